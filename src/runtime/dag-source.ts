@@ -1,15 +1,14 @@
 import type { DagSource } from "../store/dag-source.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Host, LoadedDag } from "./host.ts";
-import { Texts } from "./travel/texts.ts";
+import { Texts } from "./texts.ts";
 
 const shared = () => import("./travel/shared-source.ts");
 
 export async function saveSource(family: { readonly host: Host }, loaded: LoadedDag): Promise<DagSource> {
   const { store } = family.host;
   const { dag, file, base } = loaded;
-  const save = (text: string): Promise<string> =>
-    store.files ? Texts.of(store).save(text) : store.saveText(text);
+  const save = (text: string): Promise<string> => Texts.of(store).save(text);
   return {
     path: file.path,
     text: await save(file.text),
@@ -24,8 +23,7 @@ export async function saveSource(family: { readonly host: Host }, loaded: Loaded
 export async function restoreDag(host: Host, state: RunState): Promise<LoadedDag> {
   const { store } = host;
   const { source, dag: name } = state.started;
-  const read = (key: string): Promise<string> =>
-    store.files ? Texts.of(store).read(key) : store.readText(key);
+  const read = (key: string): Promise<string> => Texts.of(store).read(key);
   const base = source.base && { path: source.base.path, text: await read(source.base.text) };
   const definitions = source.origin && (await (await shared()).definitionsOf(host, state));
   const file = host.dags.restore({ path: source.path, text: await read(source.text) }, base, definitions);

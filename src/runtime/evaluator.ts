@@ -6,6 +6,7 @@ import type { Secrets } from "../values/secrets.ts";
 import { oneLine } from "../values/terminal-text.ts";
 import { UserError } from "../values/user-error.ts";
 import { authored, type Value } from "../values/value.ts";
+import type { Journal } from "./journal.ts";
 import { linePattern } from "./patterns.ts";
 import { Capture } from "./process/capture.ts";
 import { type ProcessSetting, runProcess } from "./process/spawn.ts";
@@ -25,11 +26,13 @@ export interface Expansion {
 
 /** Works out the fields that may run commands: parameter defaults, `env` and conditions. */
 export class Evaluator {
+  readonly #journal: Journal;
   readonly #secrets: Secrets;
   readonly #process: ProcessSetting;
   readonly #defaultShell: readonly string[];
 
   constructor(run: Run, process: ProcessSetting, defaultShell: readonly string[]) {
+    this.#journal = run.journal;
     this.#secrets = run.family.keeper.secrets;
     this.#process = process;
     this.#defaultShell = defaultShell;
@@ -80,6 +83,7 @@ export class Evaluator {
     const [stdout, stderr] = [new Capture(MAX_COMMAND_OUTPUT), new Capture(MAX_COMMAND_OUTPUT)];
     const plan = (folder: string): Launch =>
       launchScript({ text, defaultShell: this.#defaultShell }, scope, folder);
+    await this.#journal.flush();
     const { exitCode, error } = await runProcess(plan, this.#process, { stdout, stderr });
     this.#process.signal.throwIfAborted();
     if (stdout.overflowed)

@@ -57,7 +57,7 @@ export async function runGraph(
     const job = { run, setup, step, position, inherited: scopes.forStep(step), signal, callStep: caller };
     launched++;
     active++;
-    void runStep(job)
+    void runStep(job, "recordWithNext")
       .then(() => settle(step))
       .catch(fail)
       .finally(() => {
@@ -76,6 +76,7 @@ export async function runGraph(
   }
   dispose();
   if (failures.length > 0) throw failures[0];
+  await run.journal.flush();
 }
 
 /** The end of a step that its dependencies do not let run. */

@@ -1,8 +1,8 @@
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
-import { RUN_LOG_NAME } from "./journal.ts";
 import { processSetting } from "./process/setting.ts";
 import type { Run, RunSetup } from "./run.ts";
+import { RUN_LOG_NAME } from "./run-log.ts";
 
 /** Steps of any type may count on the DAG's container, and a resumed run must release it even if no step uses it. */
 export async function holdContainer(run: Run, setup: RunSetup, signal: AbortSignal): Promise<void> {

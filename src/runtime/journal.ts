@@ -1,5 +1,3 @@
-import { appendFileSync } from "node:fs";
-import { join } from "node:path";
 import type { Entry, RunEvent, RunQueued, RunStarted } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
@@ -7,9 +5,9 @@ import type { Secrets } from "../values/secrets.ts";
 import { describeEvent } from "./describe-event.ts";
 import type { RunListener } from "./host.ts";
 import { maskEvent } from "./mask-event.ts";
+import { RunLog } from "./run-log.ts";
 import type { Shipper } from "./travel/shipper.ts";
 
-export const RUN_LOG_NAME = "run.log";
 const ENDS: readonly RunEvent["type"][] = ["step.retrying", "step.finished", "run.finished"];
 
 export interface JournalSetting {
@@ -24,7 +22,9 @@ export class Journal {
   /** Set once a run of a shared store has its folders. */
   shipper: Shipper | undefined;
   readonly #setting: JournalSetting;
+  readonly #runLog = new RunLog();
   #lastWrite: Promise<void> = Promise.resolve();
+  #held: { readonly entry: Entry; readonly timer: NodeJS.Immediate } | undefined;
 
   constructor(state: RunState, setting: JournalSetting) {
     this.state = state;
@@ -42,7 +42,7 @@ export class Journal {
     await setting.store.append(runId, 0, [entry, ...rest]);
     const journal = new Journal(new RunState(runId, [entry]), setting);
     setting.listener?.(entry, journal.state);
-    journal.#show(rest);
+    journal.#apply(rest);
     return journal;
   }
 
@@ -50,7 +50,7 @@ export class Journal {
   async claim(limit: number, worker: string | undefined): Promise<boolean> {
     const entries: Entry[] = [{ type: "run.claimed", worker, at: Date.now() }];
     const claimed = await this.#setting.store.claim(this.state.runId, this.state.length, entries, limit);
-    if (claimed) this.#show(entries);
+    if (claimed) this.#apply(entries);
     return claimed;
   }
 
@@ -65,33 +65,70 @@ export class Journal {
       );
   }
 
-  /** Writes keep their order. After one has failed all later ones do, so the journal never has a gap. */
-  #write(events: readonly RunEvent[]): Promise<void> {
-    const { store, secrets } = this.#setting;
-    const entries: Entry[] = events.map((event) => ({ ...maskEvent(event, secrets), at: Date.now() }));
-    this.#lastWrite = this.#lastWrite.then(async () => {
-      await store.append(this.state.runId, this.state.length, entries);
-      this.#show(entries);
+  /**
+   * Changes the state now, and stores the event in one commit with the next, or else before this process waits for
+   * anything. A side effect that no event announces must wait for `flush`.
+   */
+  recordWithNext(event: RunEvent): Promise<void> {
+    if (this.shipper) return this.record(event);
+    const entry = this.#entryOf(event);
+    return this.#inTurn(async () => {
+      // One at most, so that a listener is shown each event with the state that it led to.
+      if (this.#held) return this.#store([entry]);
+      this.state.apply(entry);
+      // If this write fails then so does the next, which is awaited.
+      this.#held = { entry, timer: setImmediate(() => this.flush().catch(() => {})) };
     });
+  }
+
+  /** Resolves once every event so far is stored. */
+  flush(): Promise<void> {
+    return this.#write([]);
+  }
+
+  #write(events: readonly RunEvent[]): Promise<void> {
+    const entries = events.map((event) => this.#entryOf(event));
+    return this.#inTurn(() => this.#store(entries));
+  }
+
+  #entryOf(event: RunEvent): Entry {
+    return { ...maskEvent(event, this.#setting.secrets), at: Date.now() };
+  }
+
+  /** Writes keep their order. After one has failed all later ones do, so the journal never has a gap. */
+  #inTurn(write: () => Promise<void>): Promise<void> {
+    this.#lastWrite = this.#lastWrite.then(write);
     return this.#lastWrite;
   }
 
-  #show(entries: readonly Entry[]): void {
+  async #store(entries: readonly Entry[]): Promise<void> {
+    const { runId, length } = this.state;
+    const held = this.#held;
+    this.#held = undefined;
+    if (held) {
+      clearImmediate(held.timer);
+      await this.#setting.store.append(runId, length - 1, [held.entry, ...entries]);
+      this.#show(held.entry);
+    } else if (entries.length > 0) await this.#setting.store.append(runId, length, entries);
+    this.#apply(entries);
+  }
+
+  #apply(entries: readonly Entry[]): void {
     for (const entry of entries) {
       this.state.apply(entry);
-      this.#log(entry);
-      this.#setting.listener?.(entry, this.state);
+      this.#show(entry);
     }
+  }
+
+  #show(entry: Entry): void {
+    this.#log(entry);
+    this.#setting.listener?.(entry, this.state);
   }
 
   #log(entry: Entry): void {
     const folder = this.state.prepared?.logFolder;
     const line = describeEvent(entry, this.state);
-    if (folder === undefined || line === undefined) return;
-    try {
-      appendFileSync(join(folder, RUN_LOG_NAME), `${new Date(entry.at).toISOString()} ${line}\n`);
-    } catch {
-      // The log only repeats what the journal holds, so a step that cleared its folder does not fail the run.
-    }
+    if (folder !== undefined && line !== undefined) this.#runLog.add(folder, entry.at, line);
+    if (entry.type === "run.finished") this.#runLog.close();
   }
 }

@@ -49,6 +49,7 @@ async function notify(
   const workingDir = state.prepared?.workingDir ?? state.defaultWorkingDir;
   // As with handlers, a stop that has already come does not cut this short; a second one does.
   const signal = stop.aborted ? family.force : stop;
+  await journal.flush();
   try {
     await family.host.notify?.({ ...news, loaded, state, scope, workingDir, secrets, hostVariable, signal });
   } catch (error) {

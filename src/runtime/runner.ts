@@ -16,6 +16,7 @@ import { recordLostUsage } from "./lost-usage.ts";
 import { NestingGuard } from "./nesting.ts";
 import { beginRun, journalSetting, type NewRun } from "./new-run.ts";
 import { STOPPED } from "./outcome.ts";
+import { stopListeningIfIdle } from "./process/reaper.ts";
 import { endLeftovers } from "./process/setting.ts";
 import { followRemote, handOver } from "./remote/follow.ts";
 import { asksForWorker, NEEDS_POSTGRES } from "./remote/placement.ts";
@@ -264,6 +265,7 @@ export class Runner {
       clearInterval(this.#poll);
       this.#stop.dispose();
       this.#force.dispose();
+      stopListeningIfIdle();
     }
   }
 

@@ -8,7 +8,9 @@ import type { Report } from "../tree/report.ts";
 
 /** Drops the keys whose value is undefined, so that a `Dag` equals its JSON. */
 export function compact<T extends object>(object: T): T {
-  return Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined)) as T;
+  const kept: Partial<T> = {};
+  for (const key in object) if (object[key] !== undefined) kept[key] = object[key];
+  return kept as T;
 }
 
 /** From a map, a list of maps or a list of `NAME=value`. */

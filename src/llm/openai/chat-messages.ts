@@ -7,19 +7,20 @@ import { type ThinkingPart, textOf } from "../messages.ts";
 type WireMessage = OpenAI.ChatCompletionMessageParam;
 
 /** A turn is repaired for one model, and sent again with every later request. */
-const converted = new WeakMap<Turn, WireMessage[]>();
+const serialised = new WeakMap<Turn, string>();
 
-export function chatMessages({ system, turns }: Prompt, target: Target): WireMessage[] {
-  const messages: WireMessage[] = system ? [{ role: "system", content: system }] : [];
+/** The request's `messages`, as JSON text. */
+export function chatMessagesJson({ system, turns }: Prompt, target: Target): string {
+  const pieces = system ? [JSON.stringify({ role: "system", content: system })] : [];
   for (const turn of turns) {
-    let own = converted.get(turn);
-    if (!own) {
-      own = messagesOf(turn, target);
-      converted.set(turn, own);
+    let piece = serialised.get(turn);
+    if (piece === undefined) {
+      piece = JSON.stringify(messagesOf(turn, target)).slice(1, -1);
+      serialised.set(turn, piece);
     }
-    for (const message of own) messages.push(message);
+    pieces.push(piece);
   }
-  return messages;
+  return `[${pieces.join(",")}]`;
 }
 
 function messagesOf(turn: Turn, target: Target): WireMessage[] {

@@ -4,7 +4,7 @@ import type { Endpoint } from "../endpoint.ts";
 
 /** Left alone, the SDK sends the process's OpenAI credentials to whatever server it is pointed at. */
 export class IsolatedClient extends OpenAI {
-  constructor(endpoint: Endpoint, connection: Connection) {
+  constructor(endpoint: Endpoint) {
     super({
       // It will not start without a key. The header is removed below.
       apiKey: endpoint.key?.value ?? "none",
@@ -12,7 +12,10 @@ export class IsolatedClient extends OpenAI {
       organization: endpoint.organization ?? null,
       project: endpoint.project ?? null,
       baseURL: endpoint.baseUrl,
-      fetch: connection.fetch,
+      fetch: (input, given) => {
+        const { connection, ...init } = given as RequestInit & { connection: Connection };
+        return connection.fetch(input, init);
+      },
       maxRetries: 0,
       timeout: SDK_TIMEOUT_MS,
       logLevel: "off",
@@ -20,4 +23,9 @@ export class IsolatedClient extends OpenAI {
     // Set after the constructor, which adds OPENAI_CUSTOM_HEADERS and has no option against it.
     this._options.defaultHeaders = endpoint.key ? undefined : { Authorization: null };
   }
+}
+
+/** Every request names its connection, so that one client serves them all. The SDK hands these options to `fetch`. */
+export function through(connection: Connection): Pick<OpenAI.RequestOptions, "fetchOptions"> {
+  return { fetchOptions: { connection } as OpenAI.RequestOptions["fetchOptions"] };
 }

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { dirname, join } from "node:path";
 import type { Step } from "../../dag/step.ts";
 import type { StepProcess } from "../../store/events.ts";
@@ -88,7 +88,7 @@ const digests = new Map<string, string>();
 
 function digest(text: string): string {
   if (digests.size > 1000) digests.clear();
-  const known = digests.get(text) ?? createHash("sha256").update(text).digest("hex").slice(0, 16);
+  const known = digests.get(text) ?? hash("sha256", text).slice(0, 16);
   digests.set(text, known);
   return known;
 }

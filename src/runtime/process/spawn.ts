@@ -5,8 +5,8 @@ import { dirname, join } from "node:path";
 import type { Launch } from "../../values/launch.ts";
 import { errorCode, errorMessage } from "../../values/user-error.ts";
 import type { Execution, ProcessStreams } from "../executor.ts";
-import { ForkerDied } from "./forker.ts";
 import { MARK_VARIABLE, survivorsOf } from "./process-table.ts";
+import type { Exit } from "./reaper.ts";
 import { startProcess } from "./start.ts";
 import { terminate } from "./terminate.ts";
 
@@ -26,7 +26,7 @@ export interface ProcessSetting {
 /** How long output is awaited after the process has ended, when something that it started holds the pipe. */
 const LINGER_MS = 250;
 const UNWATCHED =
-  "was stopped, since the dagwright process that had started it was killed. Check what it did before you retry.";
+  "ended, but another part of this process took its exit code. Check what it did before you retry.";
 
 export async function runProcess(
   plan: (folder: string) => Launch,
@@ -64,7 +64,7 @@ async function supervise(
 ): Promise<Execution> {
   const env = { ...setting.hostVariables, ...launch.env, [MARK_VARIABLE]: setting.mark };
   const child = startProcess({ argv: launch.argv, cwd: setting.workingDir, env }, streams.stdin);
-  const { readers } = child;
+  const { readers, pid: leader } = child;
   const sinks = [streams.stdout, streams.stderr];
   const closed = readers.map((reader, index) => {
     reader.on("data", (chunk: Buffer) => sinks[index]?.write(chunk));
@@ -73,28 +73,22 @@ async function supervise(
   });
   let ending: Promise<void> | undefined;
   const stop = (): void => {
-    ending ??= child.pid.then((pid) =>
-      terminate({ ...setting, leaders: pid === undefined ? [] : [pid], signal: setting.stopSignal }),
-    );
+    ending = terminate({
+      ...setting,
+      leaders: leader === undefined ? [] : [leader],
+      signal: setting.stopSignal,
+    });
   };
   setting.signal.addEventListener("abort", stop);
   try {
-    const leader = await child.pid;
     if (leader !== undefined) streams.started?.(leader);
-    const [code, signal] = await child.exit;
+    const exit = await child.exit;
     await ending;
     if (leader !== undefined) for (const pid of survivorsOf(leader)) streams.started?.(pid);
     await drained(Promise.all(closed));
     // A process left in the background may go on writing to the log, but does not keep dagwright alive.
     for (const reader of readers) if (!reader.destroyed) reader.unref();
-    if (signal === null) return { exitCode: code ?? 1 };
-    return { exitCode: 128 + constants.signals[signal], error: `was killed by ${signal}` };
-  } catch (error) {
-    if (!(error instanceof ForkerDied)) throw error;
-    stop();
-    await ending;
-    for (const reader of readers) reader.destroy();
-    return { exitCode: 1, error: UNWATCHED };
+    return executionOf(exit);
   } finally {
     setting.signal.removeEventListener("abort", stop);
   }
@@ -109,6 +103,13 @@ function drained(closed: Promise<unknown>): Promise<void> {
       resolve();
     });
   });
+}
+
+function executionOf(exit: Exit): Execution {
+  if ("code" in exit) return { exitCode: exit.code };
+  if ("unknown" in exit) return { exitCode: 1, error: UNWATCHED };
+  const name = Object.entries(constants.signals).find(([, number]) => number === exit.signal)?.[0];
+  return { exitCode: 128 + exit.signal, error: `was killed by ${name ?? `signal ${exit.signal}`}` };
 }
 
 function startFailure(program: string, error: unknown): Execution {

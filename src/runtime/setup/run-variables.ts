@@ -2,7 +2,7 @@ import { join } from "node:path";
 import type { RunState } from "../../store/run-state.ts";
 import type { Scope } from "../../values/scope.ts";
 import { authored, type Value } from "../../values/value.ts";
-import { RUN_LOG_NAME } from "../journal.ts";
+import { RUN_LOG_NAME } from "../run-log.ts";
 import type { Slot } from "./params.ts";
 import type { SecretKeeper } from "./secret-keeper.ts";
 

@@ -17,14 +17,14 @@ interface Attempted {
 }
 
 /** Takes a step from its preconditions, through its retries and repeats, to its recorded end. */
-export async function runStep(job: StepJob): Promise<void> {
+export async function runStep(job: StepJob, write: "record" | "recordWithNext" = "record"): Promise<void> {
   const { result: attempted, plan } = await attemptUntilDone(job).catch(
     (error: unknown): Attempted => ({ result: failure(job, error) }),
   );
   const result = await applyContinueOn(job, attempted)
     .then((judged) => awaitApproval(job, plan, judged))
     .catch((error: unknown) => failure(job, error));
-  await job.run.journal.record({ type: "step.finished", step: job.step.name, result });
+  await job.run.journal[write]({ type: "step.finished", step: job.step.name, result });
   await notifyOfStep(job, plan?.scope);
 }
 

@@ -6,8 +6,8 @@ import { isJsonObject, type Json } from "../../values/json.ts";
 import { isGlob, namesMatching } from "../dag-names.ts";
 import type { DagFinder, Host, LoadedDag } from "../host.ts";
 import { everyStep, findIfThere } from "../runnable.ts";
+import { Texts } from "../texts.ts";
 import type { Definition } from "./definitions.ts";
-import { Texts } from "./texts.ts";
 
 const LARGEST_PART_BYTES = 16 * 1024 * 1024;
 

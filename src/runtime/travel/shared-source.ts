@@ -3,9 +3,9 @@ import type { DagOrigin } from "../../store/dag-source.ts";
 import { homeId } from "../../store/place.ts";
 import type { RunState } from "../../store/run-state.ts";
 import type { Host, LoadedDag } from "../host.ts";
+import { Texts } from "../texts.ts";
 import { type Definition, Definitions } from "./definitions.ts";
 import { gatherDefinitions } from "./gather.ts";
-import { Texts } from "./texts.ts";
 
 /** A file's definitions are gathered once for a family of runs, however often it is called. */
 const gathered = new WeakMap<object, WeakMap<DagFile, Promise<string | undefined>>>();

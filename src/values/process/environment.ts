@@ -52,6 +52,9 @@ export function buildEnvironment(
 }
 
 function oversized(values: readonly (readonly [string, Value])[]): { name: string; text: string }[] {
+  // A UTF-16 unit takes three bytes at most.
+  if (3 * values.reduce((sum, [name, { text }]) => sum + name.length + text.length + 1, 0) <= STRING_LIMIT)
+    return [];
   const largestFirst = values
     .map(([name, { text }]) => ({ name, text, bytes: Buffer.byteLength(name) + Buffer.byteLength(text) + 2 }))
     .sort((a, b) => b.bytes - a.bytes);

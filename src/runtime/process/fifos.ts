@@ -1,16 +1,12 @@
-import { execFileSync } from "node:child_process";
 import { closeSync, constants, mkdtempSync, openSync, rmdirSync, rmSync, unlinkSync } from "node:fs";
 import { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
 export interface Pipe {
-  /** The child's end, and how another process can open one. */
+  /** The child's end, to be closed once it has started. */
   readonly writeFd: number;
-  readonly path: string;
-  /** To be called once the child has started. */
-  closeWriter(): void;
-  /** To be called once. */
+  /** To be called once. It takes a while, which is best spent when the child is already starting. */
   read(): Socket;
 }
 
@@ -21,11 +17,8 @@ const BATCH = 8;
 const idle: number[] = [];
 let available = process.platform === "linux";
 
-/**
- * A real pipe. What Node calls a pipe is a socket, and on Linux `echo x > /dev/stderr` fails on a socket.
- * Undefined where Node's own will do, or must.
- */
-export function openPipe(): Pipe | undefined {
+/** A pipe for a Linux on which the C library cannot be called. */
+export function openFifo(): Pipe | undefined {
   if (available && idle.length === 0) refill();
   const handle = idle.pop();
   if (handle === undefined) return undefined;
@@ -37,7 +30,7 @@ export function openPipe(): Pipe | undefined {
     // Only a pipe that was read to its end has no writer left, and can serve another step.
     return reader.once("close", () => (reader.readableEnded ? idle.push(handle) : closeSync(handle)));
   };
-  return { writeFd, path: `/proc/${process.pid}/fd/${handle}`, closeWriter: () => closeSync(writeFd), read };
+  return { writeFd, read };
 }
 
 function refill(): void {
@@ -46,6 +39,7 @@ function refill(): void {
     closeSync(openSync("/proc/self/fd", "r"));
     folder = mkdtempSync(join(tmpdir(), "dagwright-"));
     const names = Array.from({ length: BATCH }, (_, index) => String(index));
+    const { execFileSync } = process.getBuiltinModule("node:child_process");
     execFileSync("mkfifo", names, { cwd: folder, stdio: "ignore", env: { PATH: "/usr/bin:/bin" } });
     for (const name of names) {
       idle.push(openSync(join(folder, name), O_PATH));

@@ -1,8 +1,8 @@
-import type { Store } from "../../store/store.ts";
+import type { Store } from "../store/store.ts";
 
 const MOST_CHARACTERS = 16 * 1024 * 1024;
 
-/** Spares a shared store the same texts for every run. It never deletes one, so what is remembered stays true. */
+/** Spares the store the same texts for every run. It never deletes one, so what is remembered stays true. */
 export class Texts {
   static readonly #ofDatabase = new WeakMap<object, Texts>();
   readonly #store: Store;

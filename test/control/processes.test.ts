@@ -1,0 +1,69 @@
+import { execFileSync } from "node:child_process";
+import { chmodSync } from "node:fs";
+import { expect, test } from "vitest";
+import { Project, stdoutOf, step } from "../support/project.ts";
+
+const STEPS = {
+  streams: `{ run: 'echo "$TEXT" > /dev/stdout; echo err > /dev/stderr; pwd; cat; exit 7', env: { TEXT: "a\\nb \\u2028 é" } }`,
+  killed: "{ run: 'kill -USR2 $$' }",
+  absent: "{ action: exec, with: { command: no-such-program } }",
+  refused: "{ action: exec, with: { command: ./late/plain } }",
+  shadowed: "{ action: exec, with: { command: own }, env: { PATH: '${PWD}/early:${PWD}/late' } }",
+  relative: "{ action: exec, with: { command: own }, env: { PATH: 'late:/bin' } }",
+  headless: "{ action: exec, with: { command: ./late/headless } }",
+  signals: "{ action: exec, with: { command: grep, args: [-E, 'Sig(Ign|Blk)', /proc/self/status] } }",
+  descriptors: "{ action: exec, with: { command: ls, args: [/proc/self/fd] } }",
+  session: `{ run: 'test "$(cut -d" " -f6 /proc/$$/stat)" = $$' }`,
+  slow: `{ run: 'trap "echo stopped; exit" TERM; sleep 60 & wait', timeout_sec: 1 }`,
+  wide: "{ run: 'yes | head -c 3000000' }",
+  realtime: "{ run: 'kill -35 $$' }",
+};
+
+/** Notes each program that Node starts, and can make the optional package look absent. */
+const SPY = `
+  const childProcess = require("node:child_process"), Module = require("node:module");
+  const { spawn } = childProcess, load = Module._load;
+  childProcess.spawn = (program, ...rest) => {
+    require("node:fs").appendFileSync("by-node", program + "\\n");
+    return spawn(program, ...rest);
+  };
+  Module._load = (name, ...rest) => load(name === "koffi" && process.env.WITHOUT ? "absent" : name, ...rest);`;
+
+test.runIf(process.platform === "linux").each([
+  ["the C library", ""],
+  ["Node, where koffi is missing", "1"],
+])("steps start, end and stop alike through %s", async (_, WITHOUT) => {
+  const steps = Object.entries(STEPS).map(([id, fields]) => `\n  - ${fields.replace("{", `{ id: ${id},`)}`);
+  const project = new Project(
+    {
+      "main.yaml": `type: graph\nsteps:${steps.join("")}\n`,
+      "spy.cjs": SPY,
+      "early/own": "#!/bin/sh\necho not executable\n",
+      "late/own": "#!/bin/sh\necho found\n",
+      "late/headless": "echo by the shell\n",
+      "late/plain": "",
+    },
+    { NODE_OPTIONS: "-r ./spy.cjs", WITHOUT },
+  );
+  for (const name of ["late/own", "late/headless"]) chmodSync(project.path(name), 0o755);
+  const run = await project.start();
+
+  expect(stdoutOf(run, "streams")).toBe(`a\nb \u2028 é\n${project.dir}\n`);
+  expect(step(run, "streams")).toMatchObject({ exitCode: 7, error: "exited with code 7: err" });
+  expect(step(run, "killed")).toMatchObject({ exitCode: 140, error: "was killed by SIGUSR2" });
+  expect(step(run, "absent")).toMatchObject({ exitCode: 127, error: expect.stringContaining("not found") });
+  expect(step(run, "refused")).toMatchObject({ exitCode: 126, error: expect.stringContaining("chmod") });
+  expect([stdoutOf(run, "shadowed"), stdoutOf(run, "relative")]).toEqual(["found\n", "found\n"]);
+  expect(stdoutOf(run, "headless")).toBe("by the shell\n");
+  expect(stdoutOf(run, "signals")).toMatch(/^SigBlk:\s0+\nSigIgn:\s0+\n$/);
+  // Only those that any program here gets.
+  expect(stdoutOf(run, "descriptors")).toBe(execFileSync("ls", ["/proc/self/fd"], { encoding: "utf8" }));
+  expect(step(run, "session").status).toBe("succeeded");
+  expect([step(run, "slow").exitCode, stdoutOf(run, "slow")]).toEqual([124, "stopped\n"]);
+  expect(stdoutOf(run, "wide")).toHaveLength(3_000_000);
+  // Node has no name for this signal, and reports exit code 0.
+  if (!WITHOUT)
+    expect(step(run, "realtime")).toMatchObject({ exitCode: 163, error: "was killed by signal 35" });
+  const byNode = project.read("by-node").split("\n");
+  expect([byNode.includes("/bin/sh"), byNode.includes("grep")]).toEqual([!!WITHOUT, !!WITHOUT]);
+});
