@@ -91,6 +91,21 @@ const throughLauncher = {
   },
 };
 
+/** Commander loads this module at once, for subcommands in files of their own, of which we have none. */
+const lateChildProcess = {
+  name: "late-child-process",
+  setup(plugin) {
+    plugin.onResolve({ filter: /^node:child_process$/, namespace: "file" }, ({ path }) => ({
+      path,
+      namespace: "late",
+    }));
+    plugin.onResolve({ filter: /./, namespace: "late" }, ({ path }) => ({ path, external: true }));
+    plugin.onLoad({ filter: /./, namespace: "late" }, () => ({
+      contents: 'exports.spawn = (...given) => require("node:child_process").spawn(...given);',
+    }));
+  },
+};
+
 /** Gives the files that went into the script. It is all ASCII, which is read several times as fast as UTF-8. */
 async function buildScript(name, options) {
   const { outputFiles, metafile } = await build({
@@ -133,6 +148,7 @@ function buildPackage(name) {
   return buildScript(name, {
     stdin: { contents: `module.exports = { ${loaders.join(", ")} };`, resolveDir: "." },
     format: "cjs",
+    plugins: name === "commander" ? [lateChildProcess] : [],
     banner: { js: "(function (require) { const module = {};" },
     footer: { js: "return module.exports; })" },
   });

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { allowDirectRequests } from "../llm/transport/send.ts";
+import { allowPosixSpawn } from "../runtime/process/posix-spawn.ts";
 import { errorMessage, UserError } from "../values/user-error.ts";
 import { note } from "./output.ts";
 import { createProgram, withDefaultCommand } from "./program.ts";
@@ -8,6 +9,7 @@ import { isFetchUntouched } from "./untouched-fetch.ts";
 // A closed pipe or terminal must not take a run down with it.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 if (isFetchUntouched(process)) allowDirectRequests();
+allowPosixSpawn();
 
 try {
   await createProgram().parseAsync(withDefaultCommand(process.argv.slice(2)), { from: "user" });

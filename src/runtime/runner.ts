@@ -16,7 +16,6 @@ import { recordLostUsage } from "./lost-usage.ts";
 import { NestingGuard } from "./nesting.ts";
 import { beginRun, journalSetting, type NewRun } from "./new-run.ts";
 import { STOPPED } from "./outcome.ts";
-import { stopListeningIfIdle } from "./process/reaper.ts";
 import { endLeftovers } from "./process/setting.ts";
 import { followRemote, handOver } from "./remote/follow.ts";
 import { asksForWorker, NEEDS_POSTGRES } from "./remote/placement.ts";
@@ -265,7 +264,6 @@ export class Runner {
       clearInterval(this.#poll);
       this.#stop.dispose();
       this.#force.dispose();
-      stopListeningIfIdle();
     }
   }
 

@@ -1,5 +1,4 @@
 import { constants, existsSync } from "node:fs";
-import { isMainThread } from "node:worker_threads";
 import { type Libc, libc } from "./libc.ts";
 import { type Exit, listenForEnds, reap } from "./reaper.ts";
 
@@ -24,6 +23,12 @@ const STRUCTURE_BYTES = 1024;
 
 const actions = Buffer.alloc(STRUCTURE_BYTES);
 let attributes: Buffer | undefined;
+let isAllowed = false;
+
+/** For the command alone, since it takes a signal listener, which a program that embeds the engine must not get. */
+export function allowPosixSpawn(): void {
+  isAllowed = true;
+}
 
 /**
  * Starts a program as Node would, but without Node's fork, which takes longer than a short step does and more so
@@ -31,8 +36,7 @@ let attributes: Buffer | undefined;
  * knows the rare cases, such as a script with no `#!` line, and explains each failure.
  */
 export function posixSpawn({ argv, cwd, env }: Program, outputs: readonly number[]): Started | undefined {
-  // Only the main thread hears of a child's end.
-  const calls = isMainThread ? libc() : undefined;
+  const calls = isAllowed ? libc() : undefined;
   const path = calls && locate(argv[0] ?? "", env.PATH);
   if (!calls || path === undefined || outputs.some((fd) => fd < 3)) return undefined;
   const variables = Object.entries(env).map(([name, value]) => `${name}=${value}`);

@@ -4,32 +4,24 @@ import type { Libc } from "./libc.ts";
 export type Exit = { readonly code: number } | { readonly signal: number } | { readonly unknown: true };
 
 const WNOHANG = 1;
-/** The timer keeps this process alive for its children, and serves if a host program removes our listener. */
-const BACKSTOP_MS = 500;
+/** A signal listener does not keep this process alive for its children, so a timer does. */
+const RECHECK_MS = 1000;
 
 const waiting = new Map<number, (exit: Exit) => void>();
 const status = new Int32Array(1);
-let listening: { readonly check: () => void; readonly backstop: NodeJS.Timeout } | undefined;
+let keepAlive: NodeJS.Timeout | undefined;
 
 /** To be called before a child starts, so that its end cannot go unheard. */
 export function listenForEnds(calls: Libc): void {
-  if (listening) return;
+  if (keepAlive) return;
   const check = (): void => collect(calls);
   process.on("SIGCHLD", check);
-  listening = { check, backstop: setInterval(check, BACKSTOP_MS).unref() };
-}
-
-/** For the end of a run, so that a host program is left as it was. */
-export function stopListeningIfIdle(): void {
-  if (!listening || waiting.size > 0) return;
-  process.off("SIGCHLD", listening.check);
-  clearInterval(listening.backstop);
-  listening = undefined;
+  keepAlive = setInterval(check, RECHECK_MS).unref();
 }
 
 /** Waits for a child that Node does not know of. Node waits only for its own, and we only for ours. */
 export function reap(pid: number): Promise<Exit> {
-  listening?.backstop.ref();
+  keepAlive?.ref();
   return new Promise((resolve) => waiting.set(pid, resolve));
 }
 
@@ -40,7 +32,7 @@ function collect(calls: Libc): void {
     waiting.delete(pid);
     resolve(found === pid ? decode(status[0] as number) : { unknown: true });
   }
-  if (waiting.size === 0) listening?.backstop.unref();
+  if (waiting.size === 0) keepAlive?.unref();
 }
 
 function decode(packed: number): Exit {
