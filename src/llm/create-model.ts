@@ -7,6 +7,7 @@ import { rulesFor } from "./model-rules.ts";
 import { loadPricing } from "./pricing.ts";
 import { findProvider, PROVIDER_NAMES, SCRIPTED_PROVIDER } from "./providers.ts";
 import { remoteModel } from "./remote-model.ts";
+import { proxyDispatcher } from "./transport/proxy.ts";
 import { checkWebSearch, noSearchError } from "./web-search.ts";
 
 /** Makes no request. Throws a `UserError` for whatever can be known to be wrong beforehand. */
@@ -32,8 +33,12 @@ export async function createModel(settings: ModelSettings, environment: ModelEnv
   const endpoint = resolveEndpoint(provider, settings, environment);
   const target: Target = { settings, endpoint, rules: rulesFor(settings, endpoint, environment) };
   if (settings.webSearch) checkWebSearch(settings.webSearch, endpoint);
-  const [adapter, pricing] = await Promise.all([loadAdapter(target), loadPricing(settings, endpoint)]);
-  return remoteModel(target, adapter, pricing);
+  const [adapter, pricing, proxy] = await Promise.all([
+    loadAdapter(target),
+    loadPricing(settings, endpoint),
+    proxyDispatcher(endpoint.baseUrl, environment.proxies),
+  ]);
+  return remoteModel(target, adapter, pricing, proxy);
 }
 
 async function loadAdapter(target: Target): Promise<Adapter> {

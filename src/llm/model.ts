@@ -1,3 +1,4 @@
+import type { Proxies } from "../values/http/proxies.ts";
 import type { JsonObject } from "../values/json.ts";
 import type { AssistantMessage, Message } from "./messages.ts";
 import type { Usage } from "./usage.ts";
@@ -92,6 +93,7 @@ export interface WebSearch {
 /** Where a model finds its key, its URL variable and its script. Nothing in llm/ reads `process.env`. */
 export interface ModelEnvironment {
   variable(name: string): string | undefined;
+  proxies?(): Proxies;
   /** The folder that a scripted model's file is relative to. */
   readonly folder: string;
   /** That file's text, where it has been read already. */

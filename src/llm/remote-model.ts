@@ -12,10 +12,11 @@ import { unwrapPart } from "./output/wrapper.ts";
 import { portableSchema } from "./portable-schema.ts";
 import { hasTokens, type Pricing, withCost } from "./pricing.ts";
 import { withRetries } from "./retry.ts";
+import type { Dispatcher } from "./transport/proxy.ts";
 import { WatchedConnection } from "./watched-connection.ts";
 
 /** Everything that the APIs have in common, around one adapter. */
-export function remoteModel(target: Target, adapter: Adapter, pricing: Pricing): Model {
+export function remoteModel(target: Target, adapter: Adapter, pricing: Pricing, proxy: Dispatcher): Model {
   const { settings, endpoint } = target;
   const origin = { provider: endpoint.provider, api: endpoint.api, model: settings.model };
   const repairHistory = historyRepairer({
@@ -35,7 +36,7 @@ export function remoteModel(target: Target, adapter: Adapter, pricing: Pricing):
 
   async function* attempt(prompt: Prompt, signal: AbortSignal): AsyncGenerator<ModelEvent> {
     signal.throwIfAborted();
-    const connection = new WatchedConnection(settings);
+    const connection = new WatchedConnection(settings, proxy);
     const abort = (): void => connection.close(signal.reason);
     signal.addEventListener("abort", abort);
     // A wrapped answer is shown once it is unwrapped.

@@ -4,6 +4,7 @@ import type { Connection } from "./adapter.ts";
 import { classifyFailure } from "./classify-failure.ts";
 import type { ModelSettings } from "./model.ts";
 import { ModelError } from "./model-error.ts";
+import type { Dispatcher } from "./transport/proxy.ts";
 import { type Received, readToEnd } from "./transport/received.ts";
 import { send } from "./transport/send.ts";
 
@@ -18,10 +19,12 @@ const IDLE_TIMEOUT_MS = 300_000;
 export class WatchedConnection implements Connection {
   readonly #controller = new AbortController();
   readonly #settings: ModelSettings;
+  readonly #proxy: Dispatcher;
   readonly signal: AbortSignal = this.#controller.signal;
   #isOver = false;
 
-  constructor(settings: ModelSettings) {
+  constructor(settings: ModelSettings, proxy: Dispatcher) {
+    this.#proxy = proxy;
     this.#settings = settings;
   }
 
@@ -34,7 +37,9 @@ export class WatchedConnection implements Connection {
   readonly fetch: Connection["fetch"] = async (input, init) => {
     const url = input instanceof Request ? input.url : String(input);
     this.#isOver = false;
-    const response = await this.#watch(url, () => send(input, { ...init, signal: this.signal }));
+    const response = await this.#watch(url, () =>
+      send(input, { ...init, signal: this.signal, dispatcher: this.#proxy }),
+    );
     const { status, headers } = response;
     const isOk = status >= 200 && status < 300;
     const type = headers.get("content-type") ?? "";
@@ -92,7 +97,10 @@ export class WatchedConnection implements Connection {
         wait().then(resolve, reject);
       });
     } catch (error) {
-      throw this.#fail(new ModelError("transient", `The connection to ${url} failed: ${rootCause(error)}`));
+      const hint = this.#proxy ? " (a proxy is set: see HTTPS_PROXY, HTTP_PROXY and NO_PROXY)" : "";
+      throw this.#fail(
+        new ModelError("transient", `The connection to ${url} failed: ${rootCause(error)}${hint}`),
+      );
     } finally {
       clearTimeout(timer);
       this.signal.removeEventListener("abort", onAbort);

@@ -2,7 +2,8 @@ import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { createServer, type RequestListener, type Server } from "node:http";
 import { createServer as createTlsServer } from "node:https";
-import type { AddressInfo } from "node:net";
+import { type AddressInfo, connect } from "node:net";
+import { pipeline } from "node:stream";
 import { text } from "node:stream/consumers";
 import { setImmediate } from "node:timers/promises";
 import { brotliCompressSync, gzipSync } from "node:zlib";
@@ -16,10 +17,10 @@ import { needsProgram } from "../support/terminal.ts";
 
 const POST = { method: "POST", body: "zoë", headers: { "x-key": "k" } };
 
-async function listening(server: Server, scheme = "http"): Promise<string> {
-  await once(server.listen(0, "127.0.0.1"), "listening");
+async function listening(server: Server, scheme = "http", host = "127.0.0.1"): Promise<string> {
+  await once(server.listen(0, host), "listening");
   onTestFinished(() => server.close().closeAllConnections());
-  return `${scheme}://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  return `${scheme}://${host}:${(server.address() as AddressInfo).port}`;
 }
 
 async function bodyOf(response: Received | undefined): Promise<string> {
@@ -133,15 +134,31 @@ test("the command follows a redirect, and leaves every request to fetch once a m
   expect(await answerFrom(project, url)).toBe("POST by fetch");
 });
 
-test("a certificate is checked, against NODE_EXTRA_CA_CERTS too", async (context) => {
+test("a certificate is checked, against NODE_EXTRA_CA_CERTS too, and through a proxy's tunnel", async (context) => {
   needsProgram(context, "openssl");
   const project = new Project();
   const made =
-    "req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test -addext subjectAltName=IP:127.0.0.1";
+    "req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test -addext subjectAltName=IP:127.0.0.1,IP:127.0.0.2";
   execFileSync("openssl", made.split(" "), { cwd: project.dir, stdio: "ignore" });
-  const server = createTlsServer({ key: project.read("key"), cert: project.read("cert") }, model);
+  const credentials = { key: project.read("key"), cert: project.read("cert") };
+  const server = createTlsServer(credentials, model);
   const url = await listening(server, "https");
   await expect(sendDirectly(url, POST)).rejects.toThrow(/self.signed/);
   project.env.NODE_EXTRA_CA_CERTS = project.path("cert");
-  expect(await answerFrom(project, url)).toBe("directly");
+  const tunnels: string[] = [];
+  const proxy = createServer().on("connect", ({ url = "", headers }, client) => {
+    tunnels.push(`${url} ${atob(headers["proxy-authorization"]?.slice(6) ?? "")}`);
+    const { hostname, port } = new URL(`http://${url}`);
+    client.write("HTTP/1.1 200 OK\r\n\r\n");
+    pipeline(client, connect(Number(port), hostname), client, () => {});
+  });
+  project.env.HTTPS_PROXY = (await listening(proxy)).replace("//", "//me:p%40ss@");
+  expect([await answerFrom(project, url), tunnels]).toEqual(["directly", []]);
+
+  if (process.platform !== "linux") return;
+  const far = await listening(createTlsServer(credentials, model), "https", "127.0.0.2");
+  expect(await answerFrom(project, `${far}/later`)).toBe("GET by fetch");
+  expect(new Set(tunnels.splice(0))).toEqual(new Set([`${new URL(far).host} me:p@ss`]));
+  project.env.NO_PROXY = "127.0.0.2";
+  expect([await answerFrom(project, far), tunnels]).toEqual(["POST by fetch", []]);
 });

@@ -34,11 +34,14 @@ function redirected(init: RequestInit, status: number, isSameOrigin: boolean): R
   // These two mean that nothing was done. After the others the request may be under way, and must not be repeated.
   if (status >= 307) return { ...init, headers };
   headers.delete("content-type");
-  return { headers, signal: init.signal };
+  return { headers, signal: init.signal, dispatcher: init.dispatcher };
 }
 
 async function sendOnce(input: string | URL | Request, init: RequestInit): Promise<Received> {
-  const direct = isFetchNeeded ? undefined : await (await import("./direct.ts")).sendDirectly(input, init);
+  const direct =
+    isFetchNeeded || init.dispatcher
+      ? undefined
+      : await (await import("./direct.ts")).sendDirectly(input, init);
   if (direct) return direct;
   const { status, headers, body } = await fetch(input, { ...init, redirect: "manual" });
   const reader = body?.getReader();

@@ -3,6 +3,7 @@ import type { Model, ModelSettings } from "../../llm/model.ts";
 import { SCRIPTED_PROVIDER } from "../../llm/providers.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { fileFolder } from "../../runtime/travel/definitions.ts";
+import { proxiesOf } from "../../values/http/proxies.ts";
 import { isJsonObject, type JsonObject } from "../../values/json.ts";
 import { wholeReference } from "../../values/references.ts";
 import { UserError } from "../../values/user-error.ts";
@@ -47,7 +48,12 @@ async function openModel(block: JsonObject, context: ModelContext): Promise<Mode
     return value;
   };
   const script = loaded.definitions?.part(settings.model, loaded.file.path);
-  const model = await createModel(settings, { variable, folder: fileFolder(loaded), script });
+  const model = await createModel(settings, {
+    variable,
+    proxies: () => proxiesOf(scope, hostVariable),
+    folder: fileFolder(loaded),
+    script,
+  });
   if (model.provider === SCRIPTED_PROVIDER) {
     await warn(
       context,

@@ -4,6 +4,7 @@ import { Readable } from "node:stream";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";
 import type { StepContext } from "../../runtime/executor.ts";
 import type { BodyPart } from "../../values/http/multipart.ts";
+import { proxiesOf } from "../../values/http/proxies.ts";
 import { UserError } from "../../values/user-error.ts";
 import { redirected } from "./redirect.ts";
 import type { HttpRequest } from "./request.ts";
@@ -17,18 +18,8 @@ export class HttpClient {
   readonly #agent: Dispatcher;
 
   constructor({ scope, hostVariable }: StepContext, skipTlsVerify: boolean) {
-    const variable = (name: string): string => {
-      const names = [name, name.toUpperCase()];
-      // A tool's parameter of this name must not be able to divert the request.
-      const own = names.map((each) => scope.variables.get(each)).find((value) => value && !value.outside);
-      return own?.text ?? names.map(hostVariable).find(Boolean) ?? "";
-    };
-    const noProxy = variable("no_proxy");
     this.#agent = new EnvHttpProxyAgent({
-      httpProxy: proxyAddress(variable("http_proxy")),
-      httpsProxy: proxyAddress(variable("https_proxy")),
-      noProxy: noProxy === "*" ? noProxy : `${noProxy},localhost,127.0.0.1,[::1]`,
-      proxyTunnel: false,
+      ...proxiesOf(scope, hostVariable),
       connect: { rejectUnauthorized: !skipTlsVerify },
       headersTimeout: 0,
       bodyTimeout: 0,
@@ -79,14 +70,6 @@ export function discard({ body }: HttpResponse): void {
 /** Such as `404 Not Found`. The server's own wording is not used, as it is outside text. */
 export function statusLine({ statusCode }: HttpResponse): string {
   return `${statusCode} ${STATUS_CODES[statusCode] ?? ""}`.trim();
-}
-
-function proxyAddress(text: string): string {
-  const address = text === "" || text.includes("://") ? text : `http://${text}`;
-  if (address === "" || URL.canParse(address)) return address;
-  throw new UserError(
-    "HTTP_PROXY or HTTPS_PROXY is not an address. Write it as http://host:port, or unset it.",
-  );
 }
 
 async function* bytesOf(parts: readonly BodyPart[]): AsyncGenerator<Buffer> {
