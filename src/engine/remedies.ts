@@ -1,6 +1,6 @@
 /** The engine words its remedies for the command line. These suit a form, a request and a library call alike. */
 const REWORDED: readonly (readonly [RegExp, string])[] = [
-  [/ (Pass each as NAME=value|Give each as --input NAME=VALUE)\.$/, " Correct that and try again."],
+  [/ Give each as --input NAME=VALUE\.$/, " Correct that and try again."],
   [/ Reply with --input answer=TEXT\.$/, ' Give the input "answer".'],
   [/--input (\S+)=VALUE(?= --input |\.$)/g, 'the input "$1"'],
   [/ with a --reason that /, " with a reason that "],
@@ -13,7 +13,6 @@ const REWORDED: readonly (readonly [RegExp, string])[] = [
   [/ Name that step instead, or leave --step out\.$/, " Retry that step instead, or the whole run."],
   [/ See (its steps|how it stands) with status\.$/, " Look at the run again."],
   [/ See what is queued with "dagwright queues"\.$/, " Look at the queues again."],
-  [/ List the runs with "dagwright history --all"\.$/, " Check the id in the list of runs."],
   [/ Use "dagwright (\w+) --run-id \S+"\.$/, " That is the run to $1."],
   [/ End it with "dagwright stop --run-id \S+"\.$/, " Stop it instead."],
 ];

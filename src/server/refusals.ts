@@ -12,7 +12,7 @@ export type Note = (text: string) => void;
 /** A fault of ours is told to the operator, since its message was not written for a caller who may have no token. */
 export function refusalOf(error: unknown, note: Note): Refusal {
   if (error instanceof WebhookRefusal && error.cause) note(`A webhook failed: ${errorMessage(error.cause)}`);
-  if (error instanceof UserError) return { error: withoutFlags(error.message) };
+  if (error instanceof UserError) return { error: withoutFlags(error.messageFor("request")) };
   note(`Unexpected failure: ${error instanceof Error ? error.stack : String(error)}`);
   return { error: "The server failed unexpectedly. Its output says where." };
 }

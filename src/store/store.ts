@@ -1,4 +1,4 @@
-import { UserError } from "../values/user-error.ts";
+import { type Remedy, UserError } from "../values/user-error.ts";
 import type { ToolStats } from "./call-stats.ts";
 import type { Entry, RunStatus, Trigger } from "./events.ts";
 import type { FileStore } from "./files.ts";
@@ -76,6 +76,11 @@ export interface CallFilter {
   readonly limit?: number;
 }
 
+export const SEE_STATUS: Remedy = {
+  command: "See how it stands with status.",
+  request: "Look at the run again.",
+};
+
 /** The store cannot be read or written. No step may carry on, since nothing could be recorded. */
 export class StoreError extends UserError {
   override readonly name: string = "StoreError";
@@ -83,11 +88,9 @@ export class StoreError extends UserError {
 
 export class JournalConflict extends StoreError {
   constructor(runId: string, position: number) {
-    super(
-      position === 0
-        ? `The run id ${runId} is in use. Choose another, or continue that run with retry.`
-        : `Another process has taken run ${runId} up. See how it stands with status.`,
-    );
+    if (position === 0)
+      super(`The run id ${runId} is in use. Choose another, or continue that run with retry.`);
+    else super(`Another process has taken run ${runId} up.`, SEE_STATUS);
   }
 }
 

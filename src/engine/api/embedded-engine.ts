@@ -60,7 +60,7 @@ export async function createEngine(options: Api.EngineOptions = {}): Promise<Api
     return new EmbeddedEngine(await Engine.open({ ...settings, ...folders }), placer, logger);
   } catch (error) {
     if (error instanceof UserError && options?.databaseUrl)
-      rethrow(new UserError(error.message.replaceAll(STORE_VARIABLE, '"databaseUrl"')));
+      rethrow(new UserError(error.messageFor("library").replaceAll(STORE_VARIABLE, '"databaseUrl"')));
     rethrow(error);
   }
 }

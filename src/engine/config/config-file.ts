@@ -3,7 +3,7 @@ import { parse } from "yaml";
 import { readTextFile } from "../../values/decode-text.ts";
 import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
 import { didYouMean } from "../../values/nearest.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
+import { errorMessage, settingRemedy, UserError } from "../../values/user-error.ts";
 import { checkedLlmBlock } from "./llm-block.ts";
 import { checkedQueues } from "./queue-config.ts";
 import { checkedWorker, snakeCase, type WorkerSettings } from "./worker-config.ts";
@@ -90,7 +90,8 @@ function readMap(path: string, warn: (text: string) => void): JsonObject {
     throw new Error("it is not a map of settings");
   } catch (error) {
     throw new UserError(
-      `The config file ${path} cannot be read: ${errorMessage(error)}\nCorrect it, or choose another with --config.`,
+      `The config file ${path} cannot be read: ${errorMessage(error)}\n`,
+      settingRemedy("Correct it, or choose another with", "--config", "configFile"),
     );
   }
 }

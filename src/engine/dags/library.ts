@@ -7,7 +7,7 @@ import type { DagFinder, LoadedDag, SourceText } from "../../runtime/host.ts";
 import { type Definition, type Definitions, fileFolder } from "../../runtime/travel/definitions.ts";
 import { readTextFile } from "../../values/decode-text.ts";
 import { didYouMean } from "../../values/nearest.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
+import { errorMessage, settingRemedy, UserError } from "../../values/user-error.ts";
 import { Extensions } from "../extensions.ts";
 import { dagFileAt, dagFilesIn, isFile, nameIn } from "./dag-files.ts";
 
@@ -60,8 +60,8 @@ export class Library implements DagFinder {
     if (path !== undefined) return path;
     if (isFile(argument)) return resolve(argument);
     throw new UserError(
-      `There is no file or DAG "${argument}" here or in ${this.folder}.${didYouMean(argument, this.#folderNames())} ` +
-        "Give the path of a workflow file, or choose the DAG folder with --dags.",
+      `There is no file or DAG "${argument}" here or in ${this.folder}.${didYouMean(argument, this.#folderNames())}`,
+      settingRemedy("Give the path of a workflow file, or choose the DAG folder with", "--dags", "dagsDir"),
     );
   }
 

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import type { Server } from "node:http";
 import { type AddressInfo, isIPv6 } from "node:net";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
+import { errorCode, errorMessage, type Remedy, UserError } from "../../values/user-error.ts";
 
 /** How long the last answers have to reach their clients. */
 const FLUSH_MS = 500;
@@ -11,11 +11,11 @@ export async function listen(
   server: Server,
   { host, port }: { readonly host: string; readonly port: number },
   note: (text: string) => void,
-  flags = "--port or --host",
+  remedy: Remedy = { command: "Choose another --port or --host." },
 ): Promise<string> {
   await once(server.listen(port, host), "listening").catch((error: unknown) => {
     const cause = errorCode(error) === "EADDRINUSE" ? "the port is already in use" : errorMessage(error);
-    throw new UserError(`Cannot listen on ${inUrl(host)}:${port} (${cause}). Choose another ${flags}.`);
+    throw new UserError(`Cannot listen on ${inUrl(host)}:${port} (${cause}).`, remedy);
   });
   const bound = server.address() as AddressInfo;
   if (!/^((::ffff:)?127\.|::1$)/.test(bound.address))

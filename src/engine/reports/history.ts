@@ -8,7 +8,7 @@ import type { CallFilter, RunFilter, Store } from "../../store/store.ts";
 import { type Transcript, transcripts } from "../../store/transcript.ts";
 import { UserError } from "../../values/user-error.ts";
 import { dagFileAt } from "../dags/dag-files.ts";
-import { RunFiles } from "./run-files.ts";
+import { LIST_RUNS, RunFiles } from "./run-files.ts";
 
 /** A run with its own tool calls and the runs that it started. */
 export interface RunTree {
@@ -39,8 +39,7 @@ export class History {
 
   async state(runId: string): Promise<RunState> {
     const entries = await this.#store.read(runId);
-    if (entries.length === 0)
-      throw new UserError(`There is no run "${runId}". List the runs with "dagwright history --all".`);
+    if (entries.length === 0) throw new UserError(`There is no run "${runId}".`, LIST_RUNS);
     return new RunState(runId, entries);
   }
 

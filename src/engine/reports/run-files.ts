@@ -6,7 +6,7 @@ import { isOnThisMachine } from "../../store/place.ts";
 import type { RunRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
 import type { Store } from "../../store/store.ts";
-import { UserError } from "../../values/user-error.ts";
+import { type Remedy, UserError } from "../../values/user-error.ts";
 import { StoredRunFile } from "./stored-run-file.ts";
 
 export const LOG_STREAMS = ["stdout", "stderr"] as const;
@@ -30,6 +30,11 @@ export interface Artifact {
   readonly size: number;
   readonly modifiedAt: string;
 }
+
+export const LIST_RUNS: Remedy = {
+  command: 'List the runs with "dagwright history --all".',
+  request: "Check the id in the list of runs.",
+};
 
 /** The run, step, attempt or artifact that was asked for is not there, or is not the run's to give. */
 export class NoSuchRunFile extends UserError {
@@ -76,7 +81,10 @@ export class RunFiles {
       starts.length === 0 &&
       !(first?.type === "run.started" && first.steps.some(({ name }) => name === step))
     )
-      throw new NoSuchRunFile(`Run ${runId} has no step "${step}". See its steps with "dagwright status".`);
+      throw new NoSuchRunFile(`Run ${runId} has no step "${step}".`, {
+        command: 'See its steps with "dagwright status".',
+        request: "Look at the run again.",
+      });
     if (attempt === undefined) return UNWRITTEN;
     throw new NoSuchRunFile(`Step "${step}" has no attempt ${attempt}. It has had ${starts.length}.`);
   }
@@ -165,7 +173,7 @@ export class RunFiles {
   async #entries(runId: string): Promise<Entry[]> {
     const entries = await this.#store.read(runId);
     if (entries.length > 0) return entries;
-    throw new NoSuchRunFile(`There is no run "${runId}". List the runs with "dagwright history --all".`);
+    throw new NoSuchRunFile(`There is no run "${runId}".`, LIST_RUNS);
   }
 }
 

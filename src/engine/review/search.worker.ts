@@ -20,6 +20,6 @@ serveJobs<SearchJob, SearchReport>(async (job, report) => {
     report({ found: await search(job) });
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    report({ refusal: error.message, ofStore: error instanceof StoreError });
+    report({ refusal: error.messageFor("request"), ofStore: error instanceof StoreError });
   }
 });

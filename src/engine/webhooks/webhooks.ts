@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { isAbsolute, resolve, sep } from "node:path";
 import type { Host } from "../../runtime/host.ts";
 import type { SecretSource } from "../../runtime/setup/secret-keeper.ts";
-import { UserError } from "../../values/user-error.ts";
+import { settingRemedy, UserError } from "../../values/user-error.ts";
 import { dagFileAt, nameIn } from "../dags/dag-files.ts";
 import type { Library } from "../dags/library.ts";
 import type { Queues } from "../scheduling/queues.ts";
@@ -108,8 +108,8 @@ export class Webhooks {
     if (!name.startsWith(`..${sep}`) && !isAbsolute(name) && dagFileAt(resolve(folder, name)) === path)
       return name;
     throw new UserError(
-      `A webhook starts a DAG by its name in the DAG folder, ${folder}, and no name there means ${path}. ` +
-        "Move the file there, or choose the folder with --dags.",
+      `A webhook starts a DAG by its name in the DAG folder, ${folder}, and no name there means ${path}.`,
+      settingRemedy("Move the file there, or choose the folder with", "--dags", "dagsDir"),
     );
   }
 

@@ -1,7 +1,13 @@
 import { createServer } from "node:http";
+import type { Remedy } from "../../values/user-error.ts";
 import { closeServer, listen } from "../http/listen.ts";
 
 export type Health = "healthy" | "draining" | "unreachable";
+
+const OTHER_ADDRESS: Remedy = {
+  command: "Choose another --health-port or --health-host.",
+  library: 'Choose another "healthPort" or "healthHost".',
+};
 
 /** Answers `GET /health` with 200 for as long as the worker reaches its store, and says nothing else of it. */
 export async function serveHealth(
@@ -16,6 +22,6 @@ export async function serveHealth(
     });
     response.end(JSON.stringify(status === undefined ? { error: "Ask for /health." } : { status }));
   });
-  log(`Health is at ${await listen(server, address, () => {}, "--health-port or --health-host")}/health`);
+  log(`Health is at ${await listen(server, address, () => {}, OTHER_ADDRESS)}/health`);
   return () => closeServer(server, Promise.resolve());
 }

@@ -8,7 +8,7 @@ import { errorMessage, UserError } from "../../values/user-error.ts";
 import type { LoadedDag } from "../host.ts";
 import { fileFolder } from "../travel/definitions.ts";
 import { paramProblems } from "./param-types.ts";
-import type { Slot } from "./params.ts";
+import { PASS_BY_NAME, type Slot } from "./params.ts";
 import { yamlToJsonText } from "./yaml-to-json.ts";
 
 const FETCH_TIMEOUT_MS = 30_000;
@@ -85,7 +85,7 @@ export async function checkParams(
     );
   }
   if (problems.length === 0) return;
-  throw new UserError(`Invalid parameters: ${[...new Set(problems)].join("; ")}. Pass each as NAME=value.`);
+  throw new UserError(`Invalid parameters: ${[...new Set(problems)].join("; ")}.`, PASS_BY_NAME);
 }
 
 function composeSchema(entries: readonly Param[]): JsonObject {

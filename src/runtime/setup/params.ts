@@ -2,8 +2,13 @@ import type { Param } from "../../dag/dag.ts";
 import { parseParamText } from "../../dag/param-text.ts";
 import { tryParseJson } from "../../values/json.ts";
 import { didYouMean } from "../../values/nearest.ts";
-import { UserError } from "../../values/user-error.ts";
+import { type Remedy, UserError } from "../../values/user-error.ts";
 import { authored, type Value } from "../../values/value.ts";
+
+export const PASS_BY_NAME: Remedy = {
+  command: "Pass each as NAME=value.",
+  request: "Correct that and try again.",
+};
 
 export interface GivenParam {
   readonly name?: string;
@@ -64,7 +69,7 @@ export function bindParams(
 
   const positional = given.entries.filter(({ name }) => name === undefined);
   if (positional.length > 0 && namedOnly) {
-    throw new UserError(`${dag} takes named parameters only. Pass each as NAME=value.`);
+    throw new UserError(`${dag} takes named parameters only.`, PASS_BY_NAME);
   }
   const free = slots.filter((slot) => !slot.value);
   const unnamed = free.filter((slot) => slot.name === undefined);

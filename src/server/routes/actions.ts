@@ -81,7 +81,9 @@ function answering(verb: string, decision: Answer["decision"], summary: string):
 
 /** For work that takes no input, a refusal can only be about how the run stands. */
 function asWrongMoment(error: unknown): never {
-  throw error instanceof UserError && !(error instanceof StoreError) ? new WrongMoment(error.message) : error;
+  throw error instanceof UserError && !(error instanceof StoreError)
+    ? new WrongMoment(error.problem, error.remedy)
+    : error;
 }
 
 export const ACTION_ROUTES: readonly Route[] = [

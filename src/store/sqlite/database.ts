@@ -1,7 +1,7 @@
 import { closeSync, mkdirSync, openSync } from "node:fs";
 import { dirname } from "node:path";
 import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } from "@photostructure/sqlite";
-import { errorCode, errorMessage } from "../../values/user-error.ts";
+import { errorCode, errorMessage, type Remedy, settingRemedy } from "../../values/user-error.ts";
 import type { Dialect, Driver, SqlValue, Work } from "../sql/driver.ts";
 import { StoreError } from "../store.ts";
 import { MIGRATIONS } from "./migrations.ts";
@@ -94,7 +94,8 @@ export class Database implements Driver {
     if (format <= MIGRATIONS.length) return format;
     throw new StoreError(
       `The store ${this.#path} has format ${format}, and this dagwright reads up to ${MIGRATIONS.length}. ` +
-        "It was left untouched. Upgrade dagwright, or choose another --home.",
+        "It was left untouched.",
+      settingRemedy("Upgrade dagwright, or choose another", "--home", "home"),
     );
   }
 
@@ -123,9 +124,7 @@ export class Database implements Driver {
       return work();
     } catch (error) {
       if (error instanceof StoreError) throw error;
-      throw new StoreError(
-        `The store ${this.#path} cannot be used: ${errorMessage(error)}. ${remedy(error)}`,
-      );
+      throw new StoreError(`The store ${this.#path} cannot be used: ${errorMessage(error)}.`, remedy(error));
     }
   }
 }
@@ -134,10 +133,10 @@ export function isLocked(error: unknown): boolean {
   return /database is locked/.test(errorMessage(error));
 }
 
-function remedy(error: unknown): string {
-  if (isLocked(error)) return "End the program that holds it, then retry.";
-  if (/full|ENOSPC|I\/O/.test(errorMessage(error))) return "Free some disk space, then retry.";
-  return "Check the file and its folder, or choose another --home.";
+function remedy(error: unknown): Remedy {
+  if (isLocked(error)) return { command: "End the program that holds it, then retry." };
+  if (/full|ENOSPC|I\/O/.test(errorMessage(error))) return { command: "Free some disk space, then retry." };
+  return settingRemedy("Check the file and its folder, or choose another", "--home", "home");
 }
 
 /** Opens the file only when it is new: closing any descriptor of it would drop this process's locks on it. */

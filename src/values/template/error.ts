@@ -4,7 +4,8 @@ import { UserError } from "../user-error.ts";
 export class TemplateError extends UserError {
   constructor(source: string, offset: number, problem: string, options?: ErrorOptions) {
     const lines = source.slice(0, offset).split("\n");
-    super(`Template line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}: ${problem}`, options);
+    super(`Template line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}: ${problem}`);
+    this.cause = options?.cause;
   }
 }
 
