@@ -1,9 +1,11 @@
 import { once } from "node:events";
+import { readdirSync, readFileSync } from "node:fs";
 import { type AddressInfo, connect, createServer } from "node:net";
 import pg from "pg";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { PostgresStore } from "../../src/store/postgres/postgres-store.ts";
 import { usePostgres } from "../support/postgres.ts";
+import { Project, statuses, stdoutOf } from "../support/project.ts";
 import { storeContract } from "./contract.ts";
 import { started, warning } from "./entries.ts";
 
@@ -121,3 +123,33 @@ test("a write whose COMMIT is cut off happens once, whether or not the server go
   }
   expect(await store.read("r", 1)).toEqual(["0", "1", "2"].map((text) => warning(text)));
 });
+
+const FIXTURES = new URL("./fixtures/", import.meta.url);
+
+test.each(readdirSync(FIXTURES).filter((name) => name.endsWith(".sql")))(
+  "the store %s opens whole, on a machine that has none of its files",
+  async (name) => {
+    const url = await server.newDatabase();
+    const client = new pg.Client(url);
+    await client.connect();
+    await client.query(readFileSync(new URL(name, FIXTURES), "utf8"));
+    await client.end();
+    const reported = JSON.parse(readFileSync(new URL(name.replace(".sql", ".json"), FIXTURES), "utf8"));
+    const project = new Project({}, { DAGWRIGHT_DATABASE_URL: url });
+    expect(await project.json("history", "--all")).toMatchObject(reported.history);
+    expect(await project.json("calls")).toMatchObject(reported.calls);
+    expect(await project.json("transcript", "--run-id", "agent")).toMatchObject(reported.transcript);
+    expect((await project.run("logs", "--run-id", "agent")).stdout).toContain("Only Zoë could be greeted.");
+
+    const approved = await project.json("approve", "--run-id", "gate");
+    expect(statuses(approved)).toEqual({ draft: "succeeded", publish: "succeeded" });
+    expect(stdoutOf(approved, "publish")).toBe("published draft\ndraft\n");
+
+    const store = await open(url);
+    const cursor = await store.readState({ scope: "global", namespace: "_", key: "cursor" });
+    expect(cursor).toMatchObject({ version: 1 });
+    await store.append("new", 0, [started("new")]);
+    expect(await store.findRuns({})).toHaveLength(reported.history.length + 1);
+    expect(await store.findRuns({ triggers: ["tool"] })).toHaveLength(2);
+  },
+);
