@@ -45,7 +45,7 @@ function setTaskStatus(progress: Progress): Tool {
   };
 }
 
-export const ASK_USER: Tool = {
+const ASK_USER: Tool = {
   definition: {
     name: "ask_user",
     description: "Asks a person, and waits for the reply. Only for what no other tool can tell you.",

@@ -1,7 +1,8 @@
 import type { Datum } from "../../values/datum.ts";
 import { UserError } from "../../values/user-error.ts";
-import { type CsvRecord, csvRecords } from "../sql/import/csv-records.ts";
-import { RowError } from "../sql/import/source.ts";
+import { declaredDelimiter, guessDelimiter, type Reading } from "../csv-delimiter.ts";
+import { type CsvRecord, type CsvSyntax, csvRecords, hasCrlf } from "../csv-records.ts";
+import { RowError } from "../row-error.ts";
 import { columnAt } from "./columns.ts";
 import type { DataJob } from "./job.ts";
 
@@ -10,57 +11,41 @@ const SAMPLE_LENGTH = 64 * 1024;
 
 /** A map for each row, or a list where the columns have no names. Every cell is text, so `007` stays `007`. */
 export async function readTable(text: string, name: string, job: DataJob): Promise<Datum> {
-  const [hint, declared] = /^"?sep=(.).*/i.exec(text) ?? [""];
-  const content = text.slice(hint.length);
+  const declared = declaredDelimiter(text);
+  const content = text.slice(declared.line.length);
+  const given = job.delimiter ?? declared.delimiter ?? (job.from === "tsv" ? "\t" : undefined);
   try {
-    const delimiter = job.delimiter ?? declared ?? (job.from === "tsv" ? "\t" : await findDelimiter(content));
-    return toRows(await recordsOf(content, delimiter), job);
+    const { syntax } = await guessDelimiter(
+      sampleOf(content),
+      given ? [given] : DELIMITERS,
+      "with.delimiter",
+      judge,
+    );
+    return toRows(await recordsOf(content, syntax), job);
   } catch (error) {
     if (!(error instanceof RowError)) throw error;
     throw new UserError(`Line ${error.line} of ${name}: ${error.message}`);
   }
 }
 
-async function recordsOf(text: string, delimiter: string): Promise<CsvRecord[]> {
+function sampleOf(text: string): string {
+  const end = text.indexOf("\n", SAMPLE_LENGTH);
+  return end === -1 ? text : text.slice(0, end);
+}
+
+/** A delimiter should split the first row, and at best gives the next rows as many fields. */
+function judge(records: readonly CsvRecord[]): Reading {
+  const [first] = records;
+  const width = first?.cells.length ?? 0;
+  if (width < 2) return { first, evidence: 0 };
+  return { first, evidence: records.every(({ cells }) => cells.length === width) ? 2 : 1 };
+}
+
+async function recordsOf(text: string, syntax: CsvSyntax): Promise<CsvRecord[]> {
   const batches: CsvRecord[][] = [];
-  const [, ...later] = (/\S.*/.exec(text)?.[0] ?? "").split(delimiter);
-  const ltrim = later.length > 0 && later.every((cell) => cell.startsWith(" "));
-  // A file that was converted to CRLF has it within its fields too.
-  const lines = /\r?\n/.exec(text)?.[0] === "\r\n" ? text.replaceAll("\r\n", "\n") : text;
-  for await (const batch of csvRecords([lines], { delimiter, ltrim })) batches.push(batch);
+  const lines = hasCrlf(text) ? text.replaceAll("\r\n", "\n") : text;
+  for await (const batch of csvRecords([lines], syntax)) batches.push(batch);
   return batches.flat();
-}
-
-/** The one that splits the first row and gives the next rows as many fields. */
-async function findDelimiter(text: string): Promise<string> {
-  const splitting: string[] = [];
-  const even: string[] = [];
-  for (const delimiter of DELIMITERS) {
-    const widths = await sampleWidths(text, delimiter);
-    if ((widths[0] ?? 0) < 2) continue;
-    splitting.push(delimiter);
-    if (widths.every((width) => width === widths[0])) even.push(delimiter);
-  }
-  const candidates = even.length > 0 ? even : splitting;
-  if (candidates.length < 2) return candidates[0] ?? ",";
-  const listed = candidates.map((delimiter) => JSON.stringify(delimiter)).join(" or ");
-  throw new RowError(1, [], `the delimiter could be ${listed}. Set with.delimiter.`);
-}
-
-async function sampleWidths(text: string, delimiter: string): Promise<number[]> {
-  const end = text.length > SAMPLE_LENGTH ? text.indexOf("\n", SAMPLE_LENGTH) : -1;
-  const widths: number[] = [];
-  try {
-    for await (const batch of csvRecords([end === -1 ? text : text.slice(0, end)], {
-      delimiter,
-      ltrim: false,
-    }))
-      for (const { cells } of batch) widths.push(cells.length);
-  } catch (error) {
-    // The sample may end within quotes. A real fault is met again when the whole is read.
-    if (!(error instanceof RowError)) throw error;
-  }
-  return widths;
 }
 
 function toRows(records: readonly CsvRecord[], { hasHeader, columns }: DataJob): Datum[] {

@@ -1,10 +1,11 @@
 import type { TextStream } from "../../../values/stream-text.ts";
+import { type CsvRecord, csvRecords, hasCrlf } from "../../csv-records.ts";
+import { RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";
 import type { Column, JobOutput, Table } from "../session.ts";
 import { findColumn, namedColumns, noSuchColumn } from "./column-names.ts";
 import { findLayout } from "./csv-layout.ts";
-import { type CsvRecord, csvRecords } from "./csv-records.ts";
-import { RowError, type Source, type SourceRow, shown } from "./source.ts";
+import { type Source, type SourceRow, shown } from "./source.ts";
 
 /** Which cell fills which column. */
 interface Mapping {
@@ -27,8 +28,7 @@ export async function csvSource(
   const { syntax, first, hasTitle } = await findLayout(sample, job, chosen ?? table.columns);
   if (hasTitle)
     output.warn(`The header of ${job.path} is on line ${first?.line}; the text above it was left out.`);
-  // A file that was converted to CRLF has it within its fields too.
-  const isCrlf = /\r?\n/.exec(sample)?.[0] === "\r\n";
+  const isCrlf = hasCrlf(sample);
 
   async function* rows(): AsyncGenerator<(() => SourceRow)[]> {
     let toRow: ((record: CsvRecord) => SourceRow) | undefined;

@@ -1,8 +1,8 @@
 import { quoteName } from "../../../values/sql/statements.ts";
+import { RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";
 import type { BoundValue, Column, Session, Table } from "../session.ts";
 import { namedColumns } from "./column-names.ts";
-import { RowError } from "./source.ts";
 
 interface Row {
   readonly line: number;

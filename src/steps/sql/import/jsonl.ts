@@ -1,10 +1,11 @@
 import { isJsonObject, tryParseJson } from "../../../values/json.ts";
 import { splitJson } from "../../../values/json-path.ts";
 import type { TextStream } from "../../../values/stream-text.ts";
+import { LONGEST_ROW, RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";
 import type { Column, Table } from "../session.ts";
 import { findColumn, namedColumns, noSuchColumn } from "./column-names.ts";
-import { type Field, LONGEST_ROW, RowError, type Source, type SourceRow, shown } from "./source.ts";
+import { type Field, type Source, type SourceRow, shown } from "./source.ts";
 
 /** The columns that some keys fill, and which key each takes. */
 interface Shape {

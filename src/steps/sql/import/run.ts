@@ -1,12 +1,13 @@
 import { accessSync, constants, statSync } from "node:fs";
 import { openTextStream } from "../../../values/stream-text.ts";
 import { errorMessage, UserError } from "../../../values/user-error.ts";
+import { RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";
 import type { BoundValue, Column, JobOutput, Session, Table } from "../session.ts";
 import { csvSource } from "./csv.ts";
 import { cannotReplace, Inserter } from "./inserter.ts";
 import { jsonlSource } from "./jsonl.ts";
-import { RowError, type Source, type SourceRow } from "./source.ts";
+import type { Source, SourceRow } from "./source.ts";
 import { ValueError } from "./spellings.ts";
 import { valueReader } from "./values.ts";
 

@@ -1,6 +1,6 @@
 import { CsvError, type Options, parse } from "csv-parse";
 import { parse as parseAll } from "csv-parse/sync";
-import { LONGEST_ROW, RowError } from "./source.ts";
+import { LONGEST_ROW, RowError } from "./row-error.ts";
 
 export interface CsvRecord {
   readonly line: number;
@@ -14,6 +14,11 @@ export interface CsvSyntax {
 }
 
 const UNCLOSED = 'a quote is not closed. Close it, and write a quote within quotes twice ("").';
+
+/** A file that was converted to CRLF has it within its fields too. */
+export function hasCrlf(text: string): boolean {
+  return /\r?\n/.exec(text)?.[0] === "\r\n";
+}
 
 /** The records that are not blank, a chunk's worth at a time. A fault is thrown after the records before it. */
 export async function* csvRecords(
