@@ -3,8 +3,9 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createMcpHandler, isLegacyRequest } from "@modelcontextprotocol/server";
 import { readBody } from "../engine/http/body.ts";
-import { bearerToken, Gate, type GateSetting, newToken } from "../engine/http/gate.ts";
+import { Gate, type GateSetting, newToken } from "../engine/http/gate.ts";
 import { closeServer, listen } from "../engine/http/listen.ts";
+import { bearerToken } from "../values/header.ts";
 import { errorMessage } from "../values/user-error.ts";
 import type { Front } from "./front.ts";
 import type { Service } from "./service.ts";
@@ -77,7 +78,7 @@ export async function openHttp(
 function checkHeaders({ headers, url = "" }: IncomingMessage, gate: Gate): Response | undefined {
   const foreign = gate.foreignName(headers);
   if (foreign) return refusal(403, foreign);
-  if (!gate.admits(bearerToken(headers))) {
+  if (!gate.admits(bearerToken(headers.authorization))) {
     const remedy =
       'Send "Authorization: Bearer TOKEN", with DAGWRIGHT_TOKEN or the token shown at the start.';
     return refusal(401, `The token is missing or wrong. ${remedy}`, { "www-authenticate": "Bearer" });

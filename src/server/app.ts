@@ -1,8 +1,9 @@
 import type { HttpBindings } from "@hono/node-server";
 import { type Context, Hono } from "hono";
-import { bearerToken, type Gate } from "../engine/http/gate.ts";
+import type { Gate } from "../engine/http/gate.ts";
 import { NotFound } from "../engine/review/refusals.ts";
 import { interruption } from "../runtime/interruption.ts";
+import { bearerToken } from "../values/header.ts";
 import { download } from "./download.ts";
 import { eventStream } from "./event-stream.ts";
 import type { Pages } from "./pages.ts";
@@ -57,7 +58,7 @@ export function createApp(setting: AppSetting): Hono<Env> {
     );
   });
   app.all("/api/*", ({ env, req }) => {
-    requireToken(gate, bearerToken(env.incoming.headers));
+    requireToken(gate, bearerToken(env.incoming.headers.authorization));
     throw new NotFound(`There is no route ${req.method} ${req.path}. ${API_PREFIX}/openapi.json lists them.`);
   });
   app.get("*", ({ req }) => pages.respond(req.path, req.header("if-none-match")));

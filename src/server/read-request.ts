@@ -1,7 +1,8 @@
 import { isUtf8 } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { readBody } from "../engine/http/body.ts";
-import { bearerToken, type Gate } from "../engine/http/gate.ts";
+import type { Gate } from "../engine/http/gate.ts";
+import { bearerToken } from "../values/header.ts";
 import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../values/json.ts";
 import { coerceToSchema, schemaProblems } from "../values/json-schema.ts";
 import { didYouMean } from "../values/nearest.ts";
@@ -23,12 +24,13 @@ export async function admit(
   incoming: IncomingMessage,
   gate: Gate,
 ): Promise<Buffer> {
-  if (access === undefined) requireToken(gate, bearerToken(incoming.headers));
+  if (access === undefined) requireToken(gate, bearerToken(incoming.headers.authorization));
   const body = method === "POST" ? await readBody(incoming) : Buffer.alloc(0);
   if (access === "form")
     requireToken(
       gate,
-      new URLSearchParams(body?.toString()).get("access_token") ?? bearerToken(incoming.headers),
+      new URLSearchParams(body?.toString()).get("access_token") ??
+        bearerToken(incoming.headers.authorization),
     );
   if (!body)
     throw new HttpRefusal(

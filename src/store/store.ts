@@ -1,4 +1,4 @@
-import { type Remedy, UserError } from "../values/user-error.ts";
+import { errorMessage, type Remedy, UserError } from "../values/user-error.ts";
 import type { ToolStats } from "./call-stats.ts";
 import type { Entry, RunStatus, Trigger } from "./events.ts";
 import type { FileStore } from "./files.ts";
@@ -84,6 +84,12 @@ export const SEE_STATUS: Remedy = {
 /** The store cannot be read or written. No step may carry on, since nothing could be recorded. */
 export class StoreError extends UserError {
   override readonly name: string = "StoreError";
+}
+
+/** The message of a failure that work can go on from, which one of the store is not. */
+export function survivableMessage(error: unknown): string {
+  if (error instanceof StoreError) throw error;
+  return errorMessage(error);
 }
 
 export class JournalConflict extends StoreError {

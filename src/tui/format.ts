@@ -1,8 +1,7 @@
 import type { Usage } from "../llm/usage.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
+import { costText } from "../values/number-text.ts";
 import { stripControls } from "../values/terminal-text.ts";
-
-const SMALLEST_COST = 0.0001;
 
 /** Local time to the second. */
 export function formatTime(iso: string): string {
@@ -31,24 +30,17 @@ export function elapsed({
   return formatDuration((finishedAt === null ? Date.now() : Date.parse(finishedAt)) - Date.parse(startedAt));
 }
 
-export function formatUsage({
-  inputTokens,
-  outputTokens,
-  cacheReadTokens,
-  costUsd,
-  unpriced,
-}: Usage): string {
+export function formatUsage(usage: Usage): string {
+  const { inputTokens, outputTokens, cacheReadTokens } = usage;
   if (inputTokens + outputTokens === 0) return "";
-  const cost = costUsd === undefined ? "" : `, ${unpriced ? "at least " : ""}$${costUsd.toFixed(4)}`;
-  return `${inputTokens} tokens in${cacheReadTokens > 0 ? ` (${cacheReadTokens} cached)` : ""}, ${outputTokens} out${cost}`;
+  const cost = costText(usage, { atLeast: "at least " });
+  return `${inputTokens} tokens in${cacheReadTokens > 0 ? ` (${cacheReadTokens} cached)` : ""}, ${outputTokens} out${cost ? `, ${cost}` : ""}`;
 }
 
-/** Empty where no model was used. A price that is not known never shows as zero. */
-export function formatCost({ inputTokens, outputTokens, costUsd, unpriced }: Usage): string {
-  if (inputTokens + outputTokens === 0 && !costUsd) return "";
-  if (costUsd === undefined || (unpriced && costUsd < SMALLEST_COST)) return "unknown";
-  if (costUsd > 0 && costUsd < SMALLEST_COST) return `<$${SMALLEST_COST}`;
-  return `${unpriced ? "≥" : ""}$${costUsd.toFixed(4)}`;
+/** Empty where no model was used. */
+export function formatCost(usage: Usage): string {
+  if (usage.inputTokens + usage.outputTokens === 0 && !usage.costUsd) return "";
+  return costText(usage) ?? "unknown";
 }
 
 /** In and out together, or empty for none. */

@@ -2,6 +2,7 @@ import type { OpenQuestion } from "../conversation/events.ts";
 import type { Question } from "../store/events.ts";
 import { isJsonObject } from "../values/json.ts";
 import { stripControls } from "../values/terminal-text.ts";
+import { singleQuoted } from "../values/words.ts";
 
 type Waiter = { readonly step: string } & ({ readonly question: Question } | { readonly call: OpenQuestion });
 
@@ -18,8 +19,7 @@ export function describeCall({ tool, arguments: given, asks }: OpenQuestion): st
 /** What a step or a call of this run waits for, and the command that answers it. */
 export function howToAnswer(runId: string, asked: Waiter): string {
   const { step } = asked;
-  const quoted = (word: string): string =>
-    /^[\w.=-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  const quoted = (word: string): string => (/^[\w.=-]+$/.test(word) ? word : singleQuoted(word));
   if ("call" in asked) {
     const { call } = asked;
     const [verb, reply] = call.asks === "reply" ? ["asks:", " --input answer=TEXT"] : ["waits on", ""];

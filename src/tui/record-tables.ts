@@ -2,6 +2,7 @@ import { formatDuration } from "../runtime/describe-event.ts";
 import type { ToolStats } from "../store/call-stats.ts";
 import type { CallRecord, RunRecord } from "../store/records.ts";
 import { jsonToText } from "../values/json.ts";
+import { percent } from "../values/number-text.ts";
 import { oneLine } from "../values/terminal-text.ts";
 import { elapsed, formatCost, formatTime, formatTokens, indent } from "./format.ts";
 import type { Style } from "./style.ts";
@@ -74,10 +75,4 @@ export function renderCalls(calls: readonly CallRecord[], style: Style, width: n
 
 function timeOf(milliseconds: number | null): string {
   return milliseconds === null ? "" : formatDuration(milliseconds);
-}
-
-/** Rounding never turns some into none, or most into all. */
-function percent(share: number): string {
-  if (share < 0.01) return "<1%";
-  return share > 0.99 && share < 1 ? ">99%" : `${Math.round(share * 100)}%`;
 }

@@ -20,3 +20,8 @@ export function checkHeaderValue(text: string, field: string): string {
     `${field} contains ${fault}, which a header cannot hold. Remove it, or send the text in the body.`,
   );
 }
+
+/** The token in the value of an `Authorization` header. One that an operator chose may hold spaces. */
+export function bearerToken(authorization: string | undefined): string | undefined {
+  return /^Bearer +(\S.*)$/i.exec(authorization?.trimEnd() ?? "")?.[1];
+}

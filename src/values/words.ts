@@ -63,3 +63,8 @@ function split(text: string, escapeSingleQuoted: boolean): string[] {
   }
   return word === undefined ? words : [...words, word];
 }
+
+/** One word of POSIX shell that stands for exactly `text`. */
+export function singleQuoted(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}

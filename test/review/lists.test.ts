@@ -3,8 +3,9 @@ import { expect, test } from "vitest";
 import { callFilter, runFilter } from "../../src/engine/reports/filters.ts";
 import { NO_USAGE } from "../../src/llm/usage.ts";
 import type { CallRecord, RunRecord } from "../../src/store/records.ts";
-import { formatCost } from "../../src/tui/format.ts";
+import { formatCost, formatUsage } from "../../src/tui/format.ts";
 import { csvReport } from "../../src/values/csv.ts";
+import { cost } from "../../src/web/ui/format.ts";
 import { Project } from "../support/project.ts";
 import { copyRun, NIGHT } from "./support.ts";
 
@@ -91,6 +92,16 @@ test("a cost is zero only when the price is", () => {
     "≥$2.0000",
   ]);
   expect(formatCost(NO_USAGE)).toBe("");
+  expect(usages.map((usage) => formatUsage({ ...used, ...usage }).replace("5 tokens in, 0 out", ""))).toEqual(
+    ["", "", ", $0.0000", ", <$0.0001", ", at least $2.0000"],
+  );
+  expect(usages.map((usage) => cost({ ...used, ...usage }))).toEqual([
+    "–",
+    "–",
+    "$0.00",
+    "<$0.0001",
+    "≥ $2.00",
+  ]);
 });
 
 test("filters are read from text, and a bad one is refused by name", () => {

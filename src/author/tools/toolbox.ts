@@ -1,8 +1,7 @@
 import { cutOffOutcome, type Tool, type ToolOutcome } from "../../conversation/tool.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
-import { StoreError } from "../../store/store.ts";
+import { survivableMessage } from "../../store/store.ts";
 import { dagTool } from "../../tools/dag-tool.ts";
-import { errorMessage } from "../../values/user-error.ts";
 import type { Attendance } from "../desk.ts";
 import type { AuthorTool, Bench, Permission, Plan, Request, Result } from "./author-tool.ts";
 import { ASK_USER, AUTHOR_TOOLS } from "./catalog.ts";
@@ -59,14 +58,14 @@ export class Toolbox {
           this.#plans.set(request.callId, plan);
           return plan.permission ? this.#consent(plan.permission.grant?.key) : {};
         } catch (error) {
-          return { status: "invalid", result: explained(error) };
+          return { status: "invalid", result: survivableMessage(error) };
         }
       },
       call: async (request) => {
         try {
           return await this.#carryOut(tool, request);
         } catch (error) {
-          const result = explained(error);
+          const result = survivableMessage(error);
           return request.signal.aborted ? cutOffOutcome(tool.definition.name) : { status: "failed", result };
         }
       },
@@ -101,9 +100,4 @@ export class Toolbox {
     if (allowsAll || (key !== undefined && this.#bench.log.grants.has(key))) return {};
     return attended ? { asks: "consent" } : NOT_ALLOWED;
   }
-}
-
-function explained(error: unknown): string {
-  if (error instanceof StoreError) throw error;
-  return errorMessage(error);
 }

@@ -1,4 +1,5 @@
 import { type Schema, text } from "../../dag/fields/define.ts";
+import { propertiesOf } from "../../llm/subschemas.ts";
 import type { Execution, OutputSink, StepContext } from "../../runtime/executor.ts";
 import type { StepType } from "../../steps/step-type.ts";
 import { expandJson } from "../../values/expand.ts";
@@ -85,8 +86,4 @@ async function checkedOptions(filled: JsonObject, schema: JsonObject): Promise<J
   const problems = Object.keys(schema).length === 0 ? [] : await schemaProblems(schema, options, "with");
   if (problems.length === 0) return options;
   throw new UserError(`The options do not fit: ${problems.join("; ")}. Correct the step's "with".`);
-}
-
-function propertiesOf({ properties }: JsonObject): JsonObject {
-  return isJsonObject(properties) ? properties : {};
 }

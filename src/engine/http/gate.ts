@@ -41,10 +41,6 @@ export class Gate {
   }
 }
 
-export function bearerToken({ authorization = "" }: IncomingHttpHeaders): string | undefined {
-  return /^Bearer +(.+)$/i.exec(authorization)?.[1];
-}
-
 export function newToken(): string {
   return randomBytes(32).toString("base64url");
 }

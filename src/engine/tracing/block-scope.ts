@@ -1,6 +1,12 @@
 import type { LoadedDag } from "../../runtime/host.ts";
 import { Imports } from "../../runtime/setup/imports.ts";
-import { identityFacts, withFacts, withParams } from "../../runtime/setup/run-variables.ts";
+import {
+  constsOf,
+  identityFacts,
+  storedSlots,
+  withFacts,
+  withParams,
+} from "../../runtime/setup/run-variables.ts";
 import type { SecretKeeper } from "../../runtime/setup/secret-keeper.ts";
 import { fileFolder } from "../../runtime/travel/definitions.ts";
 import { Options } from "../../steps/options.ts";
@@ -11,8 +17,9 @@ import { UserError } from "../../values/user-error.ts";
 import type { Value } from "../../values/value.ts";
 
 /**
- * The `otel` block over the run's names. It must be readable when set-up has failed, and must not repeat
- * set-up's commands, so a name that cannot be read or that holds a command is left undefined.
+ * The `otel` block over the run's names. The runtime's own scope will not do: a run whose set-up fails has none,
+ * and is traced too. Set-up's commands must not run twice, so a name that cannot be read or that holds a
+ * command is left undefined.
  */
 export function otelOptions(loaded: LoadedDag, state: RunState, keeper: SecretKeeper): Options {
   const { dag } = loaded;
@@ -20,10 +27,8 @@ export function otelOptions(loaded: LoadedDag, state: RunState, keeper: SecretKe
   const folders = [workingDir, fileFolder(loaded)];
   const imports = new Imports(keeper);
   const host = (name: string): string | undefined => imports.dotenvValue(name) ?? keeper.hostVariable(name);
-  const consts = new Map<string, Value>();
-  for (const { name, value } of dag.consts) consts.set(name, expand(value, { ...EMPTY_SCOPE, consts }));
-  const slots = state.params.map(({ name, value }) => ({ name, value: value && keeper.unseal(value) }));
-  let scope = withParams(withFacts({ ...EMPTY_SCOPE, consts }, identityFacts(state, dag.name)), slots);
+  const identity = withFacts({ ...EMPTY_SCOPE, consts: constsOf(dag) }, identityFacts(state, dag.name));
+  let scope = withParams(identity, storedSlots(state, keeper));
   const pathOf = (text: string): string => expandPath(text, scope, { host }).text;
 
   const stronger = new Map<string, Value>();
@@ -37,8 +42,7 @@ export function otelOptions(loaded: LoadedDag, state: RunState, keeper: SecretKe
   const bare = scope;
   setEnv();
   for (const path of dag.dotenv) ifReadable(() => imports.loadDotenv(pathOf(path), folders, scope));
-  const given = state.started.params.flatMap(({ name, value }) => (value ? [name] : []));
-  for (const [name, value] of imports.exported()) if (!given.includes(name)) stronger.set(name, value);
+  for (const [name, value] of imports.exported(state)) stronger.set(name, value);
   for (const secret of dag.secrets)
     ifReadable(() =>
       stronger.set(secret.name, imports.readSecret({ ...secret, key: pathOf(secret.key) }, folders)),

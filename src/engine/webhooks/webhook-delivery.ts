@@ -1,12 +1,12 @@
 import { resolve } from "node:path";
 import type { Host, LoadedDag } from "../../runtime/host.ts";
 import { JournalConflict, StoreError } from "../../store/store.ts";
+import { bearerToken } from "../../values/header.ts";
 import { Secrets } from "../../values/secrets.ts";
 import { dagFileAt } from "../dags/dag-files.ts";
 import type { Library } from "../dags/library.ts";
 import type { Queues } from "../scheduling/queues.ts";
 import {
-  bearerToken,
   forwardedHeaders,
   type GivenHeaders,
   type HeaderValues,
@@ -77,7 +77,7 @@ function authenticate(
 ): Secrets {
   const credentials = new Secrets();
   if (hash !== undefined) {
-    const token = bearerToken(headers);
+    const token = bearerToken(headers.get("authorization")?.[0]);
     if (!isToken(token, hash))
       throw new WebhookRefusal(401, 'The token is missing or wrong. Send "Authorization: Bearer <token>".');
     credentials.addPassword("token", token);

@@ -30,10 +30,6 @@ export function headerValues(given: GivenHeaders): HeaderValues {
   return new Map(entries.map(([name, value = []]) => [name.toLowerCase(), [value].flat()]));
 }
 
-export function bearerToken(headers: HeaderValues): string | undefined {
-  return /^Bearer +(\S+) *$/i.exec(headers.get("authorization")?.[0] ?? "")?.[1];
-}
-
 /** A token is 256 random bits, so a slow hash would add nothing. */
 export function tokenHash(token: string): string {
   return createHash("sha256").update(token).digest("hex");

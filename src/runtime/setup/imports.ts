@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import { normalize, resolve, sep } from "node:path";
 import type { Dag, SecretSource as DeclaredSecret } from "../../dag/dag.ts";
+import type { RunState } from "../../store/run-state.ts";
 import { expandPath } from "../../values/expand.ts";
 import { EMPTY_SCOPE, type Scope } from "../../values/scope.ts";
 import type { Value } from "../../values/value.ts";
@@ -28,9 +29,11 @@ export class Imports {
 
   readonly hostVariable = (name: string): string | undefined => this.#keeper.hostVariable(name);
 
-  /** The dotenv values that steps get, which is all but the provider keys. */
-  exported(): [string, Value][] {
-    return this.#loaded().filter(([name]) => !this.#keeper.isProviderKey(name));
+  /** The dotenv values that a run's steps get: all but the provider keys, and the parameters that its caller set. */
+  exported({ started }: RunState): Map<string, Value> {
+    const values = new Map(this.#loaded().filter(([name]) => !this.#keeper.isProviderKey(name)));
+    for (const { name, value } of started.params) if (name !== undefined && value) values.delete(name);
+    return values;
   }
 
   /** Loads `path` from the first of `folders` that has it, if any does. */

@@ -22,11 +22,13 @@ import { checkParams, declaredParams } from "./param-schema.ts";
 import { misspelledParams, type Slot } from "./params.ts";
 import { RootEnv } from "./root-env.ts";
 import {
+  constsOf,
   folderFacts,
   identityFacts,
   NO_WEBHOOK,
   paramsJsonVariables,
   scratchFolder,
+  storedSlots,
   webhookVariables,
   withFacts,
   withParams,
@@ -78,7 +80,7 @@ class Preparation {
     this.#env = new RootEnv(run.loaded.dag.env, {
       evaluate: ({ name, value }, scope) => this.#expand(`env ${name}`, value, scope),
       host: this.#host,
-      overriding: (name) => this.#fromDotenv().get(name),
+      overriding: (name) => this.#imports.exported(run.journal.state).get(name),
     });
   }
 
@@ -89,7 +91,7 @@ class Preparation {
     ensureFolder(scratchFolder(state), "--home");
 
     const identity = withFacts(
-      { ...EMPTY_SCOPE, consts: this.#consts(), variables: new Map(webhookVariables(state, family.keeper)) },
+      { ...EMPTY_SCOPE, consts: constsOf(dag), variables: new Map(webhookVariables(state, family.keeper)) },
       identityFacts(state, family.rootName),
     );
     this.#previewDotenv(identity);
@@ -169,20 +171,10 @@ class Preparation {
     );
   }
 
-  #consts(): Map<string, Value> {
-    const consts = new Map<string, Value>();
-    for (const { name, value } of this.#run.loaded.dag.consts)
-      consts.set(name, expand(value, { ...EMPTY_SCOPE, consts }));
-    return consts;
-  }
-
   async #params(identity: Scope): Promise<Slot[]> {
     const { journal, loaded, family } = this.#run;
     const declared = await declaredParams(loaded);
-    const slots: Slot[] = journal.state.params.map(({ name, value }) => ({
-      name,
-      value: value && family.keeper.unseal(value),
-    }));
+    const slots = storedSlots(journal.state, family.keeper);
     for (const [index, param] of declared.entries.entries()) {
       const slot = slots[index];
       if (!slot || slot.value) continue;
@@ -238,18 +230,10 @@ class Preparation {
       );
   }
 
-  /** The dotenv values that steps get. A parameter that the caller set is not overridden. */
-  #fromDotenv(): Map<string, Value> {
-    const values = new Map(this.#imports.exported());
-    for (const { name, value } of this.#run.journal.state.started.params)
-      if (name !== undefined && value) values.delete(name);
-    return values;
-  }
-
   /** What outranks the root `env`, weakest first: dotenv files, the run's own variables, secrets. */
   async #imported(scope: Scope, own: ReadonlyMap<string, Value>): Promise<Map<string, Value>> {
     const folders = [this.#workingDir, this.#fileFolder];
-    const values = new Map([...this.#fromDotenv(), ...own]);
+    const values = new Map([...this.#imports.exported(this.#run.journal.state), ...own]);
     for (const secret of this.#run.loaded.dag.secrets) {
       const key = await this.#pathText(secret.key, scope);
       values.set(secret.name, this.#imports.readSecret({ ...secret, key }, folders));

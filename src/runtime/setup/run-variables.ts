@@ -1,6 +1,8 @@
 import { join } from "node:path";
+import type { Dag } from "../../dag/dag.ts";
 import type { RunState } from "../../store/run-state.ts";
-import type { Scope } from "../../values/scope.ts";
+import { expand } from "../../values/expand.ts";
+import { EMPTY_SCOPE, type Scope } from "../../values/scope.ts";
 import { authored, type Value } from "../../values/value.ts";
 import { RUN_LOG_NAME } from "../run-log.ts";
 import type { Slot } from "./params.ts";
@@ -86,4 +88,15 @@ export function paramsJsonVariables(slots: readonly Slot[], verbatim: Value | un
     ["DAG_PARAMS_JSON", json],
     ["DAGU_PARAMS_JSON", json],
   ];
+}
+
+export function constsOf(dag: Dag): Map<string, Value> {
+  const consts = new Map<string, Value>();
+  for (const { name, value } of dag.consts) consts.set(name, expand(value, { ...EMPTY_SCOPE, consts }));
+  return consts;
+}
+
+/** The run's parameters as far as its journal has them. */
+export function storedSlots({ params }: RunState, keeper: SecretKeeper): Slot[] {
+  return params.map(({ name, value }) => ({ name, value: value && keeper.unseal(value) }));
 }

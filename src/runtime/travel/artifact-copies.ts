@@ -3,8 +3,7 @@ import type { Stats } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { StoredFile } from "../../store/files.ts";
 import { filesIn, LocalFile, MOST_ARTIFACTS } from "../../store/local-files.ts";
-import { StoreError } from "../../store/store.ts";
-import { errorMessage } from "../../values/user-error.ts";
+import { survivableMessage } from "../../store/store.ts";
 import { MIB, Turns, type Upload } from "./upload.ts";
 
 const FILE_BYTES = 256 * MIB;
@@ -80,7 +79,7 @@ export class ArtifactCopies {
         this.#stored.delete(path);
       }
     } catch (error) {
-      warnings.push(`Not all artifacts were stored: ${localFault(error)}`);
+      warnings.push(`Not all artifacts were stored: ${survivableMessage(error)}`);
     }
     await upload.send();
     return warnings;
@@ -101,7 +100,7 @@ export class ArtifactCopies {
         size += bytes.length;
       }
     } catch (error) {
-      return localFault(error);
+      return survivableMessage(error);
     }
     await upload.add({ type: "publish", file: { kind: "artifact", path, version, size, ...facts } });
     this.#stored.set(path, signatureOf(stats));
@@ -112,9 +111,4 @@ export class ArtifactCopies {
 function overLimit(size: number, room: number): string | undefined {
   if (size > FILE_BYTES) return "it is over 256 MiB. Have the step upload it elsewhere.";
   return size > room ? "a run's artifacts hold 1 GiB in all. Have the step upload it elsewhere." : undefined;
-}
-
-function localFault(error: unknown): string {
-  if (error instanceof StoreError) throw error;
-  return errorMessage(error);
 }

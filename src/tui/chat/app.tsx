@@ -1,5 +1,5 @@
-import { constants } from "node:os";
 import type { TerminalChatOptions } from "../../author/session.ts";
+import { quitOnSignals } from "../quit-signals.ts";
 import { Controller } from "./controller.ts";
 import { SPINNER_MS } from "./draw/activity.ts";
 import { editExternally } from "./input/external-editor.ts";
@@ -8,7 +8,6 @@ import { Terminal } from "./terminal.ts";
 
 /** Streamed pieces arrive far faster than anyone reads, and are drawn together. */
 const FRAME_MS = 16;
-const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
 
 /** Holds the terminal until the person quits. Load it with `loadTerminalChat`. */
 export async function runTerminalChat({ chats, resume }: TerminalChatOptions): Promise<void> {
@@ -49,17 +48,15 @@ export async function runTerminalChat({ chats, resume }: TerminalChatOptions): P
     suspend: () => screen.lend(async () => void process.kill(0, "SIGTSTP")),
   });
 
-  const onSignal = (signal: (typeof STOP_SIGNALS)[number]): void => {
-    // While an editor has the terminal, the keyboard's signals are meant for it.
-    if (!terminal.isHeld && (signal === "SIGINT" || signal === "SIGQUIT")) return;
-    process.exitCode = 128 + constants.signals[signal];
-    quit();
-  };
   const spinner = setInterval(
     () => controller.chat.view.busy && !controller.chat.view.question && changed(),
     SPINNER_MS,
   );
-  for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
+  // While an editor has the terminal, the keyboard's signals are meant for it.
+  const releaseSignals = quitOnSignals(
+    quit,
+    (signal) => !terminal.isHeld && (signal === "SIGINT" || signal === "SIGQUIT"),
+  );
   process.stdin.on("end", quit).on("error", quit);
   try {
     terminal.hold();
@@ -71,7 +68,7 @@ export async function runTerminalChat({ chats, resume }: TerminalChatOptions): P
   } finally {
     clearInterval(spinner);
     screen.close();
-    for (const signal of STOP_SIGNALS) process.off(signal, onSignal);
+    releaseSignals();
   }
   const { id, tour } = controller.chat.view;
   if (id !== undefined && !tour)

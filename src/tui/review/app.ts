@@ -1,10 +1,10 @@
-import { constants } from "node:os";
 import type { RunFilterText } from "../../engine/reports/filters.ts";
 import type { History } from "../../engine/reports/history.ts";
 import { fit } from "../chat/draw/text.ts";
 import type { Key } from "../chat/input/keys.ts";
 import { Screen } from "../chat/screen.tsx";
 import { Terminal } from "../chat/terminal.ts";
+import { quitOnSignals } from "../quit-signals.ts";
 import { Browser } from "./browser.ts";
 import { RunPage } from "./run-page.ts";
 import { RunsPage } from "./runs-page.ts";
@@ -13,7 +13,6 @@ const REFRESH_MS = 500;
 /** A filter that is slow on a big store is run again less often, so that it takes no more than this share of the time. */
 const REFRESH_SHARE = 0.1;
 const SLOW_MS = 200;
-const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
 
 /** Holds the terminal until the person quits. Load it with `loadWithInk`. */
 export async function runReview(
@@ -45,18 +44,14 @@ class Review {
   }
 
   async run(): Promise<void> {
-    const onSignal = (signal: (typeof STOP_SIGNALS)[number]): void => {
-      process.exitCode = 128 + constants.signals[signal];
-      this.#quit();
-    };
-    for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
+    const releaseSignals = quitOnSignals(this.#quit);
     process.stdin.on("end", this.#quit).on("error", this.#quit);
     try {
       this.#terminal.hold();
       await this.#loop();
     } finally {
       this.#screen.close();
-      for (const signal of STOP_SIGNALS) process.off(signal, onSignal);
+      releaseSignals();
     }
   }
 

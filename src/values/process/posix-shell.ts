@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import type { Scope } from "../scope.ts";
 import { rewriteScript } from "../shell/rewrite.ts";
+import { singleQuoted } from "../words.ts";
 import { buildEnvironment, fitsInArgument, type Launch } from "./environment.ts";
 import type { PosixShell } from "./interpreter.ts";
 
@@ -43,7 +44,7 @@ function loadSpilled(spilled: ReadonlyMap<string, string>, argumentCount: number
     // `unset` drops an inherited export mark. The final x keeps trailing line breaks.
     .map(
       ([name, path]) =>
-        `unset ${name}; ${name}=$(cat ${quote(path)} && echo x) || exit; ${name}=\${${name}%x}`,
+        `unset ${name}; ${name}=$(cat ${singleQuoted(path)} && echo x) || exit; ${name}=\${${name}%x}`,
     );
   if (!positions.some((position) => spilled.has(position))) return commands;
   const args = positions.map((position) => `"\${${spilled.has(position) ? holder(position) : position}}"`);
@@ -52,8 +53,4 @@ function loadSpilled(spilled: ReadonlyMap<string, string>, argumentCount: number
 
 function requireVariable(name: string): string {
   return `: "\${${name}?the step environment did not reach the shell. Let the wrapper keep it, as sudo -E does}"`;
-}
-
-function quote(text: string): string {
-  return `'${text.replaceAll("'", "'\\''")}'`;
 }

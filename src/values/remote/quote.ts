@@ -1,9 +1,9 @@
 import { refuseNul } from "../nul.ts";
+import { singleQuoted } from "../words.ts";
 
-/** One word of POSIX shell that stands for exactly `text`. */
 export function quote(text: string): string {
   refuseNul(text, "A word of the remote command");
-  return `'${text.replaceAll("'", "'\\''")}'`;
+  return singleQuoted(text);
 }
 
 /** A shell can export only its own kind of name, and must not die on one that it keeps read-only, such as UID. */

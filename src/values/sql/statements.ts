@@ -24,7 +24,7 @@ interface Placeholder {
   readonly key: string | number;
 }
 
-export function placeholder(dialect: Dialect, position: number): string {
+function placeholder(dialect: Dialect, position: number): string {
   return `${dialect === "postgres" ? "$" : "?"}${position}`;
 }
 

@@ -4,7 +4,7 @@ import { type Digest, digestOf, wentWrong } from "../conversation/digest.ts";
 import { wholeItem } from "../data/client.ts";
 import type { LiveRun } from "../data/live-run.ts";
 import { itemPath, stepPath } from "../shell/paths.ts";
-import { cost, count, dollars, duration, NONE, words } from "../ui/format.ts";
+import { cost, count, duration, NONE, words } from "../ui/format.ts";
 import { lengthOf } from "../ui/time.tsx";
 import { align } from "./align.ts";
 
@@ -46,7 +46,7 @@ const MEASURES: readonly (readonly [
   ["Input tokens", ({ run }) => run.usage.inputTokens, count],
   ["Cached tokens", ({ run }) => run.usage.cacheReadTokens, count],
   ["Output tokens", ({ run }) => run.usage.outputTokens, count],
-  ["Cost", ({ run }) => run.usage.costUsd, dollars],
+  ["Cost", ({ run }) => run.usage.costUsd, (costUsd) => cost({ costUsd })],
 ];
 
 export function compare(first: Side, second: Side): Row[] {

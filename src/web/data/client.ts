@@ -83,7 +83,3 @@ export function runApi(runId: string, rest = ""): string {
 export function wholeItem<Item extends ConversationItem>(runId: string, { id }: Item): Promise<Item> {
   return get(runApi(runId, `/conversations/items/${id}`));
 }
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}

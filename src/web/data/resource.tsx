@@ -1,6 +1,7 @@
 import { type ReactNode, useEffect, useState } from "react";
+import { errorMessage } from "../../values/user-error.ts";
 import { Problem } from "../ui/page.tsx";
-import { messageOf, request } from "./client.ts";
+import { request } from "./client.ts";
 import { watch } from "./watch.ts";
 
 export const LIST_REFRESH_MS = 2500;
@@ -85,7 +86,7 @@ export function useAction(): Action {
       setState({ busy: true });
       work().then(
         () => setState({ busy: false }),
-        (error: unknown) => setState({ busy: false, error: messageOf(error) }),
+        (error: unknown) => setState({ busy: false, error: errorMessage(error) }),
       );
     },
   };

@@ -1,4 +1,5 @@
-import { messageOf, Refused } from "./client.ts";
+import { errorMessage } from "../../values/user-error.ts";
+import { Refused } from "./client.ts";
 
 const RETRY_MS = 1500;
 /** A refusal may pass too: a busy store, or a file that an editor is replacing. */
@@ -33,7 +34,7 @@ export function watch(
     void work(signal)
       .catch((error: unknown): Again => {
         if (!(error instanceof Refused) || signal.aborted) return RETRY_MS;
-        refused(messageOf(error));
+        refused(errorMessage(error));
         return AFTER_REFUSAL_MS;
       })
       .then((again) => {

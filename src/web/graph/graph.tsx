@@ -1,8 +1,9 @@
 import { memo, type ReactNode, type UIEvent, useLayoutEffect, useMemo, useRef, useState } from "react";
 import { flushSync } from "react-dom";
 import type { StepOutline, StepRecord, StepStatus } from "../../engine/review/rest.ts";
+import { percent } from "../../values/number-text.ts";
 import { stepPath } from "../shell/paths.ts";
-import { count, duration, percent, plural, spelled, words } from "../ui/format.ts";
+import { count, duration, plural, spelled, words } from "../ui/format.ts";
 import { Link } from "../ui/link.tsx";
 import { Card } from "../ui/page.tsx";
 import { Status, toneOf } from "../ui/status.tsx";

@@ -1,9 +1,10 @@
 import { type ReactNode, useLayoutEffect, useRef } from "react";
 import type { LogChunk } from "../../engine/review/rest.ts";
+import { percent } from "../../values/number-text.ts";
 import { download } from "../data/client.ts";
 import { Loaded } from "../data/resource.tsx";
 import { here, navigate, useQuery } from "../shell/location.ts";
-import { bytes, percent, visible, withoutColours } from "../ui/format.ts";
+import { bytes, visible, withoutColours } from "../ui/format.ts";
 import { Marked } from "../ui/marked.tsx";
 import { FindInLog } from "./find.tsx";
 import { type LogName, logApi, useLogWindow, WINDOW_BYTES } from "./window.ts";

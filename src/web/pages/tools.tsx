@@ -1,9 +1,10 @@
 import type { ReactNode } from "react";
 import type { ToolStats } from "../../engine/review/rest.ts";
+import { percent } from "../../values/number-text.ts";
 import { Loaded, useResource } from "../data/resource.tsx";
 import { withQuery } from "../shell/location.ts";
 import { useFilters } from "../ui/filters.tsx";
-import { count, duration, NONE, oneLine, percent } from "../ui/format.ts";
+import { count, duration, NONE, oneLine } from "../ui/format.ts";
 import { Link } from "../ui/link.tsx";
 import { Meter, Page } from "../ui/page.tsx";
 import { usePaged } from "../ui/paging.tsx";

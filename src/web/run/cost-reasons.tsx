@@ -1,8 +1,9 @@
 import type { ReactNode } from "react";
 import type { Usage } from "../../engine/review/rest.ts";
+import { percent } from "../../values/number-text.ts";
 import type { Digest } from "../conversation/digest.ts";
 import { itemPath } from "../shell/paths.ts";
-import { compact, oneLine, percent, tokensOf } from "../ui/format.ts";
+import { compact, oneLine, tokensOf } from "../ui/format.ts";
 import { Link } from "../ui/link.tsx";
 
 interface ReasonProps {

@@ -1,5 +1,5 @@
 import { Component, type ReactNode } from "react";
-import { messageOf } from "../data/client.ts";
+import { errorMessage } from "../../values/user-error.ts";
 import { Problem } from "../ui/page.tsx";
 
 interface Props {
@@ -12,7 +12,7 @@ export class Boundary extends Component<Props, { error?: string }> {
   override state: { error?: string } = {};
 
   static getDerivedStateFromError(error: unknown): { error: string } {
-    return { error: messageOf(error) };
+    return { error: errorMessage(error) };
   }
 
   override componentDidUpdate({ path }: Props): void {

@@ -1,4 +1,5 @@
 import type { Usage } from "../../llm/usage.ts";
+import { costText } from "../../values/number-text.ts";
 
 export const NONE = "–";
 
@@ -25,11 +26,6 @@ export function compact(value: number): string {
   return value < 10_000 ? count(value) : COMPACT.format(value);
 }
 
-export function percent(share: number): string {
-  if (share > 0.99 && share < 1) return ">99%";
-  return share > 0 && share < 0.01 ? "<1%" : `${Math.round(share * 100)}%`;
-}
-
 export function bytes(size: number): string {
   if (size < 1000) return `${size} B`;
   const power = Math.min(3, Math.floor(Math.log10(size) / 3));
@@ -46,11 +42,6 @@ export function duration(milliseconds: number | null | undefined): string {
   return hours < 48 ? `${hours}h ${minutes % 60}m` : `${Math.floor(hours / 24)}d ${hours % 24}h`;
 }
 
-export function dollars(amount: number): string {
-  if (amount > 0 && amount < 0.0001) return "<$0.0001";
-  return `$${amount.toFixed(amount >= 1 || amount === 0 ? 2 : 4)}`;
-}
-
 export function tokensOf({ inputTokens, outputTokens }: Usage): number {
   return inputTokens + outputTokens;
 }
@@ -64,8 +55,9 @@ export function tokenDetail({ inputTokens, outputTokens, cacheReadTokens }: Usag
   return `${compact(inputTokens)} in${cached}, ${compact(outputTokens)} out`;
 }
 
-export function cost({ costUsd, unpriced }: Usage): string {
-  return costUsd === undefined ? NONE : `${unpriced ? "≥ " : ""}${dollars(costUsd)}`;
+export function cost(usage: Pick<Usage, "costUsd" | "unpriced">): string {
+  const { costUsd = 0 } = usage;
+  return costText(usage, { atLeast: "≥ ", decimals: costUsd >= 1 || costUsd === 0 ? 2 : 4 }) ?? NONE;
 }
 
 /** Local time, with as much of the date as tells it from today. */

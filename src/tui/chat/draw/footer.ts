@@ -1,6 +1,7 @@
 import stringWidth from "string-width";
 import type { ChatView } from "../../../author/session.ts";
 import { SCRIPTED_PROVIDER } from "../../../llm/providers.ts";
+import { costText } from "../../../values/number-text.ts";
 import { compactCount } from "../../format.ts";
 import { fit, fitPlain, type Look } from "./text.ts";
 
@@ -17,8 +18,7 @@ export function drawFooter(
   const scripted = model?.provider === SCRIPTED_PROVIDER ? " (scripted)" : "";
   const name = fitPlain(model?.model ?? "no model", 28) + scripted;
   const tokens = isUsed ? `↑${compactCount(usage.inputTokens)} ↓${compactCount(usage.outputTokens)}` : "";
-  const { costUsd, unpriced } = usage;
-  const cost = costUsd === undefined ? "" : `${unpriced ? "≥" : ""}$${costUsd.toFixed(costUsd < 1 ? 3 : 2)}`;
+  const cost = costText(usage, { decimals: (usage.costUsd ?? 0) < 1 ? 3 : 2 }) ?? "";
   const size = context.window ? `${Math.ceil(100 * share)}%` : compactCount(context.tokens);
   const used = context.tokens > 0 ? `context ${size}` : "";
   const joined = (...parts: string[]): string =>
