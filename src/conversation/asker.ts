@@ -21,12 +21,12 @@ export class Asker {
     const { thread, budgets = [], signal } = this.#conversation;
     for (;;) {
       signal.throwIfAborted();
-      for (const budget of budgets) budget.check();
+      for (const budget of budgets) await budget.check();
       const fullness = estimatedTokens(thread) / (this.#model.contextWindow ?? Infinity);
       if (fullness > NEARLY_FULL && (await this.#compact(fullness > 1))) continue;
       try {
         const reply = await this.#request();
-        for (const budget of budgets) budget.charge(reply.usage);
+        for (const budget of budgets) await budget.charge(reply.usage);
         return reply;
       } catch (error) {
         if (!(error instanceof ModelError)) throw error;

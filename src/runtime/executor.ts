@@ -161,6 +161,8 @@ export interface StepConversation extends ConversationSink {
   open(): { readonly thread: Thread; readonly inherits?: readonly string[] };
   /** What that has cost, with the child runs of its calls. */
   spent(): Usage;
+  /** Once it has begun, tells it from every other conversation of its top-level run. */
+  readonly id: () => string;
 }
 
 export interface ProcessStreams {

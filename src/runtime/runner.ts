@@ -1,6 +1,4 @@
-import { Budget } from "../conversation/budget.ts";
 import type { ConversationSink } from "../conversation/events.ts";
-import { addUsage } from "../llm/usage.ts";
 import type { RunClaimed, RunEvent, RunQueued, RunResumed } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
 import { anyTakes } from "../store/workers.ts";
@@ -17,6 +15,7 @@ import { NestingGuard } from "./nesting.ts";
 import { beginRun, journalSetting, type NewRun } from "./new-run.ts";
 import { STOPPED } from "./outcome.ts";
 import { endLeftovers } from "./process/setting.ts";
+import { budgetsAbove } from "./remote/budgets.ts";
 import { followRemote, handOver } from "./remote/follow.ts";
 import { asksForWorker, NEEDS_POSTGRES } from "./remote/placement.ts";
 import type { Workers } from "./remote/workers.ts";
@@ -230,16 +229,16 @@ export class Runner {
 
   /** Carries an attempt that another process began, and so knows only what the journal says. */
   async #takeUp(journal: Journal): Promise<RunState> {
-    const { runId, attempt, queued, usage } = journal.state;
+    const { runId, attempt, queued } = journal.state;
     const course = courseOf(attempt > 1 ? await this.#family.host.store.read(runId) : []);
     for (const answered of course.resumed?.answered ?? []) this.#family.answered.add(answered);
-    const { rootDag = this.#family.rootName, callers = [], budgets = [] } = queued?.ancestry ?? {};
+    const { rootDag = this.#family.rootName, callers = [] } = queued?.ancestry ?? {};
     this.#family = { ...this.#family, rootName: rootDag };
     return this.#carry(journal, {
       course,
       above: callers,
       depth: callers.length,
-      budgets: budgets.map(({ owner, limits, spent }) => new Budget(owner, limits, addUsage(spent, usage))),
+      budgets: budgetsAbove(journal.state, this.#family.host.workers),
     });
   }
 

@@ -37,7 +37,7 @@ export interface StepState {
   retries: number;
   repeats: number;
   /** Its conversation, which goes on across retries and starts anew when the step repeats or is reset. */
-  conversation: ConversationEvent[];
+  conversation: (ConversationEvent & { readonly at: number })[];
   /** Of its own turns, over all attempts. */
   usage: Usage;
   processes: StepProcess[];

@@ -1,3 +1,4 @@
+import type { Pool } from "../conversation/budget.ts";
 import type { QueuedRun } from "./queues.ts";
 import { type Labels, satisfies } from "./selector.ts";
 import type { Store } from "./store.ts";
@@ -38,8 +39,10 @@ export interface WorkerStore {
   withdraw(instance: string): Promise<void>;
   /** Those that have reported lately, by id. */
   list(): Promise<WorkerRecord[]>;
-  /** Deletes the rows that ended processes have left. */
+  /** Deletes the rows that ended processes and runs have left. */
   tidy(): Promise<void>;
+  /** It starts empty, and is kept for as long as any run of that top-level run is queued or running. */
+  pool(rootRunId: string, name: string): Pool;
   hold(runId: string): HeldStore;
   /** Finds out which of these have lost their run. */
   verify(held: readonly HeldStore[]): Promise<void>;

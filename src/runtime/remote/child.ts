@@ -1,4 +1,4 @@
-import type { Budget } from "../../conversation/budget.ts";
+import type { Budget, Pool } from "../../conversation/budget.ts";
 import { subtractUsage } from "../../llm/usage.ts";
 import type { Ancestry, RunEvent } from "../../store/events.ts";
 import { isWithinRetry } from "../course.ts";
@@ -25,11 +25,12 @@ export async function awaitRemoteChild(
   const { host, listener, force, nesting, rootName, answered } = parent.family;
   const { state } = journal;
   const counted = parent.journal.state.usageOfChild(state.runId);
+  const poolNamed = (name: string): Pool => workers.store.pool(state.started.rootRunId, name);
   const ancestry: Ancestry = {
     rootDag: rootName,
     callers: lineOf(parent),
     withinRetry: isWithinRetry(parent),
-    budgets: budgets.map((budget) => budget.without(counted)),
+    budgets: await Promise.all(budgets.map((budget) => budget.share(counted, poolNamed))),
   };
   const isThere = resumption.length === 0 && state.queued !== undefined;
   const reopening = resumption.map((event) =>
@@ -39,6 +40,6 @@ export async function awaitRemoteChild(
   const follow = (): Promise<void> =>
     followRemote({ host, workers, listener, stop: signal, force }, journal, ...events);
   await (host.tenure ? host.tenure.whileWaiting(follow) : follow());
-  for (const budget of budgets) budget.charge(subtractUsage(state.usage, counted));
+  for (const budget of budgets) budget.note(subtractUsage(state.usage, counted));
   nesting.learnFrom(state.error);
 }

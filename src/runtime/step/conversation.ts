@@ -21,6 +21,7 @@ export function stepConversation({ run, step, callStep }: StepJob): StepConversa
         : [...own.children.values()]
             .map((runId) => state.usageOfChild(runId))
             .reduce(addUsage, new Thread(own.conversation).usage),
+    id: () => `${state.runId} ${own.conversation[0]?.at} ${step.name}`,
     open() {
       const inherits = lineage(state, step.depends);
       const inherited = inherits.map((name) => new Thread(state.step(name).conversation));

@@ -7,5 +7,6 @@ export function budgetsOf(llm: Options, { step, conversation }: StepContext): Bu
   if (!llm.has("budget")) return [...conversation.budgets];
   const budget = llm.block("budget");
   const limits = { tokens: budget.number("tokens"), costUsd: budget.number("cost_usd") };
-  return [...conversation.budgets, new Budget(`step "${step.name}"`, limits, conversation.spent())];
+  const own = new Budget(`step "${step.name}"`, limits, conversation.spent(), conversation.id);
+  return [...conversation.budgets, own];
 }

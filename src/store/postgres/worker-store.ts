@@ -1,8 +1,10 @@
+import type { Pool } from "../../conversation/budget.ts";
 import { placementFrom } from "../selector.ts";
 import { type Driver, type Owners, query, type SqlValue } from "../sql/driver.ts";
 import { type Holder, SqlHeldStore, takeFromWorker } from "../sql/held-store.ts";
 import { HELD } from "../sql/journal.ts";
 import type { DispatchedRun, HeldStore, WorkerRecord, WorkerReport, WorkerStore } from "../workers.ts";
+import { budgetPool, DELETE_IDLE_POOLS } from "./budget-pools.ts";
 import { DELETE_LEFTOVERS } from "./leftovers.ts";
 
 /** Reports are timed by the server's clock, and a restart gives every worker the time to report again. */
@@ -54,6 +56,11 @@ export class PostgresWorkerStore implements WorkerStore, Holder {
 
   async tidy(): Promise<void> {
     await this.#query(DELETE_LEFTOVERS);
+    await this.#query(DELETE_IDLE_POOLS);
+  }
+
+  pool(rootRunId: string, name: string): Pool {
+    return budgetPool(this.driver, rootRunId, name);
   }
 
   hold(runId: string): HeldStore {
