@@ -1,5 +1,6 @@
 import type { Pool } from "../conversation/budget.ts";
 import type { QueuedRun } from "./queues.ts";
+import type { RunState } from "./run-state.ts";
 import { type Labels, satisfies } from "./selector.ts";
 import type { Store } from "./store.ts";
 
@@ -58,4 +59,13 @@ export interface WorkerStore {
 
 export function anyTakes(workers: readonly WorkerRecord[], selector: Labels): boolean {
   return workers.some(({ status, labels }) => status === "ready" && satisfies(labels, selector));
+}
+
+/** The worker that a running run was on, if it has gone. `workers` must have been listed after `state` was read. */
+export function lostWorkerOf(workers: readonly WorkerRecord[], state: RunState): string | undefined {
+  const { runId, status, worker, attemptStartedAt } = state;
+  // A report may not name a run yet, and a worker that was started again has the id without the run.
+  const hasIt = ({ id, runIds, startedAt }: WorkerRecord): boolean =>
+    runIds.includes(runId) || (id === worker && Date.parse(startedAt) <= attemptStartedAt);
+  return status === "running" && !workers.some(hasIt) ? worker : undefined;
 }

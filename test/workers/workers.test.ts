@@ -5,7 +5,9 @@ import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { afterAll, describe, type TestContext, test, vi } from "vitest";
 import { Jobs, LOCK_MS } from "../../src/dispatch/delivery/jobs.ts";
+import type { RunListener } from "../../src/runtime/host.ts";
 import { processInfo } from "../../src/runtime/process/process-table.ts";
+import type { PostgresStore } from "../../src/store/postgres/postgres-store.ts";
 import type { PostgresWorkerStore } from "../../src/store/postgres/worker-store.ts";
 import { type RunRecord, runRecord } from "../../src/store/records.ts";
 import type { Driver } from "../../src/store/sql/driver.ts";
@@ -210,6 +212,69 @@ describe.concurrent("workers", SLOW, () => {
       expect([cluster.lines("stopped"), cluster.lines("aborted")]).toEqual([["a"], ["b"]]);
     });
 
+    test("with full workers a lost run is reported, and goes before new runs and children", async (context) => {
+      const { expect } = context;
+      const step = (rest: string): string =>
+        `steps: [{ id: work, idempotent: true, run: "echo $DAG_NAME >> @/order; ${rest}" }]`;
+      const cluster = await open(context, {
+        "victim.yaml": `${CPU}\n${step(`[ $MACHINE = b ] || ${held("never")}`)}`,
+        "parent.yaml": `${GPU}\nsteps: [{ id: many, action: dag.run, with: { dag: child }, parallel: [1, 2, 3] }]`,
+        "child.yaml": `${GPU}\n${step(held("go"))}`,
+        "same.yaml": `${CPU}\n${step("true")}`,
+        "other.yaml": `${GPU}\n${step("true")}`,
+      });
+      const one = ["--max-active-runs", "1"];
+      const killed = await cluster.worker("a", ["--labels", "cpu=true", ...one]);
+      const warnings: string[] = [];
+      const victim = cluster.start("victim", "victim", {
+        listener: (event) => event.type === "run.warning" && warnings.push(event.text),
+      });
+      await cluster.written("order");
+      // It has the id of the one that dies, as after a restart.
+      await cluster.worker("a", ["--labels", "cpu=true,gpu=true", ...one], { machine: "b" });
+      await cluster.handOver("parent");
+      await cluster.written("order", 2);
+      killed.child.kill("SIGKILL");
+      await cluster.handOver("same", "other");
+      const stalled = "SELECT FROM dagwright_jobs.job WHERE stalled_count > 0";
+      await vi.waitUntil(async () => (await cluster.sql(stalled)).length > 0, { ...PATIENCE, interval: 500 });
+      const [text, json] = await Promise.all([
+        cluster.run("status", "--run-id", "victim"),
+        cluster.json("status", "--run-id", "victim"),
+      ]);
+      const notice = "Run victim has lost its worker a, and waits";
+      expect(text.stdout).toContain(notice);
+      expect(json).toMatchObject({ status: "running", orphaned: [{ runId: "victim", worker: "a" }] });
+      const { workers, history } = await cluster.engine();
+      expect(await workers.orphaned(await history.state("parent"))).toEqual([]);
+      await vi.waitUntil(() => warnings.length > 0, PATIENCE);
+      expect(warnings).toEqual([expect.stringContaining(notice)]);
+      cluster.touch("go");
+      expect((await victim).status).toBe("succeeded");
+      const order = await cluster.written("order", 7);
+      expect(order.slice(0, 5)).toEqual(["victim", "child", "victim", "child", "child"]);
+    });
+
+    test("the runs that a process follows share one look at the workers", async (context) => {
+      const items = [...Array(12).keys()];
+      const cluster = await open(context, {
+        "crowd.yaml": `steps: [{ id: many, action: dag.run, with: { dag: far }, parallel: { items: [${items}], max_concurrent: 12 } }]`,
+        "far.yaml": `${GPU}\nsteps: [{ id: a, action: noop }]`,
+      });
+      const { workers } = (await cluster.engine()).state as PostgresStore;
+      const list = vi.spyOn(workers, "list");
+      const stop = new AbortController();
+      const looksAtWarnings: number[] = [];
+      const listener: RunListener = ({ type }) => {
+        if (type === "run.warning" && looksAtWarnings.push(list.mock.calls.length) === items.length)
+          stop.abort();
+      };
+      await cluster.start("crowd", "crowd", { listener, stop: stop.signal });
+      context
+        .expect(Math.max(...looksAtWarnings) - Math.min(...looksAtWarnings))
+        .toBeLessThan(items.length / 2);
+    });
+
     test("a worker that comes back late starts no step, and what is left over is deleted", async (context) => {
       const { expect } = context;
       const cluster = await open(context, { "r.yaml": noting("r", CPU) });
@@ -308,6 +373,18 @@ describe.concurrent("workers", SLOW, () => {
             ),
             "spender.yaml": agent(`name: spender\ndescription: Spends\n${GPU}`, "leaf", "spender.yml"),
             "spender.yml": calling("leaf", "leaf", "leaf", "leaf"),
+            "spree.yaml": agent(
+              "",
+              "spend-c, spend-g",
+              "spree.yml",
+              "budget: { tokens: 55 }, max_parallel_tools: 3,",
+            ),
+            "spree.yml":
+              "turns: [{ tool_calls: [{ name: spend-c }, { name: spend-g }, { name: spend-g }], usage: { input: 10, output: 0 } }]",
+            "spend-c.yaml": agent(`description: Spends\n${CPU}`, "idle", "spend.yml"),
+            "spend-g.yaml": agent(`description: Spends\n${GPU}`, "idle", "spend.yml"),
+            "spend.yml": calling(...Array(6).fill("idle")),
+            "idle.yaml": "description: Does nothing\nsteps: [{ id: idle, action: noop }]",
             // Every eighth level goes through the queue.
             ...Object.fromEntries(
               [0, 1, 2, 3, 4, 5, 6, 7].map((n) => [
@@ -426,6 +503,18 @@ describe.concurrent("workers", SLOW, () => {
         caller.child.kill("SIGINT");
         expect((await caller.result).code).toBe(1);
         expect((await cluster.record(child))?.status).toBe("aborted");
+      });
+
+      test.sequential("children on several workers spend from one budget", async ({ expect }) => {
+        const { cluster } = await pair();
+        const pools = () => cluster.sql("SELECT FROM dagwright.state WHERE scope = 'dagwright:budgets'");
+        const { error, usage } = await cluster.start("spree");
+        expect(error).toContain("of 55 tokens");
+        // Two can be waiting for a reply when it runs out.
+        expect([60, 70]).toContain(usage.inputTokens);
+        expect(await pools()).not.toEqual([]);
+        await cluster.store.workers.tidy();
+        expect(await pools()).toEqual([]);
       });
 
       test.sequential("stop, Ctrl-C, a timeout, approve, retry and MCP reach a run on another machine", async ({

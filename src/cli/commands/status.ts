@@ -16,13 +16,19 @@ export function addStatusCommand(program: Command): void {
         withEngine(settingsOf(command), async ({ history, queues, workers }) => {
           const state = await history.select({ dag, runId });
           const unmatched = await workers.unmatched(state);
-          if (json) return printJson({ ...runRecord(state), ...(unmatched.length > 0 && { unmatched }) });
+          const orphaned = await workers.orphaned(state);
+          const waits = {
+            ...(unmatched.length > 0 && { unmatched }),
+            ...(orphaned.length > 0 && { orphaned }),
+          };
+          if (json) return printJson({ ...runRecord(state), ...waits });
           const { renderRun, TAIL_BYTES } = await import("../../tui/run-view.ts");
           const { askedIn } = await import("../../engine/control/answers.ts");
           print(renderRun(await history.tree(state, TAIL_BYTES), await askedIn(state, history), stdoutStyle));
           const wait = await queues.waitOf(state);
           if (wait) print(`\n${(await import("../../tui/queue-wait.ts")).describeWait(state.runId, wait)}`);
-          const { noWorkerFor } = await import("../../runtime/remote/stop.ts");
+          const { noWorkerFor, workerLost } = await import("../../runtime/remote/stop.ts");
+          for (const { runId, worker } of orphaned) print(`\n${workerLost(runId, worker)}`);
           for (const { runId, workerSelector } of unmatched) print(`\n${noWorkerFor(runId, workerSelector)}`);
         }),
     );

@@ -40,6 +40,8 @@ export class Intake {
   /** Those that may have a job. A lane goes to the back once it has been served. */
   readonly #promising = new Map<string, Lane>();
   readonly #inHand = new Map<string, Taken>();
+  /** The names of the lanes in which a run waits to be taken over. */
+  #stalled = new Set<string>();
   #draining = false;
 
   constructor(setting: IntakeSetting) {
@@ -74,8 +76,11 @@ export class Intake {
     const beating = this.#beat();
     const carried = new Set<Promise<void>>();
     while (!this.#draining || carried.size > 0) {
-      const lanes = [...this.#promising.values()].filter((lane) => this.#wants(lane));
-      const lane = lanes.find(({ isChild }) => isChild) ?? lanes[0];
+      // Once the run has been taken, here or elsewhere, the new ones behind it must not go first.
+      if (this.#wanted().some(this.#hasStalled))
+        this.#stalled = await this.#setting.jobs.advanceStalled().catch(() => new Set());
+      const lanes = this.#wanted();
+      const lane = lanes.find(this.#hasStalled) ?? lanes.find(({ isChild }) => isChild) ?? lanes[0];
       const job = lane ? await this.#take(lane) : await this.#alarm.sleep(BEAT_MS);
       if (!job) continue;
       const key = `${laneName(job.lane)} ${job.id}`;
@@ -95,8 +100,14 @@ export class Intake {
     await beating;
   }
 
+  readonly #hasStalled = (lane: Lane): boolean => this.#stalled.has(laneName(lane));
+
+  #wanted(): Lane[] {
+    return [...this.#promising.values()].filter((lane) => this.#wants(lane));
+  }
+
   #wants(lane: Lane): boolean {
-    if (!this.#slots.hasRoomFor(lane)) return false;
+    if (!this.#slots.hasRoom(lane.isChild || this.#hasStalled(lane))) return false;
     // A run in hand could not finish without a child that nobody else can take.
     return !this.#draining || (lane.isChild && this.#slots.anyLent && this.#setting.isLastFor(lane));
   }
@@ -135,6 +146,13 @@ export class Intake {
     afterwards?.();
   }
 
+  async #recover(lane: Lane): Promise<void> {
+    const { jobs } = this.#setting;
+    if (!(await jobs.recoverStalled(lane))) return;
+    this.#stalled = await jobs.advanceStalled();
+    this.hear(lane);
+  }
+
   /** Uses nothing but BullMQ's connections, so that a store that is busy cannot cost a lock. */
   async #beat(): Promise<void> {
     const { jobs, problems } = this.#setting;
@@ -142,14 +160,15 @@ export class Intake {
     while (!this.#closed.signal.aborted) {
       try {
         await jobs.renew([...this.#inHand.values()]);
-        await jobs.ping();
+        // Also shows that the queues are in reach, with no job in hand.
+        this.#stalled = await jobs.advanceStalled();
         const now = performance.now();
         if (now - heardAt > GAP_MS) steadySince = now;
         heardAt = now;
         const lanes = now - steadySince < AFTER_GAP_MS ? [] : [...this.#lanes.values()];
         // With more lanes than fit between two renewals, the next beat goes on from here.
         for (let left = lanes.length; left > 0 && performance.now() - heardAt < BEAT_MS; left--)
-          await jobs.recoverStalled(lanes[turn++ % lanes.length] as Lane);
+          await this.#recover(lanes[turn++ % lanes.length] as Lane);
       } catch (error) {
         problems.tell("The queues are out of reach", error);
       }

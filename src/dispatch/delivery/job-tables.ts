@@ -20,6 +20,19 @@ export async function migrateJobs(server: pg.ClientConfig): Promise<void> {
   }
 }
 
+export interface StalledJob {
+  readonly queue: string;
+  readonly id: string;
+  /** BullMQ puts it at the back of its queue, and it has not been moved from there. */
+  readonly isBehind: boolean;
+}
+
+/** The jobs of lost workers that no other has taken yet, which BullMQ lists among all that wait. */
+export async function findStalled(pool: Pick<pg.Pool, "query">): Promise<StalledJob[]> {
+  const sql = `SELECT queue, id, seq > 0 AS "isBehind" FROM job WHERE state = 'waiting' AND stalled_count > 0`;
+  return (await pool.query<StalledJob>(sql)).rows;
+}
+
 /**
  * BullMQ clears a queue only as it is used, so a selector that is no longer served would keep its rows for good.
  * A job that is deleted just as its run is queued again is added back by the next sweep.

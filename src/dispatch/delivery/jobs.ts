@@ -1,7 +1,7 @@
 import { type Job, PostgresConnection, PostgresQueueBackend, Queue, Worker } from "bullmq";
 import type pg from "pg";
 import { explained } from "../../store/postgres/outages.ts";
-import { deleteStaleRows, migrateJobs, SCHEMA } from "./job-tables.ts";
+import { deleteStaleRows, findStalled, migrateJobs, SCHEMA } from "./job-tables.ts";
 import { jobIdOf, type Lane, laneName, laneNamed, type Parcel } from "./lanes.ts";
 
 const CONNECTIONS = 3;
@@ -97,12 +97,22 @@ export class Jobs {
     return lost;
   }
 
-  /** Puts the jobs of lost workers back, ahead of all that wait. */
-  async recoverStalled(lane: Lane): Promise<void> {
-    const backend = this.#consumer(lane).getBackend();
-    // It fails for a job that has been taken and finished meanwhile.
-    for (const id of await backend.moveStalledJobsToWait())
-      await backend.changePriority(id, 0, true).catch(() => {});
+  /** Puts the jobs of lost workers back among those that wait, and says whether there were any. */
+  async recoverStalled(lane: Lane): Promise<boolean> {
+    return (await this.#consumer(lane).getBackend().moveStalledJobsToWait()).length > 0;
+  }
+
+  /** Sees that such jobs are at the front of their lanes, and gives the names of those. */
+  async advanceStalled(): Promise<Set<string>> {
+    const stalled = await findStalled(this.#connection.pool as pg.Pool);
+    for (const { queue, id, isBehind } of stalled) {
+      if (!isBehind) continue;
+      // It fails for a job that has been taken and finished meanwhile.
+      await this.#backend(queue, { connection: this.#config })
+        .changePriority(id, 0, true)
+        .catch(() => {});
+    }
+    return new Set(stalled.map(({ queue }) => queue));
   }
 
   /** Has `hear` told of each lane that gets a job. Calling it again makes up for a connection that was lost. */
@@ -120,10 +130,6 @@ export class Jobs {
 
   tidy(): Promise<void> {
     return deleteStaleRows(this.#connection.pool as pg.Pool);
-  }
-
-  async ping(): Promise<void> {
-    await this.#connection.pool.query("SELECT 1");
   }
 
   async close(): Promise<void> {

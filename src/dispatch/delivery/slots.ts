@@ -1,8 +1,6 @@
-import type { Lane } from "./lanes.ts";
-
 /**
- * Counts a worker's runs. One that waits for a child lends its slot, but only to child runs: so no child starves,
- * and a backlog of parents is not all begun at once.
+ * Counts a worker's runs. One that waits for a child lends its slot, but only to child runs and takeovers: so
+ * work that has begun never starves, and a backlog of parents is not all begun at once.
  */
 export class Slots {
   readonly #size: number;
@@ -19,8 +17,8 @@ export class Slots {
     return this.#lent > 0;
   }
 
-  hasRoomFor({ isChild }: Lane): boolean {
-    return this.#taken - (isChild ? this.#lent : 0) < this.#size;
+  hasRoom(mayBorrow: boolean): boolean {
+    return this.#taken - (mayBorrow ? this.#lent : 0) < this.#size;
   }
 
   async occupy(work: (whileWaiting: WhileWaiting) => Promise<void>): Promise<void> {

@@ -117,6 +117,8 @@ export interface RunDetail extends RunRecord {
   readonly warnings: readonly string[];
   /** This run, or those beneath it, that no running worker could take. */
   readonly unmatched: readonly Unmatched[];
+  /** This run, or those beneath it, whose worker has gone and that no other has taken over yet. */
+  readonly orphaned: readonly Orphaned[];
   readonly takeovers: readonly Takeover[];
   /** How many events its journal has. */
   readonly position: number;
@@ -125,6 +127,11 @@ export interface RunDetail extends RunRecord {
 export interface Unmatched {
   readonly runId: string;
   readonly workerSelector: Readonly<Record<string, string>>;
+}
+
+export interface Orphaned {
+  readonly runId: string;
+  readonly worker: string;
 }
 
 /** The worker `from` was lost, and `to` went on with the run. */

@@ -53,7 +53,7 @@ export class RunReview {
 
   async detail(): Promise<RunDetail> {
     const { state } = this;
-    const { history, library, queues, workers } = this.#engine;
+    const { history, library, queues } = this.#engine;
     // A child may be read before its parent has recorded the start of it.
     if (!this.#ancestors || this.#ancestors.some(({ step }) => step === null))
       this.#ancestors = await ancestorsOf(state, history);
@@ -65,10 +65,15 @@ export class RunReview {
       actions: actionsOf(state, await queues.waitOf(state)),
       dagName: nameInFolder(library.folder, state.started.source.path) ?? null,
       warnings: [...new Set(this.#warnings)],
-      unmatched: await workers.unmatched(state),
+      ...(await this.#waitsForWorkers()),
       takeovers: [...this.#takeovers.all],
       position: state.length,
     };
+  }
+
+  async #waitsForWorkers(): Promise<Pick<RunDetail, "unmatched" | "orphaned">> {
+    const { workers } = this.#engine;
+    return { unmatched: await workers.unmatched(this.state), orphaned: await workers.orphaned(this.state) };
   }
 
   async source(): Promise<RunSource> {
@@ -87,16 +92,17 @@ export class RunReview {
   /** Never ends by itself: a run that has ended may be retried, and a chat goes on with each message. */
   async *events(from: number | undefined, signal: AbortSignal): Live<RunEvents> {
     let position = from;
-    let shown = { unmatched: "", at: 0 };
+    let shown = { waits: "", at: 0 };
     const workersChanged = async (): Promise<boolean> => {
       if (performance.now() - shown.at < WORKERS_POLL_MS) return false;
       shown.at = performance.now();
-      return JSON.stringify(await this.#engine.workers.unmatched(this.state)) !== shown.unmatched;
+      return JSON.stringify(await this.#waitsForWorkers()) !== shown.waits;
     };
     for (let first = true; !signal.aborted; first = false) {
       if (first || (await this.#run.refresh()) || (await workersChanged())) {
         const detail = await this.detail();
-        shown = { unmatched: JSON.stringify(detail.unmatched), at: performance.now() };
+        const { unmatched, orphaned } = detail;
+        shown = { waits: JSON.stringify({ unmatched, orphaned }), at: performance.now() };
         yield ["run", detail];
         const changes = position === undefined ? undefined : this.conversations.since(position);
         position = changes?.position;

@@ -1,12 +1,15 @@
 import type { Jobs } from "../../dispatch/delivery/jobs.ts";
-import type { Workers } from "../../runtime/remote/workers.ts";
+import type { Look, Workers } from "../../runtime/remote/workers.ts";
 import { PostgresStore } from "../../store/postgres/postgres-store.ts";
 import { dueAt } from "../../store/queues.ts";
 import type { RunState } from "../../store/run-state.ts";
+import { sharedReading } from "../../store/shared-reading.ts";
 import type { Store } from "../../store/store.ts";
 import type { WorkerStore } from "../../store/workers.ts";
 import type { Settings } from "../settings.ts";
 import { JournalWatch } from "./journal-watch.ts";
+
+const LOOK_MS = 2000;
 
 export function fleetOf(store: Store, { executionMode }: Settings): Fleet | undefined {
   return store instanceof PostgresStore ? new Fleet(store, executionMode === "distributed") : undefined;
@@ -52,6 +55,13 @@ export class Fleet implements Workers {
   changed(states: readonly RunState[]): Promise<RunState[]> {
     return this.#watch.changed(states);
   }
+
+  readonly look: () => Promise<Look> = sharedReading(LOOK_MS, async () => {
+    const at = performance.now();
+    // A run with no selector may have gone to a scheduler, whose death nobody else would record.
+    await this.#postgres.settleLostRuns();
+    return { at, workers: await this.store.list() };
+  });
 
   async close(): Promise<void> {
     await (await this.#jobs?.catch(() => undefined))?.close();

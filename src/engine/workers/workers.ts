@@ -1,6 +1,6 @@
-import type { RunState } from "../../store/run-state.ts";
+import { RunState } from "../../store/run-state.ts";
 import type { Labels } from "../../store/selector.ts";
-import { anyTakes, type WorkerRecord } from "../../store/workers.ts";
+import { anyTakes, lostWorkerOf, type WorkerRecord } from "../../store/workers.ts";
 import { UserError } from "../../values/user-error.ts";
 import type { Carrier } from "../carrier.ts";
 import type { WorkerSettings } from "../config/worker-config.ts";
@@ -12,6 +12,12 @@ import type { Worker, WorkerOptions } from "./worker.ts";
 export interface Unmatched {
   readonly runId: string;
   readonly workerSelector: Labels;
+}
+
+/** A run that is still `running` by its journal, but whose worker has gone. */
+export interface Orphaned {
+  readonly runId: string;
+  readonly worker: string;
 }
 
 /** What the front ends can ask about workers. */
@@ -49,6 +55,27 @@ export class WorkerDesk {
         ? []
         : [{ runId, workerSelector: placement }],
     );
+  }
+
+  /** Among this run and those beneath it. */
+  async orphaned(state: RunState): Promise<Orphaned[]> {
+    if (!this.#fleet || (state.status !== "queued" && state.status !== "running")) return [];
+    const held = new Set((await this.list()).flatMap(({ runIds }) => runIds));
+    const suspects = [state, ...(await this.#fleet.store.findRemote(state.runId))].filter(
+      ({ runId, status }) => status === "running" && !held.has(runId),
+    );
+    const { store } = this.#carrier.host;
+    const states = await Promise.all(
+      suspects.map(async (run) =>
+        run instanceof RunState ? run : new RunState(run.runId, await store.read(run.runId)),
+      ),
+    );
+    if (states.every(({ worker }) => worker === undefined)) return [];
+    const workers = await this.list();
+    return states.flatMap((run) => {
+      const worker = lostWorkerOf(workers, run);
+      return worker === undefined ? [] : [{ runId: run.runId, worker }];
+    });
   }
 
   /** What `options` leave out comes from the config file. */

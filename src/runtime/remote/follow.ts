@@ -1,15 +1,15 @@
 import type { RunEvent } from "../../store/events.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError } from "../../store/store.ts";
-import { anyTakes } from "../../store/workers.ts";
+import { anyTakes, lostWorkerOf, type WorkerRecord } from "../../store/workers.ts";
 import { UserError } from "../../values/user-error.ts";
 import type { Host, RunListener } from "../host.ts";
 import type { Journal } from "../journal.ts";
-import { noWorkerFor, pressStop } from "./stop.ts";
+import { noWorkerFor, pressStop, workerLost } from "./stop.ts";
 import type { Workers } from "./workers.ts";
 
-/** How often a follower looks at more than the journal. */
-const LOOK_MS = 2000;
+/** A follower looks at more than the journal once that has stood still for this long. */
+const QUIET_MS = 2000;
 
 export interface Following {
   readonly host: Host;
@@ -40,26 +40,31 @@ export async function followRemote(
   const family = new Watched(following, state);
   await family.recall(state);
   await handOver(workers, journal, events);
-  let lookedAt = performance.now();
-  let warned = false;
+  let quiet = { length: state.length, since: performance.now() };
+  let warned: string | undefined;
   while (state.status === "queued" || state.status === "running") {
     // A parent that can no longer record anything leaves its child to whoever takes it up.
     for (const { reason } of [host.tenure?.lost ?? stop, stop])
       if (reason instanceof StoreError) throw reason;
     if (stop.aborted || state.resumedBy === "stop") await pressStop(host, state, force.aborted);
     await family.advance();
-    if (performance.now() - lookedAt < LOOK_MS) continue;
-    lookedAt = performance.now();
-    const { selector } = state.started;
-    // With no selector it may have gone to a scheduler, whose death nobody else would record.
-    if (!selector) await host.store.settleLostRuns();
-    if (warned || state.status !== "queued" || anyTakes(await workers.store.list(), selector ?? {})) continue;
-    warned = true;
-    listener?.(
-      { type: "run.warning", text: noWorkerFor(state.runId, selector ?? {}), at: Date.now() },
-      state,
-    );
+    if (state.length !== quiet.length) quiet = { length: state.length, since: performance.now() };
+    if (performance.now() - quiet.since < QUIET_MS) continue;
+    const look = await workers.look();
+    // An earlier look may lack the worker that has since taken the run.
+    const text = look.at < quiet.since ? undefined : holdUp(state, look.workers);
+    if (text === undefined || text === warned) continue;
+    warned = text;
+    listener?.({ type: "run.warning", text, at: Date.now() }, state);
   }
+}
+
+function holdUp(state: RunState, workers: readonly WorkerRecord[]): string | undefined {
+  const { selector = {} } = state.started;
+  if (state.status === "queued")
+    return anyTakes(workers, selector) ? undefined : noWorkerFor(state.runId, selector);
+  const lost = lostWorkerOf(workers, state);
+  return lost === undefined ? undefined : workerLost(state.runId, lost);
 }
 
 /** A run and, where someone listens, those beneath it that may still change. */

@@ -1,7 +1,7 @@
 import { RunState } from "../../store/run-state.ts";
 import { type Labels, labelText } from "../../store/selector.ts";
 import { unlessTaken } from "../../store/store.ts";
-import { anyTakes } from "../../store/workers.ts";
+import { anyTakes, lostWorkerOf } from "../../store/workers.ts";
 import { Secrets } from "../../values/secrets.ts";
 import { oneLine } from "../../values/terminal-text.ts";
 import type { Host } from "../host.ts";
@@ -14,7 +14,7 @@ import { endWaiting } from "../waiting.ts";
  * The caller reads from the journal what came of it.
  */
 export async function pressStop(host: Host, state: RunState, kills: boolean): Promise<void> {
-  const { runId, length, status, resumedBy, worker, started } = state;
+  const { runId, length, status, resumedBy, started } = state;
   const workers = (await host.workers?.store.list()) ?? [];
   const selector = started.selector ?? {};
   if (status === "queued") {
@@ -27,9 +27,8 @@ export async function pressStop(host: Host, state: RunState, kills: boolean): Pr
   // A full worker would leave the stop waiting for its other runs, unless one of them lends its slot to a child.
   const mayBorrow = started.parentRunId !== undefined && !kills;
   const withRoom = workers.filter(({ runIds, maxActiveRuns }) => mayBorrow || runIds.length < maxActiveRuns);
-  const isHeard =
-    workers.some(({ id, runIds }) => id === worker || runIds.includes(runId)) || anyTakes(withRoom, selector);
-  if (worker !== undefined && !isHeard && (await host.workers?.store.takeAway(runId, length)))
+  const isHeard = lostWorkerOf(workers, state) === undefined || anyTakes(withRoom, selector);
+  if (!isHeard && (await host.workers?.store.takeAway(runId, length)))
     await abortIf(host, runId, ({ lost }) => lost);
 }
 
@@ -64,4 +63,8 @@ export function noWorkerFor(runId: string, selector: Labels): string {
   return labels === ""
     ? `Run ${runId} waits for a worker, and no worker is running. Start one with "dagwright worker".`
     : `Run ${runId} waits for a worker, and no worker matches ${labels}. Start one with "dagwright worker --labels ${flags}".`;
+}
+
+export function workerLost(runId: string, worker: string): string {
+  return `Run ${runId} has lost its worker ${oneLine(worker, 200)}, and waits for a matching worker with a free slot to take it over.`;
 }

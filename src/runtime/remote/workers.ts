@@ -1,5 +1,5 @@
 import type { RunState } from "../../store/run-state.ts";
-import type { WorkerStore } from "../../store/workers.ts";
+import type { WorkerRecord, WorkerStore } from "../../store/workers.ts";
 
 /** The way to other machines. A host has one only if they can reach its store. */
 export interface Workers {
@@ -10,6 +10,14 @@ export interface Workers {
   deliver(state: RunState): Promise<void>;
   /** Those of `states` whose journal has grown, as soon as there are any. Empty if there are none for a while. */
   changed(states: readonly RunState[]): Promise<RunState[]>;
+  /** Ends the runs whose process has died, and lists the workers: once in a while, for all who follow a run here. */
+  look(): Promise<Look>;
+}
+
+export interface Look {
+  /** By `performance.now`. What it shows is no older than this. */
+  readonly at: number;
+  readonly workers: readonly WorkerRecord[];
 }
 
 /** A worker's hold on the one run that a host carries. */

@@ -131,6 +131,10 @@ export const RUN_DETAIL: JsonObject = object<Rest.RunDetail>("RunDetail", {
     listOf(object<Rest.Unmatched>("Unmatched", { runId: TEXT, workerSelector: TEXT_BY_NAME })),
     "This run, or those beneath it, that no running worker could take.",
   ),
+  orphaned: described(
+    listOf(object<Rest.Orphaned>("Orphaned", { runId: TEXT, worker: TEXT })),
+    "This run, or those beneath it, whose worker has gone and that no other has taken over yet.",
+  ),
   takeovers: described(
     listOf(object<Rest.Takeover>("Takeover", { from: TEXT, to: TEXT, at: TIME })),
     "Each time that its worker was lost and another went on with it.",

@@ -1,5 +1,6 @@
 import type { Pool } from "../../conversation/budget.ts";
 import { placementFrom } from "../selector.ts";
+import { sharedReading } from "../shared-reading.ts";
 import { type Driver, type Owners, query, type SqlValue } from "../sql/driver.ts";
 import { type Holder, SqlHeldStore, takeFromWorker } from "../sql/held-store.ts";
 import { HELD } from "../sql/journal.ts";
@@ -22,7 +23,11 @@ type StopRow = { run_id: string; owner: string; stop_requests: number };
 export class PostgresWorkerStore implements WorkerStore, Holder {
   readonly driver: Driver;
   readonly owners: Owners;
-  #stops: Promise<StopRow[]> | undefined;
+  readonly #stops = sharedReading(SHARED_MS, () =>
+    this.#query<StopRow>(
+      "SELECT run_id, owner, stop_requests FROM runs WHERE owner IS NOT NULL AND stop_requests > 0",
+    ),
+  );
 
   constructor(driver: Driver, owners: Owners) {
     this.driver = driver;
@@ -105,12 +110,7 @@ export class PostgresWorkerStore implements WorkerStore, Holder {
   }
 
   async stopRequestsOf(owner: string): Promise<Map<string, number>> {
-    const sql = "SELECT run_id, owner, stop_requests FROM runs WHERE owner IS NOT NULL AND stop_requests > 0";
-    const expire = (): void => {
-      this.#stops = undefined;
-    };
-    this.#stops ??= this.#query<StopRow>(sql).finally(() => setTimeout(expire, SHARED_MS).unref());
-    const own = (await this.#stops).filter((row) => row.owner === owner);
+    const own = (await this.#stops()).filter((row) => row.owner === owner);
     return new Map(own.map((row) => [row.run_id, row.stop_requests]));
   }
 
