@@ -1,5 +1,6 @@
 import type { Entry, RunEvent, RunQueued, RunStarted } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
+import type { StateCondition } from "../store/state.ts";
 import type { Store } from "../store/store.ts";
 import type { Secrets } from "../values/secrets.ts";
 import { describeEvent } from "./describe-event.ts";
@@ -36,10 +37,11 @@ export class Journal {
     started: RunStarted,
     setting: JournalSetting,
     queued?: RunQueued,
+    onlyIf?: StateCondition,
   ): Promise<Journal> {
     const entry = { ...started, at: Date.now() };
     const rest = queued ? [{ ...queued, at: entry.at }] : [];
-    await setting.store.append(runId, 0, [entry, ...rest]);
+    await setting.store.append(runId, 0, [entry, ...rest], onlyIf);
     const journal = new Journal(new RunState(runId, [entry]), setting);
     setting.listener?.(entry, journal.state);
     journal.#apply(rest);

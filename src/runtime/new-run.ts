@@ -4,6 +4,7 @@ import type { Dag } from "../dag/dag.ts";
 import type { RunStarted, WebhookRequest } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Placement } from "../store/selector.ts";
+import type { StateCondition } from "../store/state.ts";
 import { UserError } from "../values/user-error.ts";
 import type { Value } from "../values/value.ts";
 import { saveSource } from "./dag-source.ts";
@@ -32,6 +33,11 @@ export interface NewRun extends Pick<RunStarted, "trigger" | "parentRunId" | "qu
   readonly standsAlone?: boolean;
 }
 
+export interface RunToQueue extends NewRun {
+  /** Unless it holds nothing is queued, as if the id were in use. */
+  readonly onlyIf?: StateCondition;
+}
+
 type Starter = Pick<Family, "host" | "executors" | "keeper">;
 
 /** Checks that a run can start and records that it has. A top-level run for a worker is left queued. */
@@ -45,11 +51,11 @@ export async function beginRun(family: Family, request: NewRun): Promise<Journal
 }
 
 /** Checks the same, and leaves the run in its queue with all that another process needs to carry it. */
-export async function queueRun(starter: Starter, request: NewRun): Promise<RunState> {
+export async function queueRun(starter: Starter, request: RunToQueue): Promise<RunState> {
   const { runId, event } = await startOf(starter, request);
   const queue = event.queue ?? ownQueue(request.loaded.dag);
   const setting = journalSetting({ ...starter, listener: undefined });
-  const { state } = await Journal.begin(runId, event, setting, { type: "run.queued", queue });
+  const { state } = await Journal.begin(runId, event, setting, { type: "run.queued", queue }, request.onlyIf);
   await starter.host.workers?.deliver(state);
   return state;
 }

@@ -21,6 +21,12 @@ export interface StateKey extends StateSpace {
   readonly key: string;
 }
 
+/** What must be true of an entry for something else to be written. */
+export interface StateCondition {
+  readonly key: StateKey;
+  holds(entry: StateEntry | undefined): boolean;
+}
+
 export interface StateFilter extends StateSpace {
   readonly prefix: string;
   readonly limit?: number;

@@ -4,7 +4,7 @@ import type { Entry, RunStatus, Trigger } from "./events.ts";
 import type { FileStore } from "./files.ts";
 import type { QueueStore } from "./queues.ts";
 import type { CallRecord, CallStatus } from "./records.ts";
-import type { StateStore } from "./state.ts";
+import type { StateCondition, StateStore } from "./state.ts";
 
 /** The journal and its indexes. The indexes change in the same transaction as the events that they follow. */
 export interface Store extends StateStore, QueueStore {
@@ -13,8 +13,9 @@ export interface Store extends StateStore, QueueStore {
   /**
    * Adds events to a run, all or none. `position` is how many the writer believes the run has, 0 for a new
    * one; any other count throws `JournalConflict`, so two processes never both carry one run on.
+   * So does an `onlyIf` that does not hold.
    */
-  append(runId: string, position: number, entries: readonly Entry[]): Promise<void>;
+  append(runId: string, position: number, entries: readonly Entry[], onlyIf?: StateCondition): Promise<void>;
   /** The events from that position on. Empty for an unknown run. */
   read(runId: string, from?: number): Promise<Entry[]>;
   /** Run ids, newest first. */

@@ -68,6 +68,7 @@ export class Bench {
 export class Process {
   /** How many more writes it gets to make. All later ones fail. */
   life = Number.POSITIVE_INFINITY;
+  beforeEnqueue: (() => Promise<void>) | undefined;
   beforeStop: (() => Promise<void>) | undefined;
   readonly #bench: Bench;
   readonly #scheduler: Scheduler;
@@ -89,6 +90,7 @@ export class Process {
       },
       enqueue: (dag, run) =>
         this.#mortal(async () => {
+          await this.beforeEnqueue?.();
           await real.enqueue(dag, run);
           const time = new Date(run.scheduledAt).toISOString().replace("2026-06-01T", "").slice(0, -8);
           bench.fired.push(`${dag.key.replace(".yaml", "")} ${time}`);

@@ -255,6 +255,22 @@ describe("crashes and errors", () => {
     expect(bench.fired).toEqual(["job 09:00"]);
   });
 
+  test("a scheduler that was frozen does not fire a slot whose run has come and gone", async () => {
+    const bench = await Bench.open("08:30", { job: HOURLY });
+    const frozen = bench.scheduler();
+    await frozen.tick();
+    frozen.beforeEnqueue = async () => {
+      frozen.beforeEnqueue = undefined;
+      await bench.scheduler().settle("09:00:30");
+      for (const state of await bench.engine.history.states({})) await bench.engine.remove(state);
+    };
+    await frozen.tick("09:00");
+    expect(bench.fired).toEqual(["job 09:00"]);
+    expect(await bench.engine.history.ids({})).toEqual([]);
+    await frozen.tick("10:00");
+    expect(bench.fired).toEqual(["job 09:00", "job 10:00"]);
+  });
+
   test("a store error is told once and tried again, and a DAG that cannot run is dropped", async () => {
     const bench = await Bench.open("08:30", {
       job: HOURLY,

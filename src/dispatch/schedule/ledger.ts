@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { timeInId } from "../../runtime/new-run.ts";
-import type { StateKey, StateStore } from "../../store/state.ts";
+import type { StateCondition, StateKey, StateStore } from "../../store/state.ts";
 
 const LEDGERS = { scope: "scheduler", namespace: "ledger" };
 
@@ -78,9 +78,20 @@ export async function markFired(state: StateStore, runId: string, slot: number):
   const own = ledgers.find(({ key }) => slotRunId(key, slot) === runId);
   if (own === undefined) return;
   await new LedgerEntry(state, own.key).update((ledger) => ({
-    ledger:
-      ledger?.duty?.slot === slot && ledger.duty.kind !== "stop" ? { ...ledger, duty: undefined } : undefined,
+    ledger: ledger && isToFire(ledger, slot) ? { ...ledger, duty: undefined } : undefined,
   }));
+}
+
+/** For a scheduler that was frozen while another fired the slot, whose run may have been deleted since. */
+export function stillToFire(key: string, slot: number): StateCondition {
+  return {
+    key: { ...LEDGERS, key },
+    holds: (entry) => entry !== undefined && isToFire(JSON.parse(entry.value) as Ledger, slot),
+  };
+}
+
+function isToFire({ duty }: Ledger, slot: number): boolean {
+  return duty?.slot === slot && duty.kind !== "stop";
 }
 
 /** The same for every scheduler and every attempt, so the journal refuses a slot's second run. */

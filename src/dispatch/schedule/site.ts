@@ -1,6 +1,6 @@
 import type { LoadedDag } from "../../runtime/host.ts";
 import type { RunStatus } from "../../store/events.ts";
-import type { StateStore } from "../../store/state.ts";
+import type { StateCondition, StateStore } from "../../store/state.ts";
 import type { ActiveRun } from "./situation.ts";
 
 export interface ScheduledDag {
@@ -29,6 +29,7 @@ export interface SlotRun {
   readonly runId: string;
   readonly trigger: "schedule" | "catchup";
   readonly scheduledAt: number;
+  readonly onlyIf: StateCondition;
 }
 
 /** `trouble` marks a line that someone may have to act on. */
@@ -44,7 +45,7 @@ export interface ScheduleSite {
   /** Newest first. */
   runs(dag: ScheduledDag, query: RunQuery): Promise<PastRun[]>;
   hasRun(runId: string): Promise<boolean>;
-  /** Throws `JournalConflict` for an id in use. */
+  /** Throws `JournalConflict` for an id in use, or an `onlyIf` that does not hold. */
   enqueue(dag: ScheduledDag, run: SlotRun): Promise<void>;
   /** Returns once the run, which was running or queued, has ended. Never kills one that is cleaning up. */
   stop(runId: string): Promise<void>;

@@ -1,6 +1,6 @@
 import { JournalConflict, StoreError } from "../../store/store.ts";
 import { UserError } from "../../values/user-error.ts";
-import { type Ledger, type StartAction, slotRunId } from "./ledger.ts";
+import { type Ledger, type StartAction, slotRunId, stillToFire } from "./ledger.ts";
 import { schedulesOf } from "./schedules.ts";
 import type { ScheduledDag, ScheduleSite } from "./site.ts";
 import { lastSlots } from "./slots.ts";
@@ -21,10 +21,11 @@ export async function startSlot(
     return { reason: `run ${success} has already succeeded, and skip_if_successful is set` };
   const trigger = duty.kind === "catchup" ? "catchup" : "schedule";
   try {
-    await site.enqueue(dag, { runId: slotRunId(dag.key, duty.slot), trigger, scheduledAt: duty.slot });
+    const [runId, onlyIf] = [slotRunId(dag.key, duty.slot), stillToFire(dag.key, duty.slot)];
+    await site.enqueue(dag, { runId, trigger, scheduledAt: duty.slot, onlyIf });
     return undefined;
   } catch (error) {
-    if (error instanceof JournalConflict) return { reason: "it already has a run" };
+    if (error instanceof JournalConflict) return { reason: "it has already been acted on" };
     if (error instanceof UserError && !(error instanceof StoreError))
       return { reason: error.message, trouble: true };
     throw error;

@@ -1,12 +1,12 @@
 import type { RunListener } from "../../runtime/host.ts";
-import { type NewRun, queueRun } from "../../runtime/new-run.ts";
+import { queueRun, type RunToQueue } from "../../runtime/new-run.ts";
 import { owedRetry } from "../../runtime/run-retries.ts";
 import type { RunControls } from "../../runtime/runner.ts";
 import { SecretKeeper } from "../../runtime/setup/secret-keeper.ts";
 import { RunState } from "../../store/run-state.ts";
 import type { Carrier, Finished } from "../carrier.ts";
 
-export type EnqueueRequest = Omit<NewRun, "trigger" | "parentRunId" | "rootRunId"> & {
+export type EnqueueRequest = Omit<RunToQueue, "trigger" | "parentRunId" | "rootRunId"> & {
   readonly trigger: "manual" | "api" | "schedule" | "catchup" | "webhook" | "enqueue";
 };
 

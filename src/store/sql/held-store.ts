@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
 import type { Entry } from "../events.ts";
+import type { StateCondition } from "../state.ts";
 import { JournalConflict } from "../store.ts";
 import type { HeldStore } from "../workers.ts";
 import { type Driver, type Owners, query, type Work } from "./driver.ts";
-import { append, HELD, loseRunsOf, takesRun } from "./journal.ts";
+import { append, HELD, loseRunsOf, onlyIf, takesRun } from "./journal.ts";
 import { SqlStore } from "./sql-store.ts";
 
 /** Well short of the time for which a worker must be silent to lose a run. */
@@ -45,7 +46,12 @@ export class SqlHeldStore extends SqlStore implements HeldStore {
   }
 
   /** A write to the held run that begins with `run.lost` takes it from the worker that had it. */
-  override async append(runId: string, position: number, entries: readonly Entry[]): Promise<void> {
+  override async append(
+    runId: string,
+    position: number,
+    entries: readonly Entry[],
+    condition?: StateCondition,
+  ): Promise<void> {
     this.lost.throwIfAborted();
     const isOwn = runId === this.#runId;
     const ends = entries.some(({ type }) => type === "run.finished");
@@ -53,7 +59,9 @@ export class SqlHeldStore extends SqlStore implements HeldStore {
     if (isOwn && ends) this.#holds = false;
     const sentAt = Date.now();
     try {
-      await this.#holder.driver.transaction(() => this.#write(runId, position, entries, ends, held));
+      await this.#holder.driver.transaction(() =>
+        onlyIf(this.#write(runId, position, entries, ends, held), condition, runId, position),
+      );
     } catch (error) {
       if (isOwn) this.#holds = held;
       if (error instanceof JournalConflict) await this.verify();

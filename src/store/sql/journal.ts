@@ -1,8 +1,10 @@
 import type { Entry, RunStarted } from "../events.ts";
 import { placementKey } from "../selector.ts";
+import type { StateCondition } from "../state.ts";
 import { JournalConflict } from "../store.ts";
 import { query, type Work } from "./driver.ts";
 import { indexEntry } from "./indexes.ts";
+import { readState } from "./state.ts";
 
 /** Begins the owner's name of a run that a worker has. */
 export const HELD = "held:";
@@ -28,6 +30,20 @@ export function* append(
     yield* query(sql, run.id, position + offset, JSON.stringify(entry));
     yield* indexEntry(run.id, position + offset, entry, owner);
   }
+}
+
+/** Must run in a transaction. The condition is read last, so that it shows all that came before the run's id was free. */
+export function onlyIf(
+  write: Work<void>,
+  condition: StateCondition | undefined,
+  runId: string,
+  position: number,
+): Work<void> {
+  if (!condition) return write;
+  return (function* (): Work<void> {
+    yield* write;
+    if (!condition.holds(yield* readState(condition.key))) throw new JournalConflict(runId, position);
+  })();
 }
 
 export function* read(runId: string, from: number): Work<Entry[]> {

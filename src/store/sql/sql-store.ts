@@ -3,12 +3,19 @@ import type { ToolStats } from "../call-stats.ts";
 import type { Entry } from "../events.ts";
 import type { QueuedFilter, QueuedRun, QueueLoad } from "../queues.ts";
 import type { CallRecord } from "../records.ts";
-import type { StateEntry, StateFilter, StateKey, StateSummary, StateWrite } from "../state.ts";
+import type {
+  StateCondition,
+  StateEntry,
+  StateFilter,
+  StateKey,
+  StateSummary,
+  StateWrite,
+} from "../state.ts";
 import { type CallFilter, type RunFilter, type Store, StoreError } from "../store.ts";
 import { type Driver, type Owners, query, type SqlValue } from "./driver.ts";
 import { callStats, findCalls } from "./find-calls.ts";
 import { findRuns } from "./find-runs.ts";
-import { append, deleteRun, HELD, loseRunsOf, read, takesRun } from "./journal.ts";
+import { append, deleteRun, HELD, loseRunsOf, onlyIf, read, takesRun } from "./journal.ts";
 import { findQueued, hasRoomFor, queueLoads } from "./queues.ts";
 import { deleteState, listState, readState, writeState } from "./state.ts";
 
@@ -22,9 +29,17 @@ export class SqlStore implements Store {
     this.#owners = owners;
   }
 
-  async append(runId: string, position: number, entries: readonly Entry[]): Promise<void> {
+  async append(
+    runId: string,
+    position: number,
+    entries: readonly Entry[],
+    condition?: StateCondition,
+  ): Promise<void> {
     if (takesRun(entries)) await this.#owners.acquire();
-    await this.#driver.transaction(() => append(runId, position, entries, this.#owners.id));
+    const owner = this.#owners.id;
+    await this.#driver.transaction(() =>
+      onlyIf(append(runId, position, entries, owner), condition, runId, position),
+    );
   }
 
   async claim(runId: string, position: number, entries: readonly Entry[], limit: number): Promise<boolean> {
