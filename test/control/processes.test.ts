@@ -1,7 +1,7 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { chmodSync } from "node:fs";
 import { expect, test } from "vitest";
-import { Project, stdoutOf, step } from "../support/project.ts";
+import { CLI, Project, stdoutOf, step } from "../support/project.ts";
 
 const STEPS = {
   streams: `{ run: 'echo "$TEXT" > /dev/stdout; echo err > /dev/stderr; pwd; cat; exit 7', env: { TEXT: "a\\nb \\u2028 é" } }`,
@@ -17,7 +17,15 @@ const STEPS = {
   slow: `{ run: 'trap "echo stopped; exit" TERM; sleep 60 & wait', timeout_sec: 1 }`,
   wide: "{ run: 'yes | head -c 3000000' }",
   realtime: "{ run: 'kill -35 $$' }",
+  suspended: `{ run: 'trap "echo stopped; exit" TERM; kill -STOP $$', timeout_sec: 1 }`,
+  homeless: `{ working_dir: gone, with: { shell: sh }, run: ['rmdir "$PWD"', pwd] }`,
+  fed: "{ action: harness.run, with: { provider: shell, prompt: 'echo read; kill -35 $$' } }",
+  unread: `{ action: harness.run, with: { provider: shell, prompt: exit, stdin: ${"x".repeat(300_000)} } }`,
+  counted: `{ action: harness.run, with: { provider: counter, prompt: ${"x".repeat(300_000)} } }`,
 };
+
+const HARNESSES =
+  "{ shell: { binary: sh, prompt_mode: stdin }, counter: { binary: wc, prompt_mode: stdin } }";
 
 /** Notes each program that Node starts, and can make the optional package look absent. */
 const SPY = `
@@ -36,7 +44,7 @@ test.runIf(process.platform === "linux").each([
   const steps = Object.entries(STEPS).map(([id, fields]) => `\n  - ${fields.replace("{", `{ id: ${id},`)}`);
   const project = new Project(
     {
-      "main.yaml": `type: graph\nsteps:${steps.join("")}\n`,
+      "main.yaml": `type: graph\nharnesses: ${HARNESSES}\nsteps:${steps.join("")}\n`,
       "spy.cjs": SPY,
       "early/own": "#!/bin/sh\necho not executable\n",
       "late/own": "#!/bin/sh\necho found\n",
@@ -62,8 +70,30 @@ test.runIf(process.platform === "linux").each([
   expect([step(run, "slow").exitCode, stdoutOf(run, "slow")]).toEqual([124, "stopped\n"]);
   expect(stdoutOf(run, "wide")).toHaveLength(3_000_000);
   // Node has no name for this signal, and reports exit code 0.
-  if (!WITHOUT)
-    expect(step(run, "realtime")).toMatchObject({ exitCode: 163, error: "was killed by signal 35" });
+  for (const name of WITHOUT ? [] : ["realtime", "fed"])
+    expect(step(run, name)).toMatchObject({
+      exitCode: 163,
+      error: expect.stringContaining("was killed by signal 35"),
+    });
+  expect(stdoutOf(run, "suspended")).toBe("stopped\n");
+  expect(step(run, "homeless").error).toContain(`working folder ${project.path("gone")} no longer exists`);
+  expect([stdoutOf(run, "fed"), step(run, "unread").status]).toEqual(["read\n", "succeeded"]);
+  expect(stdoutOf(run, "counted")).toMatch(/ 300000\n$/);
   const byNode = project.read("by-node").split("\n");
   expect([byNode.includes("/bin/sh"), byNode.includes("grep")]).toEqual([!!WITHOUT, !!WITHOUT]);
+});
+
+test("a run that is out of descriptors fails only the steps that got none, and says what to do", () => {
+  const steps = Array.from({ length: 60 }, (_, index) => `\n  - { id: s${index}, run: sleep 0.5 }`);
+  const project = new Project({ "main.yaml": `type: graph\nsteps:${steps.join("")}\n` });
+  const command = [process.execPath, CLI, "start", "main.yaml", "--json"];
+  const { stdout } = spawnSync("sh", ["-c", 'ulimit -n 100; exec "$@"', "sh", ...command], {
+    cwd: project.dir,
+    env: project.env,
+    encoding: "utf8",
+  });
+  const ends = JSON.parse(stdout).steps.map(({ status, error }) =>
+    /too many files are open.*max_active_steps.*ulimit -n/.test(error) ? "short" : (error ?? status),
+  );
+  expect(new Set(ends)).toEqual(new Set(["succeeded", "short"]));
 });

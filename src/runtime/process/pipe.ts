@@ -9,12 +9,28 @@ const O_CLOEXEC = 0o2000000;
  * Undefined where Node's own will do, or must.
  */
 export function openPipe(): Pipe | undefined {
-  const calls = libc();
-  if (!calls) return openFifo();
+  if (!libc()) return openFifo();
+  const ends = openEnds();
+  return (
+    ends && {
+      writeFd: ends[1] as number,
+      read: () => new Socket({ fd: ends[0], readable: true, writable: false }),
+    }
+  );
+}
+
+/** A real pipe for a child to read. `readFd` is to be closed once it has started. */
+export function openInput(): { readonly readFd: number; readonly writer: Socket } | undefined {
+  const ends = openEnds();
+  return (
+    ends && {
+      readFd: ends[0] as number,
+      writer: new Socket({ fd: ends[1], readable: false, writable: true }),
+    }
+  );
+}
+
+function openEnds(): Int32Array | undefined {
   const ends = new Int32Array(2);
-  if (calls.pipe(ends, O_CLOEXEC) !== 0) return undefined;
-  return {
-    writeFd: ends[1] as number,
-    read: () => new Socket({ fd: ends[0], readable: true, writable: false }),
-  };
+  return libc()?.pipe(ends, O_CLOEXEC) === 0 ? ends : undefined;
 }

@@ -35,7 +35,11 @@ export function allowPosixSpawn(): void {
  * the more memory this process has. Undefined means that nothing ran. The caller then leaves it to Node, which
  * knows the rare cases, such as a script with no `#!` line, and explains each failure.
  */
-export function posixSpawn({ argv, cwd, env }: Program, outputs: readonly number[]): Started | undefined {
+export function posixSpawn(
+  { argv, cwd, env }: Program,
+  outputs: readonly number[],
+  input?: number,
+): Started | undefined {
   const calls = isAllowed ? libc() : undefined;
   const path = calls && locate(argv[0] ?? "", env.PATH);
   if (!calls || path === undefined || outputs.some((fd) => fd < 3)) return undefined;
@@ -48,7 +52,9 @@ export function posixSpawn({ argv, cwd, env }: Program, outputs: readonly number
   listenForEnds(calls);
   const pid = new Int32Array(1);
   const failure =
-    calls.addOpen(actions, 0, "/dev/null", constants.O_RDONLY, 0) ||
+    (input === undefined
+      ? calls.addOpen(actions, 0, "/dev/null", constants.O_RDONLY, 0)
+      : calls.addDup(actions, input, 0)) ||
     calls.addDup(actions, outputs[0], 1) ||
     calls.addDup(actions, outputs[1], 2) ||
     calls.addChdir(actions, cwd) ||

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { constants } from "node:os";
 import { dirname, join } from "node:path";
 import type { Launch } from "../../values/launch.ts";
@@ -7,6 +7,7 @@ import { errorCode, errorMessage } from "../../values/user-error.ts";
 import type { Execution, ProcessStreams } from "../executor.ts";
 import { MARK_VARIABLE, survivorsOf } from "./process-table.ts";
 import type { Exit } from "./reaper.ts";
+import { shortage } from "./shortage.ts";
 import { startProcess } from "./start.ts";
 import { terminate } from "./terminate.ts";
 
@@ -25,6 +26,7 @@ export interface ProcessSetting {
 
 /** How long output is awaited after the process has ended, when something that it started holds the pipe. */
 const LINGER_MS = 250;
+const FOLDER_CODES: readonly unknown[] = ["ENOENT", "ENOTDIR", "EACCES"];
 const UNWATCHED =
   "ended, but another part of this process took its exit code. Check what it did before you retry.";
 
@@ -51,7 +53,7 @@ export async function runProcess(
     }
     return await supervise(launch, setting, streams);
   } catch (error) {
-    return startFailure(launch.argv[0] ?? "", error);
+    return startFailure(launch.argv[0] ?? "", setting.workingDir, error);
   } finally {
     if (launch.files.length > 0) rmSync(folder, { recursive: true, force: true });
   }
@@ -112,8 +114,12 @@ function executionOf(exit: Exit): Execution {
   return { exitCode: 128 + exit.signal, error: `was killed by ${name ?? `signal ${exit.signal}`}` };
 }
 
-function startFailure(program: string, error: unknown): Execution {
+function startFailure(program: string, workingDir: string, error: unknown): Execution {
   const cause = `could not start "${program}"`;
+  // The system gives the same codes for a folder that cannot be entered as for a program that cannot be run.
+  const folderFault = FOLDER_CODES.includes(errorCode(error)) && faultOfFolder(workingDir);
+  if (folderFault)
+    return { exitCode: 126, error: `${cause}: the working folder ${workingDir} ${folderFault}` };
   switch (errorCode(error)) {
     case "ENOENT":
       return { exitCode: 127, error: `${cause}: it was not found. Install it, or give its full path.` };
@@ -122,6 +128,18 @@ function startFailure(program: string, error: unknown): Execution {
     case "E2BIG":
       return { exitCode: 126, error: `${cause}: its arguments are too long. Pass large values in a file.` };
     default:
-      return { exitCode: 126, error: `${cause}: ${errorMessage(error)}` };
+      return { exitCode: 126, error: `${cause}: ${shortage(error) ?? errorMessage(error)}` };
+  }
+}
+
+function faultOfFolder(folder: string): string | undefined {
+  try {
+    // Looking inside it takes the same right as entering it.
+    statSync(`${folder}/.`);
+    return undefined;
+  } catch (error) {
+    return errorCode(error) === "EACCES"
+      ? "may not be entered. Change its permissions, or set another working_dir."
+      : "no longer exists. Keep it until the run has ended, or set another working_dir.";
   }
 }

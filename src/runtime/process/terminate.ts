@@ -21,6 +21,8 @@ export async function terminate(termination: Termination): Promise<void> {
   const targets = tracker(termination);
   let left = targets();
   for (const target of left) send(target, termination.signal);
+  // One that is suspended acts on a signal only when it goes on.
+  for (const target of left) send(target, "SIGCONT");
   const killAt = Date.now() + termination.graceMs;
   while (left.length > 0 && Date.now() < killAt && !termination.force.aborted) {
     await sleep(POLL_MS);

@@ -3,6 +3,7 @@ import type { ByteSink, Secrets } from "../../values/secrets.ts";
 import { errorMessage, UserError } from "../../values/user-error.ts";
 import type { OutputSink } from "../executor.ts";
 import type { Capture } from "../process/capture.ts";
+import { shortage } from "../process/shortage.ts";
 
 /** A step's stdout or stderr: captured as it is if asked, and written masked to its files. Nothing piles up. */
 export class OutputStream implements OutputSink {
@@ -56,5 +57,7 @@ export class OutputStream implements OutputSink {
 }
 
 function cannotWrite(path: string, error: unknown): string {
+  const lack = shortage(error);
+  if (lack) return `could not write its output to ${path}: ${lack}`;
   return `could not write its output to ${path} (${errorMessage(error)}). Check the path and the disk's free space.`;
 }
