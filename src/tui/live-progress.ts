@@ -46,8 +46,13 @@ export class LiveProgress {
     this.#style = new Style(stream);
     // Hiding the cursor would install an exit hook that ends the process on Ctrl-C before the run has stopped.
     this.#screen = createLogUpdate(stream, { showCursor: true });
-    this.#timer = setInterval(() => this.#draw(), FRAME_MS);
+    // A timer that fell due during a suspension fires before the signal is heard, and an immediate after.
+    this.#timer = setInterval(() => setImmediate(() => this.#draw()), FRAME_MS);
+    process.on("SIGCONT", this.#startAfresh);
   }
+
+  /** After Ctrl-Z, the lines above the cursor are the shell's and must not be erased. */
+  readonly #startAfresh = (): void => this.#screen.done();
 
   readonly listener: RunListener = (event, state) => {
     const parent = state.started.parentRunId;
@@ -75,6 +80,7 @@ export class LiveProgress {
 
   close(): void {
     clearInterval(this.#timer);
+    process.off("SIGCONT", this.#startAfresh);
     this.#active.clear();
     this.#draw();
     this.#screen.done();
@@ -118,7 +124,11 @@ export class LiveProgress {
 
   #draw(): void {
     if (this.#paused) return;
-    if (this.#ended.length > 0) this.#screen.persist(this.#ended.join("\n"));
+    if (this.#ended.length > 0) {
+      // Not `persist`, which drops the lines that are more than the screen has rows for.
+      this.#screen.clear();
+      this.#stream.write(`${this.#ended.join("\n")}\n`);
+    }
     this.#ended = [];
     const room = Math.max(3, (this.#stream.rows || 24) - 4);
     const shown = [...this.#active.values()].slice(0, room);

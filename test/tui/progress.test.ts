@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { agentProject, TIMES } from "../chat/support.ts";
 import { Project } from "../support/project.ts";
@@ -26,6 +27,23 @@ test("a terminal shows a reply while it streams, and Ctrl-C stops it", async (co
   await terminal.shows(/● ask running.*\n {2}The first words/);
   terminal.press("C-c");
   expect(await terminal.shows(/exit code 1/)).toMatch(/■ ask aborted.*The run was stopped/s);
+});
+
+test("a terminal keeps every ended step, and what was written while the run was suspended", async (context) => {
+  needsProgram(context, "tmux");
+  const many = Array.from({ length: 100 }, (_, index) => `{ id: s${index}, action: noop, depends: hold }`);
+  const hold = "{ id: hold, run: 'echo $PPID > pid; echo held; until test -e go; do sleep 0.05; done' }";
+  const project = new Project({ "main.yaml": `type: graph\nsteps: [${[hold, ...many].join(", ")}]` });
+  const terminal = openTerminal(project, "start", "main.yaml");
+  await terminal.shows(/held/);
+  const pid = Number(project.read("pid"));
+  process.kill(pid, "SIGSTOP");
+  writeFileSync(terminal.tmux("display", "-p", "#{pane_tty}").trim(), "typed meanwhile\n");
+  await terminal.shows(/typed meanwhile/).finally(() => process.kill(pid, "SIGCONT"));
+  project.write("go", "");
+  const screen = await terminal.shows(/exit code 0/);
+  expect(screen).toContain("typed meanwhile");
+  expect(screen.match(/✓ s\d+ succeeded/g)).toHaveLength(100);
 });
 
 test("a pipe gets one plain line for each event, on stderr", async () => {
