@@ -31,6 +31,14 @@ test("each source of variables beats the ones before it", async () => {
   });
 });
 
+test("each of thousands of entries sees the one before", async () => {
+  const entries = Array.from({ length: 5000 }, (_, index) => `V${index + 1}: $V${index}`);
+  const project = new Project({
+    "main.yaml": `env:\n  V0: first\n  ${entries.join("\n  ")}\nsteps: [{ id: show, run: echo $V5000 }]`,
+  });
+  expect(printed(await project.start())).toEqual({ show: "first" });
+});
+
 test("entries are worked out in order, in every form, and keep their spelling", async () => {
   const project = new Project({
     "main.yaml": `

@@ -50,11 +50,12 @@ export class RootEnv {
   /** Every entry. Each sees `scope` and the entries before it, with `stronger` laid over both. */
   async all(scope: Scope, stronger: ReadonlyMap<string, Value>): Promise<Map<string, Value>> {
     const values = new Map<string, Value>();
+    // One map that grows, since a copy for each entry takes quadratic time.
+    const variables = new Map([...scope.variables, ...stronger]);
     for (const [index, entry] of this.#entries.entries()) {
-      values.set(
-        entry.name,
-        await this.#valueAt(index, entry, withVariables(scope, [...values, ...stronger])),
-      );
+      const value = await this.#valueAt(index, entry, { ...scope, variables });
+      values.set(entry.name, value);
+      if (!stronger.has(entry.name)) variables.set(entry.name, value);
     }
     return values;
   }
