@@ -24,7 +24,9 @@ export function addTranscriptCommand(program: Command): void {
           );
           if (options.json) return printJson(found);
           if (found.length === 0)
-            return note(`Run ${runId} has no such conversation. Only chat steps hold one.`);
+            return note(
+              `Run ${runId} has no such conversation. Only a chat step that has asked its model holds one.`,
+            );
           const { renderTranscript } = await import("../../tui/transcript-view.ts");
           print(found.map((transcript) => renderTranscript(transcript, stdoutStyle)).join("\n\n"));
         }),

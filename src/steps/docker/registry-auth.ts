@@ -48,7 +48,7 @@ function fill(written: Json, scope: Scope): string {
   const reference = text.startsWith("${") ? wholeReference(text) : undefined;
   if (reference && !reference.operation && !resolve(reference, scope))
     throw new UserError(
-      `registry_auths refers to ${reference.text}, which the workflow does not define. Import it under "secrets" or "env".`,
+      `A login in registry_auths refers to ${reference.text}, which the workflow does not define. Import it under "secrets" or "env".`,
     );
   return expand(text, scope).text;
 }

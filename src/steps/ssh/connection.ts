@@ -93,7 +93,7 @@ async function logIn(
   signal: AbortSignal,
 ): Promise<Hop> {
   const credentials = new Credentials(login, target.agent);
-  const check = await hostKeyCheck(login, target.knownHostFile);
+  const check = await hostKeyCheck(login, target);
   signal.throwIfAborted();
   const client = new ssh2.Client();
   let socket: Duplex | undefined;

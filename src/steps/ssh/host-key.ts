@@ -2,8 +2,9 @@ import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import type { ServerHostKeyAlgorithm } from "ssh2";
 import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
+import { singleQuoted } from "../../values/words.ts";
 import { findKnownKeys, type KnownKeys, knownHostName } from "./known-hosts.ts";
-import type { Login } from "./target.ts";
+import type { Login, Target } from "./target.ts";
 
 export interface HostKeyCheck {
   /** Those that we have a key for come first: a server shows only one of its keys. */
@@ -22,7 +23,10 @@ const ALGORITHMS: readonly ServerHostKeyAlgorithm[] = [
 ];
 
 /** Without a file, any key will do. */
-export async function hostKeyCheck(login: Login, file: string | undefined): Promise<HostKeyCheck> {
+export async function hostKeyCheck(
+  login: Login,
+  { knownHostFile: file, bastion }: Target,
+): Promise<HostKeyCheck> {
   if (file === undefined) return { algorithms: [...ALGORITHMS], refusal: () => undefined };
   const known = findKnownKeys(await readKnownHosts(file), login.host, login.port);
   const usable = known.trusted.filter(({ blob }) => !known.revoked.some((key) => key.blob.equals(blob)));
@@ -31,7 +35,7 @@ export async function hostKeyCheck(login: Login, file: string | undefined): Prom
   return {
     algorithms: [...new Set([...ALGORITHMS.filter(isKnown), ...ALGORITHMS])],
     refusal(key) {
-      const reason = reasonToRefuse(key, known, login, file);
+      const reason = reasonToRefuse(key, known, login, file, login === bastion ? undefined : bastion);
       if (reason === undefined) return undefined;
       const fingerprint = createHash("sha256").update(key).digest("base64").replaceAll("=", "");
       return new UserError(`The host key of ${login.name} (SHA256:${fingerprint}) ${reason}`);
@@ -44,12 +48,15 @@ function reasonToRefuse(
   known: KnownKeys,
   { host, port }: Login,
   file: string,
+  via: Login | undefined,
 ): string | undefined {
   const revoked = known.revoked.find(({ blob }) => blob.equals(key));
   if (revoked)
     return `is revoked by line ${revoked.line} of ${file}. Give the host a new key, and add that one.`;
   if (known.trusted.some(({ blob }) => blob.equals(key))) return undefined;
-  const add = `ssh-keyscan -H ${port === 22 ? "" : `-p ${port} `}${host} >> ${file}`;
+  // A host behind a bastion can be scanned only from there.
+  const hop = via ? `ssh ${portFlag(via.port)}-l ${singleQuoted(via.user)} ${via.host} ` : "";
+  const add = `${hop}ssh-keyscan -H ${portFlag(port)}${host} >> ${file}`;
   const [other] = known.trusted;
   if (other) {
     return (
@@ -59,6 +66,10 @@ function reasonToRefuse(
   }
   const note = known.authorities.length > 0 ? ", and its @cert-authority lines are not supported" : "";
   return `is not in ${file}${note}. If that fingerprint is right, add it with: ${add}`;
+}
+
+function portFlag(port: number): string {
+  return port === 22 ? "" : `-p ${port} `;
 }
 
 async function readKnownHosts(file: string): Promise<string> {

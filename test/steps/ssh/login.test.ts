@@ -181,8 +181,12 @@ test("a bastion carries the connection, and has its own key checked", async (con
     ),
   ).toMatchObject({
     through: `${server.port}`,
-    unknownBastion: expect.stringMatching(`host key of the bastion 127.0.0.1 port ${jump.port}`),
-    unknownHost: expect.stringMatching(`host key of 127.0.0.1 port ${server.port}`),
+    unknownBastion: expect.stringMatching(
+      `host key of the bastion 127.0.0.1 port ${jump.port} .*with: ssh-keyscan`,
+    ),
+    unknownHost: expect.stringMatching(
+      `host key of 127.0.0.1 port ${server.port} .*with: ssh -p ${jump.port} -l '${jump.user}' 127.0.0.1 ssh-keyscan -H -p ${server.port} `,
+    ),
     wrongKey: expect.stringMatching(/to the bastion .* was refused/),
     nobodyThere: expect.stringMatching(/Could not connect .* from the bastion: .*refused/),
   });
