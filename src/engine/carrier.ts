@@ -2,7 +2,6 @@ import { restoreDag } from "../runtime/dag-source.ts";
 import { type Executor, withExecutors } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import { Journal } from "../runtime/journal.ts";
-import { asksForWorker } from "../runtime/remote/placement.ts";
 import type { Tenure } from "../runtime/remote/workers.ts";
 import { type OwedRetry, owedRetry } from "../runtime/run-retries.ts";
 import { endAbandoned, type RunControls, Runner } from "../runtime/runner.ts";
@@ -72,16 +71,10 @@ export class Carrier {
     const carry = (listener: RunControls["listener"]): Promise<RunState> =>
       work(new Runner(host, executors, loaded, { ...controls, listener }));
     const { listener } = controls;
-    if (loaded.dag.blocks.otel === undefined || this.#leavesToWorker(loaded, earlier)) return carry(listener);
+    // A child on a worker is traced by whoever follows it for the top-level run.
+    const isChild = host.tenure !== undefined && earlier?.started.parentRunId !== undefined;
+    if (loaded.dag.blocks.otel === undefined || isChild) return carry(listener);
     return (await import("./tracing/traced.ts")).traced({ host, loaded, listener, earlier }, carry);
-  }
-
-  /** Then it is the worker that traces it. */
-  #leavesToWorker({ dag }: LoadedDag, earlier: RunState | undefined): boolean {
-    const { workers, tenure } = this.host;
-    if (!workers || tenure) return false;
-    if (earlier) return earlier.started.selector !== undefined;
-    return asksForWorker(dag) || (workers.distributed && dag.blocks.worker_selector !== "local");
   }
 
   async restore(state: RunState): Promise<LoadedDag> {
@@ -116,9 +109,12 @@ export class Carrier {
   async endAbandoned(state: RunState): Promise<void> {
     const { dag } = await restoreDag(this.host, state);
     await endAbandoned(this.host, state, dag.maxCleanUpTimeSec, new AbortController().signal);
+    const carriers = state.places.map(({ carrier }) => carrier);
     const family = (await this.history.states({ rootRunId: state.started.rootRunId }))
       // A child that a worker has outlives its parent's process.
-      .filter(({ runId, status }) => runId === state.runId || status !== "running");
+      .filter(({ runId, status }) => runId === state.runId || status !== "running")
+      // A takeover is of one process's runs. Another that waits for an answer still needs its container.
+      .filter(({ place }) => !this.host.tenure || carriers.includes(place?.carrier));
     const notes = family.flatMap(({ folder }) => noteFiles(folder));
     if (notes.length === 0) return;
     const { endNoted } = await import("../steps/docker/abandoned.ts");

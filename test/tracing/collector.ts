@@ -16,8 +16,8 @@ export interface ReceivedSpan {
   resource: Record<string, unknown>;
 }
 
-/** Takes OTLP on loopback, over HTTP and gRPC. With `silent`, it never answers over HTTP. */
-export async function startCollector({ silent = false } = {}) {
+/** Takes OTLP on loopback, over HTTP and gRPC. With `silent`, it never answers over HTTP. A concurrent test gives its `context`. */
+export async function startCollector({ silent = false, context = { onTestFinished } } = {}) {
   const requests: { path?: string; headers: Record<string, unknown>; body: Buffer }[] = [];
   const http = createServer(async (request, response) => {
     requests.push({ path: request.url, headers: request.headers, body: await buffer(request) });
@@ -38,7 +38,7 @@ export async function startCollector({ silent = false } = {}) {
     grpc.forceShutdown();
     http.close().closeAllConnections();
   };
-  onTestFinished(close);
+  context.onTestFinished(close);
   return {
     url: `http://127.0.0.1:${(http.address() as AddressInfo).port}`,
     grpcAddress: `127.0.0.1:${grpcPort}`,

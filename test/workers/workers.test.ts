@@ -1,5 +1,7 @@
 import { once } from "node:events";
+import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { type AddressInfo, createServer } from "node:net";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
@@ -17,6 +19,7 @@ import type { WorkerRecord } from "../../src/store/workers.ts";
 import { Cluster, held, PATIENCE } from "../support/cluster.ts";
 import { usePostgres } from "../support/postgres.ts";
 import { CLI, Project, statuses, step } from "../support/project.ts";
+import { outline, startCollector } from "../tracing/collector.ts";
 import { agent, CPU, calling, GPU, noting, ON_ABORT } from "./dags.ts";
 
 // A process is the cost here, so scenarios share workers and waits, and most runs are started from this process.
@@ -255,6 +258,53 @@ describe.concurrent("workers", SLOW, () => {
       expect(order.slice(0, 5)).toEqual(["victim", "child", "victim", "child", "child"]);
     });
 
+    test("a trace holds children on other workers once, and stays whole across a takeover", async (context) => {
+      const { expect } = context;
+      const collector = await startCollector({ context });
+      const otel = `otel: { enabled: true, endpoint: "${collector.url}" }`;
+      const cluster = await open(context, {
+        "top.yaml": `${otel}\n${CPU}\nsteps: [{ id: call, action: dag.run, with: { dag: near } }]`,
+        "near.yaml": "steps: [{ id: call, action: dag.run, with: { dag: far } }]",
+        "far.yaml": `${otel}\n${GPU}\nsteps:
+  - { id: hold, run: "echo x >> @/far; ${held("go")}" }
+  - { id: call, depends: hold, action: dag.run, with: { dag: leaf } }`,
+        "leaf.yaml": "steps: [{ id: a, action: noop }]",
+      });
+      const workers = await Promise.all(
+        ["cpu", "gpu"].map((id) => cluster.worker(id, ["--labels", `${id}=true`, "--max-active-runs", "1"])),
+      );
+      const followed = cluster.start("top");
+      await cluster.written("far");
+      await cluster.dispossess("top");
+      await workers[0]?.says("has lost worker");
+      cluster.touch("go");
+      expect((await followed).status).toBe("succeeded");
+      await cluster.start("top", "calm");
+      for (const { child } of workers) child.kill("SIGTERM");
+      await Promise.all(workers.map(({ result }) => result));
+
+      const spans = collector.spans();
+      const traces = [...new Set(spans.map(({ traceId }) => traceId))].map((id) =>
+        outline(spans.filter(({ traceId }) => traceId === id)).toSorted(),
+      );
+      const callers = ["", " > step call", " > step call > run near", " > step call > run near > step call"];
+      const far = [
+        "",
+        " > step hold",
+        " > step call",
+        " > step call > run leaf",
+        " > step call > run leaf > step a",
+      ].map((rest) => `run top${callers[3]} > run far${rest}: succeeded`);
+      const attempt = (top: string, status: string) => callers.map((rest) => `${top}${rest}: ${status}`);
+      expect(traces).toEqual(
+        expect.arrayContaining([
+          [...attempt("run top", "lost"), ...far, ...attempt("run top > run top", "succeeded")].toSorted(),
+          [...attempt("run top", "succeeded"), ...far].toSorted(),
+        ]),
+      );
+      expect(traces).toHaveLength(2);
+    });
+
     test("the runs that a process follows share one look at the workers", async (context) => {
       const items = [...Array(12).keys()];
       const cluster = await open(context, {
@@ -420,6 +470,14 @@ describe.concurrent("workers", SLOW, () => {
                   max_concurrent: 1
                   steps:
                     - { id: take, idempotent: true, run: "test \${foreach.item} = mild && exit; echo x >> @/poison; ${held("never")}" }`,
+            "beside.yaml": `
+            type: graph
+            steps:
+              - { id: asking, action: dag.run, with: { dag: asking } }
+              - { id: after, run: "${held("asked")}" }
+              - { id: busy, depends: after, action: dag.run, with: { dag: busy } }`,
+            "asking.yaml": `${GPU}\nsteps: [{ id: a, run: "touch @/asked", approval: { prompt: Fine? } }]`,
+            "busy.yaml": `${GPU}\nsteps: [{ id: a, idempotent: true, run: "echo x >> @/busy; [ $(wc -l < @/busy) = 2 ] || ${held("never")}" }]`,
             "patient.yaml": `${GPU}\nsteps: [{ id: call, action: dag.run, with: { dag: stages } }]`,
             "stages.yaml": `steps:\n${[1, 2, 3]
               .map(
@@ -568,6 +626,28 @@ describe.concurrent("workers", SLOW, () => {
         // Whoever follows a run is asked what a worker has nobody to ask.
         const asker = await cluster.start("asker", "asker", { ask: async () => ({ approved: true }) });
         expect([asker.status, asker.worker, cluster.lines("careful")]).toEqual(["succeeded", "c", ["g"]]);
+      });
+
+      test.sequential("a takeover leaves alone the container of a run that waits beside it", async ({
+        expect,
+      }) => {
+        const { cluster } = await pair();
+        const followed = cluster.start("beside");
+        await cluster.written("busy");
+        const { steps } = (await cluster.record("beside")) as RunRecord;
+        const [waiting = "", busy = ""] = steps.flatMap(({ childRunIds }) => childRunIds);
+        await cluster.reaches(waiting, "waiting");
+        // An empty note is deleted without asking any engine.
+        const notes = [waiting, busy].map((runId) =>
+          join(cluster.machine("g").cwd, "runs", runId, "containers"),
+        );
+        for (const folder of notes) {
+          mkdirSync(folder);
+          writeFileSync(join(folder, "note"), "");
+        }
+        await cluster.dispossess(busy);
+        expect((await followed).status).toBe("waiting");
+        expect(notes.map((folder) => readdirSync(folder))).toEqual([["note"], []]);
       });
 
       test.sequential("a run that loses three workers is given up, unless it or its child gets further", async ({

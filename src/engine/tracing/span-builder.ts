@@ -18,6 +18,12 @@ interface OpenRun extends Open {
   readonly calls: Map<string, Map<string, Open>>;
 }
 
+/** A child run, and the span that it hangs from. */
+export interface Branch {
+  readonly runId: string;
+  readonly spanId: string;
+}
+
 /**
  * Turns the events of a top-level run and its children into spans. Ids come from places in the journal,
  * so every process that takes the run up adds to the same trace.
@@ -27,8 +33,11 @@ export class SpanBuilder {
   readonly #traceId: string;
   readonly #emit: (span: Span) => void;
   readonly #runs = new Map<string, OpenRun>();
+  readonly #branch: Branch | undefined;
 
-  constructor(root: RunState, emit: (span: Span) => void) {
+  /** With `branch`, it is given only that run and those beneath it. */
+  constructor(root: RunState, emit: (span: Span) => void, branch?: Branch) {
+    this.#branch = branch;
     this.#root = root;
     // With the time, since a chosen run id may be used again in another home.
     this.#traceId = digest(`${root.runId} ${root.started.at}`, 32);
@@ -39,7 +48,7 @@ export class SpanBuilder {
   add(entry: Entry, state: RunState): void {
     const here = (start = entry.at): Open => ({ spanId: this.#idAt(state.runId, state.length), start });
     if (entry.type === "run.started" || entry.type === "run.resumed" || entry.type === "run.claimed")
-      this.#runs.set(state.runId, { ...here(), state, steps: new Map(), calls: new Map() });
+      this.#openRun(state, entry.at);
     const run = this.#runs.get(state.runId);
     if (!run) return;
     switch (entry.type) {
@@ -70,6 +79,20 @@ export class SpanBuilder {
           this.#endCall(run, entry.step, entry.callId, entry.status, entry.at);
       }
     }
+  }
+
+  /** Where a child of a run that is open hangs. */
+  branchOf(child: RunState): Branch {
+    return { runId: child.runId, spanId: this.#parentOf(child)?.spanId ?? "" };
+  }
+
+  #openRun(state: RunState, start: number): void {
+    const { parentRunId = "" } = state.started;
+    // It is beneath a run whose start was not seen.
+    if (state.runId !== (this.#branch ?? this.#root).runId && !this.#runs.has(parentRunId)) return;
+    // Later attempts hang from the first, and so must know its id whether or not it came through a queue.
+    const spanId = this.#idAt(state.runId, state.attempt === 1 ? 1 : state.length);
+    this.#runs.set(state.runId, { spanId, start, state, steps: new Map(), calls: new Map() });
   }
 
   #endRun(run: OpenRun, status: string, at: number): void {
@@ -116,6 +139,7 @@ export class SpanBuilder {
 
   /** A child hangs from its call or its step. A later attempt at the top hangs from the first. */
   #parentOf({ runId, started, attempt }: RunState): Pick<Open, "spanId"> | undefined {
+    if (runId === this.#branch?.runId) return this.#branch;
     const parent = this.#runs.get(started.parentRunId ?? "");
     if (!parent)
       return runId === this.#root.runId && attempt === 1

@@ -4,10 +4,10 @@ import type { RunState } from "../../store/run-state.ts";
 import { errorMessage } from "../../values/user-error.ts";
 import { otelOptions } from "./block-scope.ts";
 import { readCollector } from "./collector.ts";
-import { lostSpans } from "./lost-spans.ts";
+import { isEndOfChild, type Loss, lostSpans, survivorSpans } from "./lost-spans.ts";
 import { Sender } from "./sender.ts";
 import type { Span } from "./span.ts";
-import { SpanBuilder } from "./span-builder.ts";
+import { type Branch, SpanBuilder } from "./span-builder.ts";
 
 export interface TracedRun {
   readonly host: Host;
@@ -22,7 +22,10 @@ export async function traced(
   run: TracedRun,
   carry: (listener: RunListener) => Promise<RunState>,
 ): Promise<RunState> {
-  const tracing = new Tracing(run, run.earlier?.lost ? await lostSpans(run.host.store, run.earlier) : []);
+  const loss = run.earlier?.lost
+    ? await lostSpans(run.host.store, run.earlier)
+    : { spans: [], survivors: [] };
+  const tracing = new Tracing(run, loss);
   try {
     return await carry((event, state) => {
       run.listener?.(event, state);
@@ -37,14 +40,18 @@ class Tracing {
   readonly #run: TracedRun;
   readonly #keeper: SecretKeeper;
   readonly #unsent: Span[];
+  /** Each is read from the journal once it has ended, since its start was not seen here. */
+  readonly #survivors: Map<string, Branch>;
+  readonly #reading: Promise<void>[] = [];
   #root: RunState | undefined;
   #builder: SpanBuilder | undefined;
   #sender: Sender | undefined;
   #off = false;
 
-  constructor(run: TracedRun, unsent: Span[]) {
+  constructor(run: TracedRun, { spans, survivors }: Loss) {
     this.#run = run;
-    this.#unsent = unsent;
+    this.#unsent = spans;
+    this.#survivors = new Map(survivors.map((survivor) => [survivor.runId, survivor]));
     this.#keeper = new SecretKeeper(run.host);
     this.#keeper.meet(run.loaded.dag);
   }
@@ -53,6 +60,10 @@ class Tracing {
   follow(event: LiveEvent, state: RunState): void {
     if (this.#off || event.type === "reply.delta") return;
     this.#root ??= state;
+    // Then it is the worker that traces it.
+    this.#off =
+      state === this.#root && event.type === "run.claimed" && event.worker !== this.#run.host.tenure?.worker;
+    if (this.#off || this.#survivors.has(state.runId)) return;
     try {
       this.#builder ??= new SpanBuilder(state, (span) => this.#unsent.push(span));
       this.#builder.add(event, state);
@@ -60,7 +71,8 @@ class Tracing {
       const isSetUp =
         state === this.#root && (event.type === "run.prepared" || event.type === "run.finished");
       if (isSetUp) this.#sender ??= this.#connect(state);
-      if (this.#sender) for (const span of this.#unsent.splice(0)) this.#sender.send(this.#masked(span));
+      if (isEndOfChild(event)) this.#readSurvivor(this.#root, event.childRunId);
+      this.#send();
     } catch (error) {
       this.#off = true;
       this.#warn(`This run is not traced: ${errorMessage(error)}`);
@@ -68,8 +80,26 @@ class Tracing {
   }
 
   async close(): Promise<void> {
+    await Promise.all(this.#reading);
     const warning = await this.#sender?.close();
     if (warning !== undefined) this.#warn(warning);
+  }
+
+  #readSurvivor(root: RunState, runId: string): void {
+    const survivor = this.#survivors.get(runId);
+    if (!survivor) return;
+    this.#survivors.delete(runId);
+    const reading = survivorSpans(this.#run.host.store, root, survivor).then((spans) => {
+      for (const span of spans) this.#unsent.push(span);
+      this.#send();
+    });
+    this.#reading.push(
+      reading.catch((error: unknown) => this.#warn(`Run ${runId} is not traced: ${errorMessage(error)}`)),
+    );
+  }
+
+  #send(): void {
+    if (this.#sender) for (const span of this.#unsent.splice(0)) this.#sender.send(this.#masked(span));
   }
 
   #connect(root: RunState): Sender | undefined {
