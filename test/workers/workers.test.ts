@@ -314,15 +314,17 @@ describe.concurrent("workers", SLOW, () => {
       const { workers } = (await cluster.engine()).state as PostgresStore;
       const list = vi.spyOn(workers, "list");
       const stop = new AbortController();
-      const looksAtWarnings: number[] = [];
+      let [warnings, looks] = [0, Number.NaN];
       const listener: RunListener = ({ type }) => {
-        if (type === "run.warning" && looksAtWarnings.push(list.mock.calls.length) === items.length)
-          stop.abort();
+        if (type !== "run.warning" || ++warnings < items.length) return;
+        // Handing a child over lists them once too.
+        looks = list.mock.calls.length - items.length;
+        stop.abort();
       };
+      const begun = performance.now();
       await cluster.start("crowd", "crowd", { listener, stop: stop.signal });
-      context
-        .expect(Math.max(...looksAtWarnings) - Math.min(...looksAtWarnings))
-        .toBeLessThan(items.length / 2);
+      // However slow the machine, there is at most one every two seconds.
+      context.expect(looks).toBeLessThanOrEqual((performance.now() - begun) / 2000 + 1);
     });
 
     test("a worker that comes back late starts no step, and what is left over is deleted", async (context) => {
