@@ -31,8 +31,9 @@ const HARNESSES =
 const SPY = `
   const childProcess = require("node:child_process"), Module = require("node:module");
   const { spawn } = childProcess, load = Module._load;
+  const fs = require("node:fs"), notes = fs.openSync("by-node", "a");
   childProcess.spawn = (program, ...rest) => {
-    require("node:fs").appendFileSync("by-node", program + "\\n");
+    fs.writeSync(notes, program + "\\n");
     return spawn(program, ...rest);
   };
   Module._load = (name, ...rest) => load(name === "koffi" && process.env.WITHOUT ? "absent" : name, ...rest);`;
@@ -83,9 +84,15 @@ test.runIf(process.platform === "linux").each([
   expect([byNode.includes("/bin/sh"), byNode.includes("grep")]).toEqual([!!WITHOUT, !!WITHOUT]);
 });
 
-test("a run that is out of descriptors fails only the steps that got none, and says what to do", () => {
+test.each([
+  ["with", ""],
+  ["without", "1"],
+])("a lack of descriptors fails only the steps that got none, %s koffi", (_, WITHOUT) => {
   const steps = Array.from({ length: 60 }, (_, index) => `\n  - { id: s${index}, run: sleep 0.5 }`);
-  const project = new Project({ "main.yaml": `type: graph\nsteps:${steps.join("")}\n` });
+  const project = new Project(
+    { "main.yaml": `type: graph\nsteps:${steps.join("")}\n`, "spy.cjs": SPY },
+    { NODE_OPTIONS: "-r ./spy.cjs", WITHOUT },
+  );
   const command = [process.execPath, CLI, "start", "main.yaml", "--json"];
   const { stdout } = spawnSync("sh", ["-c", 'ulimit -n 100; exec "$@"', "sh", ...command], {
     cwd: project.dir,

@@ -2,6 +2,7 @@ import { closeSync, constants, mkdtempSync, openSync, rmdirSync, rmSync, unlinkS
 import { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { shortage } from "./shortage.ts";
 
 export interface Pipe {
   /** The child's end, to be closed once it has started. */
@@ -23,14 +24,27 @@ export function openFifo(): Pipe | undefined {
   const handle = idle.pop();
   if (handle === undefined) return undefined;
   const path = `/proc/self/fd/${handle}`;
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
-  const writeFd = openSync(path, constants.O_WRONLY);
+  const fd = tryOpen(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const writeFd = fd === undefined ? undefined : tryOpen(path, constants.O_WRONLY);
+  if (writeFd === undefined) {
+    if (fd !== undefined) closeSync(fd);
+    idle.push(handle);
+    return undefined;
+  }
   const read = (): Socket => {
     const reader = new Socket({ fd, readable: true, writable: false });
     // Only a pipe that was read to its end has no writer left, and can serve another step.
     return reader.once("close", () => (reader.readableEnded ? idle.push(handle) : closeSync(handle)));
   };
   return { writeFd, read };
+}
+
+function tryOpen(path: string, flags: number): number | undefined {
+  try {
+    return openSync(path, flags);
+  } catch {
+    return undefined;
+  }
 }
 
 function refill(): void {
@@ -47,8 +61,9 @@ function refill(): void {
     }
     // Not `rmSync`, whose code takes longer to load than all of this.
     rmdirSync(folder);
-  } catch {
-    available = false;
+  } catch (error) {
+    // A shortage passes.
+    available = shortage(error) !== undefined;
     if (folder) rmSync(folder, { recursive: true, force: true });
   }
 }
