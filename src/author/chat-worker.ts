@@ -1,4 +1,4 @@
-import { askedIn } from "../engine/control/answers.ts";
+import { askedIn } from "../engine/control/asked.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import type { RunState } from "../store/run-state.ts";
 import { errorMessage } from "../values/user-error.ts";
@@ -44,7 +44,7 @@ export class ChatWorker {
     let earlier = log.state && (await catchUp(site, log, log.state.runId));
     if (controls.stop.aborted) return undefined;
     do {
-      const [asked] = earlier ? await askedIn(earlier, engine.history) : [];
+      const [asked] = earlier?.status === "waiting" ? await askedIn(earlier, engine.history) : [];
       const answer = asked && (await answerGate(asked, desk, controls.stop));
       if (earlier && asked && !answer) {
         await engine.stop(earlier.runId);

@@ -1,4 +1,5 @@
-import { type Answer, type Asked, answerEvent } from "../engine/control/answers.ts";
+import { type Answer, answerEvent } from "../engine/control/answers.ts";
+import type { Asked } from "../engine/control/asked.ts";
 import type { PendingAnswer } from "../runtime/runner.ts";
 import { isJsonObject } from "../values/json.ts";
 import { UserError } from "../values/user-error.ts";

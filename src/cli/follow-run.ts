@@ -28,7 +28,12 @@ export async function followRun(
   const finished = await withControls(quiet, run, files);
   const { status, error } = finished.state;
   if (json) printJson(runRecord(finished.state));
-  else await printLastOutput(finished, files);
+  else if (!finished.handedOver) await printLastOutput(finished, files);
+  if (finished.handedOver) {
+    if (!quiet)
+      note(`The answer is recorded, and run ${finished.state.runId} goes on in the process that has it.`);
+    return finished;
+  }
   if (error !== undefined) note(error);
   if (finished.retry)
     note((await import("../tui/queue-wait.ts")).describeWait(finished.state.runId, finished.retry));

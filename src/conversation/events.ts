@@ -38,7 +38,7 @@ export type ConversationEvent =
     }
   /** Without `asks`, the question is inside the tool. */
   | { readonly type: "call.waiting"; readonly callId: string; readonly asks?: CallQuestion }
-  | ({ readonly type: "call.answered"; readonly callId: string } & Decision)
+  | ({ readonly type: "call.answered"; readonly callId: string; readonly ticket?: string } & Decision)
   /** A call that waited or was cut off is about to go on. */
   | { readonly type: "call.resumed"; readonly callId: string }
   | ({ readonly type: "call.finished"; readonly callId: string; readonly durationMs: number } & ToolOutcome);

@@ -12,7 +12,7 @@ import type { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
 import { errorMessage } from "../values/user-error.ts";
 import { type CallOpening, callDag, isOutsideCall, withCallExecutor } from "./calls/call-run.ts";
-import { type Asked, askedIn } from "./control/answers.ts";
+import { type Asked, askedIn } from "./control/asked.ts";
 import { applyRetention } from "./control/removal.ts";
 import type { Extensions } from "./extensions.ts";
 import { withRoomForReplays } from "./replay/replay-runs.ts";
@@ -26,6 +26,8 @@ export interface Finished {
   readonly asked: readonly Asked[];
   /** What was answered to let it go on. */
   readonly answered?: Asked;
+  /** The answer went to the process that has the run, which may not have ended. `position` is from before that. */
+  readonly handedOver?: { readonly position: number };
   /** Set when its `retry_policy` has a scheduler run it again. */
   readonly retry?: OwedRetry;
 }

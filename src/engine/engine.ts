@@ -13,7 +13,7 @@ import { UserError } from "../values/user-error.ts";
 import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./calls/call-run.ts";
 import { Carrier, type Finished } from "./carrier.ts";
 import { ChatRuns, refuseChat } from "./chat-runs.ts";
-import { type Answer, answerEvent, askedIn, chooseAsked } from "./control/answers.ts";
+import type { Answer } from "./control/answers.ts";
 import { removeRun } from "./control/removal.ts";
 import { dequeueRun, refuseChild, stopRun } from "./control/stop-run.ts";
 import { isFile } from "./dags/dag-files.ts";
@@ -164,23 +164,30 @@ export class Engine {
     return this.#goOn(state, loaded, controls, (runner) => runner.resume(state, resumed));
   }
 
-  /** Answers a waiting step, in the run or beneath it, and carries the top-level run on. */
+  /**
+   * Answers a waiting step, in the run or beneath it, and carries the top-level run on. If another process has that
+   * run, this returns once that one has recorded the answer.
+   */
   async answer(answer: Answer, controls: RunControls): Promise<Finished> {
-    const named = await this.history.state(answer.runId);
-    const root = await this.history.state(named.started.rootRunId);
-    refuseChat(root, "answer from here");
-    if (root.status === "running" || (root.status === "queued" && root.resumedBy === "answer")) {
-      throw new UserError(
-        `Run ${root.runId} still has steps running. Answer once status shows it as waiting.`,
-      );
-    }
-    const asked = chooseAsked(await askedIn(root, this.history), answer);
-    const event = await answerEvent(asked, answer);
-    const loaded = await this.#carrier.restore(root);
-    const finished = await this.#goOn(root, loaded, controls, (runner) =>
-      runner.resume(root, afterAnswer(loaded.dag, root), { ...asked, event }),
+    const { giveAnswer } = await import("./control/give-answer.ts");
+    return giveAnswer(this.#carrier, answer, controls, (root, loaded, pending) =>
+      this.#goOn(root, loaded, controls, (runner) =>
+        runner.resume(root, afterAnswer(loaded.dag, root), pending),
+      ),
     );
-    return { ...finished, answered: asked };
+  }
+
+  /** After an answer that was handed over, waits until the run has ended or waits. `stop` only ends the waiting. */
+  async follow(finished: Finished, controls: RunControls): Promise<Finished> {
+    if (!finished.handedOver) return finished;
+    const { followOwner } = await import("./control/follow-owner.ts");
+    const state = await followOwner(
+      this.history,
+      finished.state.runId,
+      finished.handedOver.position,
+      controls,
+    );
+    return this.#carrier.finished(state, finished.loaded);
   }
 
   async #goOn(
@@ -198,7 +205,7 @@ export class Engine {
     const answer = await relayQuestions(finished.asked, this.history, controls);
     if (controls.stop?.aborted)
       return this.#carrier.finished(await this.stop(finished.state.runId), finished.loaded);
-    return answer ? this.answer(answer, controls) : finished;
+    return answer ? this.follow(await this.answer(answer, controls), controls) : finished;
   }
 
   /** Stops a run, whichever process has it, and returns once it has ended. */

@@ -12,7 +12,7 @@ import {
 } from "@modelcontextprotocol/server";
 import type { OpenQuestion } from "../conversation/events.ts";
 import type { CallOptions, CallResult, OutsideCalls } from "../engine/calls/outside-calls.ts";
-import type { Asked } from "../engine/control/answers.ts";
+import type { Asked } from "../engine/control/asked.ts";
 import { interruption, LONGEST_TIMER_MS } from "../runtime/interruption.ts";
 import { UserError } from "../values/user-error.ts";
 import { type AskedCall, answerOf, canElicit, formOf, type Reply } from "./elicitation.ts";

@@ -7,7 +7,8 @@ import {
   type ServerContext,
 } from "@modelcontextprotocol/server";
 import type { OpenQuestion } from "../conversation/events.ts";
-import type { Answer, Asked } from "../engine/control/answers.ts";
+import type { Answer } from "../engine/control/answers.ts";
+import type { Asked } from "../engine/control/asked.ts";
 
 export type AskedCall = Extract<Asked, { call: OpenQuestion }>;
 

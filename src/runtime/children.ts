@@ -115,9 +115,10 @@ async function newChild(parent: Run, step: string, request: ChildRequest): Promi
 /** The child that this step had before its run was resumed. */
 async function earlierChild(parent: Run, step: string, request: ChildRequest): Promise<Child | undefined> {
   const { family } = parent;
-  const runId =
-    request.key === undefined ? undefined : parent.journal.state.step(step).children.get(request.key);
+  const { children, wokenFor } = parent.journal.state.step(step);
+  const runId = request.key === undefined ? undefined : children.get(request.key);
   if (runId === undefined) return undefined;
+  if (wokenFor?.includes(runId)) for (const answered of wokenFor) family.answered.add(answered);
   const entries = await family.host.store.read(runId);
   const state = new RunState(runId, entries);
   const loaded = request.scope ? request.loaded : await restoreDag(family.host, state);
@@ -126,7 +127,7 @@ async function earlierChild(parent: Run, step: string, request: ChildRequest): P
   // It is on a worker, and has outlived the process that waited for it.
   if (state.started.selector && (state.status === "queued" || state.status === "running"))
     return { loaded, journal, proceeds: true, resumption: [] };
-  const resumed = resumptionOf(loaded, state, parent, request);
+  const resumed = resumptionOf(loaded, state, parent, request, wokenFor !== undefined);
   if (resumed || !state.lost || request.repeats !== undefined || !parent.course?.takenOver)
     return { loaded, journal, proceeds: resumed !== undefined, resumption: resumed ? [resumed] : [] };
   const resumption = afterTakeover(loaded.dag, runId, entries, true);
@@ -138,13 +139,16 @@ function resumptionOf(
   child: RunState,
   parent: Run,
   { repeats }: ChildRequest,
+  isWoken: boolean,
 ): RunResumed | undefined {
   if (child.status === "succeeded") return undefined;
-  if (repeats === undefined ? owesRetry(parent, child) : repeats === "if_lost" && child.lost)
+  // A step that is woken within a retry has given its children their next attempt already.
+  if (repeats === undefined ? !isWoken && owesRetry(parent, child) : repeats === "if_lost" && child.lost)
     return retryUnfinished(dag, child);
   // On a retry too, since a crash may have come between an answer and the work that it allowed.
   const goesOn =
-    child.status === "waiting" && (isWithinRetry(parent) || parent.family.answered.has(child.runId));
+    child.status === "waiting" &&
+    (parent.family.answered.delete(child.runId) || (!isWoken && isWithinRetry(parent)));
   return goesOn ? afterAnswer(dag, child) : undefined;
 }
 

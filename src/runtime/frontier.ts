@@ -5,18 +5,32 @@ export interface Placed<Step> {
   readonly position: number;
 }
 
+interface Node<Step> extends Placed<Step> {
+  readonly dependents: Node<Step>[];
+  pending: number;
+  released: boolean;
+}
+
 /** The steps whose dependencies have all been released, first come first served. */
 export class Frontier<Step extends StepOutline> {
-  readonly #dependents = new Map<string, (Placed<Step> & { pending: number })[]>();
-  readonly #ready: Placed<Step>[] = [];
+  readonly #nodes = new Map<string, Node<Step>>();
+  #ready: Node<Step>[] = [];
   #taken = 0;
 
   constructor(steps: readonly Step[]) {
-    for (const step of steps) this.#dependents.set(step.name, []);
     for (const [index, step] of steps.entries()) {
-      const placed = { step, position: index + 1, pending: step.depends.length };
-      for (const name of step.depends) this.#dependents.get(name)?.push(placed);
-      if (placed.pending === 0) this.#ready.push(placed);
+      const node = {
+        step,
+        position: index + 1,
+        dependents: [],
+        pending: step.depends.length,
+        released: false,
+      };
+      this.#nodes.set(step.name, node);
+    }
+    for (const node of this.#nodes.values()) {
+      for (const name of node.step.depends) this.#nodes.get(name)?.dependents.push(node);
+      if (node.pending === 0) this.#ready.push(node);
     }
   }
 
@@ -25,9 +39,24 @@ export class Frontier<Step extends StepOutline> {
   }
 
   release(step: Step): void {
-    for (const dependent of this.#dependents.get(step.name) ?? []) {
+    const node = this.#nodes.get(step.name);
+    if (!node) return;
+    node.released = true;
+    for (const dependent of node.dependents) {
       if (--dependent.pending === 0) this.#ready.push(dependent);
     }
+  }
+
+  /** Has these steps taken once more, each in its turn. With one that was released must come all that are after it. */
+  takeBack(names: readonly string[]): void {
+    const nodes = new Set(names.flatMap((name) => this.#nodes.get(name) ?? []));
+    for (const node of nodes) {
+      if (node.released) for (const dependent of node.dependents) dependent.pending++;
+      node.released = false;
+    }
+    const others = this.#ready.slice(this.#taken).filter((node) => !nodes.has(node));
+    this.#ready = [...others, ...[...nodes].filter(({ pending }) => pending === 0)];
+    this.#taken = 0;
   }
 }
 

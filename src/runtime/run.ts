@@ -22,7 +22,7 @@ export interface Family {
   /** The runs in progress, by id. */
   readonly stops: Map<string, AbortController>;
   readonly nesting: NestingGuard;
-  /** The run that has just been answered and those above it. Other waiting runs are left as they are. */
+  /** The run that has just been answered and those above it, until each goes on. Other waiting runs are left as they are. */
   readonly answered: Set<string>;
   /** Aborted by a second request to stop: nothing is waited for, and handlers are cut short too. */
   readonly force: AbortSignal;

@@ -3,6 +3,7 @@ import type { RunClaimed, RunEvent, RunQueued, RunResumed } from "../store/event
 import { RunState } from "../store/run-state.ts";
 import { anyTakes } from "../store/workers.ts";
 import { UserError } from "../values/user-error.ts";
+import type { AnswerEvent } from "./answers/offers.ts";
 import { parentRun } from "./children.ts";
 import { courseOf } from "./course.ts";
 import type { Executors } from "./executor.ts";
@@ -45,7 +46,7 @@ export interface PendingAnswer {
   readonly state: RunState;
   /** The ids of that run and of those above it. */
   readonly lineage: readonly string[];
-  event(keeper: SecretKeeper): RunEvent;
+  event(keeper: SecretKeeper): AnswerEvent;
 }
 
 export interface Claim {

@@ -81,6 +81,13 @@ export type RunEvent =
   | { readonly type: "step.finished"; readonly step: string; readonly result: StepResult }
   | StepAnswered
   | {
+      /** A waiting step of a running run goes on, since one of its calls, or a run beneath it, has been answered. */
+      readonly type: "step.woken";
+      readonly step: string;
+      /** The runs beneath it, down to the one that was answered. */
+      readonly answered: readonly string[];
+    }
+  | {
       readonly type: "child.started";
       readonly step: string;
       readonly childRunId: string;
@@ -197,6 +204,8 @@ export interface StepAnswered {
   readonly reason?: string;
   /** For a push-back, the steps that run again and see the inputs. */
   readonly rewound?: readonly string[];
+  /** By this, whoever answered tells their answer from another's. */
+  readonly ticket?: string;
 }
 
 export interface StepResult {

@@ -1,4 +1,4 @@
-import type { Asked } from "../engine/control/answers.ts";
+import type { Asked } from "../engine/control/asked.ts";
 import type { RunTree } from "../engine/reports/history.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
 import type { CallRecord, RunRecord, StepRecord } from "../store/records.ts";
@@ -33,7 +33,7 @@ export function renderRun(tree: RunTree, asked: readonly Asked[], style: Style):
   );
   const error =
     run.error === null ? [] : ["", ...safeLines(run.error).map((line) => style.paint("red", line))];
-  const waits = waitingLines(run, asked);
+  const waits = waitingLines(asked);
   return [runHeading(run, style), ...indent(facts), "", ...stepLines(tree, style), ...error, ...waits].join(
     "\n",
   );

@@ -315,7 +315,7 @@ const stopAndRetry: Scene = async (api, project) => {
   const other = project.spawn("start", "dags/hold.yaml", "--run-id", "held");
   await api.server.until("held", "running");
   expect(await api.refusal("/runs/held/retry", post())).toMatch(/^409 .*still running/);
-  expect(await api.refusal("/runs/held/approve", post())).toMatch(/^409 .*waits for no answer/);
+  expect(await api.refusal("/runs/held/approve", post())).toMatch(/^409 Nothing in run held waits/);
   other.child.kill("SIGKILL");
   expect(await api.server.until("held", "failed")).toMatchObject({
     error: expect.stringContaining("died"),

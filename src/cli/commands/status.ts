@@ -23,7 +23,7 @@ export function addStatusCommand(program: Command): void {
           };
           if (json) return printJson({ ...runRecord(state), ...waits });
           const { renderRun, TAIL_BYTES } = await import("../../tui/run-view.ts");
-          const { askedIn } = await import("../../engine/control/answers.ts");
+          const { askedIn } = await import("../../engine/control/asked.ts");
           print(renderRun(await history.tree(state, TAIL_BYTES), await askedIn(state, history), stdoutStyle));
           const wait = await queues.waitOf(state);
           if (wait) print(`\n${(await import("../../tui/queue-wait.ts")).describeWait(state.runId, wait)}`);

@@ -110,15 +110,22 @@ class EmbeddedEngine implements Api.Engine {
   }
 
   answer(ref: Api.RunRef, answer: Api.Answer): Promise<Api.Run> {
-    return this.#carry(async (controls) => {
+    return this.#carry(async (controls, begin) => {
       checkOptions(answer, ANSWER);
       const { approved, step, callId: call, inputs = {}, reason } = answer;
       if (typeof approved !== "boolean") throw new UserError('An answer needs "approved", as true or false.');
       const { runId } = await this.#state(ref);
       const decision = approved ? "approve" : "reject";
-      return this.#engine.answer(
+      const answered = await this.#engine.answer(
         { runId, step, call, decision, inputs: new Map(Object.entries(inputs)), reason },
         controls,
+      );
+      // Another process may go on for long before the run has an event to show.
+      begin(answered.state);
+      const finished = await this.#engine.follow(answered, controls);
+      if (finished.state.status !== "running" && finished.state.status !== "queued") return finished;
+      throw new UserError(
+        `This engine was closed, and run ${runId} is left to the process that has it. Ask another engine for its status.`,
       );
     });
   }
@@ -176,9 +183,12 @@ class EmbeddedEngine implements Api.Engine {
     );
   }
 
-  #carry(work: (controls: RunControls) => Promise<Finished>, signal?: AbortSignal): Promise<Api.Run> {
+  #carry(
+    work: (controls: RunControls, begin: (state: RunState) => void) => Promise<Finished>,
+    signal?: AbortSignal,
+  ): Promise<Api.Run> {
     const logEvent = logEvents(this.#logger);
-    return runHandle(this, (toHandle) =>
+    return runHandle(this, (toHandle, giveHandle) =>
       this.#lifetime.during(async (stop) => {
         const parting = new Parting(stop, signal);
         const listener: RunControls["listener"] = (event, state) => {
@@ -186,7 +196,11 @@ class EmbeddedEngine implements Api.Engine {
           toHandle(event, state);
           logEvent(event, state);
         };
-        return (await work({ stop: parting.signal, listener })).state;
+        const begin = (state: RunState): void => {
+          parting.see(state);
+          giveHandle(state);
+        };
+        return (await work({ stop: parting.signal, listener }, begin)).state;
       }, signal),
     );
   }

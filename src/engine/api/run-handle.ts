@@ -14,10 +14,10 @@ export function publicRecord(state: RunState): RunRecord {
   return structuredClone(runRecord(state));
 }
 
-/** Begins `carry`, and gives its handle at the first event. What `carry` throws before that is thrown here. */
+/** Begins `carry`, and gives its handle at the first event or on `begin`. What `carry` throws before that is thrown here. */
 export async function runHandle(
   engine: Pick<Engine, "status" | "stop">,
-  carry: (listener: RunListener) => Promise<RunState>,
+  carry: (listener: RunListener, begin: (state: RunState) => void) => Promise<RunState>,
 ): Promise<Run> {
   const events = new EventLog();
   let begin: (state: RunState) => void = () => {};
@@ -28,7 +28,7 @@ export async function runHandle(
     begin(state);
     const shown = publicEvent(event, state);
     if (shown) events.add(shown);
-  }).finally(() => events.end());
+  }, begin).finally(() => events.end());
   // The race also listens to `ended` for good, so a failure that nobody waits for is not an unhandled one.
   const { runId, started } = await Promise.race([begun, ended]).catch(rethrow);
   const ref = Object.freeze({ runId, dag: started.dag });

@@ -3,7 +3,8 @@ import { pause } from "../../runtime/interruption.ts";
 import type { RunControls } from "../../runtime/runner.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { type Answer, type Asked, askedIn } from "../control/answers.ts";
+import type { Answer } from "../control/answers.ts";
+import { type Asked, askedIn } from "../control/asked.ts";
 import type { Engine } from "../engine.ts";
 import { selectedCatalog, type ToolCatalog, type ToolSelection } from "./tool-catalog.ts";
 
@@ -78,7 +79,10 @@ export class OutsideCalls {
 
   /** Answers what a waiting call asks, and carries it on in this process. */
   async answer(answer: Answer, options: CallOptions = {}): Promise<CallResult> {
-    return this.#resultOf((await this.#engine.answer(answer, controlsOf(options))).state);
+    const controls = controlsOf(options);
+    const { state } = await this.#engine.follow(await this.#engine.answer(answer, controls), controls);
+    const isCutShort = state.status === "running" || state.status === "queued";
+    return this.#resultOf(isCutShort ? await this.#engine.stop(state.runId) : state);
   }
 
   /**

@@ -1,15 +1,14 @@
 import type { Decision, OpenQuestion } from "../../conversation/events.ts";
-import { Thread } from "../../conversation/thread.ts";
 import { downstreamOf } from "../../runtime/frontier.ts";
 import type { PendingAnswer } from "../../runtime/runner.ts";
 import type { Question, StepAnswered } from "../../store/events.ts";
-import type { RunState } from "../../store/run-state.ts";
 import { isJsonObject, type Json, jsonToText } from "../../values/json.ts";
 import { coerceToSchema, schemaProblems } from "../../values/json-schema.ts";
 import { didYouMean } from "../../values/nearest.ts";
 import { UserError } from "../../values/user-error.ts";
 import { authored, outside } from "../../values/value.ts";
-import type { History } from "../reports/history.ts";
+import { WrongMoment } from "../review/refusals.ts";
+import type { Asked, Waiter } from "./asked.ts";
 
 export interface Answer {
   readonly runId: string;
@@ -24,36 +23,7 @@ export interface Answer {
   readonly outside?: boolean;
 }
 
-/** A step, or one of its tool calls, that waits for a person. */
-export type Asked = Waiter & ({ readonly question: Question } | { readonly call: OpenQuestion });
-
-interface Waiter {
-  readonly state: RunState;
-  /** The ids of its run and of those above it. */
-  readonly lineage: readonly string[];
-  readonly step: string;
-}
-
 type CheckedAnswer = Omit<StepAnswered, "inputs"> & { readonly inputs: ReadonlyMap<string, string> };
-
-/** Every question that is open in a run or beneath it. */
-export async function askedIn(
-  state: RunState,
-  history: History,
-  above: readonly string[] = [],
-): Promise<Asked[]> {
-  if (state.status !== "waiting") return [];
-  const lineage = [...above, state.runId];
-  const asked: Asked[] = [];
-  for (const { name, result, children, conversation } of state.steps.values()) {
-    if (result.status !== "waiting") continue;
-    if (result.question) asked.push({ state, lineage, step: name, question: result.question });
-    for (const call of new Thread(conversation).questions) asked.push({ state, lineage, step: name, call });
-    for (const runId of children.values())
-      asked.push(...(await askedIn(await history.state(runId), history, lineage)));
-  }
-  return asked;
-}
 
 export function chooseAsked(inFamily: readonly Asked[], { runId, step, call }: Answer): Asked {
   const all = inFamily.filter(({ lineage }) => lineage.includes(runId));
@@ -67,7 +37,7 @@ export function chooseAsked(inFamily: readonly Asked[], { runId, step, call }: A
   const [only, ...others] = own.length > 0 ? own : meant;
   if (only && others.length === 0) return only;
   if (all.length === 0)
-    throw new UserError(`Nothing in run ${runId} waits for an answer. See how it stands with status.`);
+    throw new WrongMoment(`Nothing in run ${runId} waits for an answer. See how it stands with status.`);
   const choices = all
     .map(
       (asked) =>
@@ -79,7 +49,7 @@ export function chooseAsked(inFamily: readonly Asked[], { runId, step, call }: A
   );
 }
 
-function callIdOf(asked: Asked): string | undefined {
+export function callIdOf(asked: Asked): string | undefined {
   return "call" in asked ? asked.call.callId : undefined;
 }
 

@@ -17,6 +17,7 @@ export async function removeRun(store: Store, history: History, runId: string): 
   const slot = family.find((state) => state.runId === runId)?.started.scheduledAt;
   if (slot !== undefined) await markFired(store, runId, slot);
   if (!(await store.deleteRun(runId))) return false;
+  await (await import("../../runtime/answers/offers.ts")).dropOffers(store, runId);
   // The id may be used again.
   for (const state of family)
     if (state.runId === runId && state.status === "failed") await dropRetryNote(store, state);

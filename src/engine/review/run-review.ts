@@ -2,7 +2,7 @@ import { pause } from "../../runtime/interruption.ts";
 import type { Entry } from "../../store/events.ts";
 import { type RunRecord, runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { type Asked, askedIn } from "../control/answers.ts";
+import { type Asked, askedIn } from "../control/asked.ts";
 import type { Engine } from "../engine.ts";
 import type { History } from "../reports/history.ts";
 import type { QueueWait } from "../scheduling/queues.ts";
@@ -13,8 +13,8 @@ import { type Live, POLL_MS } from "./live.ts";
 import type { Ancestor, RunDetail, RunEvents, RunSource, Waiting } from "./rest.ts";
 import { Takeovers } from "./takeovers.ts";
 
-/** Workers come and go without a word in a run's journal, so they are looked at this often. */
-const WORKERS_POLL_MS = 2000;
+/** Workers, and the questions of running children, come and go without a word in a run's journal. */
+const UNRECORDED_POLL_MS = 2000;
 
 /** One run, with all that a reviewer asks about it. */
 export class RunReview {
@@ -61,7 +61,7 @@ export class RunReview {
       ...runRecord(state),
       graph: state.started.steps,
       ancestors: this.#ancestors,
-      waitingFor: (await askedIn(state, history)).map(waiting),
+      waitingFor: await this.#waitingFor(),
       actions: actionsOf(state, await queues.waitOf(state)),
       dagName: nameInFolder(library.folder, state.started.source.path) ?? null,
       warnings: [...new Set(this.#warnings)],
@@ -74,6 +74,10 @@ export class RunReview {
   async #waitsForWorkers(): Promise<Pick<RunDetail, "unmatched" | "orphaned">> {
     const { workers } = this.#engine;
     return { unmatched: await workers.unmatched(this.state), orphaned: await workers.orphaned(this.state) };
+  }
+
+  async #waitingFor(): Promise<Waiting[]> {
+    return (await askedIn(this.state, this.#engine.history)).map(waiting);
   }
 
   async source(): Promise<RunSource> {
@@ -92,17 +96,19 @@ export class RunReview {
   /** Never ends by itself: a run that has ended may be retried, and a chat goes on with each message. */
   async *events(from: number | undefined, signal: AbortSignal): Live<RunEvents> {
     let position = from;
-    let shown = { waits: "", at: 0 };
-    const workersChanged = async (): Promise<boolean> => {
-      if (performance.now() - shown.at < WORKERS_POLL_MS) return false;
+    let shown = { waits: "", asked: "", at: 0 };
+    const unrecordedChanged = async (): Promise<boolean> => {
+      if (performance.now() - shown.at < UNRECORDED_POLL_MS) return false;
       shown.at = performance.now();
-      return JSON.stringify(await this.#waitsForWorkers()) !== shown.waits;
+      if (JSON.stringify(await this.#waitsForWorkers()) !== shown.waits) return true;
+      return this.state.status === "running" && JSON.stringify(await this.#waitingFor()) !== shown.asked;
     };
     for (let first = true; !signal.aborted; first = false) {
-      if (first || (await this.#run.refresh()) || (await workersChanged())) {
+      if (first || (await this.#run.refresh()) || (await unrecordedChanged())) {
         const detail = await this.detail();
-        const { unmatched, orphaned } = detail;
-        shown = { waits: JSON.stringify({ unmatched, orphaned }), at: performance.now() };
+        const { unmatched, orphaned, waitingFor } = detail;
+        const waits = JSON.stringify({ unmatched, orphaned });
+        shown = { waits, asked: JSON.stringify(waitingFor), at: performance.now() };
         yield ["run", detail];
         const changes = position === undefined ? undefined : this.conversations.since(position);
         position = changes?.position;

@@ -1,5 +1,6 @@
 import type { RunControls } from "../../runtime/runner.ts";
-import type { Answer, Asked } from "../control/answers.ts";
+import type { Answer } from "../control/answers.ts";
+import type { Asked } from "../control/asked.ts";
 import type { History } from "../reports/history.ts";
 
 const NEVER = new AbortController().signal;

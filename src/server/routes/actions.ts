@@ -66,16 +66,12 @@ function acting(
 function answering(verb: string, decision: Answer["decision"], summary: string): Route {
   return acting(verb, summary, ANSWER, async ({ engine, runs, body }, run) => {
     const { step, callId: call, reason }: Rest.AnswerRequest = JSON.parse(body.toString());
-    const { runId, status, started } = run.state;
-    if (status !== "waiting")
+    const { runId, status } = run.state;
+    if (status !== "waiting" && status !== "running" && status !== "queued")
       throw new WrongMoment(`Run ${runId} waits for no answer: it is ${status}. Look at it again.`);
     const inputs = textsAt(body.toString(), "inputs");
     const answer = { runId, step, call, reason, decision, inputs, outside: true };
-    const root = await engine.history.state(started.rootRunId);
-    const answering = runs.begin(["step.answered", "call.answered"], (controls) =>
-      engine.answer(answer, controls),
-    );
-    return root.status === "waiting" ? answering : answering.catch(asWrongMoment);
+    return runs.begin(["step.answered", "call.answered"], (controls) => engine.answer(answer, controls));
   });
 }
 

@@ -1,0 +1,71 @@
+import type { OpenQuestion } from "../../conversation/events.ts";
+import { Thread } from "../../conversation/thread.ts";
+import type { Question, RunStatus } from "../../store/events.ts";
+import type { RunState, StepState } from "../../store/run-state.ts";
+import type { History } from "../reports/history.ts";
+
+const UNENDED: readonly RunStatus[] = ["waiting", "running", "queued"];
+
+/** A step, or one of its tool calls, that waits for a person. */
+export type Asked = Waiter & ({ readonly question: Question } | { readonly call: OpenQuestion });
+
+export interface Waiter extends Reach {
+  readonly state: RunState;
+  /** The ids of its run and of those above it. */
+  readonly lineage: readonly string[];
+  readonly step: string;
+}
+
+/** How an answer gets to a question. */
+interface Reach {
+  /** The nearest running run at or above it, with the step of that run that it is in. Absent when all are at rest. */
+  readonly holder?: { readonly state: RunState; readonly step: string };
+  /** Why it cannot be answered yet. */
+  readonly hindrance?: string;
+}
+
+/** Every question in a run or beneath it that can be answered now. */
+export async function askedIn(state: RunState, history: History): Promise<Asked[]> {
+  return (await openIn(state, history)).filter(({ hindrance }) => hindrance === undefined);
+}
+
+/** Those, and the ones that cannot be answered yet. */
+export async function openIn(root: RunState, history: History): Promise<Asked[]> {
+  let unended: Set<string> | undefined;
+  const asked: Asked[] = [];
+  const visit = async (state: RunState, above: readonly string[], outer: Reach): Promise<void> => {
+    if (!UNENDED.includes(state.status)) return;
+    const steps = [...state.steps.values()];
+    // It ends once its running steps have, and what waits in it is then aborted.
+    if (state.status === "running" && steps.some(({ result }) => result.status === "rejected")) return;
+    const lineage = [...above, state.runId];
+    for (const step of steps) {
+      const { name, result, reopened, children, conversation } = step;
+      if (result.status !== "waiting" && result.status !== "running" && !reopened) continue;
+      const reach = reachOf(state, step, outer);
+      const waiter = { state, lineage, step: name, ...reach };
+      if (result.question) asked.push({ ...waiter, question: result.question });
+      for (const call of new Thread(conversation).questions) asked.push({ ...waiter, call });
+      for (const runId of children.values()) {
+        // One query spares reading every item of a wide step that has ended.
+        unended ??= new Set(await history.ids({ rootRunId: root.started.rootRunId, statuses: UNENDED }));
+        if (unended.has(runId)) await visit(await history.state(runId), lineage, reach);
+      }
+    }
+  };
+  await visit(root, [], {});
+  return asked;
+}
+
+function reachOf(state: RunState, { name, result, callId }: StepState, outer: Reach): Reach {
+  const { runId, status } = state;
+  if (status === "waiting") return outer;
+  if (status === "queued") return { hindrance: `Run ${runId} is queued. Answer once it has been taken up.` };
+  // A step that an agent has called is a part of the agent's own.
+  if (result.status === "waiting" && callId === undefined) return { holder: { state, step: name } };
+  return {
+    hindrance:
+      `Step "${name}" of run ${runId} is still busy with other items or calls, or is asking at a terminal. ` +
+      "Answer at that terminal, or once the step waits.",
+  };
+}
