@@ -25,7 +25,7 @@ export async function answerGate(
       if (!(error instanceof UserError)) throw error;
       // A task cannot be rejected, only left undone.
       if (reply.decision === "reject") return undefined;
-      problem = error.message.replace(/ (?:Add|Give each as) --input .*/, "");
+      problem = error.problem;
     }
   }
 }

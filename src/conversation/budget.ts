@@ -1,5 +1,6 @@
 import type { Model } from "../llm/model.ts";
 import { addUsage, subtractUsage, type Usage } from "../llm/usage.ts";
+import { dollars } from "../values/number-text.ts";
 import { UserError } from "../values/user-error.ts";
 
 export interface Limits {
@@ -87,7 +88,7 @@ export class Budget {
     const [key, tally] =
       used >= tokens
         ? ["tokens", `${used} of ${tokens} tokens`]
-        : ["cost_usd", `$${cost.toFixed(4)} of $${costUsd}`];
+        : ["cost_usd", `${dollars(cost)} of $${costUsd}`];
     throw new UserError(
       `The budget of ${this.#owner} is spent: ${tally}. No further request was made. Raise llm.budget.${key} and start a new run.`,
     );

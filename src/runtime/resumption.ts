@@ -59,23 +59,28 @@ export function retryStep(dag: Dag, state: RunState, idOrName: string, downstrea
   const step = dag.steps.find(({ id }) => id === idOrName) ?? dag.steps.find(({ name }) => name === idOrName);
   if (!step) {
     const names = dag.steps.map(({ name }) => name);
-    throw new UserError(
-      `${dag.name} has no step "${idOrName}".${didYouMean(idOrName, names)} See its steps with status.`,
-    );
+    throw new UserError(`${dag.name} has no step "${idOrName}".${didYouMean(idOrName, names)}`, {
+      command: "See its steps with status.",
+      request: "Look at the run again.",
+    });
   }
   const controller = controllerOf(dag.steps);
   if (controller && step !== controller) {
-    throw new UserError(
-      `In an agent DAG the model chooses the steps. Leave --step out to let it go on, or start it afresh with --step ${controller.name}.`,
-    );
+    throw new UserError("In an agent DAG the model chooses the steps.", {
+      command: `Leave --step out to let it go on, or start it afresh with --step ${controller.name}.`,
+      request: `Retry the run to let it go on, or its step "${controller.name}" to start afresh.`,
+    });
   }
   const blocker = step.depends
     .map((name) => state.step(name))
     .find(({ result }) => !letsDependentsRun(result));
   if (blocker) {
     throw new UserError(
-      `"${step.name}" cannot run, since it depends on "${blocker.name}", whose status is ${blocker.result.status}. ` +
-        "Name that step instead, or leave --step out.",
+      `"${step.name}" cannot run, since it depends on "${blocker.name}", whose status is ${blocker.result.status}.`,
+      {
+        command: "Name that step instead, or leave --step out.",
+        request: "Retry that step instead, or the whole run.",
+      },
     );
   }
   const heldUp = (name: string): boolean =>

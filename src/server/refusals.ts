@@ -1,4 +1,3 @@
-import { withoutFlags } from "../engine/remedies.ts";
 import { NoSuchRunFile } from "../engine/reports/run-files.ts";
 import { NotFound, WrongMoment } from "../engine/review/refusals.ts";
 import type { Refusal } from "../engine/review/rest.ts";
@@ -12,7 +11,7 @@ export type Note = (text: string) => void;
 /** A fault of ours is told to the operator, since its message was not written for a caller who may have no token. */
 export function refusalOf(error: unknown, note: Note): Refusal {
   if (error instanceof WebhookRefusal && error.cause) note(`A webhook failed: ${errorMessage(error.cause)}`);
-  if (error instanceof UserError) return { error: withoutFlags(error.messageFor("request")) };
+  if (error instanceof UserError) return { error: error.messageFor("request") };
   note(`Unexpected failure: ${error instanceof Error ? error.stack : String(error)}`);
   return { error: "The server failed unexpectedly. Its output says where." };
 }

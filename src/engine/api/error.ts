@@ -1,5 +1,4 @@
 import { UserError } from "../../values/user-error.ts";
-import { withoutFlags } from "../remedies.ts";
 import type { RunRecord } from "./types.ts";
 
 export class DagwrightError extends Error {
@@ -15,5 +14,5 @@ export class DagwrightError extends Error {
 /** Throws an internal error as the caller is to see it. */
 export function rethrow(error: unknown): never {
   if (!(error instanceof UserError)) throw error;
-  throw new DagwrightError(withoutFlags(error.messageFor("library")));
+  throw new DagwrightError(error.messageFor("library"));
 }

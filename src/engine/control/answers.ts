@@ -2,6 +2,7 @@ import type { Decision, OpenQuestion } from "../../conversation/events.ts";
 import { downstreamOf } from "../../runtime/frontier.ts";
 import type { PendingAnswer } from "../../runtime/runner.ts";
 import type { Question, StepAnswered } from "../../store/events.ts";
+import { SEE_STATUS } from "../../store/store.ts";
 import { isJsonObject, type Json, jsonToText } from "../../values/json.ts";
 import { coerceToSchema, schemaProblems } from "../../values/json-schema.ts";
 import { didYouMean } from "../../values/nearest.ts";
@@ -36,16 +37,22 @@ export function chooseAsked(inFamily: readonly Asked[], { runId, step, call }: A
   const own = step === undefined ? [] : meant.filter(({ state }) => state.runId === runId);
   const [only, ...others] = own.length > 0 ? own : meant;
   if (only && others.length === 0) return only;
-  if (all.length === 0)
-    throw new WrongMoment(`Nothing in run ${runId} waits for an answer. See how it stands with status.`);
-  const choices = all
-    .map(
+  if (all.length === 0) throw new WrongMoment(`Nothing in run ${runId} waits for an answer.`, SEE_STATUS);
+  const choices = (runWord: string, stepWord: string, callWord: string): string => {
+    const lines = all.map(
       (asked) =>
-        `  --run-id ${asked.state.runId} --step ${JSON.stringify(asked.step)}${"call" in asked ? ` --call ${JSON.stringify(asked.call.callId)}  # ${asked.call.tool}` : ""}`,
-    )
-    .join("\n");
+        `  ${runWord}${asked.state.runId}${stepWord}${JSON.stringify(asked.step)}${"call" in asked ? `${callWord}${JSON.stringify(asked.call.callId)}  # ${asked.call.tool}` : ""}`,
+    );
+    return ["Choose one of:", ...lines].join("\n");
+  };
   throw new UserError(
-    `${only ? "Several steps or calls wait" : `No ${call === undefined ? `step "${step}"` : `call "${call}"`} waits`}. Choose one of:\n${choices}`,
+    only
+      ? "Several steps or calls wait."
+      : `No ${call === undefined ? `step "${step}"` : `call "${call}"`} waits.`,
+    {
+      command: choices("--run-id ", " --step ", " --call "),
+      request: choices("run ", ", step ", ", callId "),
+    },
   );
 }
 
@@ -75,12 +82,16 @@ function callDecision({ tool, asks }: OpenQuestion, { decision, inputs, reason }
   if (decision === "reject") return { approved: false, text: reason };
   const reply = inputs.get("answer");
   if (asks === "reply" && reply === undefined)
-    throw new UserError("The model asked a question. Reply with --input answer=TEXT.");
+    throw new UserError("The model asked a question.", {
+      command: "Reply with --input answer=TEXT.",
+      request: 'Give the input "answer".',
+    });
   if (decision === "approve" && inputs.size === (asks === "reply" ? 1 : 0))
     return { approved: true, text: reply };
-  throw new UserError(
-    `A call of ${tool} cannot be changed. Approve it as it is, or reject it with a --reason that says what to change.`,
-  );
+  throw new UserError(`A call of ${tool} cannot be changed.`, {
+    command: "Approve it as it is, or reject it with a --reason that says what to change.",
+    request: "Approve it as it is, or reject it with a reason that says what to change.",
+  });
 }
 
 async function checkStepAnswer(
@@ -106,9 +117,10 @@ async function checkStepAnswer(
   }
   const missing = question.required.filter((name) => !inputs.get(name));
   if (missing.length > 0)
-    throw new UserError(
-      `"${step}" needs more. Add ${missing.map((name) => `--input ${name}=VALUE`).join(" ")}.`,
-    );
+    throw new UserError(`"${step}" needs more.`, {
+      command: `Add ${missing.map((name) => `--input ${name}=VALUE`).join(" ")}.`,
+      request: `Add ${missing.map((name) => `the input "${name}"`).join(" and ")}.`,
+    });
   if (decision === "approve") return { ...event, answer: "approved" };
   const from = question.rewindTo ?? step;
   return { ...event, answer: "pushed_back", rewound: [from, ...downstreamOf(state.started.steps, [from])] };
@@ -135,7 +147,8 @@ async function formValues(
     "the answers",
   );
   if (problems.length === 0) return values;
-  throw new UserError(
-    `The answers do not fit the form: ${problems.join("; ")}. Give each as --input NAME=VALUE.`,
-  );
+  throw new UserError(`The answers do not fit the form: ${problems.join("; ")}.`, {
+    command: "Give each as --input NAME=VALUE.",
+    request: "Correct that and try again.",
+  });
 }

@@ -36,9 +36,9 @@ export async function dequeueRun(carrier: Carrier, runId: string): Promise<RunSt
     if (state.status !== "queued" && !(await owedRetry(carrier.host.store, state))) {
       const remedy =
         state.finishedAt === undefined
-          ? `End it with "dagwright stop --run-id ${runId}".`
-          : 'See what is queued with "dagwright queues".';
-      throw new UserError(`Run ${runId} is not queued: its status is ${state.status}. ${remedy}`);
+          ? { command: `End it with "dagwright stop --run-id ${runId}".`, request: "Stop it instead." }
+          : { command: 'See what is queued with "dagwright queues".', request: "Look at the queues again." };
+      throw new UserError(`Run ${runId} is not queued: its status is ${state.status}.`, remedy);
     }
     if (await unlessTaken(stopAtRest(carrier, state))) return state;
   }
@@ -65,7 +65,8 @@ async function stopAtRest(carrier: Carrier, state: RunState): Promise<void> {
 
 export function refuseChild({ runId, started }: RunState, command: string): void {
   if (started.parentRunId === undefined) return;
-  throw new UserError(
-    `Run ${runId} is a part of run ${started.rootRunId}. Use "dagwright ${command} --run-id ${started.rootRunId}".`,
-  );
+  throw new UserError(`Run ${runId} is a part of run ${started.rootRunId}.`, {
+    command: `Use "dagwright ${command} --run-id ${started.rootRunId}".`,
+    request: `That is the run to ${command}.`,
+  });
 }
