@@ -88,16 +88,19 @@ test.each([
   ["with", ""],
   ["without", "1"],
 ])("a lack of descriptors fails only the steps that got none, %s koffi", (_, WITHOUT) => {
-  const steps = Array.from({ length: 60 }, (_, index) => `\n  - { id: s${index}, run: sleep 0.5 }`);
+  // Each keeps its descriptors until another has gone without, however slowly they start.
+  const hold = "until grep -q 'too many files' progress || [ ! -e main.yaml ]; do sleep 0.3; done";
+  const steps = Array.from({ length: 60 }, (_, index) => `\n  - { id: s${index}, run: "${hold}" }`);
   const project = new Project(
     { "main.yaml": `type: graph\nsteps:${steps.join("")}\n`, "spy.cjs": SPY },
     { NODE_OPTIONS: "-r ./spy.cjs", WITHOUT },
   );
   const command = [process.execPath, CLI, "start", "main.yaml", "--json"];
-  const { stdout } = spawnSync("sh", ["-c", 'ulimit -n 100; exec "$@"', "sh", ...command], {
+  const { stdout } = spawnSync("sh", ["-c", 'ulimit -n 100; exec "$@" 2> progress', "sh", ...command], {
     cwd: project.dir,
     env: project.env,
     encoding: "utf8",
+    timeout: 60_000,
   });
   const ends = JSON.parse(stdout).steps.map(({ status, error }) =>
     /too many files are open.*max_active_steps.*ulimit -n/.test(error) ? "short" : (error ?? status),

@@ -44,7 +44,11 @@ test("a worker takes answers for its run and for a child on a worker, and a take
   const answers = await Promise.allSettled(names.map((name) => approve("gate", ["WHO", name])));
   expect(answers.map(({ status }) => status).sort()).toEqual(["fulfilled", "rejected"]);
   const winner = names[answers.findIndex(({ status }) => status === "fulfilled")];
-  await cluster.written("used");
+  // Its end must be on record, or the takeover would find it cut off.
+  await vi.waitFor(async () => {
+    const run = await cluster.record("main");
+    expect(run && statuses(run)).toMatchObject({ use: "succeeded" });
+  }, PATIENCE);
   expect((await cluster.json("approve", "--run-id", "main", "--step", "customs")).status).toBe("running");
   await cluster.written("shipped");
 
