@@ -78,8 +78,8 @@ export function isChat({ started }: RunState): boolean {
 /** Its calls were each allowed by a person, in a folder as it was then. Nothing but the chat may go on with it. */
 export function refuseChat(state: RunState, command: string): void {
   if (!isChat(state)) return;
-  throw new UserError(
-    `Run ${state.runId} is a chat, so there is nothing to ${command}. ` +
-      `Go on with "dagwright chat --resume ${state.runId}", or read it with "dagwright transcript --run-id ${state.runId}".`,
-  );
+  throw new UserError(`Run ${state.runId} is a chat, so there is nothing to ${command}.`, {
+    command: `Go on with "dagwright chat --resume ${state.runId}", or read it with "dagwright transcript --run-id ${state.runId}".`,
+    request: "Resume the chat at a terminal.",
+  });
 }

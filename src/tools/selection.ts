@@ -32,7 +32,8 @@ export async function namesMeant(pattern: string, names: () => readonly string[]
   if (!isGlob(pattern)) return [pattern];
   const matched = await namesMatching(pattern, names());
   if (matched.length > 0) return matched;
-  throw new UserError(
-    `No DAG matches the tool pattern "${pattern}". See the DAG folder's names with "dagwright ls".`,
-  );
+  throw new UserError(`No DAG matches the tool pattern "${pattern}".`, {
+    command: `See the DAG folder's names with "dagwright ls".`,
+    request: "Check it against the names in the DAG folder.",
+  });
 }

@@ -49,11 +49,16 @@ test("agent DAGs, authoring chats and calls from outside are reviewed like any r
   const [chat] = await api.json<RunRecord[]>("/runs?trigger=chat");
   expect((await itemsOf(chat?.runId)).at(-1)).toMatchObject({ kind: "turn", text: "Hello." });
   expect((await api.json<RunDetail>(`/runs/${chat?.runId}`)).actions).toEqual([]);
-  expect(await api.refusal(`/runs/${chat?.runId}/retry`, post())).toMatch(/^409 .*is a chat/);
+  expect(await api.refusal(`/runs/${chat?.runId}/retry`, post())).toMatch(
+    /^409 .*is a chat.* Resume the chat at a terminal.$/,
+  );
 
   const [call] = await api.json<RunRecord[]>("/runs?trigger=call&status=waiting");
   await api.json(`/runs/${call?.runId}/approve`, post());
   await server.until(call?.runId ?? "", "succeeded");
+  expect(await api.refusal(`/runs/${call?.runId}/retry`, post({ step: "call" }))).toMatch(
+    /one call of a tool.* or start a run of the DAG.$/,
+  );
   expect((await itemsOf(call?.runId)).at(-1)).toMatchObject({
     kind: "call",
     tool: "refund",

@@ -53,10 +53,10 @@ export function isOutsideCall({ started }: RunState): boolean {
 
 export function refuseOutsideCall(state: RunState, command: string): void {
   if (!isOutsideCall(state)) return;
-  throw new UserError(
-    `Run ${state.runId} is one call of a tool, so there is nothing to ${command}. ` +
-      'Have the client call it again, or run the DAG with "dagwright start".',
-  );
+  throw new UserError(`Run ${state.runId} is one call of a tool, so there is nothing to ${command}.`, {
+    command: 'Have the client call it again, or run the DAG with "dagwright start".',
+    request: "Have the client call it again, or start a run of the DAG.",
+  });
 }
 
 export function withCallExecutor(executors: Executors, opening: CallOpening | undefined): Executors {

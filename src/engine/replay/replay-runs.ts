@@ -8,9 +8,10 @@ export const REPLAY_LABEL = "replay";
 /** Its stored text is the whole DAG, so going on with it would ask a real model and run every step. */
 export function refuseReplay({ runId, started }: RunState, command: string): void {
   if (started.trigger !== "replay") return;
-  throw new UserError(
-    `Run ${runId} is a replay, so there is nothing to ${command}. Use "dagwright replay" again, or name another run with --run-id.`,
-  );
+  throw new UserError(`Run ${runId} is a replay, so there is nothing to ${command}.`, {
+    command: 'Use "dagwright replay" again, or name another run with --run-id.',
+    request: "Choose another run.",
+  });
 }
 
 /** The DAG with room in `hist_retention_runs` for its recent replays, which must not push real runs out. */
