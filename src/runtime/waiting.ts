@@ -8,25 +8,29 @@ import type { Run } from "./run.ts";
 export async function endWaiting(run: Pick<Run, "journal" | "stopWaitingChild">): Promise<void> {
   const { state } = run.journal;
   for (const runId of [...state.waitingChildren]) await run.stopWaitingChild(runId);
-  const waiting = [...state.steps.values()]
-    .filter(({ result }) => result.status === "waiting")
+  const steps = [...state.steps.values()];
+  const waiting = steps.filter(({ result }) => result.status === "waiting").map(({ name }) => name);
+  // These were answered, but stopped before their turn came, so nothing else ends their calls.
+  const woken = steps
+    .filter(({ result, reopened, wokenFor }) => result.status === "aborted" && reopened && wokenFor)
     .map(({ name }) => name);
-  if (waiting.length === 0) return;
+  const calls = [...waiting, ...woken].flatMap((step) =>
+    new Thread(state.step(step).conversation).openCalls.map(
+      (call): RunEvent => ({
+        type: "call.finished",
+        step,
+        callId: call.part.id,
+        ...stoppedOutcome(call),
+        durationMs: 0,
+      }),
+    ),
+  );
+  if (waiting.length === 0 && calls.length === 0) return;
   const heldUp = downstreamOf(state.started.steps, waiting).filter(
     (name) => state.step(name).result.status === "not_started",
   );
   await run.journal.record(
-    ...waiting.flatMap((step) =>
-      new Thread(state.step(step).conversation).openCalls.map(
-        (call): RunEvent => ({
-          type: "call.finished",
-          step,
-          callId: call.part.id,
-          ...stoppedOutcome(call),
-          durationMs: 0,
-        }),
-      ),
-    ),
+    ...calls,
     ...[...waiting, ...heldUp].map(
       (step): RunEvent => ({ type: "step.finished", step, result: { status: "aborted" } }),
     ),

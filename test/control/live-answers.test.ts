@@ -7,6 +7,7 @@ import { engineOf, eventsOf } from "../library/support.ts";
 import { Project, statuses } from "../support/project.ts";
 import { refusal, trace } from "../support/runs.ts";
 import { Server } from "../support/server.ts";
+import { needsProgram, openTerminal } from "../support/terminal.ts";
 
 const RUN = ["--run-id", "r"];
 const PATIENCE = { timeout: 30_000, interval: 20 };
@@ -114,7 +115,9 @@ test("a step is pushed back, approved and rejected while another runs, and its i
 
   expect((await project.run("reject", ...RUN, "--step", "legal", "--reason", "no")).code).toBe(0);
   await run.until({ ship: "aborted", slow: "running" });
-  expect(await refusal(project, "approve", ...RUN, "--step", "budget")).toContain("Nothing in run r waits");
+  expect(await refusal(project, "approve", ...RUN, "--step", "budget")).toContain(
+    '"legal" was rejected, so run r takes no more answers',
+  );
   project.write("go", "");
   const ended = JSON.parse((await owner.result).stdout);
   expect(ended).toMatchObject({ status: "rejected", error: 'Step "legal" rejected: no' });
@@ -208,6 +211,36 @@ test("calls and child runs are answered through the API and the library, and a r
   project.write("go", "");
   expect((await eventsOf(handle)).at(-1)).toMatchObject({ type: "run.finished", status: "failed" });
   expect(statuses(JSON.parse((await owner.result).stdout))).toMatchObject({ busy: "succeeded" });
+});
+
+test("review points to a running run's question, and a stop ends a call that was approved but had no room", async (context) => {
+  needsProgram(context, "tmux");
+  const project = new Project({
+    "script.yaml": "turns:\n  - tool_calls: [{ name: drop, arguments: {} }]\n",
+    "main.yaml": `
+    type: graph
+    max_active_steps: 1
+    steps:
+      - id: ask
+        action: chat.completion
+        with: { provider: scripted, model: script.yaml, tools: [drop], messages: [{ role: user, content: go }] }
+      - ${SLOW}
+    ---
+    name: drop
+    as_tool: { approval: true }
+    steps: [{ run: echo dropped >> trace }]
+  `,
+  });
+  const run = new Watched(project);
+  const owner = project.spawn("start", "main.yaml", ...RUN);
+  await run.until({ ask: "waiting", slow: "running" });
+  await openTerminal(project, "review", ...RUN).shows(/A step waits for an answer. See "dagwright status/);
+  expect((await project.run("approve", ...RUN)).code).toBe(0);
+  owner.child.kill("SIGTERM");
+  await owner.result;
+  expect(await project.json("calls")).toMatchObject([
+    { status: "interrupted", result: expect.stringContaining("Nothing ran") },
+  ]);
 });
 
 const GATED = `

@@ -33,28 +33,45 @@ export async function askedIn(state: RunState, history: History): Promise<Asked[
 export async function openIn(root: RunState, history: History): Promise<Asked[]> {
   let unended: Set<string> | undefined;
   const asked: Asked[] = [];
-  const visit = async (state: RunState, above: readonly string[], outer: Reach): Promise<void> => {
+  const visit = async (
+    state: RunState,
+    above: readonly string[],
+    outer: Reach,
+    endingAbove?: Reach,
+  ): Promise<void> => {
     if (!UNENDED.includes(state.status)) return;
-    const steps = [...state.steps.values()];
-    // It ends once its running steps have, and what waits in it is then aborted.
-    if (state.status === "running" && steps.some(({ result }) => result.status === "rejected")) return;
+    const ending = endingAbove ?? endingOf(state);
     const lineage = [...above, state.runId];
-    for (const step of steps) {
+    for (const step of state.steps.values()) {
       const { name, result, reopened, children, conversation } = step;
       if (result.status !== "waiting" && result.status !== "running" && !reopened) continue;
-      const reach = reachOf(state, step, outer);
+      const reach = ending ?? reachOf(state, step, outer);
       const waiter = { state, lineage, step: name, ...reach };
       if (result.question) asked.push({ ...waiter, question: result.question });
       for (const call of new Thread(conversation).questions) asked.push({ ...waiter, call });
       for (const runId of children.values()) {
         // One query spares reading every item of a wide step that has ended.
         unended ??= new Set(await history.ids({ rootRunId: root.started.rootRunId, statuses: UNENDED }));
-        if (unended.has(runId)) await visit(await history.state(runId), lineage, reach);
+        if (unended.has(runId)) await visit(await history.state(runId), lineage, reach, ending);
       }
     }
   };
   await visit(root, [], {});
   return asked;
+}
+
+/** After a rejection a run ends once its running steps have, and what waits in it is then aborted. */
+function endingOf({ runId, status, steps }: RunState): Reach | undefined {
+  if (status !== "running") return undefined;
+  // An agent goes on after a step that it called is rejected.
+  const rejected = [...steps.values()].find(
+    ({ result, callId }) => result.status === "rejected" && callId === undefined,
+  );
+  return (
+    rejected && {
+      hindrance: `Step "${rejected.name}" was rejected, so run ${runId} takes no more answers. Retry it once it has ended.`,
+    }
+  );
 }
 
 function reachOf(state: RunState, { name, result, callId }: StepState, outer: Reach): Reach {

@@ -65,12 +65,14 @@ function paramsOf({ params }: RunState): string[] {
   return params.flatMap(({ name, value }) => (value ? (name ? `${name}=${value.text}` : value.text) : []));
 }
 
-function whatItWaitsFor({ status, started, queued }: RunState): string {
+function whatItWaitsFor({ status, started, queued, steps }: RunState): string {
   if (status === "queued")
     return `It waits in the queue "${queued?.queue}" for "dagwright scheduler" to start it.`;
-  if (status !== "waiting") return "";
+  const asksMeanwhile =
+    status === "running" && [...steps.values()].some(({ result }) => result.status === "waiting");
+  if (status !== "waiting" && !asksMeanwhile) return "";
   const command = started.trigger === "chat" ? "chat --resume" : "status --run-id";
-  return `It waits for an answer. See "dagwright ${command} ${started.rootRunId}".`;
+  return `${asksMeanwhile ? "A step" : "It"} waits for an answer. See "dagwright ${command} ${started.rootRunId}".`;
 }
 
 function turnsOf({ items, provider }: ConversationView): TurnItem[] {
