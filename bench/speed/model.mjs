@@ -3,7 +3,7 @@
 import { createServer } from "node:http";
 import { resultOf, TOOL } from "./contenders/tool.mjs";
 
-const TAIL_BYTES = 4096;
+const END_BYTES = 4096;
 const USAGE = { prompt_tokens: 10, completion_tokens: 5, total_tokens: 15 };
 
 let conversation;
@@ -12,7 +12,7 @@ let conversation;
 function check({ served, turns, length }, body) {
   if (served > turns) return "it asked again after the answer";
   if (body.length <= length) return `request ${served + 1} is no longer than the one before`;
-  if (served > 0 && !body.subarray(-TAIL_BYTES).includes(resultOf(served)))
+  if (served > 0 && !body.subarray(-END_BYTES).includes(resultOf(served)))
     return `request ${served + 1} lacks the last result`;
   if (served < turns) return undefined;
   const { messages, tools } = JSON.parse(body);
@@ -44,7 +44,8 @@ function answer(body, response) {
       choices: [{ index: 0, finish_reason, ...choice }],
       usage: USAGE,
     });
-  if (body.subarray(-TAIL_BYTES).includes('"stream":true')) {
+  // The options come before the messages or after them.
+  if ([body.subarray(0, END_BYTES), body.subarray(-END_BYTES)].some((end) => end.includes('"stream":true'))) {
     response.setHeader("content-type", "text/event-stream");
     response.end(`data: ${reply({ delta: message })}\n\ndata: [DONE]\n\n`);
   } else {

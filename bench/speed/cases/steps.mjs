@@ -57,7 +57,7 @@ function noops(bench, name, count) {
 
 export const chain = {
   title: "A chain of 1,000 shell steps",
-  rounds: 5,
+  rounds: 15,
   contenders: (bench) => ({
     ...chains(bench, 1000),
     ...(spawnSync("make", ["--version"]).status === 0 && { make: make(bench, 1000) }),
