@@ -4,7 +4,9 @@ import { DatabaseSync } from "@photostructure/sqlite";
 import { expect, test } from "vitest";
 import { CLI, Project } from "../support/project.ts";
 
-const STEPS = Array.from({ length: 60 }, (_, index) => `  - echo ${index} >> log`).join("\n");
+/** Several times what the small disk below has room to record. */
+const COUNT = 200;
+const STEPS = Array.from({ length: COUNT }, (_, index) => `  - echo ${index} >> log`).join("\n");
 
 test("a full disk fails the run clearly, earlier records stay whole, and a retry goes on once there is room", async (context) => {
   const canMount = spawnSync("unshare", ["--map-root-user", "--mount", "true"]).status === 0;
@@ -34,8 +36,8 @@ test("a full disk fails the run clearly, earlier records stay whole, and a retry
     { runId: "second", status: "failed" },
     { runId: "first", outputs: { OUT: "kept" } },
   ]);
-  expect(project.read("before").split("\n").length).toBeLessThan(60);
-  expect([status, new Set(project.read("log").trim().split("\n")).size]).toEqual([0, 60]);
+  expect(project.read("before").split("\n").length).toBeLessThan(COUNT);
+  expect([status, new Set(project.read("log").trim().split("\n")).size]).toEqual([0, COUNT]);
 });
 
 test("a store that another program holds locked fails the run clearly, and no further step starts", async () => {
