@@ -48,7 +48,8 @@ export class Asker {
     };
     for await (const event of this.#model.stream(request)) {
       if (event.type === "reply") return event.reply;
-      if (event.type !== "retry") sink.show(event);
+      if (event.type === "notice") await notify(this.#conversation, event.text);
+      else if (event.type !== "retry") sink.show(event);
       else
         await notify(
           this.#conversation,

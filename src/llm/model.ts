@@ -39,6 +39,8 @@ export type ModelEvent =
   | { readonly type: "thinking"; readonly delta: string }
   /** The request is about to be repeated: deltas seen so far are void. `attempt` is the one that failed. */
   | { readonly type: "retry"; readonly attempt: number; readonly waitMs: number; readonly reason: string }
+  /** Something that the user should know of how the request was made. It is journaled as a warning. */
+  | { readonly type: "notice"; readonly text: string }
   | { readonly type: "reply"; readonly reply: Reply };
 
 export interface Model {
@@ -59,6 +61,12 @@ export interface ModelSettings {
   readonly baseUrl?: string;
   readonly apiKeyName?: string;
   readonly api?: "responses" | "chat";
+  /** Merged into each request's body, and wins over what is there. */
+  readonly extraBody?: JsonObject;
+  /** `required` holds until one call has run, so that the model can then answer. */
+  readonly toolChoice?: "auto" | "required";
+  /** With `json`, tools are described in the system text and a JSON Schema constrains each reply. */
+  readonly toolMode?: "native" | "json";
   /** True unless set. */
   readonly stream?: boolean;
   readonly temperature?: number;

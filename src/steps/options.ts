@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import type { StepContext } from "../runtime/executor.ts";
-import { type ExpandOptions, expand, expandPath } from "../values/expand.ts";
+import { type ExpandOptions, expand, expandJson, expandPath } from "../values/expand.ts";
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../values/json.ts";
 import { UserError } from "../values/user-error.ts";
 import type { Value } from "../values/value.ts";
@@ -61,6 +61,15 @@ export class Options {
   /** A map of names to text. */
   entries(key: string): [string, Value][] {
     return Object.entries(this.block(key).written).map(([name, item]) => [name, this.#fill(item ?? "")]);
+  }
+
+  /** A map of any shape, with references filled in inside its strings. */
+  object(key: string): JsonObject | undefined {
+    if (!this.has(key)) return undefined;
+    const { scope, host } = this.#place;
+    const { json } = expandJson(this.written[key] ?? {}, scope, { host });
+    if (isJsonObject(json)) return json;
+    throw this.#misfit(key, jsonToText(json), "a map");
   }
 
   number(key: string): number | undefined {

@@ -28,6 +28,17 @@ const MODEL_SETTINGS: Fields = {
   base_url: text("The API's address, with or without its version suffix."),
   api_key_name: text("The variable that holds the API key."),
   api: choice("Which of OpenAI's APIs to use.", ["responses", "chat"]),
+  extra_body: dictionary("Fields to merge into each request, for a server's own options."),
+  tool_choice: choice(
+    "With `required`, the model must call a tool before it may answer.",
+    ["auto", "required"],
+    "auto",
+  ),
+  tool_mode: choice(
+    "With `json`, tools are described in the system text and called in JSON. For models with no tool calling.",
+    ["native", "json"],
+    "native",
+  ),
   idle_timeout_sec: amount("Seconds of silence after which a request is given up and retried.", {
     maximum: 300,
     default: 300,
@@ -95,6 +106,11 @@ export const LLM_SETTINGS: Fields = {
   stream: flag("Ask for the reply as a stream, which a terminal shows as it arrives.", true),
   tools: oneOrMany("Names or globs of the DAGs that the model may call."),
   max_tool_iterations: count("The most rounds of tool calls.", { minimum: 1, default: 10 }),
+  on_limit: choice(
+    "What reaching `max_tool_iterations` does to a chat step.",
+    ["succeed", "fail"],
+    "succeed",
+  ),
   max_parallel_tools: count("How many calls of one turn may overlap. Unset, only read-only tools overlap.", {
     minimum: 1,
   }),

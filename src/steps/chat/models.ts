@@ -16,7 +16,7 @@ type ModelContext = WarningContext &
   };
 
 /** What belongs to one provider's account, and must not follow a fallback to another. */
-export const OF_ONE_PROVIDER: readonly string[] = ["base_url", "api_key_name", "api"];
+export const OF_ONE_PROVIDER: readonly string[] = ["base_url", "api_key_name", "api", "extra_body"];
 
 /** The block's model, or each of its fallback list. All are checked before the first is asked. */
 export async function openModels(llm: JsonObject, context: ModelContext): Promise<[Model, ...Model[]]> {
@@ -81,6 +81,9 @@ function settingsOf(llm: Options): ModelSettings {
     baseUrl: llm.text("base_url"),
     apiKeyName: llm.text("api_key_name"),
     api: llm.choice("api", ["responses", "chat"]),
+    extraBody: llm.object("extra_body"),
+    toolChoice: llm.choice("tool_choice", ["auto", "required"]),
+    toolMode: llm.choice("tool_mode", ["native", "json"]),
     stream: llm.flag("stream"),
     temperature: llm.number("temperature"),
     maxTokens: llm.number("max_tokens"),

@@ -63,6 +63,7 @@ export function blockEvents(blocks: readonly Block[]): object[] {
 }
 
 export const anthropic: WireFormat = {
+  api: "anthropic",
   plain: (turn) => ({
     ...message(turn, turn.usage.output),
     ...ending(turn),

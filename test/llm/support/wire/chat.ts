@@ -22,6 +22,7 @@ function usageOf({ usage }: FullTurn): object {
 }
 
 export const chat: WireFormat = {
+  api: "chat",
   plain(turn) {
     const calls = turn.calls.map(({ id, name, json }) => ({
       id,

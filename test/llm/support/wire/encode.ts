@@ -1,8 +1,9 @@
 import { anthropic } from "./anthropic.ts";
 import { chat } from "./chat.ts";
 import { gemini } from "./gemini.ts";
+import { refusalOf } from "./refusals.ts";
 import { responses } from "./responses.ts";
-import { fillTurn, type WireFormat, type WireTurn } from "./turn.ts";
+import { fillTurn, type ReceivedRequest, type WireFormat, type WireTurn } from "./turn.ts";
 
 export interface ServerTurn extends WireTurn {
   /** With `status`, an error response. Alone, an error that follows HTTP 200 in place of the reply's end. */
@@ -17,12 +18,7 @@ export interface ServerTurn extends WireTurn {
   readonly body?: object | string;
 }
 
-export interface ReceivedRequest {
-  /** With the query. */
-  readonly path: string;
-  readonly headers: Readonly<Record<string, string>>;
-  readonly body: Record<string, unknown>;
-}
+export type { ReceivedRequest };
 
 /** Answers requests in order. A function sees the request, and may hold the answer back. */
 export type TurnSource = ServerTurn | ((request: ReceivedRequest) => ServerTurn | Promise<ServerTurn>);
@@ -51,6 +47,8 @@ export async function answer(
   const format = ROUTES.find(([route]) => route.test(request.path))?.[1];
   if (format === undefined)
     return encode(chat, { status: 404, error: `No API at ${request.path}` }, false, number);
+  const refusal = refusalOf(format.api, request);
+  if (refusal !== undefined) return encode(format, { status: 400, error: refusal }, false, number);
   const source = turns[number - 1] ?? { status: 400, error: `The mock model has no turn ${number}.` };
   const isStreamed = request.body.stream === true || request.path.endsWith("alt=sse");
   return encode(format, typeof source === "function" ? await source(request) : source, isStreamed, number);

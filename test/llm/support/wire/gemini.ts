@@ -26,6 +26,7 @@ function withUsage(chunk: object, { usage }: FullTurn): object {
 }
 
 export const gemini: WireFormat = {
+  api: "gemini",
   plain: (turn) => withUsage(geminiChunk(partsOf(turn), FINISH_REASONS[turn.stop]), turn),
   events: (turn) =>
     [

@@ -43,6 +43,7 @@ function responseOf(turn: FullTurn): { status: string } & Record<string, unknown
 }
 
 export const responses: WireFormat = {
+  api: "responses",
   plain: responseOf,
   events: (turn) => [
     { type: "response.created", response: { object: "response", status: "in_progress", output: [] } },

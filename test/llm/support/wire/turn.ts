@@ -23,7 +23,17 @@ export interface FullTurn {
   readonly usage: { readonly input: number; readonly output: number; readonly cached: number };
 }
 
+export interface ReceivedRequest {
+  /** With the query. */
+  readonly path: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: Record<string, unknown>;
+}
+
+export type ApiName = "anthropic" | "chat" | "responses" | "gemini";
+
 export interface WireFormat {
+  readonly api: ApiName;
   plain(turn: FullTurn): object;
   /** The last event is the one that marks the reply as whole. */
   events(turn: FullTurn): object[];
