@@ -22,9 +22,9 @@ export function explainFailure(error: ModelError, target: Target): ModelError {
   const detail = key && key.value.length >= 8 ? error.detail.replaceAll(key.value, MASK) : error.detail;
   const heading = `${provider} model "${target.settings.model}" ${WHAT_HAPPENED[kind]}`;
   const cause = `${heading}${status === undefined ? "" : ` (HTTP ${status})`}: ${detail}`;
-  const remedy = remedyFor(error, target);
+  const remedy = error.advice ?? remedyFor(error, target);
   const message = remedy === undefined ? cause : `${cause}${/[.!?]$/.test(cause) ? "" : "."} ${remedy}`;
-  return new ModelError(kind, message, { status, retryAfterMs, detail });
+  return new ModelError(kind, message, { status, retryAfterMs, detail, remedy: error.advice });
 }
 
 function remedyFor({ kind, status, retryAfterMs = 0 }: ModelError, { endpoint }: Target): string | undefined {

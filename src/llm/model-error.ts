@@ -16,6 +16,8 @@ export interface ModelErrorFacts {
   readonly retryAfterMs?: number;
   /** The cause alone, when the message says more. */
   readonly detail?: string;
+  /** What to do, where more is known than the kind tells. */
+  readonly remedy?: string;
 }
 
 export class ModelError extends UserError {
@@ -27,6 +29,8 @@ export class ModelError extends UserError {
   readonly status: number | undefined;
   /** The wait that the server asked for. */
   readonly retryAfterMs: number | undefined;
+  /** The `remedy` of its facts. `UserError` uses that name for one that differs by front end. */
+  readonly advice: string | undefined;
 
   constructor(kind: ModelErrorKind, message: string, facts: ModelErrorFacts = {}) {
     super(message);
@@ -34,6 +38,7 @@ export class ModelError extends UserError {
     this.detail = facts.detail ?? message;
     this.status = facts.status;
     this.retryAfterMs = facts.retryAfterMs;
+    this.advice = facts.remedy;
   }
 }
 

@@ -58,7 +58,8 @@ export const PROVIDERS: readonly Provider[] = [
     api: "chat",
     baseUrl: "https://opencode.ai/zen/v1",
     keyVariables: ["OPENCODE_API_KEY"],
-    defaultModel: "big-pickle",
+    // Its free models refuse every client but its own.
+    defaultModel: "kimi-k3",
   },
   {
     name: "local",
