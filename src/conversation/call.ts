@@ -148,7 +148,7 @@ export class Call {
 }
 
 /** A long result keeps its start and its end. */
-function withinLimit(result: string, limit = DEFAULT_RESULT_BYTES): string {
+export function withinLimit(result: string, limit = DEFAULT_RESULT_BYTES): string {
   const gap = (omitted: number): string =>
     `\n[${omitted} bytes were cut here: the result is over the limit of ${limit} bytes.]\n`;
   return keepEnds(result, limit, gap);

@@ -40,6 +40,8 @@ export interface ToolOutcome {
   /** `invalid` and `denied` mean that nothing ran. */
   readonly status: "succeeded" | "failed" | "invalid" | "denied" | "interrupted";
   readonly result: string;
+  /** The result as version 0.1.0 worded it, which a replay accepts too, since recordings hold it. */
+  formerResult?(): string;
 }
 
 export function cutOffOutcome(tool: string): ToolOutcome {

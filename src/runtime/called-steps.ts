@@ -3,6 +3,7 @@ import { LOST_STEP_ERROR, type RunEvent } from "../store/events.ts";
 import { stepRecord } from "../store/records.ts";
 import type { StepState } from "../store/run-state.ts";
 import type { CalledStep, StepCall } from "./executor.ts";
+import { innermostFailure } from "./failed-step.ts";
 import type { Run, RunSetup } from "./run.ts";
 import { runStep } from "./step/run-step.ts";
 import type { StepScopes } from "./step/scopes.ts";
@@ -30,10 +31,12 @@ export async function callStep(
       inherited: { scope, sawOutside: () => params.length > 0 || sawOutside() },
     });
   }
+  const record = stepRecord(own, journal.state);
   return {
-    record: stepRecord(own, journal.state),
+    record,
     outputs: namedOutputs(step.outputFields, own),
     lost: wasLost(),
+    innermostFailure: () => innermostFailure(run.family.host, record),
   };
 }
 

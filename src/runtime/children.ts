@@ -8,6 +8,7 @@ import { courseOf, isWithinRetry, owesRetry } from "./course.ts";
 import { restoreDag } from "./dag-source.ts";
 import { seesOutside } from "./evaluator.ts";
 import type { ChildRequest, ChildRun } from "./executor.ts";
+import { innermostFailure } from "./failed-step.ts";
 import type { LoadedDag } from "./host.ts";
 import { Journal } from "./journal.ts";
 import { carryOut } from "./lifecycle.ts";
@@ -77,6 +78,7 @@ async function runChild(
     },
     outside: [...state.steps.values()].some(({ result }) => result.outside),
     scopeOver: (outer) => new StepScopes(loaded.dag.steps, state, outer, unseal).afterAll().scope,
+    innermostFailure: (failed) => innermostFailure(family.host, failed),
   };
 }
 

@@ -121,6 +121,8 @@ export interface CalledStep {
   readonly outputs: Record<string, string>;
   /** It was running when the run's process died, and may not run again. */
   readonly lost: boolean;
+  /** `record`, or the step beneath it whose failure it passed on. */
+  innermostFailure(): Promise<StepRecord>;
 }
 
 /** The run that a step belongs to. For a foreach item, the run that holds the foreach. */
@@ -208,4 +210,6 @@ export interface ChildRun {
   readonly outside: boolean;
   /** `outer` with the child's steps and their output variables laid over it. */
   scopeOver(outer: Scope): Scope;
+  /** One of its steps, or the step beneath that one whose failure it passed on. */
+  innermostFailure(step: StepRecord): Promise<StepRecord>;
 }

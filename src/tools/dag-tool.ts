@@ -30,9 +30,11 @@ export async function dagTool(
       };
       try {
         const repeats = asTool.idempotent ? "if_lost" : "never";
-        const { record } = await runChild({ loaded, params, trigger: "tool", callId, key: callId, repeats });
-        if (record.status === "waiting") return WAITING;
-        return record.error === LOST_RUN_ERROR ? cutOffOutcome(name) : toolOutcome(record, signal.aborted);
+        const child = await runChild({ loaded, params, trigger: "tool", callId, key: callId, repeats });
+        if (child.record.status === "waiting") return WAITING;
+        return child.record.error === LOST_RUN_ERROR
+          ? cutOffOutcome(name)
+          : await toolOutcome(child, signal.aborted);
       } catch (error) {
         if (error instanceof StoreError || !(error instanceof UserError)) throw error;
         return { status: "failed", result: `${name} could not start. ${error.message}` };

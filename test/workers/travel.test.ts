@@ -215,7 +215,7 @@ test(
     expect((await following.result).stdout).toMatch(/working on it.*done/s);
     await terminal.shows(/exit code 0/);
     const [call] = await store.findCalls({ runId: "r" });
-    expect(call?.result).toContain("End of stderr:\nfirst words\nlast words");
+    expect(call?.result).toContain("End of stdout:\nworking on it\nEnd of stderr:\nfirst words\nlast words");
     expect((await state(call?.childRunId ?? "")).folder).toContain(worker.home);
     expect(await artifacts(call?.childRunId ?? "")).toEqual(["core"]);
   },

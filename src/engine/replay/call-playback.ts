@@ -1,5 +1,6 @@
+import { withinLimit } from "../../conversation/call.ts";
 import type { Tool, ToolOutcome, ToolRequest } from "../../conversation/tool.ts";
-import type { StepConversation } from "../../runtime/executor.ts";
+import type { StepContext } from "../../runtime/executor.ts";
 import { withoutStderr } from "../../steps/agent/step-outcome.ts";
 import { isSameOutcome } from "./outputs.ts";
 import type { Places } from "./places.ts";
@@ -14,6 +15,8 @@ export class CallPlayback {
   /** Set when the tool was not left to give a result of its own. */
   #ruling: { readonly verdict: Verdict; readonly reason?: string } | undefined;
   #began = false;
+  /** What an earlier version would have recorded for this call. */
+  #formerOutcome: ToolOutcome | undefined;
   /** As the loop recorded it: masked and cut to size. */
   outcome: ToolOutcome | undefined;
   childRunId: string | undefined;
@@ -34,7 +37,7 @@ export class CallPlayback {
   }
 
   /** Asks here and not through `Tool.asks`, since only some calls of a tool run, and none may wait. */
-  async play(tool: Tool, request: ToolRequest, conversation: StepConversation): Promise<ToolOutcome> {
+  async play(tool: Tool, request: ToolRequest, { conversation, secrets }: StepContext): Promise<ToolOutcome> {
     const { outcome = { status: "interrupted", result: "The recording has no result." } } = this.recorded;
     if (this.#stubbed || tool.asks === "reply") this.#ruling ??= { verdict: "stubbed" };
     if (this.#ruling) return { status: outcome.status, result: this.#places.relocate(outcome.result) };
@@ -48,8 +51,15 @@ export class CallPlayback {
     }
     this.#began = true;
     const result = await tool.call(request);
-    if (result.status !== "waiting") return result;
-    return this.#withhold("interrupted", "It was stopped at a step that waits for a person. Add");
+    if (result.status === "waiting")
+      return this.#withhold("interrupted", "It was stopped at a step that waits for a person. Add");
+    const former = result.formerResult?.();
+    if (former !== undefined)
+      this.#formerOutcome = {
+        status: result.status,
+        result: withinLimit(secrets.mask(former), tool.maxResultBytes),
+      };
+    return result;
   }
 
   /** Keeps the call from running, if it would. */
@@ -72,7 +82,9 @@ export class CallPlayback {
             result: this.#places.neutral(this.isChatStep ? withoutStderr(of.result) : of.result),
           }
         : null;
-    const [recorded, replayed] = [neutral(outcome), neutral(this.#ruling ? undefined : this.outcome)];
+    const [recorded, former] = [neutral(outcome), neutral(this.#formerOutcome)];
+    const isFormer = recorded && former && isSameOutcome(recorded, former);
+    const replayed = this.#ruling ? null : isFormer ? former : neutral(this.outcome);
     const { verdict, reason = null } = this.#ruling ?? compare(recorded, replayed);
     return {
       ...{ callId: id, tool, arguments: given, verdict, reason, recorded, replayed },

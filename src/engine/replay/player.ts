@@ -139,14 +139,14 @@ export class Player {
     }
   }
 
-  #replaying(tool: Tool, { calls }: Playback, { conversation }: StepContext): Tool {
+  #replaying(tool: Tool, { calls }: Playback, context: StepContext): Tool {
     return {
       ...tool,
       asks: undefined,
       call: (request) => {
         const found = calls.get(request.callId);
         if (!found) throw new Error(`The call ${request.callId} is not in the recording.`);
-        return this.#beneathCall.run(found.beneath, () => found.call.play(tool, request, conversation));
+        return this.#beneathCall.run(found.beneath, () => found.call.play(tool, request, context));
       },
     };
   }

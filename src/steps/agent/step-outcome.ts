@@ -3,6 +3,7 @@ import { text } from "node:stream/consumers";
 import { cutOffOutcome, type ToolOutcome, WAITING } from "../../conversation/tool.ts";
 import type { CalledStep } from "../../runtime/executor.ts";
 import { readTail } from "../../runtime/log-tail.ts";
+import { stdoutTail } from "../../tools/result.ts";
 
 export const MAX_RESULT_BYTES = 512 * 1024;
 const STDERR_LABEL = "end of stderr";
@@ -13,7 +14,7 @@ const STDOUT_BYTES = MAX_RESULT_BYTES - 8 * 1024;
 /** What the model is told of a step that it called. */
 export async function stepOutcome(
   tool: string,
-  { record, outputs, lost }: CalledStep,
+  { record, outputs, lost, innermostFailure }: CalledStep,
 ): Promise<ToolOutcome | typeof WAITING> {
   const { status, error, stdoutFile, stderrFile } = record;
   if (status === "waiting") return WAITING;
@@ -31,7 +32,16 @@ export async function stepOutcome(
   }).flatMap(([label, content]) => (content === "" ? [] : `${label}:\n${content}`));
   const heading = `${tool} ${status.replace("_", " ")}${error ? `: ${error}` : "."}`;
   const ranWell = status === "succeeded" || status === "partially_succeeded";
-  return { status: ranWell ? "succeeded" : "failed", result: [heading, ...sections].join("\n") };
+  const result = [heading, ...sections].join("\n");
+  if (ranWell) return { status: "succeeded", result };
+  // A step that runs a child prints only how the child ended.
+  const inner = await innermostFailure();
+  const report = inner === record ? "" : stdoutTail(inner);
+  return {
+    status: "failed",
+    result: report === "" ? result : `${result}\nend of the stdout of step "${inner.name}":\n${report}`,
+    formerResult: () => result,
+  };
 }
 
 export function withoutStderr(result: string): string {
