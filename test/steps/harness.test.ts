@@ -85,3 +85,37 @@ test("flags, defaults, programs of one's own and fallbacks", async () => {
   expect(seen("slow")).not.toContain("codex");
   expect(step(run, "unknown").error).toContain('"clod" is not a known coding agent');
 });
+
+test("an agent that reads no piped input gets it in its prompt, if an argument can hold both", async () => {
+  const harness = (id: string, options: object) => ({
+    id,
+    action: "harness.run",
+    with: { prompt: "Fix.", stdin: "--the diff", ...options },
+  });
+  const long = "x".repeat(128 * 1024);
+  const steps = [
+    ...Object.keys(CALLS).map((provider) => harness(provider, { provider })),
+    harness("dashed", { provider: "aider", prompt: "- a list" }),
+    harness("long", { provider: "aider", stdin: long }),
+    harness("falls", {
+      provider: "aider",
+      stdin: long,
+      fallback: [{ provider: "claude" }, { provider: "goose" }],
+    }),
+  ];
+  const project = new Project({ "main.yaml": JSON.stringify({ type: "graph", steps }) });
+  installAgents(
+    project,
+    Object.values(CALLS).map((call) => call.split(" ")[0] ?? ""),
+  );
+  const run = await project.start();
+  const seen = (id: string) => stdoutOf(run, id).split(SEPARATOR);
+  for (const id of Object.keys(CALLS)) {
+    const isInPrompt = ["aider", "copilot", "cursor", "deepseek", "goose", "kiro"].includes(id);
+    expect(seen(id), id).toContain(isInPrompt ? "Fix.\n\n--the diff" : "Fix.");
+    expect(seen(id).at(-1), id).toBe(isInPrompt ? "" : "--the diff");
+  }
+  expect(seen("dashed")).toContain(" - a list\n\n--the diff");
+  expect(step(run, "long").error).toMatch(/^aider gets with.stdin in its prompt.*128 KiB.*to a file/);
+  expect(seen("falls")).toEqual(["claude", "-p", "Fix.", long]);
+});

@@ -29,10 +29,11 @@ export const runHarness: Executor = async (context) => {
 };
 
 async function invoke(
-  { argv, stdin }: Invocation,
+  { argv, stdin, refusal }: Invocation,
   context: StepContext,
   stdout: OutputSink,
 ): Promise<Execution> {
+  if (refusal !== undefined) return { exitCode: 1, error: refusal };
   if (placeOf(context) === "container") {
     const { runInContainer } = await import("../docker/executor.ts");
     return { ...(await runInContainer({ ...context, stdout }, { argv, stdin })), outside: true };

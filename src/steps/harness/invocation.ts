@@ -2,6 +2,7 @@ import type { StepContext } from "../../runtime/executor.ts";
 import { expand, expandJson } from "../../values/expand.ts";
 import { isJsonObject, type Json } from "../../values/json.ts";
 import { refuseNul } from "../../values/nul.ts";
+import { fitsInArgument } from "../../values/process/environment.ts";
 import { flagArgument, promptArgument } from "../../values/prompt.ts";
 import type { Scope } from "../../values/scope.ts";
 import { UserError } from "../../values/user-error.ts";
@@ -14,6 +15,8 @@ export interface Invocation {
   readonly provider: string;
   readonly argv: string[];
   readonly stdin?: string;
+  /** Why it cannot run. It fails when its turn comes, since another agent may be able to. */
+  readonly refusal?: string;
 }
 
 /** `managed` chooses between ways of hosting an agent, of which we have one. */
@@ -29,6 +32,7 @@ export function readInvocations(context: StepContext): Invocation[] {
   const stdin = own.text("stdin");
   refuseNul(prompt.text, own.name("prompt"));
   refuseNul(stdin ?? "", own.name("stdin"));
+  const withStdin = stdin ? `${prompt.text}\n\n${stdin}` : prompt.text;
   const fallbacks = [own.written.fallback ?? []]
     .flat()
     .map((written, index) => new Options(written, context, own.name(`fallback[${index}]`)));
@@ -38,20 +42,21 @@ export function readInvocations(context: StepContext): Invocation[] {
     const program = findProgram(provider, context);
     const start = [program.binary, ...program.prefixArgs];
     const flags = flagWords(options, program, context.scope);
-    if (program.promptMode === "stdin")
-      return {
-        provider,
-        argv: [...start, ...flags],
-        stdin: stdin ? `${prompt.text}\n\n${stdin}` : prompt.text,
-      };
+    if (program.promptMode === "stdin") return { provider, argv: [...start, ...flags], stdin: withStdin };
+    // The space is one that `promptArgument` may add.
+    if (program.ignoresStdin && !fitsInArgument(` ${withStdin}`)) {
+      const refusal = `${provider} gets ${own.name("stdin")} in its prompt, and the two are more than an argument can hold (128 KiB). Write the text to a file, and name that in the prompt.`;
+      return { provider, argv: [], refusal };
+    }
+    const asked = program.ignoresStdin ? { ...prompt, text: withStdin } : prompt;
     const asking = [
       ...(program.promptMode === "flag" ? [program.promptFlag ?? "--prompt"] : []),
-      promptArgument(prompt, own.name("prompt")),
+      promptArgument(asked, own.name("prompt")),
     ];
     return {
       provider,
       argv: [...start, ...(program.promptLast ? [...flags, ...asking] : [...asking, ...flags])],
-      stdin,
+      stdin: program.ignoresStdin ? undefined : stdin,
     };
   });
 }

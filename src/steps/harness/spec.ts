@@ -10,7 +10,7 @@ export const HARNESS_RUN: StepType = {
     "The task. Other keys become flags, and the DAG's `harness` gives defaults.",
     {
       prompt: text("What to ask for."),
-      stdin: text("Text to send to the program's standard input."),
+      stdin: text("Text for the program's standard input, or for the end of its prompt if it reads none."),
     },
     ["prompt"],
   ),
