@@ -5,6 +5,7 @@ import type { Library } from "../engine/dags/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import { portableSchema } from "../llm/portable-schema.ts";
 import { TOOL_FORMATS, type ToolFormat } from "../llm/tool-formats.ts";
+import { UserError } from "../values/user-error.ts";
 import { filesNamed } from "./dag-paths.ts";
 import { note, printJson } from "./output.ts";
 
@@ -23,12 +24,18 @@ export async function listTools(
       ? await toolCatalog(library, files, isOneFile)
       : await cachedCatalog(library, files, resolve(path ?? library.folder));
   for (const problem of problems) note(problem);
-  printJson(
-    tools.map(({ definition: tool }) =>
-      TOOL_FORMATS[format]({ ...tool, parameters: portableSchema(tool.parameters) }),
-    ),
-  );
-  process.exitCode = isOneFile && problems.length > 0 ? 1 : 0;
+  // Properties keep their own names, since whoever reads this list passes the arguments on as they are.
+  const printed = tools.flatMap(({ definition: tool }) => {
+    try {
+      return TOOL_FORMATS[format]({ ...tool, parameters: portableSchema(tool.parameters) });
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      note(`The tool ${tool.name} is left out. ${error.message}`);
+      return [];
+    }
+  });
+  printJson(printed);
+  process.exitCode = isOneFile && (problems.length > 0 || printed.length < tools.length) ? 1 : 0;
 }
 
 async function cachedCatalog(

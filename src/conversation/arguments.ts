@@ -1,8 +1,12 @@
 import type { ToolDefinition } from "../llm/model.ts";
+import { coerceJson } from "../values/coerce.ts";
 import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../values/json.ts";
 import { jsonMembers } from "../values/json-members.ts";
-import { coerceToSchema, schemaProblems } from "../values/json-schema.ts";
+import { type JsonMember, joinJson, splitJson } from "../values/json-path.ts";
+import { checkableSchema, schemaProblems } from "../values/json-schema.ts";
 import { didYouMean } from "../values/nearest.ts";
+import { propertiesOf } from "../values/subschemas.ts";
+import { UserError } from "../values/user-error.ts";
 import { possiblyRounded } from "./long-numbers.ts";
 import type { ToolRequest } from "./tool.ts";
 
@@ -16,9 +20,16 @@ export async function checkArguments(text: string, tool: ToolDefinition): Promis
   if (Buffer.byteLength(text) > MAX_ARGUMENT_BYTES) {
     return { problem: "The arguments exceed the limit of 1 MiB for a tool call. Send less in each call." };
   }
-  const properties = isJsonObject(tool.parameters.properties) ? tool.parameters.properties : {};
+  let schema: JsonObject;
+  try {
+    schema = await checkableSchema(tool.parameters);
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    return { problem: `${tool.name} cannot be called. ${error.message}` };
+  }
+  const properties = propertiesOf(schema);
   const refuse = (reason: string): CheckedArguments => ({
-    problem: `${reason} Call ${tool.name} again with ${describeParameters(tool, properties)}.`,
+    problem: `${reason} Call ${tool.name} again with ${describeParameters(schema)}.`,
   });
   const parsed = tryParseJson(text);
   if (parsed === undefined) return refuse("The arguments are not valid JSON.");
@@ -30,23 +41,28 @@ export async function checkArguments(text: string, tool: ToolDefinition): Promis
 
   const schemaOf = (name: string): Json | undefined =>
     Object.hasOwn(properties, name) ? properties[name] : undefined;
-  const given: [string, Json][] = [];
+  const given: JsonMember[] = [];
   // Models write null for an optional argument that they mean to leave out.
-  for (const [name, value] of Object.entries(parsed))
-    if (value !== null || (await allowsNull(schemaOf(name), tool.parameters))) given.push([name, value]);
-  const values = Object.fromEntries(
-    given.map(([name, value]) => [name, coerceToSchema(value, schemaOf(name))]),
-  );
-  const spelled = jsonMembers(text);
-  const texts = new Map(given.map(([name]) => [name, textOf(values[name], spelled.get(name) ?? "")]));
+  for (const member of new Map(splitJson(text).map((one) => [one.key, one])).values())
+    if (member.json !== "null" || (await allowsNull(schemaOf(member.key ?? ""), schema))) given.push(member);
 
-  const problems = await schemaProblems(tool.parameters, values, "the arguments");
+  let json = joinJson(text, given);
+  let values = JSON.parse(json) as JsonObject;
+  let problems = await schemaProblems(schema, values, "the arguments");
+  if (problems.length > 0) {
+    json = coerceJson(json, schema, schema);
+    values = JSON.parse(json) as JsonObject;
+    problems = await schemaProblems(schema, values, "the arguments");
+  }
+  const texts = new Map(
+    [...jsonMembers(json)].map(([name, spelled]) => [name, textOf(values[name], spelled)]),
+  );
   for (const [name, value] of texts) {
     if (value.includes("\0")) problems.push(`"${name}" must not contain a NUL character`);
     if (/\p{Surrogate}/u.test(value)) problems.push(`"${name}" must not contain half of a surrogate pair`);
   }
   if (problems.length === 0) return { arguments: values, texts };
-  const stranger = given.find(([name]) => !schemaOf(name))?.[0];
+  const stranger = Object.keys(values).find((name) => !schemaOf(name));
   const hint = stranger === undefined ? "" : didYouMean(stranger, Object.keys(properties));
   return refuse(`Invalid arguments: ${problems.slice(0, MAX_PROBLEMS_SHOWN).join("; ")}.${hint}`);
 }
@@ -67,9 +83,9 @@ function textOf(value: Json | undefined, spelled: string): string {
   return Number.isSafeInteger(value) ? String(value) : spelled;
 }
 
-function describeParameters(tool: ToolDefinition, properties: JsonObject): string {
-  const required = Array.isArray(tool.parameters.required) ? tool.parameters.required : [];
-  const described = Object.entries(properties).map(([name, schema]) => {
+function describeParameters(parameters: JsonObject): string {
+  const required = Array.isArray(parameters.required) ? parameters.required : [];
+  const described = Object.entries(propertiesOf(parameters)).map(([name, schema]) => {
     const type = isJsonObject(schema) && schema.type ? `${schema.type}, ` : "";
     return `${name} (${type}${required.includes(name) ? "required" : "optional"})`;
   });

@@ -2,6 +2,7 @@ import { didYouMean } from "../values/nearest.ts";
 import { UserError } from "../values/user-error.ts";
 import type { Adapter, Target } from "./adapter.ts";
 import { resolveEndpoint } from "./endpoint.ts";
+import { withFittedTools } from "./fitting/fitting-model.ts";
 import type { Model, ModelEnvironment, ModelSettings } from "./model.ts";
 import { rulesFor } from "./model-rules.ts";
 import { loadPricing } from "./pricing.ts";
@@ -38,7 +39,7 @@ export async function createModel(settings: ModelSettings, environment: ModelEnv
     loadPricing(settings, endpoint),
     proxyDispatcher(endpoint.baseUrl, environment.proxies),
   ]);
-  return remoteModel(target, adapter, pricing, proxy);
+  return withFittedTools(remoteModel(target, adapter, pricing, proxy), target);
 }
 
 async function loadAdapter(target: Target): Promise<Adapter> {

@@ -9,7 +9,6 @@ import type { Model, ModelEvent, ModelRequest, Reply } from "./model.ts";
 import { cutOffError, ModelError } from "./model-error.ts";
 import { askByMode, askInText } from "./output/ask-for-output.ts";
 import { unwrapPart } from "./output/wrapper.ts";
-import { portableSchema } from "./portable-schema.ts";
 import { hasTokens, type Pricing, withCost } from "./pricing.ts";
 import { withRetries } from "./retry.ts";
 import type { Dispatcher } from "./transport/proxy.ts";
@@ -96,11 +95,7 @@ export function remoteModel(target: Target, adapter: Adapter, pricing: Pricing, 
   }: ModelRequest): AsyncGenerator<ModelEvent> {
     const prompt: Prompt = {
       ...repairHistory(messages),
-      tools: tools.map(({ name, description, parameters }) => ({
-        name,
-        description,
-        parameters: portableSchema(parameters),
-      })),
+      tools,
     };
     try {
       yield* outputSchema ? sendWithSchema(prompt, outputSchema, signal) : send(prompt, signal);

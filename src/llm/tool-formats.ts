@@ -19,3 +19,12 @@ export const TOOL_FORMATS = {
 };
 
 export type ToolFormat = keyof typeof TOOL_FORMATS;
+
+/** For Chat Completions. An empty schema is left out, which is how Gemini takes a tool without parameters. */
+export function chatTool(tool: ToolDefinition): {
+  type: "function";
+  function: Omit<ToolDefinition, "parameters"> & Partial<ToolDefinition>;
+} {
+  const { parameters, ...bare } = tool;
+  return { type: "function", function: Object.keys(parameters).length > 0 ? tool : bare };
+}

@@ -1,8 +1,8 @@
 import type { Dag, Param } from "../dag/dag.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import type { DeclaredParams } from "../runtime/setup/param-schema.ts";
+import { coerceToSchema } from "../values/coerce.ts";
 import type { JsonObject } from "../values/json.ts";
-import { coerceToSchema } from "../values/json-schema.ts";
 
 const ARGUMENT_NAME = /^[A-Za-z_][\w-]*$/;
 
@@ -13,7 +13,8 @@ export function toolDefinition(
 ): ToolDefinition {
   const offered = entries.flatMap((param) => {
     const name = param.name ?? param.default ?? "";
-    if (param.name !== undefined) return [{ name, schema: propertyOf(param), required: param.required }];
+    if (param.name !== undefined)
+      return [{ name, schema: propertyOf(param, schema), required: param.required }];
     // A bare word is a required name, but one such as `config.json` can only be a positional default.
     return ARGUMENT_NAME.test(name) ? [{ name, schema: { type: "string" }, required: true }] : [];
   });
@@ -46,7 +47,7 @@ export function freeToolName(wanted: string, taken: ReadonlySet<string>): string
   return name;
 }
 
-function propertyOf(param: Param): JsonObject {
+function propertyOf(param: Param, root: JsonObject | undefined): JsonObject {
   const describesItself = ["type", "enum", "const", "$ref", "anyOf", "oneOf", "allOf"].some(
     (key) => param.schema?.[key] !== undefined,
   );
@@ -56,7 +57,7 @@ function propertyOf(param: Param): JsonObject {
   };
   // A default that is worked out at run time would mislead the model as text, and may name a secret.
   if (param.default !== undefined && param.eval === undefined && !/\$[{\w]|`/.test(param.default)) {
-    property.default = coerceToSchema(param.default, property);
+    property.default = coerceToSchema(param.default, property, root);
   }
   return property;
 }

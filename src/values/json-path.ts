@@ -37,6 +37,12 @@ export function splitJson(text: string): JsonMember[] {
   );
 }
 
+/** The members as the text of an array or an object, whichever `like` is. */
+export function joinJson(like: string, members: readonly JsonMember[]): string {
+  const texts = members.map(({ key, json }) => (key === undefined ? json : `${JSON.stringify(key)}:${json}`));
+  return like.trimStart().startsWith("[") ? `[${texts.join(",")}]` : `{${texts.join(",")}}`;
+}
+
 export function memberOf(json: string, key: string): string | undefined {
   if (json.startsWith("[")) return /^-?\d+$/.test(key) ? itemsOf(json).at(Number(key)) : undefined;
   if (!json.startsWith("{")) return undefined;

@@ -1,8 +1,10 @@
 import type { Ajv, ErrorObject, ValidateFunction } from "ajv";
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "./json.ts";
+import type { Json, JsonObject } from "./json.ts";
+import { repairSchema } from "./repair-schema.ts";
 import { errorMessage, UserError } from "./user-error.ts";
 
 const validators = new WeakMap<JsonObject, ValidateFunction>();
+const checkable = new WeakMap<JsonObject, JsonObject>();
 
 /** What is wrong with `data` by a schema that a user wrote, a sentence each. `subject` names its root. */
 export async function schemaProblems(schema: JsonObject, data: Json, subject: string): Promise<string[]> {
@@ -11,22 +13,14 @@ export async function schemaProblems(schema: JsonObject, data: Json, subject: st
   return validate(data) ? [] : (validate.errors ?? []).map((error) => describe(error, subject));
 }
 
-/** Reads `"3"` as 3 or 3 as `"3"` where the schema asks for the other. Anything else is left to validation. */
-export function coerceToSchema(value: Json, schema: Json | undefined): Json {
-  const types = isJsonObject(schema) ? [schema.type ?? []].flat() : [];
-  const fits = (candidate: Json): boolean => typesOf(candidate).some((type) => types.includes(type));
-  if (types.length === 0 || fits(value)) return value;
-  if (typeof value === "string") {
-    const parsed = tryParseJson(value);
-    return parsed !== undefined && typeof parsed !== "string" && fits(parsed) ? parsed : value;
-  }
-  return typeof value !== "object" && types.includes("string") ? String(value) : value;
-}
-
-function typesOf(value: Json): string[] {
-  if (value === null) return ["null"];
-  if (Array.isArray(value)) return ["array"];
-  return Number.isInteger(value) ? ["integer", "number"] : [typeof value];
+/** A tool's schema as it is if it compiles, else repaired. Throws a `UserError` if it is still of no use. */
+export async function checkableSchema(schema: JsonObject): Promise<JsonObject> {
+  const compiled = (candidate: JsonObject): Promise<JsonObject> =>
+    schemaProblems(candidate, {}, "").then(() => candidate);
+  const usable =
+    checkable.get(schema) ?? (await compiled(schema).catch(() => compiled(repairSchema(schema))));
+  checkable.set(schema, usable);
+  return usable;
 }
 
 async function compile(schema: JsonObject): Promise<ValidateFunction> {

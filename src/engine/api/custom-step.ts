@@ -1,10 +1,11 @@
 import { type Schema, text } from "../../dag/fields/define.ts";
-import { propertiesOf } from "../../llm/subschemas.ts";
 import type { Execution, OutputSink, StepContext } from "../../runtime/executor.ts";
 import type { StepType } from "../../steps/step-type.ts";
+import { coerceToSchema } from "../../values/coerce.ts";
 import { expandJson } from "../../values/expand.ts";
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../../values/json.ts";
-import { coerceToSchema, schemaProblems } from "../../values/json-schema.ts";
+import { schemaProblems } from "../../values/json-schema.ts";
+import { propertiesOf } from "../../values/subschemas.ts";
 import { errorMessage, UserError } from "../../values/user-error.ts";
 import { checkOptions, type Kinds } from "./check-options.ts";
 import type { Executor } from "./types.ts";

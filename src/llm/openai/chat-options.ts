@@ -5,7 +5,7 @@ import type { WebSearch } from "../model.ts";
 import { ModelError } from "../model-error.ts";
 import { samplingOf } from "../model-rules.ts";
 import { effortOf, isThinking } from "../thinking.ts";
-import { TOOL_FORMATS } from "../tool-formats.ts";
+import { chatTool } from "../tool-formats.ts";
 import { searchFields } from "../web-search.ts";
 
 type Options = Omit<OpenAI.ChatCompletionCreateParamsNonStreaming, "messages">;
@@ -14,7 +14,7 @@ export function chatOptions(target: Target, { tools, output }: Prompt): Options 
   const { settings, rules } = target;
   const { temperature, topP } = samplingOf(settings, rules);
   const offered = [
-    ...tools.map(TOOL_FORMATS.openai),
+    ...tools.map(chatTool),
     ...(settings.webSearch ? [openRouterSearch(settings.webSearch)] : []),
   ];
   return {

@@ -1,6 +1,6 @@
 import { isJsonObject, type JsonObject } from "../../values/json.ts";
+import { COMBINERS, everySchema, hasType, mapSchemas, propertiesOf } from "../../values/subschemas.ts";
 import { withItems } from "../portable-schema.ts";
-import { COMBINERS, everySchema, hasType, mapSchemas, propertiesOf } from "../subschemas.ts";
 
 const COMMON_KEYWORDS = "type properties required items enum anyOf $ref $defs title description".split(" ");
 const GEMINI_KEYWORDS = [

@@ -1,7 +1,7 @@
 import { isJsonObject, type JsonObject, tryParseJson } from "../../values/json.ts";
 import { memberOf } from "../../values/json-path.ts";
+import { COMBINERS } from "../../values/subschemas.ts";
 import type { AssistantPart } from "../messages.ts";
-import { COMBINERS } from "../subschemas.ts";
 import { mapReferences } from "./mode-schemas.ts";
 
 const MEMBER = "value";

@@ -1,7 +1,6 @@
 import {
   type CallToolResult,
   Client,
-  type Tool as ListedTool,
   ProtocolError,
   ProtocolErrorCode,
   SdkError,
@@ -11,15 +10,17 @@ import {
 import manifest from "../../../package.json" with { type: "json" };
 import { cutOffOutcome, type ToolOutcome } from "../../conversation/tool.ts";
 import { LONGEST_TIMER_MS } from "../../runtime/interruption.ts";
-import type { JsonObject } from "../../values/json.ts";
+import { isJsonObject, type JsonObject } from "../../values/json.ts";
 import { oneLine } from "../../values/terminal-text.ts";
 import { errorMessage, UserError } from "../../values/user-error.ts";
 import { HttpTransport, HUNG_UP } from "./http-transport.ts";
+import { type ListedTool, listTools } from "./listing.ts";
 import { ProcessTransport } from "./process-transport.ts";
 import { mcpOutcome } from "./result.ts";
 import type { McpHost, McpServer } from "./server.ts";
 
 const START_SEC = 60;
+const EXPIRED = Symbol("expired");
 
 interface Session {
   readonly client: Client;
@@ -43,30 +44,54 @@ export class McpConnection {
     return (await this.#current()).tools;
   }
 
-  /** `shownAs` is the model's name for the tool. The request is sent once, whatever becomes of it. */
+  /** `shownAs` is the model's name for the tool. A request is sent again only if it is known not to have run. */
   async call(name: string, given: JsonObject, shownAs: string, signal: AbortSignal): Promise<ToolOutcome> {
+    const send = (): Promise<ToolOutcome | typeof EXPIRED> => this.#send(name, given, shownAs, signal);
+    const first = await send();
+    const outcome = first === EXPIRED ? await send() : first;
+    if (outcome !== EXPIRED) return outcome;
+    return {
+      status: "failed",
+      result: `Nothing ran. The MCP server "${this.server.name}" no longer knew its session, nor a new one.`,
+    };
+  }
+
+  async #send(
+    name: string,
+    given: JsonObject,
+    shownAs: string,
+    signal: AbortSignal,
+  ): Promise<ToolOutcome | typeof EXPIRED> {
+    const opening = this.#current();
     let session: Session;
     try {
-      session = await this.#current();
+      session = await opening;
     } catch (error) {
       return {
         status: signal.aborted ? "interrupted" : "failed",
         result: `Nothing ran. ${errorMessage(error)}`,
       };
     }
+    const { client, transport, tools } = session;
     const timeout = milliseconds(this.server.timeoutSec || Infinity);
-    const listed = session.tools.find((tool) => tool.name === name);
-    // The client would turn a result that misses this schema into an error, though the tool has done its work.
-    const toolDefinition = listed && { ...listed, outputSchema: undefined };
+    const schema = tools.find((tool) => tool.name === name)?.inputSchema;
+    // With an output schema the client would turn a result that misses it into an error, though the work is done.
+    const toolDefinition = {
+      name,
+      inputSchema: { ...(isJsonObject(schema) && schema), type: "object" as const },
+    };
     let result: CallToolResult;
     try {
-      result = await session.client.callTool({ name, arguments: given }, { signal, timeout, toolDefinition });
+      result = await client.callTool({ name, arguments: given }, { signal, timeout, toolDefinition });
     } catch (error) {
       const cutOff = cutOffOutcome(shownAs);
       if (signal.aborted) return cutOff;
-      const cause = this.#explain(error, session.transport, timeout);
+      const cause = this.#explain(error, transport, timeout);
       if (error instanceof ProtocolError && !isHangUp(error)) return { status: "failed", result: cause };
-      if (session.transport instanceof HttpTransport && !isTimeout(error)) this.#session = undefined;
+      if (transport instanceof HttpTransport && !isTimeout(error)) {
+        this.#forget(opening);
+        if (transport.isExpiry(error)) return EXPIRED;
+      }
       return { ...cutOff, result: `${cutOff.result}\n${cause}` };
     }
     return mcpOutcome(shownAs, result);
@@ -78,13 +103,16 @@ export class McpConnection {
 
   #current(): Promise<Session> {
     if (this.#session) return this.#session;
-    const forget = (): void => {
-      if (this.#session === opening) this.#session = undefined;
-    };
+    const forget = (): void => this.#forget(opening);
     const opening = this.#open("url" in this.server.reach ? "auto" : "legacy");
     opening.then(({ client }) => Object.assign(client, { onclose: forget }), forget);
     this.#session = opening;
     return opening;
+  }
+
+  /** Leaves a newer session alone, so that overlapping calls share one reconnection. */
+  #forget(session: Promise<Session>): void {
+    if (this.#session === session) this.#session = undefined;
   }
 
   /** A program is greeted in the older way first, since some exit or fall silent at the newer. */
@@ -104,9 +132,7 @@ export class McpConnection {
     signal.addEventListener("abort", abandon);
     try {
       await client.connect(transport, options);
-      // Without this check the client would note the lack of tools on our stdout.
-      const listed = client.getServerCapabilities()?.tools && (await client.listTools(undefined, options));
-      return { client, transport, tools: listed?.tools ?? [] };
+      return { client, transport, tools: await listTools(client, options) };
     } catch (error) {
       const cause = this.#explain(error, transport, options.timeout);
       await transport.close();

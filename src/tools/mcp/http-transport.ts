@@ -1,6 +1,7 @@
 import {
   INTERNAL_ERROR,
   isJSONRPCRequest,
+  SdkHttpError,
   StreamableHTTPClientTransport,
 } from "@modelcontextprotocol/client";
 import { UserError } from "../../values/user-error.ts";
@@ -9,6 +10,8 @@ import type { McpEndpoint } from "./server.ts";
 
 export const HUNG_UP = "closed the connection without an answer";
 const PARTING_MS = 1000;
+const UNKNOWN_SESSION =
+  /(?:no valid|no active|no such|invalid|unknown|expired|missing|no transport found for)[\w -]{0,16}session|session.{0,60}(?:not[ _]found|not exist|expired|invalid|unknown|terminated)|not initiali[sz]ed/i;
 
 export class HttpTransport extends StreamableHTTPClientTransport {
   /** Messages that expect no answer, such as a cancellation, and are still on their way. */
@@ -28,6 +31,15 @@ export class HttpTransport extends StreamableHTTPClientTransport {
     const onRequestStreamEnd = (): void =>
       this.onmessage?.({ jsonrpc: "2.0", id: message.id, error: { code: INTERNAL_ERROR, message: HUNG_UP } });
     return super.send(message, { ...options, onRequestStreamEnd });
+  }
+
+  /** Whether the server turned a request away for its session id, and so never passed it to a tool. */
+  isExpiry(error: unknown): boolean {
+    if (this.sessionId === undefined || !(error instanceof SdkHttpError)) return false;
+    // The protocol asks for 404, but many servers choose another status and say why.
+    return (
+      error.status === 404 || ([400, 401, 410].includes(error.status) && UNKNOWN_SESSION.test(error.message))
+    );
   }
 
   override async close(): Promise<void> {

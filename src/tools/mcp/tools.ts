@@ -1,14 +1,13 @@
-import type { Tool as ListedTool } from "@modelcontextprotocol/client";
 import picomatch from "picomatch";
 import { cutOffOutcome, type Tool, type ToolRequest } from "../../conversation/tool.ts";
-import { mapSchemas } from "../../llm/subschemas.ts";
 import { maskJson } from "../../runtime/mask-event.ts";
-import type { JsonObject } from "../../values/json.ts";
-import { schemaProblems } from "../../values/json-schema.ts";
+import { isJsonObject, type JsonObject } from "../../values/json.ts";
+import { checkableSchema } from "../../values/json-schema.ts";
 import { didYouMean } from "../../values/nearest.ts";
 import { errorMessage, UserError } from "../../values/user-error.ts";
 import { freeToolName, toolName } from "../definition.ts";
 import type { McpConnection } from "./connection.ts";
+import type { ListedTool } from "./listing.ts";
 import type { McpHost } from "./server.ts";
 
 interface Offer extends Pick<Tool, "asks" | "readOnly"> {
@@ -39,7 +38,10 @@ export async function mcpTools(
 async function offersOf(connection: McpConnection, host: McpHost): Promise<Offer[]> {
   const { server } = connection;
   // Sorted, since prompt caches match a prefix.
-  const all = (await connection.tools()).toSorted((a, b) => (a.name < b.name ? -1 : 1));
+  const sorted = (await connection.tools()).toSorted((a, b) => (a.name < b.name ? -1 : 1));
+  const all = sorted.filter(({ name }) => name !== "");
+  if (all.length < sorted.length)
+    await host.warn(`A tool of the MCP server "${server.name}" is left out. It has no name.`);
   const names = all.map(({ name }) => name);
   if (all.length === 0)
     throw new UserError(`The MCP server "${server.name}" has no tools. Remove it from llm.mcp_servers.`);
@@ -62,9 +64,10 @@ async function offersOf(connection: McpConnection, host: McpHost): Promise<Offer
   for (const listed of all.filter(({ name }) => offered.includes(name))) {
     const { name } = listed;
     try {
-      const parameters = await checkable(
-        maskJson(listed.inputSchema as JsonObject, host.secrets) as JsonObject,
-      );
+      const parameters = maskJson(listed.inputSchema, host.secrets);
+      if (!isJsonObject(parameters) || !/object/i.test(String(parameters.type ?? "object")))
+        throw new UserError("Its inputSchema does not describe an object.");
+      await checkableSchema(parameters);
       const asks = guarded.includes(name) ? "consent" : undefined;
       offers.push({ connection, listed, parameters, asks, readOnly: readers.includes(name) });
     } catch (error) {
@@ -76,21 +79,13 @@ async function offersOf(connection: McpConnection, host: McpHost): Promise<Offer
   return offers;
 }
 
-/** A pattern in another language's syntax is left for the server to check. Throws if the schema is still of no use. */
-async function checkable(schema: JsonObject): Promise<JsonObject> {
-  const compiled = (candidate: JsonObject): Promise<JsonObject> =>
-    schemaProblems(candidate, {}, "").then(() => candidate);
-  return compiled(schema).catch(() => compiled(mapSchemas(schema, ({ pattern: _, ...rest }) => rest)));
-}
-
 function mcpTool(
   name: string,
   { connection, listed, parameters, asks, readOnly }: Offer,
   host: McpHost,
 ): Tool {
   const { server } = connection;
-  const description =
-    listed.description?.trim() || listed.title || `A tool of the MCP server ${server.name}.`;
+  const description = listed.description || `A tool of the MCP server ${server.name}.`;
   return {
     definition: { name, description: host.secrets.mask(description), parameters },
     asks,
@@ -108,10 +103,11 @@ function mcpTool(
   };
 }
 
-/** A long integer in quotes passes for a number, but would reach the server as a different one. */
+/** The arguments are sent as parsed, so a long integer would reach the server as a different one. */
 function roundedArgument({ arguments: given, texts }: ToolRequest): string | undefined {
-  return [...texts].find(
-    ([name, text]) =>
-      typeof given[name] === "number" && /^-?\d{16,}$/.test(text) && String(given[name]) !== text,
-  )?.[0];
+  return [...texts].find(([name, text]) => {
+    if (typeof given[name] === "string") return false;
+    const sent = JSON.stringify(given[name]);
+    return text.match(/(?<![\w.])\d{16,}(?![\w.])/g)?.some((digits) => !sent.includes(digits));
+  })?.[0];
 }

@@ -1,4 +1,5 @@
-import { isJsonObject, type Json, type JsonObject } from "../values/json.ts";
+import { unescape as percentDecoded } from "node:querystring";
+import { isJsonObject, type Json, type JsonObject } from "./json.ts";
 
 export const COMBINERS = ["allOf", "anyOf", "oneOf"];
 const HOLDS_SCHEMAS = [
@@ -46,4 +47,33 @@ export function propertiesOf(schema: JsonObject): JsonObject {
 
 function mapValues(object: JsonObject, map: (value: Json, key: string) => Json): JsonObject {
   return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, map(value, key)]));
+}
+
+/** What a reference such as `#/$defs/item` points at. */
+export function referredTo(root: JsonObject, ref: Json | undefined): Json | undefined {
+  if (typeof ref !== "string" || !/^#(?:\/|$)/.test(ref)) return undefined;
+  let target: Json | undefined = root;
+  for (const segment of ref.split("/").slice(1)) {
+    const key = percentDecoded(segment).replaceAll("~1", "/").replaceAll("~0", "~");
+    if (typeof target !== "object" || target === null || !Object.hasOwn(target, key)) return undefined;
+    target = (target as JsonObject)[key];
+  }
+  return target;
+}
+
+export function listAt(schema: JsonObject, keyword: string): Json[] {
+  const list = schema[keyword];
+  return Array.isArray(list) ? list : [];
+}
+
+/** What a schema's own keywords say of an object's member, or of an array's item. Undefined if nothing. */
+export function memberSchema(schema: JsonObject, key: string | number): Json | undefined {
+  if (typeof key === "number") {
+    if (Array.isArray(schema.items)) return schema.items[key] ?? schema.additionalItems;
+    return listAt(schema, "prefixItems")[key] ?? schema.items;
+  }
+  const properties = propertiesOf(schema);
+  if (Object.hasOwn(properties, key)) return properties[key];
+  const patterns = Object.entries(isJsonObject(schema.patternProperties) ? schema.patternProperties : {});
+  return patterns.find(([pattern]) => new RegExp(pattern, "u").test(key))?.[1] ?? schema.additionalProperties;
 }
