@@ -60,10 +60,11 @@ export class ModelPicker {
   providers(): ProviderInfo[] {
     const variable = withDotenvKeys(this.#site, this.#workingDir);
     const isSet = (name: string): boolean => Boolean(variable(name)?.trim());
-    return PROVIDERS.map(({ name, defaultModel, baseUrl, keyVariables }) => ({
+    return PROVIDERS.map(({ name, defaultModel, baseUrl, keyVariables, signInVariables }) => ({
       ...{ name, defaultModel, baseUrl },
       keyVariable: keyVariables.find(isSet) ?? keyVariables[0],
       keyIsSet: keyVariables.some(isSet),
+      canSignIn: signInVariables !== undefined,
     }));
   }
 
@@ -74,6 +75,7 @@ export class ModelPicker {
         `No model is chosen. Set a provider's key, such as ANTHROPIC_API_KEY, in the environment or in .env, or give --provider and --model, or add an "llm" block to ${this.#site.settings.configFile}.`,
       );
     }
+    this.#site.keeper.meetModels(llm);
     const { secrets } = this.#site.keeper;
     const hostVariable = withDotenvKeys(this.#site, this.#workingDir);
     const models = await openModels(llm, {

@@ -6,7 +6,7 @@ import { EMPTY_SCOPE } from "../values/scope.ts";
 import type { Site } from "./workspace.ts";
 
 /**
- * The host's variables, with the provider keys of the DAG folder's `.env` and then the working folder's laid over
+ * The host's variables, with the models' credentials in the DAG folder's `.env` and then the working folder's laid over
  * them, and masked from now on. Nothing else is taken from those files, so neither can say where a key is sent.
  */
 export function withDotenvKeys(
@@ -25,7 +25,7 @@ export function withDotenvKeys(
     return imports;
   });
   return (name) => {
-    const written = keeper.isProviderKey(name) ? files.map((file) => file.dotenvValue(name)) : [];
+    const written = keeper.isMasked(name) ? files.map((file) => file.dotenvValue(name)) : [];
     return written.find((key) => key?.trim() && !wholeReference(key)) ?? keeper.hostVariable(name);
   };
 }

@@ -186,6 +186,8 @@ export interface ProviderInfo {
   /** Undefined for a provider that needs no key. */
   readonly keyVariable: string | undefined;
   readonly keyIsSet: boolean;
+  /** True of a cloud, which may work without its key. */
+  readonly canSignIn?: boolean;
 }
 
 export interface ChatSummary {

@@ -1,25 +1,31 @@
-import { UserError } from "../values/user-error.ts";
+import { Secrets, SHORTEST_UNDECLARED } from "../values/secrets.ts";
+import type { Access, AccessSource } from "./access.ts";
+import { azureAccess } from "./clouds/azure.ts";
+import { bedrockAccess } from "./clouds/bedrock.ts";
+import { vertexAccess } from "./clouds/vertex.ts";
+import { CREDENTIAL_NAME, checkedHeaders } from "./headers.ts";
 import type { ModelEnvironment, ModelSettings } from "./model.ts";
-import { type Api, PROVIDER_KEY_VARIABLES, type Provider } from "./providers.ts";
+import type { Provider } from "./providers.ts";
+import { OPENAI_HOST, vendorAccess } from "./vendor-access.ts";
 
 /** Where requests go, and the only credentials that go with them. */
-export interface Endpoint {
+export interface Endpoint extends Access {
   readonly provider: string;
-  readonly api: Api;
-  /** What the API's paths are appended to: it has the version, and no final slash. */
-  readonly baseUrl: string;
-  /** False for a proxy, a compatible server or a mock. */
+  /** False for a cloud, a proxy, a compatible server or a mock. */
   readonly isOpenAiHost: boolean;
-  readonly key?: { readonly variable: string; readonly value: string };
+  /** The author's, with names in lower case. They win over all others, and an empty one is left out. */
+  readonly headers: Readonly<Record<string, string>>;
   readonly organization?: string;
   readonly project?: string;
+  /** Hides the credentials, headers and query in a server's words, since some quote the request that they refuse. */
+  mask(text: string): string;
 }
 
-const VARIABLE_NAME = /^[A-Za-z_][A-Za-z0-9_]*$/;
-const HEADER_VALUE = /^[\x20-\x7e]+$/;
-const VERSION_SEGMENT = /\/v\d+[a-z\d]*(\/|$)/;
-const FINAL_VERSION = /\/v\d+[a-z\d]*$/;
-const OPENAI_ROUTE = /\/(chat\/completions|responses)$/;
+const CLOUDS: Readonly<Record<string, (source: AccessSource) => Access>> = {
+  azure: azureAccess,
+  bedrock: bedrockAccess,
+  vertex: vertexAccess,
+};
 
 export function resolveEndpoint(
   provider: Provider,
@@ -27,15 +33,32 @@ export function resolveEndpoint(
   environment: ModelEnvironment,
 ): Endpoint {
   const read = (name: string): string | undefined => environment.variable(name)?.trim() || undefined;
-  const url = chooseUrl(provider, settings, read);
-  const isOpenAiHost = /(^|\.)api\.openai\.com$/.test(url.hostname);
-  const speaksOpenAi = provider.api === "chat" || provider.api === "responses";
+  const sent = new Secrets();
+  // A short value is a placeholder or a setting, and may be an ordinary word.
+  const hide = (value: string): void => sent.add(value, value.length < SHORTEST_UNDECLARED ? "" : value);
+  const kept = new Set<string>();
+  const keepSecret = (value: string | undefined): void => {
+    if (value === undefined || kept.has(value)) return;
+    kept.add(value);
+    hide(value);
+    environment.keepSecret?.(value);
+  };
+
+  const headers = checkedHeaders(settings);
+  const access = (CLOUDS[provider.name] ?? vendorAccess)({ provider, settings, read, keepSecret });
+  keepSecret(access.key?.value);
+  for (const [name, value] of [...Object.entries(headers), ...queryValues(access.query)]) {
+    // Other values, such as a team's name, would garble a run's output if they were masked everywhere.
+    if (CREDENTIAL_NAME.test(name)) keepSecret(value.replace(/^(bearer|basic) +/i, ""));
+    else hide(value);
+  }
+  const isOpenAiHost = OPENAI_HOST.test(new URL(access.baseUrl).hostname);
   return {
+    ...access,
     provider: provider.name,
-    api: speaksOpenAi ? (settings.api ?? (isOpenAiHost ? "responses" : "chat")) : provider.api,
-    baseUrl: url.origin + versionedPath(url, provider, speaksOpenAi),
     isOpenAiHost,
-    key: findKey(provider, settings.apiKeyName, read),
+    headers,
+    mask: (text) => sent.mask(text),
     ...(isOpenAiHost &&
       provider.name === "openai" && {
         organization: read("OPENAI_ORG_ID"),
@@ -44,68 +67,8 @@ export function resolveEndpoint(
   };
 }
 
-/** For the SDKs that append the version themselves. */
-export function splitVersion(baseUrl: string): { root: string; version: string } {
-  const slash = baseUrl.lastIndexOf("/");
-  return { root: baseUrl.slice(0, slash), version: baseUrl.slice(slash + 1) };
-}
-
-function chooseUrl(provider: Provider, settings: ModelSettings, read: ModelEnvironment["variable"]): URL {
-  const written = settings.baseUrl?.trim();
-  const text = written || (provider.urlVariable && read(provider.urlVariable)) || provider.baseUrl;
-  const source = written ? "llm.base_url" : provider.urlVariable;
-  const url = URL.canParse(text) ? new URL(text) : undefined;
-  // The text is not quoted back, since a password or a query may be a secret.
-  if (url === undefined || !["http:", "https:"].includes(url.protocol)) {
-    throw new UserError(`${source} is not an http or https URL. Write it like ${provider.baseUrl}`);
-  }
-  if (url.username || url.password || url.search || url.hash) {
-    throw new UserError(
-      `${source} cannot hold a user, password, query or fragment. Name the key's variable in llm.api_key_name.`,
-    );
-  }
-  return url;
-}
-
-function versionedPath(url: URL, provider: Provider, speaksOpenAi: boolean): string {
-  const path = url.pathname.replace(/\/+$/, "");
-  // Writing out the whole route is the way to reach a server whose paths have no version.
-  if (speaksOpenAi && OPENAI_ROUTE.test(path)) return path.replace(OPENAI_ROUTE, "");
-  // Compatible servers may have the version further up, as in /v1beta/openai.
-  const hasVersion = (speaksOpenAi ? VERSION_SEGMENT : FINAL_VERSION).test(path);
-  return hasVersion ? path : `${path}/${splitVersion(provider.baseUrl).version}`;
-}
-
-function findKey(
-  provider: Provider,
-  keyName: string | undefined,
-  read: ModelEnvironment["variable"],
-): Endpoint["key"] {
-  if (keyName) checkKeyName(provider, keyName);
-  const variables = keyName ? [keyName] : provider.keyVariables;
-  if (variables.length === 0) return undefined;
-  for (const variable of variables) {
-    const value = read(variable);
-    if (value === undefined) continue;
-    if (HEADER_VALUE.test(value)) return { variable, value };
-    throw new UserError(`${variable} holds a line break or another character that no key has. Set it again.`);
-  }
-  const remedy = keyName ? "or correct llm.api_key_name" : "or name another variable in llm.api_key_name";
-  throw new UserError(
-    `Provider "${provider.name}" needs an API key. Set ${variables.join(" or ")}, ${remedy}.`,
-  );
-}
-
-function checkKeyName(provider: Provider, keyName: string): void {
-  if (!VARIABLE_NAME.test(keyName)) {
-    throw new UserError(
-      "llm.api_key_name must be the name of a variable, such as MY_API_KEY, not the key itself.",
-    );
-  }
-  if (provider.name === "local" && PROVIDER_KEY_VARIABLES.includes(keyName)) {
-    throw new UserError(
-      `Provider "local" is never sent another provider's key, and ${keyName} is one. ` +
-        "Keep the server's key in a variable of its own, or use that provider with llm.base_url.",
-    );
-  }
+/** Each as it is sent and as a server reads it. Azure's version is no secret, and its errors are about it. */
+function queryValues(query: string): [string, string][] {
+  const asSent = new URLSearchParams(query.replace(/[%+]/g, encodeURIComponent));
+  return [...asSent, ...new URLSearchParams(query)].filter(([name]) => name !== "api-version");
 }

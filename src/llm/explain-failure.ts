@@ -1,5 +1,5 @@
-import { MASK } from "../values/secrets.ts";
 import type { Target } from "./adapter.ts";
+import type { Endpoint } from "./endpoint.ts";
 import { ModelError, type ModelErrorKind } from "./model-error.ts";
 import { LONGEST_WAIT_MS, MAX_ATTEMPTS } from "./retry.ts";
 
@@ -17,9 +17,8 @@ const WHAT_HAPPENED: Readonly<Record<ModelErrorKind, string>> = {
 /** The same failure with a message for people: who failed, in the provider's words, and what to do. */
 export function explainFailure(error: ModelError, target: Target): ModelError {
   const { kind, status, retryAfterMs } = error;
-  const { provider, key } = target.endpoint;
-  // Some servers quote the key that they refuse. A short one is a placeholder and may be an ordinary word.
-  const detail = key && key.value.length >= 8 ? error.detail.replaceAll(key.value, MASK) : error.detail;
+  const { provider, mask } = target.endpoint;
+  const detail = mask(error.detail);
   const heading = `${provider} model "${target.settings.model}" ${WHAT_HAPPENED[kind]}`;
   const cause = `${heading}${status === undefined ? "" : ` (HTTP ${status})`}: ${detail}`;
   const remedy = error.advice ?? remedyFor(error, target);
@@ -30,9 +29,7 @@ export function explainFailure(error: ModelError, target: Target): ModelError {
 function remedyFor({ kind, status, retryAfterMs = 0 }: ModelError, { endpoint }: Target): string | undefined {
   switch (kind) {
     case "auth":
-      return endpoint.key
-        ? `Check the key in ${endpoint.key.variable}.`
-        : "Name the variable that holds the server's key in llm.api_key_name.";
+      return authRemedy(endpoint);
     case "quota":
       return "Check the account's plan and billing.";
     case "context_overflow":
@@ -44,4 +41,11 @@ function remedyFor({ kind, status, retryAfterMs = 0 }: ModelError, { endpoint }:
     default:
       return status === 404 ? `Check llm.model and the base URL, ${endpoint.baseUrl}` : undefined;
   }
+}
+
+function authRemedy({ authRemedy, key, headers }: Endpoint): string {
+  const hasHeaders = Object.keys(headers).length > 0;
+  if (authRemedy) return authRemedy;
+  if (key) return `Check the key in ${key.variable}${hasHeaders ? ", and llm.headers" : ""}.`;
+  return `${hasHeaders ? "Check llm.headers, or name" : "Name"} the variable that holds the server's key in llm.api_key_name.`;
 }

@@ -60,7 +60,9 @@ export interface ModelSettings {
   readonly model: string;
   readonly baseUrl?: string;
   readonly apiKeyName?: string;
-  readonly api?: "responses" | "chat";
+  readonly api?: "responses" | "chat" | "anthropic" | "gemini";
+  /** Sent with each request. One that is empty is left out. */
+  readonly headers?: Readonly<Record<string, string>>;
   /** Merged into each request's body, and wins over what is there. */
   readonly extraBody?: JsonObject;
   /** `required` holds until one call has run, so that the model can then answer. */
@@ -73,7 +75,7 @@ export interface ModelSettings {
   readonly maxTokens?: number;
   readonly topP?: number;
   readonly thinking?: { readonly enabled: boolean; readonly effort?: string; readonly budgetTokens?: number };
-  /** How long the server may stay silent before the attempt is given up. Five minutes unless set lower. */
+  /** How long the server may stay silent before the attempt is given up. Five minutes unless set. */
   readonly idleTimeoutMs?: number;
   /** Wins over the bundled prices. */
   readonly price?: Price;
@@ -102,6 +104,8 @@ export interface WebSearch {
 export interface ModelEnvironment {
   variable(name: string): string | undefined;
   proxies?(): Proxies;
+  /** Told of each credential that requests carry, such as the token of a sign-in, so that it can be masked. */
+  keepSecret?(value: string): void;
   /** The folder that a scripted model's file is relative to. */
   readonly folder: string;
   /** That file's text, where it has been read already. */

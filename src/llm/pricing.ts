@@ -55,11 +55,14 @@ async function bundledPricing(model: string, endpoint: Endpoint): Promise<Pricin
   const { calcPrice, findProvider } = await import("@pydantic/genai-prices");
   // A known host bills at its own prices, whichever API it speaks. Any other is taken to be a proxy.
   const providerId = findProvider({ providerApiUrl: endpoint.baseUrl })?.id ?? endpoint.provider;
-  const name = model.replace(/^models\//, "");
-  const found = calcPrice({}, name, { providerId });
-  if (found === null) return undefined;
+  const listings = listingsOf(model, providerId, endpoint).flatMap(({ name, options }) => {
+    const found = calcPrice({}, name, options);
+    return found ? [{ name, options, contextWindow: found.model.context_window }] : [];
+  });
+  const [listing] = listings;
+  if (listing === undefined) return undefined;
   return {
-    contextWindow: found.model.context_window,
+    contextWindow: listings.find(({ contextWindow }) => contextWindow)?.contextWindow,
     costOf: (usage, searches) => {
       const counts = {
         input_tokens: usage.inputTokens,
@@ -68,7 +71,20 @@ async function bundledPricing(model: string, endpoint: Endpoint): Promise<Pricin
         cache_write_tokens: usage.cacheWriteTokens,
         web_searches: searches,
       };
-      return calcPrice(counts, name, { providerId })?.total_price ?? 0;
+      return calcPrice(counts, listing.name, listing.options)?.total_price ?? 0;
     },
   };
+}
+
+/** Where the data may have a model, best first. */
+function listingsOf(
+  model: string,
+  providerId: string,
+  endpoint: Endpoint,
+): { name: string; options: { providerId: string } }[] {
+  const own = { name: model.replace(/^(publishers\/\w+\/)?models\//, ""), options: { providerId } };
+  const [, vendor, name] = /(anthropic|openai)\.(.+?)(-v\d+(:\d+)?)?$/.exec(model) ?? [];
+  if (endpoint.provider !== "bedrock" || !vendor || !name) return [own];
+  // The data has some of Bedrock's models only with a revision, and others only under their vendor.
+  return [own, { ...own, name: `${model}-1:0` }, { name, options: { providerId: vendor } }];
 }

@@ -5,12 +5,14 @@ export interface Provider {
   readonly name: string;
   readonly aliases?: readonly string[];
   readonly api: Api;
-  /** Ends with the API's version. */
+  /** Ends with the API's version. For a cloud it is only an example, since the address depends on the account. */
   readonly baseUrl: string;
   readonly urlVariable?: string;
   /** The first that is set wins. Empty when the provider needs no key. */
   readonly keyVariables: readonly string[];
   readonly defaultModel: string;
+  /** Set for a cloud, which can sign in without a key: the variables that hold the secrets for that. */
+  readonly signInVariables?: readonly string[];
 }
 
 export const PROVIDERS: readonly Provider[] = [
@@ -69,6 +71,30 @@ export const PROVIDERS: readonly Provider[] = [
     keyVariables: [],
     defaultModel: "qwen3",
   },
+  {
+    name: "azure",
+    api: "responses",
+    baseUrl: "https://RESOURCE.openai.azure.com/openai/v1",
+    keyVariables: ["AZURE_OPENAI_API_KEY", "ANTHROPIC_FOUNDRY_API_KEY", "AZURE_OPENAI_AD_TOKEN"],
+    defaultModel: "gpt-5.4-mini",
+    signInVariables: ["AZURE_CLIENT_SECRET", "AZURE_CLIENT_CERTIFICATE_PASSWORD"],
+  },
+  {
+    name: "bedrock",
+    api: "anthropic",
+    baseUrl: "https://bedrock-mantle.REGION.api.aws/anthropic/v1",
+    keyVariables: ["AWS_BEARER_TOKEN_BEDROCK"],
+    defaultModel: "anthropic.claude-sonnet-5",
+    signInVariables: ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"],
+  },
+  {
+    name: "vertex",
+    api: "gemini",
+    baseUrl: "https://aiplatform.googleapis.com/v1",
+    keyVariables: ["GOOGLE_CLOUD_API_KEY"],
+    defaultModel: "gemini-3.8-flash",
+    signInVariables: [],
+  },
 ];
 
 export const SCRIPTED_PROVIDER = "scripted";
@@ -79,15 +105,23 @@ export const PROVIDER_KEY_VARIABLES: readonly string[] = PROVIDERS.flatMap(
   ({ keyVariables }) => keyVariables,
 );
 
+const VENDORS = PROVIDERS.filter(({ signInVariables }) => signInVariables === undefined);
+
+/** The keys of every provider but the clouds. */
+export const VENDOR_KEY_VARIABLES: readonly string[] = VENDORS.flatMap(({ keyVariables }) => keyVariables);
+
 export function findProvider(name: string): Provider | undefined {
   return PROVIDERS.find((provider) => namesOf(provider).includes(name));
 }
 
-/** The first provider whose standard key is set, with a model that can call tools. */
+/**
+ * The first provider whose standard key is set, with a model that can call tools. Never a cloud: its variables are
+ * often set for other work, and do not tell which models the account has.
+ */
 export function firstConfiguredModel(
   variable: (name: string) => string | undefined,
 ): { provider: string; model: string } | undefined {
-  const provider = PROVIDERS.find(({ keyVariables }) => keyVariables.some((name) => variable(name)?.trim()));
+  const provider = VENDORS.find(({ keyVariables }) => keyVariables.some((name) => variable(name)?.trim()));
   return provider && { provider: provider.name, model: provider.defaultModel };
 }
 

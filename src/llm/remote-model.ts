@@ -35,7 +35,7 @@ export function remoteModel(target: Target, adapter: Adapter, pricing: Pricing, 
 
   async function* attempt(prompt: Prompt, signal: AbortSignal): AsyncGenerator<ModelEvent> {
     signal.throwIfAborted();
-    const connection = new WatchedConnection(settings, proxy);
+    const connection = new WatchedConnection(target, proxy);
     const abort = (): void => connection.close(signal.reason);
     signal.addEventListener("abort", abort);
     // A wrapped answer is shown once it is unwrapped.

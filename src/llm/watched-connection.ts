@@ -1,15 +1,16 @@
 import { isJsonObject, tryParseJson } from "../values/json.ts";
 import { errorCode, errorMessage } from "../values/user-error.ts";
-import type { Connection } from "./adapter.ts";
+import type { Connection, Target } from "./adapter.ts";
 import { classifyFailure } from "./classify-failure.ts";
-import type { ModelSettings } from "./model.ts";
 import { ModelError } from "./model-error.ts";
+import { prepare } from "./transport/prepare.ts";
 import type { Dispatcher } from "./transport/proxy.ts";
 import { type Received, readToEnd } from "./transport/received.ts";
 import { send } from "./transport/send.ts";
 
-/** Node's fetch gives up after this long by itself, so a longer wait cannot be offered. */
 const IDLE_TIMEOUT_MS = 300_000;
+/** Node runs a longer timer at once. */
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /**
  * One attempt's HTTP exchange. Failures are caught here, below the SDKs, because each SDK loses something:
@@ -18,14 +19,16 @@ const IDLE_TIMEOUT_MS = 300_000;
  */
 export class WatchedConnection implements Connection {
   readonly #controller = new AbortController();
-  readonly #settings: ModelSettings;
+  readonly #target: Target;
+  readonly #idleTimeoutMs: number;
   readonly #proxy: Dispatcher;
   readonly signal: AbortSignal = this.#controller.signal;
   #isOver = false;
 
-  constructor(settings: ModelSettings, proxy: Dispatcher) {
+  constructor(target: Target, proxy: Dispatcher) {
     this.#proxy = proxy;
-    this.#settings = settings;
+    this.#target = target;
+    this.#idleTimeoutMs = Math.min(target.settings.idleTimeoutMs ?? IDLE_TIMEOUT_MS, LONGEST_TIMER_MS);
   }
 
   close(reason?: unknown): void {
@@ -35,22 +38,26 @@ export class WatchedConnection implements Connection {
   }
 
   readonly fetch: Connection["fetch"] = async (input, init) => {
+    const { settings, endpoint } = this.#target;
+    // Messages quote this address, which does not have the endpoint's query yet.
     const url = input instanceof Request ? input.url : String(input);
     this.#isOver = false;
-    const response = await this.#watch(url, () =>
-      send(input, { ...init, signal: this.signal, dispatcher: this.#proxy }),
-    );
+    const response = await this.#watch(url, async () => {
+      const request = await prepare(url, { ...init, signal: this.signal, dispatcher: this.#proxy }, endpoint);
+      return send(...request, this.#idleTimeoutMs);
+    });
     const { status, headers } = response;
     const isOk = status >= 200 && status < 300;
     const type = headers.get("content-type") ?? "";
-    const isStreaming = this.#settings.stream !== false;
+    const isStreaming = settings.stream !== false;
     if (isOk && isStreaming && !/application\/json|text\/html/.test(type)) {
       return new Response(this.#watchBody(url, response), { headers });
     }
     const text = new TextDecoder().decode(await readToEnd(() => this.#read(url, response)));
     const body = tryParseJson(text);
     if (!isOk || (isJsonObject(body) && body.error)) {
-      const failure = { body: body ?? text, headers, requestLength: String(init?.body).length };
+      const said = endpoint.mask(text);
+      const failure = { body: tryParseJson(said) ?? said, headers, requestLength: String(init?.body).length };
       throw this.#fail(classifyFailure(isOk ? failure : { ...failure, status }));
     }
     if (type.includes("text/html")) {
@@ -85,7 +92,7 @@ export class WatchedConnection implements Connection {
   /** Only time spent waiting for the server counts, and any byte ends the wait, keep-alives included. */
   async #watch<T>(url: string, wait: () => Promise<T>): Promise<T> {
     this.signal.throwIfAborted();
-    const limit = Math.min(this.#settings.idleTimeoutMs ?? IDLE_TIMEOUT_MS, IDLE_TIMEOUT_MS);
+    const limit = this.#idleTimeoutMs;
     const timer = setTimeout(() => {
       this.close(new ModelError("transient", `The server sent nothing for ${limit / 1000} s.`));
     }, limit);
@@ -97,6 +104,8 @@ export class WatchedConnection implements Connection {
         wait().then(resolve, reject);
       });
     } catch (error) {
+      // A failed sign-in has been explained already.
+      if (error instanceof ModelError) throw this.#fail(error);
       const hint = this.#proxy ? " (a proxy is set: see HTTPS_PROXY, HTTP_PROXY and NO_PROXY)" : "";
       throw this.#fail(
         new ModelError("transient", `The connection to ${url} failed: ${rootCause(error)}${hint}`),

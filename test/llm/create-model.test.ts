@@ -34,6 +34,27 @@ test.each<[Partial<ModelSettings>, Record<string, string>, string]>([
   [{ baseUrl: "models.test:8080" }, KEYS, "llm.base_url is not an http or https URL"],
   [{}, { ...KEYS, ANTHROPIC_BASE_URL: "nonsense" }, "ANTHROPIC_BASE_URL is not an http or https URL"],
   [{ baseUrl: "https://me:secret@models.test" }, KEYS, "cannot hold a user, password"],
+  [{ headers: { "X-Team": "secret\r\nX-Admin: 1" } }, KEYS, "llm.headers.X-Team holds a line break"],
+  [{ headers: { "X-Team": "secret ☃" } }, KEYS, "not printable ASCII"],
+  [{ headers: { "Authorization: secret": "" } }, KEYS, "a name that is not a header's"],
+  [{ headers: { "Content-Length": "1" } }, KEYS, "cannot set Content-Length"],
+  [{ headers: { "X-Team": "a" } }, {}, "Set ANTHROPIC_API_KEY"],
+  [{ provider: "openai", baseUrl: "http://localhost:1234/v1" }, {}, "needs no key, use provider local"],
+  [{ api: "gemini" }, KEYS, 'Provider "anthropic" does not speak the gemini API'],
+  [{ provider: "openai", api: "anthropic" }, KEYS, "does not speak the anthropic API"],
+  [{ provider: "azure", api: "gemini" }, KEYS, "set it to one of responses, chat, anthropic"],
+  [{ provider: "bedrock", api: "gemini" }, KEYS, "does not serve the gemini API"],
+  [{ provider: "vertex", api: "responses" }, KEYS, "set it to one of gemini, anthropic"],
+  [{ provider: "azure", model: "m" }, KEYS, "Set AZURE_OPENAI_ENDPOINT or llm.base_url"],
+  [{ provider: "azure" }, KEYS, "Set ANTHROPIC_FOUNDRY_RESOURCE"],
+  [
+    { provider: "azure", model: "m", baseUrl: "https://r.test/openai/deployments/d" },
+    KEYS,
+    "needs a version",
+  ],
+  [{ provider: "bedrock" }, KEYS, "Set AWS_REGION"],
+  [{ provider: "bedrock" }, { ...KEYS, AWS_REGION: "models.test/" }, "AWS_REGION must be a name"],
+  [{ provider: "vertex", apiKeyName: "TOKEN" }, { TOKEN: "secret" }, "Set GOOGLE_CLOUD_PROJECT"],
   [{ thinking: thinking(100) }, KEYS, "at least 1024"],
   [{ thinking: thinking(), maxTokens: 1000 }, KEYS, "raise that above the budget of 1024"],
   [{ thinking: { enabled: true, effort: "huge" } }, KEYS, "Use one of none, minimal"],
@@ -74,6 +95,14 @@ test.each([
   ["zai", "/api/paas", "/api/paas/v4/chat/completions"],
   ["gemini", "", "/v1beta/models/m:generateContent"],
   ["gemini", "/v1beta", "/v1beta/models/m:generateContent"],
+  ["anthropic", "/v1/messages?a=1", "/v1/messages?a=1"],
+  ["anthropic", "?a=b%20c&d", "/v1/messages?a=b%20c&d"],
+  ["openai", "/v1/?a=1", "/v1/chat/completions?a=1"],
+  ["openai", "/bare/chat/completions?a=1", "/bare/chat/completions?a=1"],
+  ["openai", "/v1/responses?a=1", "/v1/responses?a=1"],
+  ["openai", "/v1/account/gateway/compat", "/v1/account/gateway/compat/chat/completions"],
+  ["ollama", ":11434/api/chat", "/v1/chat/completions"],
+  ["gemini", "/v1beta/models/m:streamGenerateContent?alt=sse&a=1", "/v1beta/models/m:generateContent?a=1"],
   ["gemini", "/v1", "/v1/models/m:generateContent"],
 ])("%s with base path '%s' posts to %s", async (provider, base, path) => {
   expect((await sent({ provider, model: "m", baseUrl: `http://models.test${base}` }))?.path).toBe(path);
@@ -93,6 +122,112 @@ test.each([
 
 test("api picks Responses on another host", async () => {
   expect((await sent({ ...LOCAL, api: "responses" }))?.path).toBe("/v1/responses");
+});
+
+test("a gateway's other APIs can be chosen, and a vendor with one API ignores the choice between OpenAI's", async () => {
+  expect((await sent({ ...LOCAL, api: "anthropic" }))?.path).toBe("/v1/messages");
+  expect((await sent({ ...LOCAL, api: "gemini" }))?.path).toBe("/v1beta/models/qwen3:generateContent");
+  expect((await sent({ ...ANTHROPIC, api: "chat" }))?.path).toBe("/v1/messages");
+});
+
+const AZURE = { AZURE_OPENAI_ENDPOINT: "https://r.test/" };
+const DATED = { ...AZURE, OPENAI_API_VERSION: "2024-10-21" };
+const TARGET_URI = "https://r.test/openai/deployments/d/chat/completions?api-version=2025-01-01";
+const MANTLE = "bedrock-mantle.eu-west-1.api.aws";
+const CLAUDE_ON_VERTEX = { model: "claude-haiku-4-5@20251001", apiKeyName: "GOOGLE_API_KEY" };
+const CLAUDE_ROUTE = "publishers/anthropic/models/claude-haiku-4-5@20251001:rawPredict";
+const GEMINI_ROUTE = "publishers/google/models/m:generateContent";
+
+// Each has a key, so that no sign-in is tried.
+test.each<[string, Partial<ModelSettings>, Record<string, string>, string]>([
+  ["azure", { model: "gpt-5.5" }, AZURE, "r.test/openai/v1/responses"],
+  ["azure", {}, AZURE, "r.test/openai/v1/chat/completions"],
+  [
+    "azure",
+    { model: "gpt-5.5" },
+    DATED,
+    "r.test/openai/deployments/gpt-5.5/chat/completions?api-version=2024-10-21",
+  ],
+  ["azure", { api: "responses" }, DATED, "r.test/openai/responses?api-version=2024-10-21"],
+  ["azure", { baseUrl: "https://w.test/openai/v1/" }, DATED, "w.test/openai/v1/chat/completions"],
+  [
+    "azure",
+    { baseUrl: "https://w.test?api-version=preview" },
+    {},
+    "w.test/openai/v1/chat/completions?api-version=preview",
+  ],
+  ["azure", { baseUrl: TARGET_URI }, DATED, TARGET_URI.slice(8)],
+  ["azure", { baseUrl: TARGET_URI, api: "responses" }, {}, "r.test/openai/responses?api-version=2025-01-01"],
+  ["azure", { api: "anthropic" }, { AZURE_OPENAI_ENDPOINT: TARGET_URI }, "r.test/anthropic/v1/messages"],
+  ["azure", { baseUrl: "https://w.test/anthropic/v1/messages" }, DATED, "w.test/anthropic/v1/messages"],
+  ["azure", {}, { ANTHROPIC_FOUNDRY_RESOURCE: "r" }, "r.services.ai.azure.com/anthropic/v1/messages"],
+  [
+    "bedrock",
+    { model: "anthropic.claude-sonnet-5" },
+    { AWS_REGION: "eu-west-1" },
+    `${MANTLE}/anthropic/v1/messages`,
+  ],
+  [
+    "bedrock",
+    { model: "openai.gpt-5.5" },
+    { AWS_DEFAULT_REGION: "eu-west-1" },
+    `${MANTLE}/openai/v1/responses`,
+  ],
+  ["bedrock", { model: "openai.gpt-oss-120b" }, { AWS_REGION: "eu-west-1" }, `${MANTLE}/v1/chat/completions`],
+  [
+    "bedrock",
+    { api: "anthropic" },
+    { AWS_BEDROCK_BASE_URL: "https://b.test/openai/v1" },
+    "b.test/anthropic/v1/messages",
+  ],
+  ["vertex", {}, { GOOGLE_CLOUD_LOCATION: "us-east5" }, `aiplatform.googleapis.com/v1beta1/${GEMINI_ROUTE}`],
+  [
+    "vertex",
+    {},
+    { GOOGLE_CLOUD_PROJECT: "p", GOOGLE_CLOUD_LOCATION: "eu" },
+    `aiplatform.eu.rep.googleapis.com/v1beta1/projects/p/locations/eu/${GEMINI_ROUTE}`,
+  ],
+  [
+    "vertex",
+    { baseUrl: `https://v.test/v1/projects/p/locations/l/${GEMINI_ROUTE}` },
+    {},
+    `v.test/v1/projects/p/locations/l/${GEMINI_ROUTE}`,
+  ],
+  [
+    "vertex",
+    CLAUDE_ON_VERTEX,
+    { ANTHROPIC_VERTEX_PROJECT_ID: "p", CLOUD_ML_REGION: "us-east5" },
+    `us-east5-aiplatform.googleapis.com/v1/projects/p/locations/us-east5/${CLAUDE_ROUTE}`,
+  ],
+  [
+    "vertex",
+    CLAUDE_ON_VERTEX,
+    { GOOGLE_CLOUD_PROJECT: "p" },
+    `aiplatform.googleapis.com/v1/projects/p/locations/global/${CLAUDE_ROUTE}`,
+  ],
+])("%s with %j and %j posts to %s", async (provider, settings, variables, address) => {
+  for (const name of ["GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_LOCATION"]) vi.stubEnv(name, "leak");
+  const request = await sent({ provider, model: "m", ...settings }, variables);
+  expect(`${request?.headers.host}${request?.path}`).toBe(address);
+});
+
+test.each([
+  ["azure", "gpt-5.5"],
+  ["azure", "claude-sonnet-5"],
+  ["bedrock", "us.anthropic.claude-sonnet-5"],
+  ["bedrock", "anthropic.claude-haiku-4-5"],
+  ["bedrock", "openai.gpt-5.5"],
+  ["vertex", "gemini-3.5-flash"],
+  ["vertex", "claude-haiku-4-5@20251001"],
+])("%s has a price and a context size for %s", async (provider, model) => {
+  const variables = { ...KEYS, ...AZURE, AWS_REGION: "us-east-1" } as Record<string, string>;
+  const opened = await createModel({ provider, model }, { variable: (name) => variables[name], folder: "." });
+  expect([opened.priced, opened.contextWindow]).toEqual([true, expect.any(Number)]);
+});
+
+test("a local server may be sent a cloud's key, which is how Azure was once reached", async () => {
+  const request = await sent({ ...LOCAL, apiKeyName: "AZURE_OPENAI_API_KEY" });
+  expect(request?.headers.authorization).toBe(`Bearer ${KEYS.AZURE_OPENAI_API_KEY}`);
 });
 
 test("a local server gets only the key named for it", async () => {
@@ -132,6 +267,8 @@ test.each([...EVERY_API, ["local", LOCAL] as const])(
 test("the first provider with a key is the configured one", () => {
   const variables: Record<string, string> = { ANTHROPIC_API_KEY: "", GEMINI_API_KEY: "k", ZAI_API_KEY: "k" };
   expect(firstConfiguredModel((name) => variables[name])?.provider).toBe("gemini");
-  expect(firstConfiguredModel(() => undefined)).toBeUndefined();
+  expect(
+    firstConfiguredModel((name) => (/AZURE|AWS|CLOUD|FOUNDRY/.test(name) ? "k" : undefined)),
+  ).toBeUndefined();
   expect(PROVIDER_NAMES).toEqual(expect.arrayContaining(["google", "ollama", "scripted"]));
 });

@@ -1,27 +1,20 @@
-import { execFileSync } from "node:child_process";
-import { once } from "node:events";
-import { createServer, type RequestListener, type Server } from "node:http";
+import { createServer, type RequestListener } from "node:http";
 import { createServer as createTlsServer } from "node:https";
-import { type AddressInfo, connect } from "node:net";
+import { connect } from "node:net";
 import { pipeline } from "node:stream";
 import { text } from "node:stream/consumers";
 import { setImmediate } from "node:timers/promises";
 import { brotliCompressSync, gzipSync } from "node:zlib";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
 import { preloadsModule } from "../../src/cli/untouched-fetch.ts";
 import { sendDirectly } from "../../src/llm/transport/direct.ts";
 import { type Received, readToEnd } from "../../src/llm/transport/received.ts";
 import { send } from "../../src/llm/transport/send.ts";
 import { Project } from "../support/project.ts";
 import { needsProgram } from "../support/terminal.ts";
+import { listening, trustedCertificate } from "./support/chat-project.ts";
 
 const POST = { method: "POST", body: "zoë", headers: { "x-key": "k" } };
-
-async function listening(server: Server, scheme = "http", host = "127.0.0.1"): Promise<string> {
-  await once(server.listen(0, host), "listening");
-  onTestFinished(() => server.close().closeAllConnections());
-  return `${scheme}://${host}:${(server.address() as AddressInfo).port}`;
-}
 
 async function bodyOf(response: Received | undefined): Promise<string> {
   return String(response && (await readToEnd(response.read)));
@@ -137,14 +130,10 @@ test("the command follows a redirect, and leaves every request to fetch once a m
 test("a certificate is checked, against NODE_EXTRA_CA_CERTS too, and through a proxy's tunnel", async (context) => {
   needsProgram(context, "openssl");
   const project = new Project();
-  const made =
-    "req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test -addext subjectAltName=IP:127.0.0.1,IP:127.0.0.2";
-  execFileSync("openssl", made.split(" "), { cwd: project.dir, stdio: "ignore" });
-  const credentials = { key: project.read("key"), cert: project.read("cert") };
+  const credentials = trustedCertificate(project);
   const server = createTlsServer(credentials, model);
   const url = await listening(server, "https");
   await expect(sendDirectly(url, POST)).rejects.toThrow(/self.signed/);
-  project.env.NODE_EXTRA_CA_CERTS = project.path("cert");
   const tunnels: string[] = [];
   const proxy = createServer().on("connect", ({ url = "", headers }, client) => {
     tunnels.push(`${url} ${atob(headers["proxy-authorization"]?.slice(6) ?? "")}`);

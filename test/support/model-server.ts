@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { json } from "node:stream/consumers";
+import { text } from "node:stream/consumers";
 import { answer, type ReceivedRequest, type TurnSource } from "../llm/support/wire/encode.ts";
 
 export type { ReceivedRequest, ServerTurn, TurnSource } from "../llm/support/wire/encode.ts";
@@ -13,18 +13,28 @@ export interface ModelServer {
   close(): Promise<void>;
 }
 
+/** What stands before a model, as a cloud or a gateway does. It gives the status and words of a refusal, if any. */
+export type Gate = (
+  request: ReceivedRequest,
+  bodyText: string,
+) => [status: number, message: string] | undefined;
+
 /** A model on loopback that speaks all four wire formats. A request past the last turn gets a 400. */
-export async function startModelServer(turns: readonly TurnSource[]): Promise<ModelServer> {
+export async function startModelServer(turns: readonly TurnSource[], gate?: Gate): Promise<ModelServer> {
   const requests: ReceivedRequest[] = [];
 
   async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const reply = await answer(turns, requests, {
+    const bodyText = await text(request);
+    const received: ReceivedRequest = {
       path: request.url ?? "",
       headers: Object.fromEntries(
         Object.entries(request.headers).map(([name, value]) => [name, String(value)]),
       ),
-      body: (await json(request)) as ReceivedRequest["body"],
-    });
+      body: JSON.parse(bodyText),
+    };
+    const [status, message] = gate?.(received, bodyText) ?? [];
+    if (status) return void response.writeHead(status).end(JSON.stringify({ error: { message } }));
+    const reply = await answer(turns, requests, received);
     response.writeHead(reply.status, reply.headers).write(reply.body);
     if (!reply.staysOpen) response.end();
   }

@@ -25,9 +25,17 @@ const MODEL_SETTINGS: Fields = {
   temperature: amount("Randomness, from 0 to 2.", { maximum: 2 }),
   max_tokens: count("The most tokens in one reply.", { minimum: 1 }),
   top_p: amount("Nucleus sampling, from 0 to 1.", { maximum: 1 }),
-  base_url: text("The API's address, with or without its version suffix."),
+  base_url: text("The API's address, with or without its version suffix. A query is kept."),
   api_key_name: text("The variable that holds the API key."),
-  api: choice("Which of OpenAI's APIs to use.", ["responses", "chat"]),
+  api: choice("Which API to speak, where the provider serves several.", [
+    "responses",
+    "chat",
+    "anthropic",
+    "gemini",
+  ]),
+  headers: textByName(
+    "Headers to send with each request, as for a gateway. They may refer to host variables.",
+  ),
   extra_body: dictionary("Fields to merge into each request, for a server's own options."),
   tool_choice: choice(
     "With `required`, the model must call a tool before it may answer.",
@@ -40,7 +48,6 @@ const MODEL_SETTINGS: Fields = {
     "native",
   ),
   idle_timeout_sec: amount("Seconds of silence after which a request is given up and retried.", {
-    maximum: 300,
     default: 300,
   }),
   context_window: count(

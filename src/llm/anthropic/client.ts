@@ -1,29 +1,22 @@
-import Anthropic, { type ClientOptions } from "@anthropic-ai/sdk";
-import { type Connection, SDK_TIMEOUT_MS } from "../adapter.ts";
-import { type Endpoint, splitVersion } from "../endpoint.ts";
+import Anthropic from "@anthropic-ai/sdk";
+import type { Connection } from "../adapter.ts";
+import { splitVersion } from "../base-url.ts";
+import type { Endpoint } from "../endpoint.ts";
+import { KEY_PLACEHOLDER } from "../transport/prepare.ts";
+import { clientOptions, withoutProcessHeaders } from "./client-options.ts";
 
+/** Azure and Bedrock serve the Messages API as Anthropic does, but for the credentials, which the transport adds. */
 export async function anthropicClient(
   endpoint: Endpoint,
   connection: Connection,
 ): Promise<Pick<Anthropic.Messages, "create">> {
-  return new IsolatedClient(endpoint, connection).messages;
-}
-
-class IsolatedClient extends Anthropic {
-  constructor(endpoint: Endpoint, connection: Connection) {
-    super({
-      apiKey: endpoint.key?.value,
-      authToken: null,
-      baseURL: splitVersion(endpoint.baseUrl).root,
-      fetch: connection.fetch,
-      maxRetries: 0,
-      timeout: SDK_TIMEOUT_MS,
-      streamIdleTimeout: null,
-      logLevel: "off",
-      openTelemetry: false,
-    });
-    // The constructor adds ANTHROPIC_CUSTOM_HEADERS from the process, and has no option against it.
-    const options = Reflect.get(this, "_options") as ClientOptions;
-    options.defaultHeaders = undefined;
-  }
+  if (endpoint.vertex) return (await import("./vertex-client.ts")).vertexClient(endpoint, connection);
+  const baseURL = splitVersion(endpoint.baseUrl).root;
+  const client = new Anthropic({
+    ...clientOptions(connection),
+    apiKey: KEY_PLACEHOLDER,
+    authToken: null,
+    baseURL,
+  });
+  return withoutProcessHeaders(client).messages;
 }

@@ -1,13 +1,13 @@
 import OpenAI from "openai";
 import { type Connection, SDK_TIMEOUT_MS } from "../adapter.ts";
 import type { Endpoint } from "../endpoint.ts";
+import { KEY_PLACEHOLDER } from "../transport/prepare.ts";
 
 /** Left alone, the SDK sends the process's OpenAI credentials to whatever server it is pointed at. */
 export class IsolatedClient extends OpenAI {
   constructor(endpoint: Endpoint) {
     super({
-      // It will not start without a key. The header is removed below.
-      apiKey: endpoint.key?.value ?? "none",
+      apiKey: KEY_PLACEHOLDER,
       adminAPIKey: null,
       organization: endpoint.organization ?? null,
       project: endpoint.project ?? null,
@@ -21,7 +21,7 @@ export class IsolatedClient extends OpenAI {
       logLevel: "off",
     });
     // Set after the constructor, which adds OPENAI_CUSTOM_HEADERS and has no option against it.
-    this._options.defaultHeaders = endpoint.key ? undefined : { Authorization: null };
+    this._options.defaultHeaders = undefined;
   }
 }
 

@@ -1,6 +1,7 @@
 import { Agent, type ClientRequest, type IncomingMessage, request } from "node:http";
 import { pipeline, type Readable } from "node:stream";
 import { constants, createBrotliDecompress, createUnzip } from "node:zlib";
+import { noteFailureOnReuse } from "./closed-connection.ts";
 import { type Received, readToEnd } from "./received.ts";
 
 // These limits are those of `fetch`. The agent's `timeout` closes only a connection that is not in use.
@@ -13,10 +14,10 @@ const agents = new Map<string, Agent>([["http:", new Agent(POOL)]]);
 
 /** Undefined for what `fetch` has rules of its own for: a password in the URL, or a body that is not text. */
 export async function sendDirectly(
-  input: string | URL | Request,
+  input: string | URL,
   { method, headers, body, signal }: RequestInit,
 ): Promise<Received | undefined> {
-  if (input instanceof Request || typeof body !== "string") return undefined;
+  if (typeof body !== "string") return undefined;
   const url = new URL(input);
   if (url.protocol === "https:" && !agents.has("https:"))
     agents.set("https:", new (await import("node:https")).Agent(POOL));
@@ -27,6 +28,10 @@ export async function sendDirectly(
   signal?.throwIfAborted();
   const sent = request(url, { method, agent, headers: { ...DEFAULT_HEADERS, ...given } });
   limitConnecting(sent, url.protocol === "https:" ? "secureConnect" : "connect");
+  sent.once("socket", (socket) => {
+    const { bytesRead } = socket;
+    if (sent.reusedSocket) sent.once("error", (error) => noteFailureOnReuse(error, socket, bytesRead));
+  });
   // Not Node's `signal` option: if the reply has all arrived, that raises an error on a socket that nobody listens to.
   let abandon = (): unknown => sent.destroy();
   signal?.addEventListener("abort", () => abandon(), { once: true });

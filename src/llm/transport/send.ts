@@ -1,6 +1,9 @@
+import { isClosedConnection } from "./closed-connection.ts";
 import { type Received, readToEnd } from "./received.ts";
 
 const MOST_REDIRECTS = 20;
+/** Each resend uses up one idle connection. The limit is for a server that hangs up on the request itself. */
+const MOST_RESENDS = 8;
 
 let isFetchNeeded = true;
 
@@ -13,14 +16,14 @@ export function allowDirectRequests(): void {
 }
 
 /** Redirects are followed here, since `fetch` would take any key but `authorization` along to another origin. */
-export async function send(input: string | URL | Request, first: RequestInit): Promise<Received> {
-  let [target, init] = [input, first];
+export async function send(url: string | URL, first: RequestInit, idleTimeoutMs?: number): Promise<Received> {
+  let [target, init] = [url, first];
   for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
-    const response = await sendOnce(target, init);
+    const response = await sendOnOpenConnection(target, init, idleTimeoutMs);
     const location = response.headers.get("location");
     if (location === null || ![301, 302, 303, 307, 308].includes(response.status)) return response;
     await readToEnd(response.read);
-    const from = new URL(target instanceof Request ? target.url : target);
+    const from = new URL(target);
     const to = new URL(location, from);
     if (!/^https?:$/.test(to.protocol)) throw new Error("a redirect to what is not an HTTP address");
     [target, init] = [to, redirected(init, response.status, to.origin === from.origin)];
@@ -37,13 +40,25 @@ function redirected(init: RequestInit, status: number, isSameOrigin: boolean): R
   return { headers, signal: init.signal, dispatcher: init.dispatcher };
 }
 
-async function sendOnce(input: string | URL | Request, init: RequestInit): Promise<Received> {
+/** A server may close an idle connection just as a request is written to it. That says nothing of its health. */
+async function sendOnOpenConnection(
+  url: string | URL,
+  init: RequestInit,
+  idleTimeoutMs?: number,
+): Promise<Received> {
+  for (let resends = 0; ; resends++) {
+    try {
+      return await sendOnce(url, init, idleTimeoutMs);
+    } catch (error) {
+      if (resends === MOST_RESENDS || !isClosedConnection(error)) throw error;
+    }
+  }
+}
+
+async function sendOnce(url: string | URL, init: RequestInit, idleTimeoutMs?: number): Promise<Received> {
   const direct =
     isFetchNeeded || init.dispatcher
       ? undefined
-      : await (await import("./direct.ts")).sendDirectly(input, init);
-  if (direct) return direct;
-  const { status, headers, body } = await fetch(input, { ...init, redirect: "manual" });
-  const reader = body?.getReader();
-  return { status, headers, read: async () => (await reader?.read())?.value };
+      : await (await import("./direct.ts")).sendDirectly(url, init);
+  return direct ?? (await import("./by-fetch.ts")).sendByFetch(url, init, idleTimeoutMs);
 }

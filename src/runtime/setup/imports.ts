@@ -48,7 +48,7 @@ export class Imports {
     this.warnings.push(...warnings);
     for (const [name, value] of values) {
       this.#dotenv.set(name, { value, file });
-      if (this.#keeper.isProviderKey(name))
+      if (this.#keeper.isMasked(name))
         this.#keeper.keepProviderKey({ variable: name, dotenv: file }, value.text);
     }
   }

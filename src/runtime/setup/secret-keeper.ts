@@ -1,9 +1,10 @@
 import type { Dag } from "../../dag/dag.ts";
-import { PROVIDER_KEY_VARIABLES } from "../../llm/providers.ts";
+import { sentTexts } from "../../llm/headers.ts";
+import { findProvider, PROVIDER_KEY_VARIABLES, VENDOR_KEY_VARIABLES } from "../../llm/providers.ts";
 import { maskablePassword, parseDsn, STORE_VARIABLE } from "../../store/postgres/dsn.ts";
 import { readTextFile } from "../../values/decode-text.ts";
-import { isJsonObject, type Json, tryParseJson } from "../../values/json.ts";
-import { wholeReference } from "../../values/references.ts";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../values/json.ts";
+import { findReferences, wholeReference } from "../../values/references.ts";
 import { type SealedValue, Secrets, SHORTEST_UNDECLARED } from "../../values/secrets.ts";
 import { errorMessage, UserError } from "../../values/user-error.ts";
 import type { Value } from "../../values/value.ts";
@@ -27,26 +28,49 @@ export type SecretFinder = (source: SecretSource) => SecretSource | undefined;
 /** Shorter lines of a secret that has several are punctuation or common words. */
 const SHORTEST_LINE = 8;
 
+/** A header may well name these, and masking them would garble paths and ids. */
+const NEVER_SECRET = /^(USER|LOGNAME|HOME|PWD|HOSTNAME|LANG|TZ|DAG_\w+)$/;
+
 /** Knows which values are secret for one family of runs, and where each came from. */
 export class SecretKeeper {
   readonly secrets: Secrets = new Secrets();
   readonly #variables: Host["variables"];
   readonly #keyNames = new Set<string>();
+  readonly #maskedNames = new Set<string>();
   readonly #finders = new Map<string, SecretFinder>();
 
   constructor(host: Pick<Host, "variables" | "defaultLlm">) {
     this.#variables = host.variables;
-    for (const name of [...PROVIDER_KEY_VARIABLES, STORE_VARIABLE, ...keyNamesIn(host.defaultLlm)])
-      this.#addKeyName(name);
+    for (const name of [...VENDOR_KEY_VARIABLES, STORE_VARIABLE]) this.#addKeyName(name);
+    for (const name of PROVIDER_KEY_VARIABLES) this.#addMaskedName(name);
+    this.meetModels(host.defaultLlm);
     this.keepProviderKey({ passwordIn: STORE_VARIABLE }, this.#passwordIn(STORE_VARIABLE) ?? "");
   }
 
   /** Learns what can be known of a DAG's secrets before anything of its run is recorded. */
   meet(dag: Dag): void {
-    for (const name of [dag.llm, ...everyStep(dag).map((step) => step.options)].flatMap(keyNamesIn))
-      this.#addKeyName(name);
+    this.meetModels(dag.llm);
+    // Other step types have `headers` and `provider` too, with other meanings.
+    for (const { action, options } of everyStep(dag)) {
+      if (action === "chat.completion") this.meetModels(options);
+      else if (typeof options.api_key_name === "string") this.#addKeyName(options.api_key_name);
+    }
     for (const { provider, key } of dag.secrets) {
       if (provider === "env") this.keep({ variable: key }, this.#variables[key] ?? "");
+    }
+  }
+
+  /**
+   * Learns which variables hold an `llm` block's credentials. A cloud's keys are withheld only from here on, and
+   * what it signs in with is only masked, since steps use the same variables for the cloud's other services.
+   */
+  meetModels(llm: Json | undefined): void {
+    for (const block of modelBlocks(llm)) {
+      if (typeof block.api_key_name === "string") this.#addKeyName(block.api_key_name);
+      const provider = findProvider(String(block.provider).trim().toLowerCase());
+      for (const name of provider?.keyVariables ?? []) this.#addKeyName(name);
+      for (const name of [...(provider?.signInVariables ?? []), ...sentVariables(block)])
+        this.#addMaskedName(name);
     }
   }
 
@@ -55,6 +79,11 @@ export class SecretKeeper {
   /** The store's URL counts as one: it is withheld and masked in the same way. */
   isProviderKey(name: string): boolean {
     return this.#keyNames.has(name);
+  }
+
+  /** True of every provider key, and of the other credentials of a model, which steps are still given. */
+  isMasked(name: string): boolean {
+    return this.#maskedNames.has(name);
   }
 
   keep(source: Source, value: string): void {
@@ -148,6 +177,11 @@ export class SecretKeeper {
 
   #addKeyName(name: string): void {
     this.#keyNames.add(name);
+    this.#addMaskedName(name);
+  }
+
+  #addMaskedName(name: string): void {
+    this.#maskedNames.add(name);
     this.keepProviderKey({ variable: name }, this.#variables[name] ?? "");
   }
 }
@@ -159,8 +193,16 @@ function linesOf(secret: string): string[] {
     .map((line) => line.trim());
 }
 
-function keyNamesIn(llm: Json | undefined): string[] {
+/** The block, and each entry of its list of models. */
+function modelBlocks(llm: Json | undefined): JsonObject[] {
   if (!isJsonObject(llm)) return [];
-  const own = typeof llm.api_key_name === "string" ? [llm.api_key_name] : [];
-  return Array.isArray(llm.model) ? [...own, ...llm.model.flatMap(keyNamesIn)] : own;
+  return Array.isArray(llm.model) ? [llm, ...llm.model.filter(isJsonObject)] : [llm];
+}
+
+/** The variables that a model's headers and query refer to. */
+function sentVariables(block: JsonObject): string[] {
+  return sentTexts(block)
+    .flatMap(([, text]) => findReferences(text))
+    .map(({ root, path }) => (root === "env" ? (path[0] ?? root) : root))
+    .filter((name) => !NEVER_SECRET.test(name));
 }

@@ -1,4 +1,5 @@
 import { createModel } from "../../llm/create-model.ts";
+import { sentTexts } from "../../llm/headers.ts";
 import type { Model, ModelSettings } from "../../llm/model.ts";
 import { SCRIPTED_PROVIDER } from "../../llm/providers.ts";
 import type { StepContext } from "../../runtime/executor.ts";
@@ -6,6 +7,8 @@ import { fileFolder } from "../../runtime/travel/definitions.ts";
 import { proxiesOf } from "../../values/http/proxies.ts";
 import { isJsonObject, type JsonObject } from "../../values/json.ts";
 import { wholeReference } from "../../values/references.ts";
+import { resolve } from "../../values/resolve.ts";
+import { parseParts } from "../../values/syntax/parse.ts";
 import { UserError } from "../../values/user-error.ts";
 import { Options } from "../options.ts";
 import { type WarningContext, warn } from "./warn.ts";
@@ -16,7 +19,13 @@ type ModelContext = WarningContext &
   };
 
 /** What belongs to one provider's account, and must not follow a fallback to another. */
-export const OF_ONE_PROVIDER: readonly string[] = ["base_url", "api_key_name", "api", "extra_body"];
+export const OF_ONE_PROVIDER: readonly string[] = [
+  "base_url",
+  "api_key_name",
+  "api",
+  "headers",
+  "extra_body",
+];
 
 /** The block's model, or each of its fallback list. All are checked before the first is asked. */
 export async function openModels(llm: JsonObject, context: ModelContext): Promise<[Model, ...Model[]]> {
@@ -38,6 +47,7 @@ function laidOver(llm: JsonObject, { name = "", ...entry }: JsonObject): JsonObj
 async function openModel(block: JsonObject, context: ModelContext): Promise<Model> {
   const { scope, loaded, hostVariable, secrets } = context;
   const settings = settingsOf(new Options(block, context, "llm").withHost(hostVariable));
+  requireVariables(block, context);
   const variable = (name: string): string | undefined => {
     const own = scope.variables.get(name)?.text;
     // `KEY: ${KEY}` in `env` stays as written when the host has no such variable. That is a missing key, not a key.
@@ -50,6 +60,7 @@ async function openModel(block: JsonObject, context: ModelContext): Promise<Mode
   const script = loaded.definitions?.part(settings.model, loaded.file.path);
   const model = await createModel(settings, {
     variable,
+    keepSecret: (value) => secrets.addPassword("a model's credential", value),
     proxies: () => proxiesOf(scope, hostVariable),
     folder: fileFolder(loaded),
     script,
@@ -61,6 +72,21 @@ async function openModel(block: JsonObject, context: ModelContext): Promise<Mode
     );
   }
   return model;
+}
+
+/** Elsewhere a reference to nothing stays as written. Here it would be sent in place of a credential. */
+function requireVariables(block: JsonObject, { scope, hostVariable }: ModelContext): void {
+  for (const [field, text] of sentTexts(block)) {
+    for (const part of parseParts(text)) {
+      if (part.type !== "reference" || part.hasFallback) continue;
+      const value = resolve(part, scope, { host: hostVariable });
+      // `KEY: ${KEY}` in `env` stays as written when the host has no such variable.
+      if (value && (value.outside || !wholeReference(value.text)?.braced)) continue;
+      throw new UserError(
+        `${field} refers to ${part.text}, which is not set. Set it, give it a default with ":-", or write \\$ for a dollar sign.`,
+      );
+    }
+  }
 }
 
 function settingsOf(llm: Options): ModelSettings {
@@ -80,7 +106,8 @@ function settingsOf(llm: Options): ModelSettings {
     model: llm.text("model") ?? "",
     baseUrl: llm.text("base_url"),
     apiKeyName: llm.text("api_key_name"),
-    api: llm.choice("api", ["responses", "chat"]),
+    api: llm.choice("api", ["responses", "chat", "anthropic", "gemini"]),
+    headers: Object.fromEntries(llm.entries("headers").map(([name, { text }]) => [name, text])),
     extraBody: llm.object("extra_body"),
     toolChoice: llm.choice("tool_choice", ["auto", "required"]),
     toolMode: llm.choice("tool_mode", ["native", "json"]),

@@ -62,7 +62,7 @@ async function pickProvider({
     const picked = await asker.pick("Choose a provider", choices);
     if (picked === undefined) return undefined;
     const { provider } = picked;
-    if (provider === undefined || isReady(provider)) return provider ?? "tour";
+    if (provider === undefined || isReady(provider) || provider.canSignIn) return provider ?? "tour";
     transcript.say(
       "warning",
       `${provider.name} needs a key, which is never stored. Quit, export it or put it in ./.env, and start again:\n  ${provider.keyVariable}=...`,
@@ -70,10 +70,13 @@ async function pickProvider({
   }
 }
 
-function describe({ name, keyVariable, keyIsSet }: ProviderInfo, current: ModelChoice | undefined): string {
+function describe(
+  { name, keyVariable, keyIsSet, canSignIn }: ProviderInfo,
+  current: ModelChoice | undefined,
+): string {
   if (name === current?.provider) return `in use, with ${current.model}`;
   if (keyVariable === undefined) return "Ollama, vLLM or any OpenAI-compatible server";
-  return keyIsSet ? `${keyVariable} is set` : `needs ${keyVariable}`;
+  return keyIsSet ? `${keyVariable} is set` : `needs ${keyVariable}${canSignIn ? " or a sign-in" : ""}`;
 }
 
 async function askDetails(context: Context, provider: ProviderInfo): Promise<ModelChoice | undefined> {

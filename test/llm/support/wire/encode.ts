@@ -31,10 +31,10 @@ export interface Encoded {
 }
 
 const ROUTES: readonly [RegExp, WireFormat][] = [
-  [/\/messages$/, anthropic],
+  [/\/messages$|:(streamR|r)awPredict$/, anthropic],
   [/\/chat\/completions$/, chat],
   [/\/responses$/, responses],
-  [/:(generateContent|streamGenerateContent\?alt=sse)$/, gemini],
+  [/:(streamG|g)enerateContent$/, gemini],
 ];
 
 /** Records the request and encodes the next turn in the format that its path asks for. */
@@ -44,13 +44,14 @@ export async function answer(
   request: ReceivedRequest,
 ): Promise<Encoded> {
   const number = requests.push(request);
-  const format = ROUTES.find(([route]) => route.test(request.path))?.[1];
+  const { pathname, searchParams } = new URL(request.path, "http://mock");
+  const format = ROUTES.find(([route]) => route.test(pathname))?.[1];
   if (format === undefined)
     return encode(chat, { status: 404, error: `No API at ${request.path}` }, false, number);
   const refusal = refusalOf(format.api, request);
   if (refusal !== undefined) return encode(format, { status: 400, error: refusal }, false, number);
   const source = turns[number - 1] ?? { status: 400, error: `The mock model has no turn ${number}.` };
-  const isStreamed = request.body.stream === true || request.path.endsWith("alt=sse");
+  const isStreamed = request.body.stream === true || searchParams.get("alt") === "sse";
   return encode(format, typeof source === "function" ? await source(request) : source, isStreamed, number);
 }
 

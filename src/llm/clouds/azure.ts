@@ -1,0 +1,98 @@
+import { UserError } from "../../values/user-error.ts";
+import type { Access, AccessSource } from "../access.ts";
+import { findKey } from "../api-key.ts";
+import { type BaseUrl, FINAL_VERSION, givenBaseUrl, parseBaseUrl, withoutParameter } from "../base-url.ts";
+import type { Api } from "../providers.ts";
+import { apiPath, hostLabel, impliedApi, statedApi } from "./route.ts";
+import { signedIn } from "./sign-in.ts";
+
+const OWN_HOST = /\.(azure\.(com|us|cn)|microsoft\.com)$/;
+const DATE = /^\d{4}-\d\d-\d\d/;
+const ENTRA_TOKEN = "AZURE_OPENAI_AD_TOKEN";
+
+/** Azure OpenAI, and Claude on Microsoft Foundry. The model is a deployment's name. */
+export function azureAccess(source: AccessSource): Access {
+  const { url, api, version } = locate(source);
+  const isClaude = api === "anthropic";
+  const path = apiPath(url, api, usualPath(url, api, source.settings.model, version));
+  const keyVariables = [...(isClaude ? ["ANTHROPIC_FOUNDRY_API_KEY"] : []), "AZURE_OPENAI_API_KEY"];
+  const key = findKey(source, api, [...keyVariables, ENTRA_TOKEN]);
+  const address = { api, baseUrl: url.origin + path, query: queryOf(url, api, path, version) };
+  if (key?.variable === ENTRA_TOKEN) {
+    return { ...address, key, authRemedy: `Renew the token in ${ENTRA_TOKEN}, or unset it to sign in.` };
+  }
+  if (key) {
+    const authRemedy = `Check that ${key.variable} holds a key of the resource at ${url.hostname}, and that the resource allows keys.`;
+    return { ...address, key, keyHeader: isClaude ? "x-api-key" : "api-key", authRemedy };
+  }
+  const role = isClaude ? "Cognitive Services User" : "Cognitive Services OpenAI User";
+  const signIn = signedIn(source, api, !OWN_HOST.test(url.hostname), {
+    start: async () =>
+      (await import("./entra.ts")).entraSignIn(source, scopeOf(url, api), keyVariables.join(" or ")),
+    remedy: `Set ${keyVariables.join(" or ")}, or run "az login", or set AZURE_TENANT_ID, AZURE_CLIENT_ID and AZURE_CLIENT_SECRET.`,
+    deniedRemedy: `Give the Entra identity that signed in the role "${role}" on the resource, or set ${keyVariables.join(" or ")}.`,
+  });
+  return { ...address, ...signIn };
+}
+
+/** `version` is set for the older routes, which need a dated `api-version`. */
+function locate(source: AccessSource): { url: BaseUrl; api: Api; version: string | undefined } {
+  const { provider, settings, read } = source;
+  const stated = statedApi(source, ["responses", "chat", "anthropic"]);
+  const written = givenBaseUrl(settings.baseUrl, [], read, provider.baseUrl);
+  const openAi = (): BaseUrl | undefined =>
+    givenBaseUrl(undefined, ["AZURE_OPENAI_ENDPOINT"], read, provider.baseUrl);
+  const url =
+    written ?? (stated === "anthropic" ? (foundryUrl(source) ?? openAi()) : (openAi() ?? foundryUrl(source)));
+  if (url === undefined) {
+    const variables = stated === "anthropic" ? "ANTHROPIC_FOUNDRY_RESOURCE to its name, or " : "";
+    throw new UserError(
+      `Provider "azure" needs the resource's address. Set ${variables}AZURE_OPENAI_ENDPOINT or llm.base_url to one like ${provider.baseUrl}`,
+    );
+  }
+  const asked =
+    new URLSearchParams(url.query).get("api-version") ??
+    read("AZURE_OPENAI_API_VERSION") ??
+    read("OPENAI_API_VERSION");
+  const version = asked && DATE.test(asked) && !FINAL_VERSION.test(url.path) ? asked : undefined;
+  return { url, version, api: stated ?? impliedApi(url, settings.model, version === undefined) };
+}
+
+function foundryUrl(source: AccessSource): BaseUrl | undefined {
+  const at = (resource: string): string => `https://${resource}.services.ai.azure.com/anthropic`;
+  const given = givenBaseUrl(undefined, ["ANTHROPIC_FOUNDRY_BASE_URL"], source.read, at("RESOURCE"));
+  if (given) return given;
+  const resource = hostLabel(source, ["ANTHROPIC_FOUNDRY_RESOURCE"], "my-resource");
+  return resource === undefined ? undefined : parseBaseUrl(at(resource));
+}
+
+function usualPath({ path }: BaseUrl, api: Api, model: string, version: string | undefined): string {
+  if (api === "anthropic") return "/anthropic/v1";
+  const deployment = /\/openai\/deployments\/([^/]+)$/.exec(path)?.[1];
+  if (version === undefined && deployment !== undefined) {
+    throw new UserError(
+      'An Azure address that names a deployment needs a version. Add "?api-version=" and its date, or end the address at the host.',
+    );
+  }
+  if (version === undefined) return "/openai/v1";
+  return api === "responses" ? "/openai" : `/openai/deployments/${deployment ?? encodeURIComponent(model)}`;
+}
+
+function queryOf(
+  { query, path: given }: BaseUrl,
+  api: Api,
+  path: string,
+  version: string | undefined,
+): string {
+  // A version that came with an address for OpenAI's models means nothing to Claude's route.
+  if (api === "anthropic")
+    return given.includes("/anthropic") ? query : withoutParameter(query, "api-version");
+  if (version === undefined || FINAL_VERSION.test(path) || new URLSearchParams(query).has("api-version"))
+    return query;
+  return [query, `api-version=${encodeURIComponent(version)}`].filter(Boolean).join("&");
+}
+
+function scopeOf({ hostname }: BaseUrl, api: Api): string {
+  const domain = /azure\.(us|cn)$/.exec(hostname)?.[0] ?? "azure.com";
+  return `https://${api === "anthropic" ? "ai" : "cognitiveservices"}.${domain}/.default`;
+}
