@@ -57,7 +57,8 @@ for (const [index, [llm, env, failure]] of CASES.entries()) {
   const printed = await new Promise((resolve) =>
     execFile("node_modules/.bin/dagwright", ["start", "--json", file], (_, stdout) => resolve(stdout)),
   );
-  for (const record of [JSON.parse(printed), await (await engine.runFile(file)).wait()]) {
+  const embedded = await (await engine.runFile(file)).wait().catch((error) => error.run);
+  for (const record of [JSON.parse(printed), embedded]) {
     const text = JSON.stringify(record);
     assert(failure ? text.includes(failure) : record.status === "succeeded", text);
   }
