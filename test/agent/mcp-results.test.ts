@@ -37,6 +37,7 @@ test.each<[string[], unknown, string]>([
   [[FILE], { content: FILE, size: 440 }, '{"content":"[as above]","size":440}'],
   [['{"a": 1}'], { a: 1, next: "x" }, '{"next":"x"}'],
   [["1", "2", "3"], { result: [[1, 2], [3]] }, '{"result":[[1,2],[3]]}'],
+  [["Entities deleted"], { ok: true, message: "Entities deleted" }, '{"ok":true,"message":"[as above]"}'],
   [[], { result: [] }, '{"result":[]}'],
 ])("what only the structured content holds is kept: %#", (texts, structured, added) => {
   expect(shown(texts, structured)).toBe([...texts, added].join("\n"));

@@ -251,3 +251,16 @@ test("any jumble of keywords is fitted to every provider, or refused with a reas
   });
   fc.assert(fits, { seed: 1, numRuns: Number(process.env.DAGWRIGHT_PROPERTY_RUNS ?? 500) });
 });
+
+test("for Gemini an optional value is its one type with a flag", () => {
+  const optional = { description: "How many", default: null, anyOf: [{ type: "integer" }, { type: "null" }] };
+  expect(
+    fitTool(tool("t", { a: optional, b: { type: ["null", "boolean"] } }), "gemini").definition.parameters,
+  ).toEqual({
+    type: "object",
+    properties: {
+      a: { type: "integer", description: "How many", nullable: true },
+      b: { type: "boolean", nullable: true },
+    },
+  });
+});

@@ -53,7 +53,7 @@ export function geminiSchema(root: JsonObject): JsonObject {
     const notes = [
       ...(values.length > 0 && !isEnum ? [`One of: ${JSON.stringify(values)}.`] : []),
       ...DESCRIBED.flatMap((keyword) =>
-        keyword in node ? `${keyword}: ${JSON.stringify(node[keyword])}.` : [],
+        (node[keyword] ?? null) !== null ? `${keyword}: ${JSON.stringify(node[keyword])}.` : [],
       ),
     ];
     const plain = {
@@ -66,7 +66,10 @@ export function geminiSchema(root: JsonObject): JsonObject {
       const items = [...listAt(node, "prefixItems"), ...(isOpen(node.items) ? [] : [node.items ?? {}])];
       return {
         ...plain,
-        items: items.length > 0 ? union(items.map((item) => converted(item, above))) : converted({}, above),
+        items:
+          items.length > 0
+            ? standalone(union(items.map((item) => converted(item, above))))
+            : converted({}, above),
       };
     }
     if (type !== "object") return plain;
@@ -76,7 +79,7 @@ export function geminiSchema(root: JsonObject): JsonObject {
     return {
       ...plain,
       properties: Object.fromEntries(
-        properties.map(([name, property]) => [name, converted(property, above)]),
+        properties.map(([name, property]) => [name, standalone(converted(property, above))]),
       ),
       ...(required.length > 0 && { required }),
     };
@@ -126,9 +129,15 @@ function union(branches: readonly JsonObject[]): JsonObject {
   const flat = branches.flatMap((branch) => (branch.anyOf ? (branch.anyOf as JsonObject[]) : [branch]));
   const distinct = [...new Map(flat.map((branch) => [JSON.stringify(branch), branch])).values()];
   const typed = distinct.filter(({ type }) => type !== "null");
-  const [first = asText({}, "The JSON value null"), ...others] = typed;
+  const [first, ...others] = typed;
+  if (first === undefined) return { type: "null" };
   const flagged = typed.length < distinct.length ? { ...first, nullable: true } : first;
   return others.length === 0 ? flagged : { anyOf: [flagged, ...others] };
+}
+
+/** The type null is dropped from a union, and cannot stand alone. */
+function standalone(schema: JsonObject): JsonObject {
+  return schema.type === "null" ? asText({}, "The value null") : schema;
 }
 
 function asText(node: JsonObject, what: string): JsonObject {

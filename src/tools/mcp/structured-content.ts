@@ -49,7 +49,7 @@ export function addedBy(
       ? items.join("\n") === wholeText
       : items.length <= blocks.length && items.every((item) => wholes.has(canonical(item))));
   const shortened = (value: Json): Json => {
-    if (isLongRepeat(value)) return REPEATED;
+    if (isLongRepeat(value) || (value === wholeText && value.length > REPEATED.length)) return REPEATED;
     if (Array.isArray(value)) return value.map(shortened);
     if (!isJsonObject(value)) return value;
     return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, shortened(member)]));
