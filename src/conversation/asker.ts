@@ -1,15 +1,25 @@
+import { callsOf } from "../llm/messages.ts";
 import type { Model, Reply } from "../llm/model.ts";
 import { ModelError } from "../llm/model-error.ts";
+import { UserError } from "../values/user-error.ts";
 import { estimatedTokens, tighterCompaction, visibleContext } from "./context-window.ts";
 import { type Conversation, notify, record } from "./conversation.ts";
+import { faultOf } from "./faulty-reply.ts";
+import type { Exchange } from "./thread.ts";
 
 const NEARLY_FULL = 0.8;
+const FULL = 0.99;
+/** No model has a smaller context, so a server need not be asked about a prompt far below it. */
+const SMALLEST_WINDOW = 512;
+/** How often in a row one model is told of a faulty reply. */
+const MOST_CORRECTIONS = 2;
 
 /** Gets a conversation its next reply: within budget, within the context, and from whichever model will give one. */
 export class Asker {
   readonly #conversation: Conversation;
   readonly #fallbacks: Model[];
   #model: Model;
+  #corrections = 0;
 
   constructor(conversation: Conversation) {
     this.#conversation = conversation;
@@ -22,20 +32,53 @@ export class Asker {
     for (;;) {
       signal.throwIfAborted();
       for (const budget of budgets) await budget.check();
-      const fullness = estimatedTokens(thread) / (this.#model.contextWindow ?? Infinity);
+      const fullness = await this.#fullness(estimatedTokens(thread));
       if (fullness > NEARLY_FULL && (await this.#compact(fullness > 1))) continue;
       try {
         const reply = await this.#request();
         for (const budget of budgets) await budget.charge(reply.usage);
+        if ((await this.#ranOutOfContext(reply)) && (await this.#compact(true))) continue;
+        if (callsOf(reply.message).length > 0) this.#corrections = 0;
         return reply;
       } catch (error) {
         if (!(error instanceof ModelError)) throw error;
         if (error.kind === "malformed_tool_call") return error;
         const recovered =
-          (error.kind === "context_overflow" && (await this.#compact(true))) || (await this.#fallBack(error));
+          (error.kind === "context_overflow" && (await this.#compact(true))) ||
+          (await this.#fallBack(error.message));
         if (!recovered) throw error;
       }
     }
+  }
+
+  /**
+   * What to tell the model about a last reply that is neither a call nor an answer, or undefined if it stands.
+   * A model that goes on so gives way to the next.
+   */
+  async correctionFor(turn: Exchange): Promise<string | undefined> {
+    const fault = faultOf(turn, this.#model, this.#conversation);
+    if (!fault) return undefined;
+    if (this.#corrections++ < MOST_CORRECTIONS) {
+      await notify(this.#conversation, `The model ${fault.what}, so it is asked again.`);
+      return fault.correction;
+    }
+    const cause = `${this.#model.provider} model "${this.#model.name}" ${fault.what} ${MOST_CORRECTIONS + 1} times.`;
+    if (await this.#fallBack(cause)) return fault.correction;
+    if (fault.remedy) throw new UserError(`${cause} ${fault.remedy}`);
+    return undefined;
+  }
+
+  /** The share of the model's context that so many tokens take, or 0 when its size is not known. */
+  async #fullness(tokens: number): Promise<number> {
+    const { contextWindow, askContextWindow } = this.#model;
+    const isWorthAsking = contextWindow === undefined && tokens > SMALLEST_WINDOW * NEARLY_FULL;
+    return tokens / ((isWorthAsking ? await askContextWindow?.() : contextWindow) ?? Infinity);
+  }
+
+  /** A local server ends a reply that fills the context as if it had reached `max_tokens`. */
+  async #ranOutOfContext({ stopReason, usage }: Reply): Promise<boolean> {
+    if (stopReason !== "max_tokens" || usage.inputTokens < usage.outputTokens) return false;
+    return (await this.#fullness(usage.inputTokens + usage.outputTokens)) >= FULL;
   }
 
   async #request(): Promise<Reply> {
@@ -44,6 +87,7 @@ export class Asker {
       ...visibleContext(thread),
       tools: tools.map(({ definition }) => definition),
       outputSchema,
+      hasCalled: thread.hasCalled,
       signal,
     };
     for await (const event of this.#model.stream(request)) {
@@ -65,11 +109,12 @@ export class Asker {
     return compaction !== undefined;
   }
 
-  async #fallBack(error: ModelError): Promise<boolean> {
+  async #fallBack(cause: string): Promise<boolean> {
     const next = this.#fallbacks.shift();
     if (!next) return false;
     this.#model = next;
-    await notify(this.#conversation, `Going on with ${next.name} (${next.provider}), since ${error.message}`);
+    this.#corrections = 0;
+    await notify(this.#conversation, `Going on with ${next.name} (${next.provider}), since ${cause}`);
     return true;
   }
 }

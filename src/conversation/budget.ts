@@ -90,7 +90,7 @@ export class Budget {
         ? ["tokens", `${used} of ${tokens} tokens`]
         : ["cost_usd", `${dollars(cost)} of $${costUsd}`];
     throw new UserError(
-      `The budget of ${this.#owner} is spent: ${tally}. No further request was made. Raise llm.budget.${key} and start a new run.`,
+      `The budget of ${this.#owner} is spent: ${tally}${spent.estimated ? ", by an estimate" : ""}. No further request was made. Raise llm.budget.${key} and start a new run.`,
     );
   }
 }

@@ -5,6 +5,7 @@ import { checkArguments } from "./arguments.ts";
 import { type CallSetting, record } from "./conversation.ts";
 import type { ConversationEvent } from "./events.ts";
 import { quoteLongIntegers } from "./long-numbers.ts";
+import { withRepeatNote } from "./repeated-failure.ts";
 import { type CallState, questionOf } from "./thread.ts";
 import { cutOffOutcome, type Tool, type ToolOutcome, type ToolRequest } from "./tool.ts";
 
@@ -126,11 +127,12 @@ export class Call {
   #finish({ status, result }: ToolOutcome, milliseconds: number, limit?: number): Promise<void> {
     // Masked first, since a cut could leave half of a secret that the mask would not know.
     const shown = withinLimit(this.#conversation.mask(result), limit);
+    const { thread } = this.#conversation;
     const finished = {
       type: "call.finished" as const,
       callId: this.#state.part.id,
       status,
-      result: shown,
+      result: withRepeatNote({ status, result: shown }, this.#state, thread),
       durationMs: Math.round(milliseconds),
     };
     return record(this.#conversation, ...(this.#state.phase === "new" ? [this.#started()] : []), finished);

@@ -1,12 +1,11 @@
 import { type Message, textOf } from "../llm/messages.ts";
 import type { ModelRequest } from "../llm/model.ts";
+import { CHARACTERS_PER_TOKEN } from "../llm/usage.ts";
 import { keepEnds } from "../values/excerpt.ts";
 import { oneLine } from "../values/terminal-text.ts";
 import type { Compaction } from "./events.ts";
 import { type Exchange, resultsOf, type Thread } from "./thread.ts";
 
-/** On the low side, since JSON and code take more tokens than prose. */
-const CHARACTERS_PER_TOKEN = 3;
 const SMALLEST_RESULT_BYTES = 512;
 const DIGEST_SHARE = 0.1;
 const LONGEST_DIGEST = 20_000;

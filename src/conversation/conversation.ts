@@ -24,6 +24,8 @@ export interface Conversation {
   /** Its own, and those of the conversations above it. */
   readonly budgets?: readonly Budget[];
   readonly outputSchema?: JsonObject;
+  /** The replies are recorded ones, with the corrections that they got, so none is faulted now. */
+  readonly isReplay?: boolean;
   /** Hides secrets in a result before the model reads it. */
   mask(text: string): string;
   /** What to tell the model about an answer that will not do, or undefined to accept it. Throws to give up. */

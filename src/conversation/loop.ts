@@ -3,6 +3,7 @@ import { ModelError } from "../llm/model-error.ts";
 import { Asker } from "./asker.ts";
 import { type Conversation, record } from "./conversation.ts";
 import type { ConversationEvent } from "./events.ts";
+import { toolWrittenIn } from "./faulty-reply.ts";
 import type { Exchange, Thread } from "./thread.ts";
 import { answerCalls } from "./turn-calls.ts";
 
@@ -31,7 +32,7 @@ export async function converse(conversation: Conversation): Promise<Ending> {
       if (!answered) return { reason: "waiting", message: undefined };
     } else if (turn && isAnswer(turn, hasAsked) && !inbox?.hasMail()) {
       const message = turn.message as AssistantMessage;
-      const text = await conversation.review?.(textOf(message));
+      const text = (await asker.correctionFor(turn)) ?? (await conversation.review?.(textOf(message)));
       if (text === undefined)
         return { reason: turn.stopReason === "end" ? "answered" : "max_tokens", message };
       await record(conversation, {
@@ -40,8 +41,9 @@ export async function converse(conversation: Conversation): Promise<Ending> {
         corrects: "answer",
       });
     }
-    if (conversation.isDone?.()) return { reason: "done", message: lastSpoken(thread) };
-    if (thread.turns >= conversation.maxTurns) return { reason: "max_turns", message: lastSpoken(thread) };
+    if (conversation.isDone?.()) return { reason: "done", message: lastSpoken(conversation) };
+    if (thread.turns >= conversation.maxTurns)
+      return { reason: "max_turns", message: lastSpoken(conversation) };
     if (inbox?.hasMail()) await record(conversation, ...inbox.take());
     await takeTurn(conversation, asker);
   }
@@ -92,10 +94,10 @@ async function takeTurn(conversation: Conversation, asker: Asker): Promise<void>
   );
 }
 
-function lastSpoken(thread: Thread): AssistantMessage | undefined {
-  return thread.ownExchanges
+function lastSpoken(conversation: Conversation): AssistantMessage | undefined {
+  return conversation.thread.ownExchanges
     .flatMap(({ message, stopReason }) => (stopReason && message.role === "assistant" ? message : []))
-    .findLast((message) => textOf(message).trim() !== "");
+    .findLast((message) => textOf(message).trim() !== "" && !toolWrittenIn(message, conversation));
 }
 
 /** Some servers number their calls from zero in every turn; results and records need ids that differ. */

@@ -1,20 +1,15 @@
+import { unfenced } from "../llm/output/unfenced.ts";
 import { type JsonObject, tryParseJson } from "../values/json.ts";
 import { schemaProblems } from "../values/json-schema.ts";
 import { UserError } from "../values/user-error.ts";
 
 const MOST_REPAIRS = 2;
 
-/** The JSON in an answer. Models often put it in a code fence, after a remark, although told not to. */
-export function answerJson(answer: string): string {
-  const text = answer.trim();
-  return tryParseJson(text) === undefined ? (/^```(?:json)?\n(.*)\n```$/ms.exec(text)?.[1] ?? text) : text;
-}
-
 /** A review that sends an answer back until it fits `schema`, a bounded number of times. */
 export function schemaReview(schema: JsonObject): (answer: string) => Promise<string | undefined> {
   let repairs = 0;
   return async (answer) => {
-    const data = tryParseJson(answerJson(answer));
+    const data = tryParseJson(unfenced(answer));
     const problems =
       data === undefined ? ["it is not valid JSON"] : await schemaProblems(schema, data, "the answer");
     if (problems.length === 0) return undefined;

@@ -38,6 +38,8 @@ export class Thread {
   /** Requests answered, but for those that repaired an answer. */
   turns = 0;
   usage: Usage = NO_USAGE;
+  /** One of its own calls has had a result, other than that it was invalid. */
+  hasCalled = false;
   compaction: Compaction | undefined;
   /** The size of the context after the last turn, as the provider counted it. Void once it has been compacted. */
   countedTokens: number | undefined;
@@ -133,6 +135,7 @@ export class Thread {
   #advanceCall(event: Extract<ConversationEvent, { callId: string }>): void {
     const call = this.calls.get(event.callId);
     if (!call) return;
+    if (event.type === "call.finished" && event.status !== "invalid") this.hasCalled = true;
     if (event.type === "call.started") call.arguments = event.arguments;
     if (event.type === "call.started" || event.type === "call.resumed") call.phase = "running";
     else if (event.type === "call.waiting") [call.phase, call.asks] = ["waiting", event.asks];

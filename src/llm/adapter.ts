@@ -1,5 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { isJsonObject, type Json, type JsonObject } from "../values/json.ts";
+import { isDeepStrictEqual } from "node:util";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../values/json.ts";
+import { leadingJson } from "../values/json-path.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { History } from "./history.ts";
 import type { AssistantPart, ToolCallPart } from "./messages.ts";
@@ -16,6 +18,9 @@ export interface Target {
 export interface Prompt extends History {
   readonly tools: readonly ToolDefinition[];
   readonly output?: OutputMode;
+  /** The reply has to be a tool call. */
+  readonly mustCall: boolean;
+  readonly stream: boolean;
 }
 
 /** An output schema as the provider's own mode takes it. */
@@ -40,10 +45,19 @@ export interface Outcome {
   readonly usage: Usage;
   /** How many web searches the provider bills for. */
   readonly searches?: number;
+  /** See `AssistantMessage.prefix`. */
+  readonly prefix?: string;
 }
 
+/** An adapter passes its finished body through this, which adds the author's fields and leaves out refused ones. */
+export type BodyEditor = <Body extends object>(body: Body) => Body;
+
 /** Makes one request. Retries, timeouts and the repair of history are not its concern. */
-export type Adapter = (prompt: Prompt, connection: Connection) => AsyncGenerator<Delta, Outcome>;
+export type Adapter = (
+  prompt: Prompt,
+  connection: Connection,
+  edit: BodyEditor,
+) => AsyncGenerator<Delta, Outcome>;
 
 /** The connection has the timeout. The SDKs insist on one as well, so theirs is put out of the way. */
 export const SDK_TIMEOUT_MS = 3_600_000;
@@ -57,8 +71,23 @@ export function toolCall(
     type: "tool_call",
     id: id || `call_${randomBytes(12).toString("hex")}`,
     name: name ?? "",
-    arguments: argumentText?.trim() ? argumentText : "{}",
+    arguments: argumentText?.trim() ? readOnce(argumentText) : "{}",
   };
+}
+
+/** Some servers stream a call's arguments twice, or after a `{}`. Objects that differ stay, and the call is invalid. */
+function readOnce(text: string): string {
+  if (!/\}\s*\{/.test(text) || tryParseJson(text) !== undefined) return text;
+  const objects: string[] = [];
+  for (let rest = text.trim(); rest !== ""; ) {
+    const object = leadingJson(rest);
+    if (!object?.startsWith("{")) return text;
+    objects.push(object);
+    rest = rest.slice(object.length).trimStart();
+  }
+  const filled = objects.filter((object) => !/^\{\s*\}$/.test(object));
+  const [first = "{}"] = filled;
+  return filled.every((object) => isDeepStrictEqual(JSON.parse(object), JSON.parse(first))) ? first : text;
 }
 
 export function nativeOf(part: { readonly native?: Json }): JsonObject {

@@ -2,12 +2,14 @@ import { didYouMean } from "../values/nearest.ts";
 import { UserError } from "../values/user-error.ts";
 import type { Adapter, Target } from "./adapter.ts";
 import { resolveEndpoint } from "./endpoint.ts";
+import { checkExtraBody } from "./extra-body.ts";
 import { withFittedTools } from "./fitting/fitting-model.ts";
 import type { Model, ModelEnvironment, ModelSettings } from "./model.ts";
 import { rulesFor } from "./model-rules.ts";
 import { loadPricing } from "./pricing.ts";
-import { findProvider, PROVIDER_NAMES, SCRIPTED_PROVIDER } from "./providers.ts";
+import { findProvider, PROVIDER_NAMES, type Provider, SCRIPTED_PROVIDER } from "./providers.ts";
 import { remoteModel } from "./remote-model.ts";
+import { ServerMemory } from "./server-memory.ts";
 import { proxyDispatcher } from "./transport/proxy.ts";
 import { checkWebSearch, noSearchError } from "./web-search.ts";
 
@@ -31,15 +33,39 @@ export async function createModel(settings: ModelSettings, environment: ModelEnv
       `Provider "${name}" needs a model. Set llm.model, for example to ${provider.defaultModel}.`,
     );
   }
+  if (settings.extraBody) checkExtraBody(settings.extraBody);
+  const target = targetOf(provider, settings, environment);
+  const model = await openRemote(target, environment);
+  if (!takesToolsOnlyOnResponses(target)) return withFittedTools(model, target);
+  const forTools = await openRemote(
+    targetOf(provider, { ...settings, api: "responses" }, environment),
+    environment,
+  );
+  const stream: Model["stream"] = (request) => (request.tools.length > 0 ? forTools : model).stream(request);
+  return withFittedTools({ ...model, stream }, target);
+}
+
+function targetOf(provider: Provider, settings: ModelSettings, environment: ModelEnvironment): Target {
   const endpoint = resolveEndpoint(provider, settings, environment);
-  const target: Target = { settings, endpoint, rules: rulesFor(settings, endpoint, environment) };
   if (settings.webSearch) checkWebSearch(settings.webSearch, endpoint);
+  return { settings, endpoint, rules: rulesFor(settings, endpoint, environment) };
+}
+
+/** True behind a gateway, where the default API is Chat Completions, unless the author chose that. */
+function takesToolsOnlyOnResponses({ settings, endpoint, rules }: Target): boolean {
+  const isDefault = endpoint.api === "chat" && settings.api === undefined && settings.toolMode !== "json";
+  return isDefault && !rules.tools_with_reasoning && !rules.thinking_off;
+}
+
+async function openRemote(target: Target, environment: ModelEnvironment): Promise<Model> {
+  const { settings, endpoint } = target;
   const [adapter, pricing, proxy] = await Promise.all([
     loadAdapter(target),
     loadPricing(settings, endpoint),
     proxyDispatcher(endpoint.baseUrl, environment.proxies),
   ]);
-  return withFittedTools(remoteModel(target, adapter, pricing, proxy), target);
+  const facts = (environment.memory ?? new ServerMemory()).of(endpoint.baseUrl, endpoint.api, settings.model);
+  return remoteModel(target, adapter, pricing, proxy, facts);
 }
 
 async function loadAdapter(target: Target): Promise<Adapter> {

@@ -24,6 +24,8 @@ export interface AssistantTurn {
   readonly parts: readonly AssistantPart[];
   /** One for each call, in call order. */
   readonly results: readonly CallResult[];
+  /** See `AssistantMessage.prefix`. */
+  readonly prefix?: string;
 }
 
 export interface CallResult {
@@ -71,6 +73,22 @@ export function historyRepairer(recipient: Recipient): (messages: readonly Messa
     if (endsInForeignSearch(messages, turns)) turns.push({ role: "user", text: GO_ON });
     return { system: system.join("\n\n") || undefined, turns };
   };
+}
+
+const ACKNOWLEDGED: AssistantTurn = {
+  role: "assistant",
+  parts: [{ type: "text", text: "Noted." }],
+  results: [],
+};
+
+/** For chat templates that refuse a user's message straight after a tool's result. */
+export function withAlternatingRoles<Whole extends History>(history: Whole): Whole {
+  const turns = history.turns.flatMap((turn, index): Turn[] => {
+    const before = history.turns[index - 1];
+    const followsResult = before?.role === "assistant" && before.results.length > 0;
+    return turn.role === "user" && followsResult ? [ACKNOWLEDGED, turn] : [turn];
+  });
+  return { ...history, turns };
 }
 
 function continues(messages: readonly Message[], earlier: readonly Message[]): boolean {
@@ -138,7 +156,7 @@ function assistantTurn(
     results.push({ call, text: text.trim() ? wellFormed(text) : EMPTY_RESULT, isError });
     return call;
   });
-  return { role: "assistant", parts, results };
+  return { role: "assistant", parts, results, prefix: message.prefix };
 }
 
 function sendableParts(parts: readonly AssistantPart[], isOwn: boolean): AssistantPart[] {

@@ -18,6 +18,8 @@ export interface AssistantMessage {
   readonly parts: readonly AssistantPart[];
   /** Who wrote it. The parts' `native` data is only sent back to the same origin. */
   readonly origin?: { readonly provider: string; readonly api: string; readonly model: string };
+  /** A hash of all that the model had been sent, where its thinking is valid only behind exactly that. */
+  readonly prefix?: string;
 }
 
 export type AssistantPart = TextPart | ThinkingPart | ToolCallPart;

@@ -16,6 +16,8 @@ export interface ModelErrorFacts {
   readonly retryAfterMs?: number;
   /** The cause alone, when the message says more. */
   readonly detail?: string;
+  /** The server's words, in which to look for the name of a refused field. */
+  readonly complaint?: string;
   /** What to do, where more is known than the kind tells. */
   readonly remedy?: string;
 }
@@ -25,6 +27,8 @@ export class ModelError extends UserError {
   readonly kind: ModelErrorKind;
   /** The cause without the model's name or a remedy: the provider's own words, where it gave any. */
   readonly detail: string;
+  /** As `detail`, but uncut, and with the field that the server pointed at. */
+  readonly complaint: string;
   /** The HTTP status, unless the failure came inside a reply or before one. */
   readonly status: number | undefined;
   /** The wait that the server asked for. */
@@ -36,6 +40,7 @@ export class ModelError extends UserError {
     super(message);
     this.kind = kind;
     this.detail = facts.detail ?? message;
+    this.complaint = facts.complaint ?? this.detail;
     this.status = facts.status;
     this.retryAfterMs = facts.retryAfterMs;
     this.advice = facts.remedy;
@@ -45,4 +50,11 @@ export class ModelError extends UserError {
 /** Every SDK ends a stream that was closed early as if it were whole, so each adapter has to notice. */
 export function cutOffError(): ModelError {
   return new ModelError("transient", "The reply was cut off before its end.");
+}
+
+/** A stream that ended before its first event. */
+export class EmptyStreamError extends ModelError {
+  constructor() {
+    super("transient", "The stream was cut off before its first event, so the reply is asked for whole.");
+  }
 }

@@ -3,6 +3,7 @@ import { didYouMean } from "../values/nearest.ts";
 import { UserError } from "../values/user-error.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { ModelEnvironment, ModelSettings } from "./model.ts";
+import { NEWEST, readModelName } from "./model-name.ts";
 import { effortOf, isThinking } from "./thinking.ts";
 
 /** What a model accepts. Keys are spelled as users write them in the override variable. */
@@ -27,6 +28,24 @@ export interface ModelRules {
   readonly schema_with_tools: boolean;
   /** Web search may be combined with tools (Gemini). */
   readonly search_with_tools: boolean;
+  /** Thinking can be turned off. If not, the effort `none` asks for the least that the model takes. */
+  readonly thinking_off: boolean;
+  /** That least is `between_tools` (Anthropic). */
+  readonly thinking_between_tools: boolean;
+  /** The effort `minimal` exists. If not, it is sent as `low`. */
+  readonly minimal_effort: boolean;
+  /** `thinking.budget_tokens` may be sent to a model that is otherwise told a level (Gemini). */
+  readonly budget_with_levels: boolean;
+  /** Thinking is valid only behind the system text, tools and messages that produced it. */
+  readonly bound_thinking: boolean;
+  /** The request can force a tool call. */
+  readonly forced_call: boolean;
+  /** A history with tool calls is refused in a request with no tools. */
+  readonly calls_need_tools: boolean;
+  /** A user's message cannot follow a tool's result. */
+  readonly alternating_roles: boolean;
+  /** The server may be the user's own: it is asked for its context size, and watched for cutting a prompt short. */
+  readonly self_hosted: boolean;
 }
 
 const OVERRIDE_VARIABLE = "DAGWRIGHT_MODEL_RULES";
@@ -44,6 +63,13 @@ export function rulesFor(
     : guessed;
 }
 
+/** The effort to ask for, raised to the least that the model takes. Undefined leaves it to the model. */
+export function acceptedEffort(settings: ModelSettings, rules: ModelRules): string | undefined {
+  const effort = effortOf(settings);
+  const least = rules.minimal_effort ? "minimal" : "low";
+  return effort === "minimal" || (effort === "none" && !rules.thinking_off) ? least : effort;
+}
+
 /** The settings that the model takes, leaving out those that it would refuse. */
 export function samplingOf(
   settings: ModelSettings,
@@ -52,24 +78,34 @@ export function samplingOf(
   return rules.sampling ? { temperature: settings.temperature, topP: settings.topP } : {};
 }
 
+/** A version above the newest that is named here gets the newest rules, which ask for the least. */
 function guessRules(settings: ModelSettings, endpoint: Endpoint): ModelRules {
-  const name = settings.model.toLowerCase().replace(/^.*\//, "");
-  const claude = versionIn(name, /claude-(?:[a-z]+-)?(\d+)(?:[-.](\d{1,2})(?!\d))?/);
-  const gpt = versionIn(name, /^(?:chat)?gpt-(\d)(?:\.(\d+))?/);
-  const gemini = versionIn(name, /^gemini-(\d+)/);
+  const { bare: name, claude: namedClaude, gpt, gemini } = readModelName(settings.model);
+  // A cloud speaks Anthropic's API only for Claude, whatever a deployment is called.
+  const isCloud = ["azure", "bedrock", "vertex"].includes(endpoint.provider);
+  const claude = namedClaude || (isCloud && endpoint.api === "anthropic" ? NEWEST : 0);
   const isOpenAiReasoner = gpt >= 500 || /^(o\d|codex)/.test(name);
   const isReasoningOff =
     effortOf(settings) === "none" || (!isThinking(settings) && gpt <= 504 && !/pro|codex|chat/.test(name));
   const refusesSampling =
     claude >= 407 ||
-    (isThinking(settings) && (claude > 0 || endpoint.api === "anthropic")) ||
-    (isOpenAiReasoner && !(gpt >= 501 && isReasoningOff));
+    (endpoint.api === "anthropic" && (claude > 0 || isThinking(settings))) ||
+    (claude > 0 && isThinking(settings)) ||
+    (isOpenAiReasoner && !(gpt >= 501 && gpt < 600 && isReasoningOff));
   // OpenRouter translates its own dialect for whichever vendor answers.
   const isTranslated = endpoint.provider === "openrouter";
   const isEarlyGemini = gemini > 0 && gemini < 300;
   // Servers of open models enforce a schema from the first token, which leaves no way to call a tool.
   const isVendorModel =
     endpoint.isOpenAiHost || (endpoint.provider !== "local" && (claude > 0 || gpt > 0 || isOpenAiReasoner));
+  const isMistral = /(mi[sx]|magis|minis|codes|devs|pix)tral/.test(name);
+  const isHaiku55 = claude === 505 && name.includes("haiku");
+  const alwaysThinks =
+    (claude > 500 && !isHaiku55) ||
+    /claude-(fable|mythos)/.test(name) ||
+    (gpt >= 600 && !/^gpt-(6-sol|6-luna|6\.1-terra)/.test(name)) ||
+    gemini >= 300 ||
+    /^gemini-2\.5-pro/.test(name);
   return {
     sampling: !refusesSampling,
     thinking_budget: endpoint.api === "gemini" ? isEarlyGemini : claude < 406,
@@ -77,17 +113,22 @@ function guessRules(settings: ModelSettings, endpoint: Endpoint): ModelRules {
     max_completion_tokens: endpoint.isOpenAiHost || (isOpenAiReasoner && !isTranslated),
     tools_with_reasoning: gpt < 504 || isTranslated,
     encrypted_reasoning: gpt === 0 || gpt >= 500,
-    short_call_ids: /(mi[sx]|magis|minis|codes|devs|pix)tral/.test(name),
+    short_call_ids: isMistral,
     structured_output: endpoint.provider !== "zai" && (claude === 0 || claude >= 405),
     schema_with_tools: endpoint.api === "gemini" ? !isEarlyGemini : isVendorModel,
-    search_with_tools: !isEarlyGemini,
+    // Google's SDK refuses the option that it needs on Vertex.
+    search_with_tools: !isEarlyGemini && endpoint.provider !== "vertex",
+    thinking_off: !alwaysThinks,
+    thinking_between_tools: claude === 505 && name.includes("sonnet"),
+    minimal_effort: claude === 0 && gpt <= 500 && gemini < 307 && !(gemini >= 300 && name.includes("pro")),
+    budget_with_levels: gemini < 400,
+    bound_thinking: claude > 500,
+    forced_call: claude <= 500 || isHaiku55,
+    calls_need_tools:
+      endpoint.provider === "bedrock" || /bedrock|(^|[./])(anthropic|amazon)\./i.test(settings.model),
+    alternating_roles: endpoint.api === "chat" && (isMistral || name.includes("gemma")),
+    self_hosted: endpoint.api === "chat" && !isVendorModel && ["local", "openai"].includes(endpoint.provider),
   };
-}
-
-/** 4.7 is 407, so that 5.10 sorts after 5.9; 0 when the name is of another family. */
-function versionIn(name: string, pattern: RegExp): number {
-  const [, major = 0, minor = 0] = pattern.exec(name) ?? [];
-  return Number(major) * 100 + Number(minor);
 }
 
 function parseOverrides(text: string, model: string, known: readonly string[]): Partial<ModelRules> {

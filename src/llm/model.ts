@@ -1,6 +1,7 @@
 import type { Proxies } from "../values/http/proxies.ts";
 import type { JsonObject } from "../values/json.ts";
 import type { AssistantMessage, Message } from "./messages.ts";
+import type { ServerMemory } from "./server-memory.ts";
 import type { Usage } from "./usage.ts";
 
 export interface ToolDefinition {
@@ -16,6 +17,8 @@ export interface ModelRequest {
   readonly signal: AbortSignal;
   /** Asks for a final answer that is JSON of this shape. The answer is not checked against it. */
   readonly outputSchema?: JsonObject;
+  /** A tool has been called in this conversation, so `tool_choice: required` no longer holds. */
+  readonly hasCalled?: boolean;
   /** How many assistant turns were removed from `messages`. */
   readonly compactedTurns?: number;
 }
@@ -50,6 +53,10 @@ export interface Model {
   readonly priced: boolean;
   /** In tokens, where it is known. */
   readonly contextWindow: number | undefined;
+  /** Its `tool_choice` is `required`. Not every server enforces that. */
+  readonly requiresCall?: boolean;
+  /** For a self-hosted server, which may tell the context size when that is not known otherwise. */
+  askContextWindow?(): Promise<number | undefined>;
   /** Ends with exactly one `reply` event, or throws: a `ModelError`, or the signal's reason once aborted. */
   stream(request: ModelRequest): AsyncIterable<ModelEvent>;
 }
@@ -110,4 +117,6 @@ export interface ModelEnvironment {
   readonly folder: string;
   /** That file's text, where it has been read already. */
   readonly script?: string;
+  /** Without it, what a model learns of its server goes no further. */
+  readonly memory?: ServerMemory;
 }

@@ -1,107 +1,98 @@
-import { type JsonObject, tryParseJson } from "../values/json.ts";
-import { errorMessage } from "../values/user-error.ts";
 import type { Adapter, Outcome, Prompt, Target } from "./adapter.ts";
-import { classifyFailure } from "./classify-failure.ts";
+import { askContextSize } from "./context-size.ts";
 import { explainFailure } from "./explain-failure.ts";
-import { historyRepairer } from "./history.ts";
+import { historyRepairer, withAlternatingRoles } from "./history.ts";
+import { askInJson, readJsonReply, withCallsAsText } from "./json-tools.ts";
 import { textOf } from "./messages.ts";
-import type { Model, ModelEvent, ModelRequest, Reply } from "./model.ts";
-import { cutOffError, ModelError } from "./model-error.ts";
+import type { Model, ModelEvent, ModelRequest } from "./model.ts";
+import { ModelError } from "./model-error.ts";
 import { askByMode, askInText } from "./output/ask-for-output.ts";
 import { unwrapPart } from "./output/wrapper.ts";
-import { hasTokens, type Pricing, withCost } from "./pricing.ts";
-import { withRetries } from "./retry.ts";
+import { type Pricing, withCost } from "./pricing.ts";
+import { retirementRemedy } from "./retired-models.ts";
+import { Sender, type Sending } from "./sender.ts";
+import type { ServerFacts } from "./server-memory.ts";
 import type { Dispatcher } from "./transport/proxy.ts";
-import { WatchedConnection } from "./watched-connection.ts";
+import { isRefusal } from "./workarounds/request-workarounds.ts";
 
-/** Everything that the APIs have in common, around one adapter. */
-export function remoteModel(target: Target, adapter: Adapter, pricing: Pricing, proxy: Dispatcher): Model {
-  const { settings, endpoint } = target;
+const OUTPUT_MODE = /response_?format|json_?schema|output_config|text\.format|grammar/i;
+
+/** Everything that the APIs have in common, around one adapter: how a request becomes a prompt, and the reply a message. */
+export function remoteModel(
+  target: Target,
+  adapter: Adapter,
+  pricing: Pricing,
+  proxy: Dispatcher,
+  facts: ServerFacts,
+): Model {
+  const { settings, endpoint, rules } = target;
   const origin = { provider: endpoint.provider, api: endpoint.api, model: settings.model };
   const repairHistory = historyRepairer({
     origin,
     acceptsCallId: (id, isOwn) => acceptsCallId(target, id, isOwn),
   });
+  const sender = new Sender(target, adapter, proxy, facts);
   const refusedModes = new Set<string>();
 
-  function replyOf({ parts, stopReason, usage, searches }: Outcome, isWrapped: boolean): Reply {
-    return {
-      message: { role: "assistant", parts: isWrapped ? parts.map(unwrapPart) : parts, origin },
-      stopReason,
-      // A server that reports no tokens has still used some.
-      usage: hasTokens(usage) ? withCost(usage, pricing, searches) : { ...usage, unpriced: true },
-    };
-  }
-
-  async function* attempt(prompt: Prompt, signal: AbortSignal): AsyncGenerator<ModelEvent> {
-    signal.throwIfAborted();
-    const connection = new WatchedConnection(target, proxy);
-    const abort = (): void => connection.close(signal.reason);
-    signal.addEventListener("abort", abort);
-    // A wrapped answer is shown once it is unwrapped.
-    const isWrapped = prompt.output?.isWrapped ?? false;
+  async function* stream(request: ModelRequest): AsyncGenerator<ModelEvent> {
     try {
-      const deltas = adapter(prompt, connection);
-      let next = await deltas.next();
-      for (; !next.done; next = await deltas.next()) {
-        signal.throwIfAborted();
-        if (next.value.delta && !(isWrapped && next.value.type === "text")) yield next.value;
-      }
-      connection.signal.throwIfAborted();
-      const reply = replyOf(next.value, isWrapped);
-      const heldText = isWrapped ? textOf(reply.message) : "";
-      if (heldText) yield { type: "text", delta: heldText };
-      yield { type: "reply", reply };
+      const { parts, stopReason, usage, searches, prefix } = yield* ask(request);
+      facts.noteReply();
+      const message = { role: "assistant" as const, parts, origin, ...(prefix && { prefix }) };
+      yield { type: "reply", reply: { message, stopReason, usage: withCost(usage, pricing, searches) } };
     } catch (error) {
-      connection.signal.throwIfAborted();
-      throw fromSdkError(error);
-    } finally {
-      signal.removeEventListener("abort", abort);
-      connection.close();
+      if (!(error instanceof ModelError) || request.signal.aborted) throw error;
+      throw explainFailure(withRemedy(error, target), target);
     }
   }
 
-  function send(prompt: Prompt, signal: AbortSignal): AsyncGenerator<ModelEvent> {
-    return withRetries(() => attempt(prompt, signal), signal);
+  function ask(request: ModelRequest): Sending {
+    const { outputSchema, signal } = request;
+    const prompt = promptOf(request);
+    if (settings.toolMode === "json" && prompt.tools.length > 0) {
+      const { prompt: inText, schema } = askInJson(prompt, outputSchema);
+      return rewritten(sendWithSchema(askByMode(inText, schema, target, true), inText, signal), (outcome) =>
+        readJsonReply(outcome, prompt.tools, outputSchema !== undefined),
+      );
+    }
+    if (!outputSchema) return sender.send(prompt, signal);
+    return sendWithSchema(askByMode(prompt, outputSchema, target), askInText(prompt, outputSchema), signal);
   }
 
-  /** Servers word a refused mode in too many ways to match, so any rejection is tried once without it. */
-  async function* sendWithSchema(
-    prompt: Prompt,
-    schema: JsonObject,
-    signal: AbortSignal,
-  ): AsyncGenerator<ModelEvent> {
-    const mode = JSON.stringify([schema, prompt.tools.length > 0]);
-    const inMode = refusedModes.has(mode) ? undefined : askByMode(prompt, schema, target);
-    try {
-      if (inMode) return yield* send(inMode, signal);
-    } catch (error) {
-      if (!isRejection(error)) throw error;
-      const { detail } = explainFailure(error, target);
-      const reason = `The request was rejected, so the output schema goes in the system text instead: ${detail}`;
-      yield { type: "retry", attempt: 1, waitMs: 0, reason };
-    }
-    for await (const event of send(askInText(prompt, schema), signal)) {
-      if (event.type === "reply") refusedModes.add(mode);
-      yield event;
-    }
-  }
-
-  async function* stream({
-    messages,
-    tools,
-    outputSchema,
-    signal,
-  }: ModelRequest): AsyncGenerator<ModelEvent> {
+  function promptOf({ messages, tools, hasCalled }: ModelRequest): Prompt {
     const prompt: Prompt = {
       ...repairHistory(messages),
       tools,
+      mustCall: settings.toolChoice === "required" && tools.length > 0 && !hasCalled,
+      stream: settings.stream !== false,
     };
+    if (tools.length === 0 && (rules.calls_need_tools || settings.toolMode === "json"))
+      return withCallsAsText(prompt);
+    return rules.alternating_roles && settings.toolMode !== "json" ? withAlternatingRoles(prompt) : prompt;
+  }
+
+  /** Servers word a refused mode in too many ways to match, so any rejection is tried once without it. */
+  async function* sendWithSchema(byMode: Prompt | undefined, inText: Prompt, signal: AbortSignal): Sending {
+    const mode = `output mode=${JSON.stringify([byMode?.output?.schema, inText.tools.length > 0])}`;
+    if (!byMode || refusedModes.has(mode) || facts.refused.has(mode))
+      return yield* sender.send(inText, signal);
+    let refusal: ModelError;
     try {
-      yield* outputSchema ? sendWithSchema(prompt, outputSchema, signal) : send(prompt, signal);
+      const sending = sender.send(byMode, signal, refusesMode);
+      return yield* byMode.output?.isWrapped
+        ? rewritten(sending, (outcome) => ({ ...outcome, parts: outcome.parts.map(unwrapPart) }))
+        : sending;
     } catch (error) {
-      throw error instanceof ModelError && !signal.aborted ? explainFailure(error, target) : error;
+      if (!refusesMode(error)) throw error;
+      refusal = error;
     }
+    const { detail } = explainFailure(refusal, target);
+    const reason = `The request was rejected, so the output schema goes in the system text instead: ${detail}`;
+    yield { type: "retry", attempt: 1, waitMs: 0, reason };
+    const outcome = yield* sender.send(inText, signal);
+    // A rejection that did not name the mode may have had another cause, so other conversations try the mode again.
+    (OUTPUT_MODE.test(refusal.complaint) ? facts.refused : refusedModes).add(mode);
+    return outcome;
   }
 
   return {
@@ -109,14 +100,45 @@ export function remoteModel(target: Target, adapter: Adapter, pricing: Pricing, 
     name: settings.model,
     priced: pricing.costOf !== undefined,
     contextWindow: pricing.contextWindow,
+    requiresCall: settings.toolChoice === "required",
+    ...(rules.self_hosted && {
+      askContextWindow: () => facts.contextSize(() => askContextSize(target, proxy)),
+    }),
     stream,
   };
 }
 
-function isRejection(error: unknown): error is ModelError {
-  return (
-    error instanceof ModelError && error.kind === "invalid_request" && [400, 422].includes(error.status ?? 0)
-  );
+/** For a reply whose text is not yet what the user is to see. It is shown once it is whole and has been rewritten. */
+async function* rewritten(sending: Sending, rewrite: (outcome: Outcome) => Outcome): Sending {
+  let next = await sending.next();
+  for (; !next.done; next = await sending.next()) if (next.value.type !== "text") yield next.value;
+  const outcome = rewrite(next.value);
+  const text = textOf({ role: "assistant", parts: outcome.parts });
+  if (text) yield { type: "text", delta: text };
+  return outcome;
+}
+
+function refusesMode(error: unknown): error is ModelError {
+  return isRefusal(error) && (error.status !== 500 || OUTPUT_MODE.test(error.complaint));
+}
+
+/** Names the setting that mends a failure, where the server's words tell which. */
+function withRemedy(error: ModelError, { settings, endpoint }: Target): ModelError {
+  const { kind, detail, status, retryAfterMs } = error;
+  const remedies: [RegExp, string][] = [
+    [/v1\/responses|responses api/i, "Set llm.api to responses."],
+    [
+      /(not|n't) support (tool|function)|(tool|function)s?( use| calling)? (is |are )?not supported|no endpoints found that support tool|tool-call-parser|--jinja/i,
+      "Set llm.tool_mode to json, or use a model with tool calling.",
+    ],
+  ];
+  const isFreeTier = endpoint.provider === "opencode" && status === 403 && /free/i.test(detail);
+  const remedy =
+    error.advice ??
+    retirementRemedy(settings.model, error) ??
+    (isFreeTier ? "OpenCode's free models answer only its own program. Use a paid one." : undefined) ??
+    (endpoint.api === "chat" ? remedies.find(([words]) => words.test(detail))?.[1] : undefined);
+  return remedy ? new ModelError(kind, detail, { status, retryAfterMs, remedy }) : error;
 }
 
 function acceptsCallId({ endpoint, rules }: Target, id: string, isOwn: boolean): boolean {
@@ -124,18 +146,4 @@ function acceptsCallId({ endpoint, rules }: Target, id: string, isOwn: boolean):
   // Some compatible servers keep state in their ids, and need them back whatever they look like.
   if (isOwn && endpoint.api !== "anthropic" && !endpoint.isOpenAiHost) return true;
   return /^[A-Za-z0-9_-]{1,40}$/.test(id);
-}
-
-/** What an SDK throws while it reads a reply that began well. */
-function fromSdkError(error: unknown): ModelError {
-  if (error instanceof ModelError) return error;
-  if (error instanceof Error && "error" in error && error.error)
-    return classifyFailure({ body: error.error });
-  const message = errorMessage(error);
-  if (error instanceof Error && error.name === "ApiError") {
-    // Google's SDK has the body only inside its message.
-    return classifyFailure({ body: tryParseJson(message.slice(message.indexOf("{"))) ?? message });
-  }
-  if (error instanceof SyntaxError || message.startsWith("Incomplete JSON")) return cutOffError();
-  return new ModelError("invalid_response", message);
 }

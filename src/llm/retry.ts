@@ -6,11 +6,12 @@ export const MAX_ATTEMPTS = 4;
 export const LONGEST_WAIT_MS = 120_000;
 const FIRST_WAIT_MS = 1000;
 
-/** The only retry layer: the SDKs' own are off, or attempts would multiply. */
-export async function* withRetries(
-  makeAttempt: () => AsyncIterable<ModelEvent>,
+/** The only retry layer: the SDKs' own are off, or attempts would multiply. `isLasting` failures are not waited out. */
+export async function* withRetries<Event, Result>(
+  makeAttempt: () => AsyncGenerator<Event, Result>,
   signal: AbortSignal,
-): AsyncGenerator<ModelEvent> {
+  isLasting: (error: ModelError) => boolean,
+): AsyncGenerator<Event | Extract<ModelEvent, { type: "retry" }>, Result> {
   for (let attempt = 1; ; attempt++) {
     try {
       return yield* makeAttempt();
@@ -18,6 +19,7 @@ export async function* withRetries(
       signal.throwIfAborted();
       if (!(error instanceof ModelError) || error.kind !== "transient" || attempt === MAX_ATTEMPTS)
         throw error;
+      if (isLasting(error)) throw error;
       const waitMs = error.retryAfterMs ?? backoff(attempt);
       if (waitMs > LONGEST_WAIT_MS) throw error;
       yield { type: "retry", attempt, waitMs, reason: error.detail };

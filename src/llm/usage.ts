@@ -9,7 +9,12 @@ export interface Usage {
   readonly costUsd?: number;
   /** Some tokens had no known price, so `costUsd` is less than the whole cost. */
   readonly unpriced?: true;
+  /** The server did not count some tokens, so they were estimated from the length of the text. */
+  readonly estimated?: true;
 }
+
+/** For estimates. On the low side, since JSON and code take more tokens than prose. */
+export const CHARACTERS_PER_TOKEN = 3;
 
 export const NO_USAGE: Usage = { inputTokens: 0, outputTokens: 0, cacheReadTokens: 0, cacheWriteTokens: 0 };
 
@@ -22,6 +27,7 @@ export function addUsage(a: Usage, b: Usage): Usage {
     cacheWriteTokens: a.cacheWriteTokens + b.cacheWriteTokens,
     ...(hasCost && { costUsd: roundCost((a.costUsd ?? 0) + (b.costUsd ?? 0)) }),
     ...((a.unpriced || b.unpriced) && { unpriced: true }),
+    ...((a.estimated || b.estimated) && { estimated: true }),
   };
 }
 

@@ -40,11 +40,6 @@ export function checkWebSearch(search: WebSearch, endpoint: Endpoint): void {
       `Gemini's search cannot be limited by domain. Remove llm.web_search.${allowed ? "allowed" : "blocked"}_domains, or use anthropic or openrouter.`,
     );
   }
-  if (endpoint.api === "responses" && blocked) {
-    throw new UserError(
-      "llm.web_search.blocked_domains is not supported with openai. List allowed_domains instead, or use anthropic or openrouter.",
-    );
-  }
   if (endpoint.api === "anthropic" && allowed && blocked) {
     throw new UserError(
       "Anthropic's search takes allowed_domains or blocked_domains, not both. Remove one from llm.web_search.",

@@ -34,7 +34,7 @@ export function formatUsage(usage: Usage): string {
   const { inputTokens, outputTokens, cacheReadTokens } = usage;
   if (inputTokens + outputTokens === 0) return "";
   const cost = costText(usage, { atLeast: "at least " });
-  return `${inputTokens} tokens in${cacheReadTokens > 0 ? ` (${cacheReadTokens} cached)` : ""}, ${outputTokens} out${cost ? `, ${cost}` : ""}`;
+  return `${inputTokens} tokens in${cacheReadTokens > 0 ? ` (${cacheReadTokens} cached)` : ""}, ${outputTokens} out${cost ? `, ${cost}` : ""}${estimateNote(usage)}`;
 }
 
 /** Empty where no model was used. */
@@ -44,8 +44,9 @@ export function formatCost(usage: Usage): string {
 }
 
 /** In and out together, or empty for none. */
-export function formatTokens({ inputTokens, outputTokens }: Usage): string {
-  return inputTokens + outputTokens === 0 ? "" : compactCount(inputTokens + outputTokens);
+export function formatTokens({ inputTokens, outputTokens, estimated }: Usage): string {
+  const count = inputTokens + outputTokens;
+  return count === 0 ? "" : `${estimated ? "~" : ""}${compactCount(count)}`;
 }
 
 /** Tokens and their cost, as part of a sentence. */
@@ -55,7 +56,11 @@ export function formatSpending(usage: Usage): string {
   if (cost === "") return "";
   const cached = cacheReadTokens > 0 ? ` (${compactCount(cacheReadTokens)} cached)` : "";
   const tokens = `${compactCount(inputTokens)} tokens in${cached}, ${compactCount(outputTokens)} out`;
-  return `${tokens}, ${cost === "unknown" ? "price unknown" : cost}`;
+  return `${tokens}, ${cost === "unknown" ? "price unknown" : cost}${estimateNote(usage)}`;
+}
+
+function estimateNote({ estimated }: Usage): string {
+  return estimated ? " (estimated)" : "";
 }
 
 export function compactCount(count: number): string {

@@ -49,6 +49,12 @@ export function memberOf(json: string, key: string): string | undefined {
   return splitJson(json).findLast((member) => member.key === key)?.json;
 }
 
+/** The object or array that the text opens with, or undefined when that is not whole and valid. */
+export function leadingJson(text: string): string | undefined {
+  const json = /^[[{]/.test(text) ? text.slice(0, endOfValue(text, 0)) : "";
+  return tryParseJson(json) === undefined ? undefined : json;
+}
+
 /** An array's elements, or an object's keys and values in turn. */
 function itemsOf(json: string): string[] {
   const items: string[] = [];
@@ -73,6 +79,6 @@ function endOfValue(json: string, start: number): number {
     else if (inString) at += character === "\\" ? 1 : 0;
     else if (character === "[" || character === "{") depth++;
     else if (character === "]" || character === "}") depth--;
-  } while (inString || depth > 0);
+  } while ((inString || depth > 0) && at < json.length);
   return at;
 }

@@ -115,9 +115,10 @@ describe("size", () => {
     });
     await project.start();
     expect(sent(3)).toHaveLength(7);
-    expect(sent(4).map(({ role }) => role)).toEqual(["user", "user", "assistant", "tool"]);
-    expect(sent(4)[0]?.content).toBe("What is 17 times 19?");
-    expect(sent(4)[1]?.content).toMatch(/Earlier turns were removed.*called long \{"n":303\}: succeeded/s);
+    expect(sent(4).map(({ role }) => role)).toEqual(["user", "assistant", "tool"]);
+    expect(sent(4)[0]?.content).toMatch(
+      /^What is 17 times 19\?\n\n\[Earlier turns were removed.*called long \{"n":303\}: succeeded/s,
+    );
     expect(await project.json("transcript")).toMatchObject([{ messages: { length: 10 } }]);
   });
 

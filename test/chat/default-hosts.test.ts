@@ -10,7 +10,7 @@ import { agent, CALCULATOR, KEYS, TIMES } from "./support.ts";
 const queueTurns = useMockApi();
 
 const ROUTES = [
-  ["anthropic", "claude-sonnet-4-5", "api.anthropic.com/v1/messages"],
+  ["anthropic", "claude-sonnet-5-5", "api.anthropic.com/v1/messages"],
   ["openai", "gpt-4o", "api.openai.com/v1/responses"],
   ["gemini", "gemini-2.5-flash", "generativelanguage.googleapis.com/v1beta/models/"],
   ["openrouter", "openai/gpt-4o", "openrouter.ai/api/v1/chat/completions"],

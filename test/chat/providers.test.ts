@@ -4,9 +4,9 @@ import { Project, stdoutOf } from "../support/project.ts";
 import { agent, CALCULATOR, KEYS, modelServer, TIMES } from "./support.ts";
 
 const MODELS = [
-  { provider: "anthropic", model: "claude-sonnet-4-5", path: /^\/v1\/messages/ },
+  { provider: "anthropic", model: "claude-sonnet-5-5", path: /^\/v1\/messages/ },
   { provider: "openai", model: "gpt-4o", api: "chat", path: /^\/v1\/chat\/completions/ },
-  { provider: "openai", model: "gpt-5", api: "responses", path: /^\/v1\/responses/ },
+  { provider: "openai", model: "gpt-6.1-sol", api: "responses", path: /^\/v1\/responses/ },
   { provider: "gemini", model: "gemini-2.5-flash", path: /^\/v1beta\/models\/gemini-2.5-flash:/ },
   { provider: "openrouter", model: "openai/gpt-4o", path: /^\/v1\/chat\/completions/ },
   { provider: "local", model: "llama3", path: /^\/v1\/chat\/completions/ },

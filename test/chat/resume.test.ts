@@ -83,7 +83,7 @@ test("a fallback on another vendor goes on in mid-conversation", async () => {
     { status: 402, error: "No credit" },
   ]);
   const model = [
-    { provider: "anthropic", name: "claude-sonnet-4-5", base_url: first.url },
+    { provider: "anthropic", name: "claude-sonnet-5-5", base_url: first.url },
     { provider: "gemini", name: "gemini-2.5-flash", base_url: second.url },
   ];
   const { project, calls } = await agentProject([], [CALCULATOR], {

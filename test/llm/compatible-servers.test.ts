@@ -117,7 +117,7 @@ test.each([
   [
     "a call's extra_content",
     [{ tool_calls: [piece({ id: "x", extra_content }, "f")] }],
-    { content: null, tool_calls: [piece({ id: "x", type: "function", extra_content }, "f", "{}")] },
+    { content: "", tool_calls: [piece({ id: "x", type: "function", extra_content }, "f", "{}")] },
   ],
 ])("thinking that came in %s goes back there", async (_, deltas, fields) => {
   const requests = serve({ events: [...deltas.map((delta) => chatChunk(delta)), END] }, { text: "ok" });

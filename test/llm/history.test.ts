@@ -120,8 +120,7 @@ test("every call is answered directly and in order, and nothing empty or invalid
     { role: "tool", tool_call_id: "c1", content: "(no output)" },
     { role: "tool", tool_call_id: "c2", content: expect.stringContaining("no result") },
     { role: "tool", tool_call_id: "c3", content: "half \uFFFD" },
-    { role: "user", content: "Hurry" },
-    { role: "user", content: "Result of an earlier call to add: 7" },
+    { role: "user", content: "Hurry\n\nResult of an earlier call to add: 7" },
   ]);
 });
 

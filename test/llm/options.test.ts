@@ -29,13 +29,16 @@ const on = (effort?: string, budgetTokens?: number): Partial<ModelSettings> => (
 });
 
 test.each<[ModelSettings, string, Partial<ModelSettings>, boolean]>([
-  [ANTHROPIC, "claude-haiku-4-5-20251001", {}, true],
-  [ANTHROPIC, "claude-sonnet-4-20250514", {}, true],
-  [ANTHROPIC, "claude-3-5-haiku-latest", {}, true],
-  [ANTHROPIC, "claude-opus-4-6", {}, true],
+  [ANTHROPIC, "claude-haiku-4-5-20251001", {}, false],
+  [ANTHROPIC, "claude-sonnet-4-20250514", {}, false],
+  [ANTHROPIC, "claude-3-5-haiku-latest", {}, false],
+  [ANTHROPIC, "claude-opus-4-6", {}, false],
   [ANTHROPIC, "claude-haiku-4-5", on(), false],
   [ANTHROPIC, "claude-opus-4-7", {}, false],
   [ANTHROPIC, "claude-sonnet-5", {}, false],
+  [ANTHROPIC, "kimi-k3", {}, true],
+  [OPENROUTER, "anthropic/claude-haiku-4.5", {}, true],
+  [RESPONSES, "gpt-6-luna", on("none"), false],
   [OPENROUTER, "anthropic/claude-opus-4.8", {}, false],
   [CHAT, "gpt-4o", {}, true],
   [CHAT, "o3-mini", {}, false],
@@ -55,8 +58,8 @@ test.each<[ModelSettings, string, Partial<ModelSettings>, boolean]>([
 const budgeted = (budget_tokens: number): object => ({ type: "enabled", budget_tokens });
 
 test.each<[ModelSettings, Partial<ModelSettings>, Record<string, unknown>]>([
-  [ANTHROPIC, { topP: 0.5 }, { top_p: 0.5, max_tokens: 16_000, thinking: undefined }],
-  [ANTHROPIC, { topP: 0.5, temperature: 1 }, { top_p: undefined, temperature: 1 }],
+  [ANTHROPIC, { topP: 0.5 }, { top_p: undefined, max_tokens: 16_000, thinking: undefined }],
+  [ANTHROPIC, { model: "kimi-k3", topP: 0.5, temperature: 1 }, { top_p: undefined, temperature: 1 }],
   [ANTHROPIC, { maxTokens: 60_000, stream: false }, { max_tokens: 60_000, stream: undefined }],
   [ANTHROPIC, on(undefined, 30_000), { thinking: budgeted(30_000), max_tokens: 46_000 }],
   [ANTHROPIC, { ...on("high"), maxTokens: 4000 }, { thinking: budgeted(2000), max_tokens: 4000 }],

@@ -30,7 +30,7 @@ test.each<[ModelSettings, number]>([
 test("cache writes count, at the tier of the whole prompt", async () => {
   const usage = { input_tokens: 100_000, cache_creation_input_tokens: 200_000, output_tokens: 1000 };
   serve({ body: { content: [], stop_reason: "end_turn", usage } });
-  const reply = await ask({ ...ANTHROPIC, model: "claude-sonnet-4-5", stream: false });
+  const reply = await ask({ ...ANTHROPIC, model: "claude-sonnet-4-5-20250929", stream: false });
   expect(reply.usage.costUsd).toBeCloseTo(0.1 * 6 + 0.2 * 7.5 + 0.001 * 22.5, 10);
 });
 
@@ -54,9 +54,10 @@ test.each([
   expect(await modelOf(settings)).toMatchObject({ priced: false, contextWindow: undefined });
 });
 
-test("a reply that reports no tokens is not taken to be free", async () => {
+test("a reply that reports no tokens is estimated, and priced by the estimate", async () => {
   serve({ text: "ok", usage: { input: 0, output: 0 } });
-  expect((await ask(CHAT)).usage).toEqual({ ...NO_USAGE, unpriced: true });
+  const estimate = { inputTokens: 5, outputTokens: 1, costUsd: 0.0000225, estimated: true };
+  expect((await ask(CHAT)).usage).toEqual({ ...NO_USAGE, ...estimate });
 });
 
 test("each setting wins over the data by itself", async () => {

@@ -106,7 +106,7 @@ describe.each([true, false])("Anthropic, stream: %s", (stream) => {
     const before = [said("Looking.").whole, USE];
     expect(second?.messages).toEqual([expect.anything(), { role: "assistant", content: before }]);
     expect(third).toHaveProperty("messages.1.content", [...before, FOUND, cited.whole, said("Sure.").whole]);
-    expect(foreign).toHaveProperty("messages.2", { role: "assistant", content: "Five. Sure." });
+    expect(foreign).toHaveProperty("messages.1", { role: "assistant", content: "Looking.\n\nFive. Sure." });
     expect(JSON.stringify(foreign)).not.toMatch(/sealed|srvtoolu/);
   });
 
@@ -202,7 +202,6 @@ test.each<[ModelSettings, WebSearch, string]>([
   [{ ...OPENROUTER, api: "responses" }, {}, "Set llm.api to chat"],
   [GEMINI, { allowedDomains: DOMAINS }, "Remove llm.web_search.allowed_domains"],
   [GEMINI, { blockedDomains: DOMAINS }, "Remove llm.web_search.blocked_domains"],
-  [RESPONSES, { blockedDomains: DOMAINS }, "List allowed_domains instead"],
   [ANTHROPIC, { allowedDomains: DOMAINS, blockedDomains: DOMAINS }, "not both"],
   [ANTHROPIC, { maxUses: 0 }, "must be 1 or more"],
   [ANTHROPIC, { userLocation: { contry: "NL" } }, 'Did you mean "country"?'],
@@ -221,4 +220,10 @@ test.each([
   );
   expect(failure.message).toContain(remedy);
   expect(requests).toEqual([]);
+});
+
+test("Responses is sent the domains to block", async () => {
+  const requests = serve({ text: "Five." });
+  await ask({ ...RESPONSES, webSearch: { blockedDomains: DOMAINS } });
+  expect(requests[0]?.body.tools).toEqual([{ type: "web_search", filters: { blocked_domains: DOMAINS } }]);
 });

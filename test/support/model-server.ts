@@ -10,6 +10,8 @@ export interface ModelServer {
   /** Serves as `base_url` for every provider. */
   readonly url: string;
   readonly requests: readonly ReceivedRequest[];
+  /** What a GET is answered with, by path. */
+  readonly pages: Record<string, object>;
   close(): Promise<void>;
 }
 
@@ -22,8 +24,13 @@ export type Gate = (
 /** A model on loopback that speaks all four wire formats. A request past the last turn gets a 400. */
 export async function startModelServer(turns: readonly TurnSource[], gate?: Gate): Promise<ModelServer> {
   const requests: ReceivedRequest[] = [];
+  const pages: Record<string, object> = {};
 
   async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    if (request.method === "GET") {
+      const page = pages[request.url ?? ""];
+      return void response.writeHead(page ? 200 : 404).end(JSON.stringify(page ?? {}));
+    }
     const bodyText = await text(request);
     const received: ReceivedRequest = {
       path: request.url ?? "",
@@ -49,6 +56,7 @@ export async function startModelServer(turns: readonly TurnSource[], gate?: Gate
   return {
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     requests,
+    pages,
     async close() {
       const closed = once(server.close(), "close");
       server.closeAllConnections();

@@ -114,9 +114,8 @@ export const LLM_SETTINGS: Fields = {
   tools: oneOrMany("Names or globs of the DAGs that the model may call."),
   max_tool_iterations: count("The most rounds of tool calls.", { minimum: 1, default: 10 }),
   on_limit: choice(
-    "What reaching `max_tool_iterations` does to a chat step.",
+    "What reaching `max_tool_iterations` does. Unset, a chat step succeeds and an agent DAG fails.",
     ["succeed", "fail"],
-    "succeed",
   ),
   max_parallel_tools: count("How many calls of one turn may overlap. Unset, only read-only tools overlap.", {
     minimum: 1,

@@ -274,6 +274,8 @@ export interface Usage {
   readonly costUsd?: number;
   /** Some tokens had no known price, so `costUsd` is less than the whole cost. */
   readonly unpriced?: boolean;
+  /** A server did not count some tokens, so they were estimated from the length of the text. */
+  readonly estimated?: boolean;
 }
 
 export interface Executor<Options = JsonObject> {

@@ -1,4 +1,5 @@
 import { withinLimit } from "../../conversation/call.ts";
+import { withoutRepeatNote } from "../../conversation/repeated-failure.ts";
 import type { Tool, ToolOutcome, ToolRequest } from "../../conversation/tool.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { withoutStderr } from "../../steps/agent/step-outcome.ts";
@@ -73,13 +74,19 @@ export class CallPlayback {
     return { status, result: reason };
   }
 
+  /** The loop's note on a repeated failure is not the tool's, and older recordings lack it. */
+  #comparable(result: string): string {
+    const own = withoutRepeatNote(result);
+    return this.isChatStep ? withoutStderr(own) : own;
+  }
+
   report(beneath: readonly ConversationReport[]): CallReport {
     const { id, tool, arguments: given, outcome } = this.recorded;
     const neutral = (of: ToolOutcome | undefined): ToolOutcome | null =>
       of
         ? {
             status: of.status,
-            result: this.#places.neutral(this.isChatStep ? withoutStderr(of.result) : of.result),
+            result: this.#places.neutral(this.#comparable(of.result)),
           }
         : null;
     const [recorded, former] = [neutral(outcome), neutral(this.#formerOutcome)];

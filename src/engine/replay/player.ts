@@ -120,6 +120,7 @@ export class Player {
       sink: context.conversation,
       signal: context.signal,
       maxTurns: Infinity,
+      isReplay: true,
       maxParallelTools: llm.number("max_parallel_tools"),
       mask: (text) => context.secrets.mask(text),
       review: async () => (isDone() ? undefined : (turns[played() - 1]?.correction ?? "Go on.")),

@@ -6,15 +6,18 @@ import { promptFields } from "./request.ts";
 
 export function anthropicAdapter(target: Target): Adapter {
   const options = generationOptions(target);
-  return async function* (prompt, connection) {
+  return async function* (prompt, connection, edit) {
     const messages = await anthropicClient(target.endpoint, connection);
     const body = { ...options, ...promptFields(prompt, target) };
     if (prompt.output) {
       const { schema } = prompt.output;
       body.output_config = { ...body.output_config, format: { type: "json_schema", schema } };
     }
-    if (target.settings.stream === false) return yield* announce(readMessage(await messages.create(body)));
+    // A call cannot be forced while the model thinks to a budget.
+    if (prompt.mustCall && target.rules.forced_call && body.thinking?.type !== "enabled")
+      body.tool_choice = { type: "any" };
+    if (!prompt.stream) return yield* announce(readMessage(await messages.create(edit(body))));
     // Not `messages.stream()`, which repairs half a call into a plausible whole one.
-    return yield* readStream(await messages.create({ ...body, stream: true }));
+    return yield* readStream(await messages.create({ ...edit(body), stream: true }));
   };
 }

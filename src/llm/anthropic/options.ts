@@ -2,12 +2,12 @@ import type Anthropic from "@anthropic-ai/sdk";
 import { UserError } from "../../values/user-error.ts";
 import type { Target } from "../adapter.ts";
 import type { ModelSettings } from "../model.ts";
-import { samplingOf } from "../model-rules.ts";
-import { budgetForEffort, effortOf } from "../thinking.ts";
+import { acceptedEffort, samplingOf } from "../model-rules.ts";
+import { budgetForEffort, effortOf, isThinking } from "../thinking.ts";
 
 type Limits = Pick<Anthropic.MessageCreateParams, "max_tokens" | "thinking" | "output_config">;
 
-/** The SDK's types no longer list the sampling options, which older models still take. */
+/** The SDK's types no longer list the sampling options, which servers that imitate the API still take. */
 type Options = Limits & { model: string; temperature?: number; top_p?: number };
 
 const DEFAULT_ANSWER_TOKENS = 16_000;
@@ -23,19 +23,21 @@ export function generationOptions(target: Target): Options {
 
 function limits({ settings, rules }: Target): Limits {
   const answerTokens = settings.model.includes("claude-3") ? CLAUDE_3_ANSWER_TOKENS : DEFAULT_ANSWER_TOKENS;
-  const effort = effortOf(settings);
-  if (effort === undefined) return { max_tokens: settings.maxTokens ?? answerTokens };
-  if (effort === "none")
-    return { max_tokens: settings.maxTokens ?? answerTokens, thinking: { type: "disabled" } };
+  const effort = acceptedEffort(settings, rules);
+  const max_tokens = settings.maxTokens ?? answerTokens;
+  if (effort === undefined) return { max_tokens };
+  if (effort === "none") return { max_tokens, thinking: { type: "disabled" } };
+  if (!isThinking(settings) && rules.thinking_between_tools)
+    return { max_tokens, thinking: { type: "between_tools" } };
   if (rules.thinking_budget) {
-    const budget = thinkingBudget(settings, effort);
+    const budget = thinkingBudget(settings, effortOf(settings) ?? effort);
     return {
       max_tokens: settings.maxTokens ?? answerTokens + budget,
       thinking: { type: "enabled", budget_tokens: budget },
     };
   }
   // Levels vary by model, so the server is the judge of the name.
-  const level = (effort === "minimal" ? "low" : effort) as Anthropic.OutputConfig["effort"];
+  const level = effort as Anthropic.OutputConfig["effort"];
   return {
     max_tokens: settings.maxTokens ?? 2 * answerTokens,
     thinking: { type: "adaptive", display: "summarized" },

@@ -12,7 +12,7 @@ type WireMessage =
 export function promptFields(
   prompt: Prompt,
   { settings: { webSearch }, rules }: Target,
-): Pick<Anthropic.MessageCreateParams, "system" | "tools" | "messages"> {
+): Pick<Anthropic.MessageCreateParams, "system" | "tools" | "messages" | "tool_choice"> {
   const system: Anthropic.TextBlockParam[] = prompt.system ? [{ type: "text", text: prompt.system }] : [];
   const tools: (Anthropic.Tool | Anthropic.WebSearchTool20250305)[] = [
     ...(webSearch ? [searchTool(webSearch, prompt.tools)] : []),
@@ -65,7 +65,9 @@ function assistantBlocks(part: AssistantPart): Anthropic.ContentBlockParam[] {
   }
   const data = nativeText(part, "redacted");
   if (data !== undefined) return [{ type: "redacted_thinking", data }];
-  return [{ type: "thinking", thinking: part.text, signature: nativeText(part, "signature") ?? "" }];
+  // Thinking that was read from tags in the text has none.
+  const signature = nativeText(part, "signature");
+  return signature === undefined ? [] : [{ type: "thinking", thinking: part.text, signature }];
 }
 
 function resultBlock({ call, text, isError }: CallResult): UserBlock {

@@ -64,8 +64,7 @@ export function withFittedTools(model: Model, target: Target): Model {
     }
   }
 
-  // Inherits the rest, since a model may learn such things as its context size as it goes.
-  return Object.assign(Object.create(model) as Model, { stream });
+  return { ...model, stream };
 }
 
 /** Keeps what it makes, since the history is cached by identity and a provider's cache by the bytes of its prefix. */

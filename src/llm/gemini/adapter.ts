@@ -5,15 +5,13 @@ import { readChunks } from "./reply.ts";
 import { geminiRequest } from "./request.ts";
 
 export function geminiAdapter(target: Target): Adapter {
-  const { settings, endpoint } = target;
+  const { endpoint } = target;
   const options = generationOptions(target);
-  return async function* (prompt, connection) {
+  return async function* (prompt, connection, edit) {
     const models = await geminiClient(endpoint, connection);
-    const request = geminiRequest(target, prompt, options);
+    const request = edit(geminiRequest(target, prompt, options));
     return yield* readChunks(
-      settings.stream === false
-        ? [await models.generateContent(request)]
-        : await models.generateContentStream(request),
+      prompt.stream ? await models.generateContentStream(request) : [await models.generateContent(request)],
       target.rules,
     );
   };

@@ -38,8 +38,8 @@ export async function* readChunks(
   return {
     parts,
     stopReason: stopReasonOf(ending),
-    // The models that cannot combine search and tools are also those billed by the prompt, not the query.
-    searches: rules.search_with_tools ? queries.size : Math.min(queries.size, 1),
+    // The models that size thinking in tokens, before Gemini 3, are also those billed by the prompt, not the query.
+    searches: rules.thinking_budget ? Math.min(queries.size, 1) : queries.size,
     usage: {
       inputTokens: (counts.promptTokenCount ?? 0) + (counts.toolUsePromptTokenCount ?? 0),
       outputTokens: (counts.candidatesTokenCount ?? 0) + (counts.thoughtsTokenCount ?? 0),

@@ -1,4 +1,10 @@
-import type { Content, GenerateContentConfig, GenerateContentParameters, Part } from "@google/genai";
+import type {
+  Content,
+  FunctionCallingConfigMode,
+  GenerateContentConfig,
+  GenerateContentParameters,
+  Part,
+} from "@google/genai";
 import { nativeText, type Prompt, type Target } from "../adapter.ts";
 import type { CallResult, Turn } from "../history.ts";
 import { type AssistantPart, searchOf } from "../messages.ts";
@@ -9,9 +15,11 @@ import { TOOL_FORMATS } from "../tool-formats.ts";
 /** Gemini 3 refuses a tool turn whose first call is unsigned, as another model's is, unless it carries this. */
 const STAND_IN_SIGNATURE = "skip_thought_signature_validator";
 
+const FORCED = "ANY" as FunctionCallingConfigMode;
+
 export function geminiRequest(
   target: Target,
-  { system, turns, tools, output }: Prompt,
+  { system, turns, tools, output, mustCall }: Prompt,
   options: GenerateContentConfig,
 ): GenerateContentParameters {
   const offered = toolConfig(tools, target);
@@ -23,7 +31,9 @@ export function geminiRequest(
       ...options,
       systemInstruction: system,
       ...offered,
-      ...(output && { responseMimeType: "application/json", responseJsonSchema: output.schema }),
+      ...(mustCall && { toolConfig: { ...offered.toolConfig, functionCallingConfig: { mode: FORCED } } }),
+      // A forced call is refused beside a schema, and could not be the answer anyway.
+      ...(output && !mustCall && { responseMimeType: "application/json", responseJsonSchema: output.schema }),
     },
   };
 }
@@ -36,7 +46,7 @@ function toolConfig(tools: readonly ToolDefinition[], { settings, rules }: Targe
   if (!rules.search_with_tools) {
     throw new ModelError(
       "invalid_request",
-      "It cannot combine tools and web search. Use Gemini 3 or later, or search in a step that has no tools.",
+      "It cannot combine tools and web search. Use Gemini 3 or later on provider gemini, or search in a step that has no tools.",
     );
   }
   // The two are refused together unless the searches are part of the conversation.

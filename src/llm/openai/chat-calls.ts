@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject } from "../../values/json.ts";
+import { isJsonObject, type JsonObject, tryParseJson } from "../../values/json.ts";
 import { toolCall } from "../adapter.ts";
 import type { ToolCallPart } from "../messages.ts";
 import type { WireCall } from "./chat-wire.ts";
@@ -7,7 +7,8 @@ interface OpenCall {
   readonly index: number | undefined;
   id: string;
   name: string;
-  argumentText: string;
+  /** The pieces of its arguments. */
+  readonly pieces: string[];
   native?: JsonObject;
   isServers?: true;
 }
@@ -17,10 +18,14 @@ const SERVER_TOOL_PREFIX = "openrouter:";
 
 /** Puts tool calls together from pieces whose `id` and `index` cannot be relied on. */
 export class CallCollector {
-  readonly #calls: OpenCall[] = [];
+  #calls: OpenCall[] = [];
 
-  addWhole(call: WireCall): void {
-    extend(this.#start(call), call);
+  /** The calls of a whole message. They take the place of the same calls' pieces, where those came first. */
+  addWhole(calls: readonly WireCall[]): void {
+    if (calls.length === 0) return;
+    const isRepeated = ({ id }: OpenCall): boolean => calls.some((call) => !call.id || !id || call.id === id);
+    this.#calls = this.#calls.filter((call) => !isRepeated(call));
+    for (const call of calls) extend(this.#start(call), call);
   }
 
   addPiece(piece: WireCall): void {
@@ -29,14 +34,14 @@ export class CallCollector {
 
   parts(): ToolCallPart[] {
     const ours = this.#calls.filter((call) => !call.isServers);
-    return ours.map(({ id, name, argumentText, native }) => ({
-      ...toolCall(id, name, argumentText),
+    return ours.map(({ id, name, pieces, native }) => ({
+      ...toolCall(id, name, joinArguments(pieces)),
       ...(native && { native }),
     }));
   }
 
   #start({ index }: WireCall): OpenCall {
-    const call: OpenCall = { index: index ?? undefined, id: "", name: "", argumentText: "" };
+    const call: OpenCall = { index: index ?? undefined, id: "", name: "", pieces: [] };
     this.#calls.push(call);
     return call;
   }
@@ -49,9 +54,11 @@ export class CallCollector {
     }
     const call = atIndex.at(-1);
     if (!fn?.name) return call ?? this.#calls.at(-1);
-    // With no ids at all, only a name after finished arguments marks the next call.
+    // With no ids at all, only a name after finished arguments marks the next call. It does not when the arguments
+    // were empty or come again, which would run one call twice.
+    const [before, now] = [joinArguments(call?.pieces ?? []).trim(), textOfArguments(fn).trim()];
     const isNext =
-      call?.id === "" && call.argumentText.trimEnd().endsWith("}") && textOfArguments(fn).startsWith("{");
+      call?.id === "" && before.endsWith("}") && now.startsWith("{") && ![now, "{}"].includes(before);
     return isNext || (call?.name && call.name !== fn.name) ? undefined : call;
   }
 }
@@ -60,8 +67,19 @@ function extend(call: OpenCall, piece: WireCall): void {
   call.id ||= piece.id ?? "";
   call.name ||= piece.function?.name ?? "";
   if ([piece.type, call.name].some((label) => label?.startsWith(SERVER_TOOL_PREFIX))) call.isServers = true;
-  call.argumentText += textOfArguments(piece.function);
+  const text = textOfArguments(piece.function);
+  if (text) call.pieces.push(text);
   if (isJsonObject(piece.extra_content)) call.native = { extra_content: piece.extra_content };
+}
+
+/** Some servers send all the arguments so far in each piece, or end some pieces with the whole. */
+function joinArguments(pieces: readonly string[]): string {
+  const [joined, last = ""] = [pieces.join(""), pieces.at(-1)];
+  if (tryParseJson(joined) !== undefined || !isJsonObject(tryParseJson(last))) return joined;
+  const earlier = pieces.slice(0, -1);
+  return last.startsWith(earlier.join("")) || earlier.every((piece) => last.startsWith(piece))
+    ? last
+    : joined;
 }
 
 function textOfArguments(fn: WireCall["function"]): string {

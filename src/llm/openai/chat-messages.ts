@@ -7,20 +7,28 @@ import { type ThinkingPart, textOf } from "../messages.ts";
 type WireMessage = OpenAI.ChatCompletionMessageParam;
 
 /** A turn is repaired for one model, and sent again with every later request. */
-const serialised = new WeakMap<Turn, string>();
+const converted = new WeakMap<Turn, WireMessage[]>();
 
-/** The request's `messages`, as JSON text. */
-export function chatMessagesJson({ system, turns }: Prompt, target: Target): string {
-  const pieces = system ? [JSON.stringify({ role: "system", content: system })] : [];
+export function chatMessages({ system, turns }: Prompt, target: Target): WireMessage[] {
+  const messages: WireMessage[] = system ? [{ role: "system", content: system }] : [];
   for (const turn of turns) {
-    let piece = serialised.get(turn);
-    if (piece === undefined) {
-      piece = JSON.stringify(messagesOf(turn, target)).slice(1, -1);
-      serialised.set(turn, piece);
-    }
-    pieces.push(piece);
+    const ofTurn = converted.get(turn) ?? messagesOf(turn, target);
+    converted.set(turn, ofTurn);
+    for (const message of ofTurn) append(messages, message);
   }
-  return `[${pieces.join(",")}]`;
+  return messages;
+}
+
+/** Mistral's and Gemma's chat templates refuse two messages of one role in a row, so those are joined. */
+function append(messages: WireMessage[], message: WireMessage): void {
+  const last = messages.at(-1);
+  const isSameRole = last?.role === message.role && message.role !== "tool";
+  if (isSameRole && typeof last.content === "string" && !Array.isArray(message.content)) {
+    const content = [last.content.trimEnd(), message.content].filter(Boolean).join("\n\n");
+    messages[messages.length - 1] = { ...message, content } as WireMessage;
+  } else {
+    messages.push(message);
+  }
 }
 
 function messagesOf(turn: Turn, target: Target): WireMessage[] {
@@ -35,7 +43,9 @@ function messagesOf(turn: Turn, target: Target): WireMessage[] {
 
 function assistantMessage(turn: AssistantTurn, { settings, endpoint }: Target): WireMessage {
   const text = textOf(turn);
-  const thinking = turn.parts.find((part) => part.type === "thinking");
+  const thinking = turn.parts.find(
+    (part): part is ThinkingPart => part.type === "thinking" && part.native !== undefined,
+  );
   const calls = turn.results.map(({ call }) => ({
     ...nativeOf(call),
     id: call.id,
@@ -47,7 +57,8 @@ function assistantMessage(turn: AssistantTurn, { settings, endpoint }: Target): 
     calls.length > 0 && /deepseek/i.test(settings.model) && endpoint.provider !== "openrouter";
   return {
     role: "assistant",
-    content: text || null,
+    // llama-cpp-python refuses null, and some hosted services refuse an empty text.
+    content: text || (endpoint.provider === "local" ? "" : null),
     ...(calls.length > 0 && { tool_calls: calls }),
     ...(thinking ? thinkingFields(thinking, text) : needsReasoning && { reasoning_content: "" }),
   };

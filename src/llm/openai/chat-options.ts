@@ -3,14 +3,14 @@ import type { JsonObject } from "../../values/json.ts";
 import type { Prompt, Target } from "../adapter.ts";
 import type { WebSearch } from "../model.ts";
 import { ModelError } from "../model-error.ts";
-import { samplingOf } from "../model-rules.ts";
-import { effortOf, isThinking } from "../thinking.ts";
+import { acceptedEffort, samplingOf } from "../model-rules.ts";
+import { isThinking } from "../thinking.ts";
 import { chatTool } from "../tool-formats.ts";
 import { searchFields } from "../web-search.ts";
 
 type Options = Omit<OpenAI.ChatCompletionCreateParamsNonStreaming, "messages">;
 
-export function chatOptions(target: Target, { tools, output }: Prompt): Options {
+export function chatOptions(target: Target, { tools, output, mustCall }: Prompt): Options {
   const { settings, rules } = target;
   const { temperature, topP } = samplingOf(settings, rules);
   const offered = [
@@ -23,6 +23,7 @@ export function chatOptions(target: Target, { tools, output }: Prompt): Options 
     top_p: topP,
     [rules.max_completion_tokens ? "max_completion_tokens" : "max_tokens"]: settings.maxTokens,
     ...(offered.length > 0 && { tools: offered }),
+    ...(tools.length > 0 && { tool_choice: toolChoice(target, mustCall) }),
     ...(output && {
       response_format: {
         type: "json_schema",
@@ -32,6 +33,12 @@ export function chatOptions(target: Target, { tools, output }: Prompt): Options 
     ...(rules.cache && { cache_control: { type: "ephemeral" } }),
     ...reasoningOptions(target, tools.length > 0),
   };
+}
+
+function toolChoice({ settings, rules }: Target, mustCall: boolean): "auto" | "required" | undefined {
+  if (mustCall && rules.forced_call) return "required";
+  // It is the default, but llama-cpp-python drops the tools unless it is sent.
+  return rules.self_hosted || settings.toolChoice ? "auto" : undefined;
 }
 
 function openRouterSearch(search: WebSearch): OpenAI.ChatCompletionTool {
@@ -46,7 +53,8 @@ function openRouterSearch(search: WebSearch): OpenAI.ChatCompletionTool {
 }
 
 function reasoningOptions({ settings, endpoint, rules }: Target, hasTools: boolean): JsonObject {
-  if (hasTools && !rules.tools_with_reasoning) {
+  // A model that cannot stop reasoning takes tools here only where a gateway translates, so the server is the judge.
+  if (hasTools && !rules.tools_with_reasoning && rules.thinking_off) {
     // Some of these models reason by default, so saying nothing is refused too.
     if (!isThinking(settings)) return { reasoning_effort: "none" };
     throw new ModelError(
@@ -54,7 +62,7 @@ function reasoningOptions({ settings, endpoint, rules }: Target, hasTools: boole
       "It cannot combine tools and thinking on Chat Completions. Set llm.api to responses, or turn thinking off.",
     );
   }
-  const effort = effortOf(settings);
+  const effort = acceptedEffort(settings, rules);
   if (effort === undefined) return {};
   const budget = settings.thinking?.budgetTokens;
   switch (endpoint.provider) {

@@ -3,20 +3,20 @@ import { nativeText, type Prompt, type Target } from "../adapter.ts";
 import type { Turn } from "../history.ts";
 import type { AssistantPart } from "../messages.ts";
 import type { WebSearch } from "../model.ts";
-import { samplingOf } from "../model-rules.ts";
-import { effortOf, isThinking } from "../thinking.ts";
+import { acceptedEffort, samplingOf } from "../model-rules.ts";
+import { isThinking } from "../thinking.ts";
 import { TOOL_FORMATS } from "../tool-formats.ts";
 import { searchFields } from "../web-search.ts";
 
 type Item = OpenAI.Responses.ResponseInputItem;
 
 export function responsesRequest(
-  { system, turns, tools, output }: Prompt,
+  { system, turns, tools, output, mustCall }: Prompt,
   { settings, rules }: Target,
 ): OpenAI.Responses.ResponseCreateParamsNonStreaming {
   const { temperature, topP } = samplingOf(settings, rules);
   // Levels vary by model, so the server is the judge of the name.
-  const effort = effortOf(settings) as OpenAI.ReasoningEffort | undefined;
+  const effort = acceptedEffort(settings, rules) as OpenAI.ReasoningEffort | undefined;
   const { webSearch } = settings;
   const offered = [
     ...tools.map(TOOL_FORMATS["openai-responses"]),
@@ -33,6 +33,7 @@ export function responsesRequest(
     ...(rules.encrypted_reasoning && { include: ["reasoning.encrypted_content"] }),
     ...(effort && { reasoning: isThinking(settings) ? { effort, summary: "auto" } : { effort } }),
     ...(offered.length > 0 && { tools: offered }),
+    ...(mustCall && rules.forced_call && { tool_choice: "required" }),
     // This limit counts only the server's own tools.
     ...(webSearch?.maxUses && { max_tool_calls: webSearch.maxUses }),
     ...(output && {
@@ -42,8 +43,10 @@ export function responsesRequest(
 }
 
 function searchTool(search: WebSearch): OpenAI.Responses.WebSearchTool {
-  const { allowed_domains, user_location } = searchFields(search);
-  return { type: "web_search", user_location, filters: allowed_domains && { allowed_domains } };
+  const { allowed_domains, blocked_domains, user_location } = searchFields(search);
+  // The API takes `blocked_domains`, though the SDK's types lack it.
+  const filters = { allowed_domains, blocked_domains };
+  return { type: "web_search", user_location, filters: (allowed_domains || blocked_domains) && filters };
 }
 
 function turnItems(turn: Turn): Item[] {

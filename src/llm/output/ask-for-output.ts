@@ -4,18 +4,29 @@ import { withItems } from "../portable-schema.ts";
 import { closedSchema, geminiSchema, hasOnlyRequiredProperties, modernSchema } from "./mode-schemas.ts";
 import { needsWrapper, wrapSchema } from "./wrapper.ts";
 
-/** The prompt with the schema in the provider's own mode, or undefined where that cannot carry it. */
-export function askByMode(prompt: Prompt, schema: JsonObject, target: Target): Prompt | undefined {
+/**
+ * The prompt with the schema in the provider's own mode, or undefined where that cannot carry it.
+ * `isDescribed` says that the system text tells the model of the schema already.
+ */
+export function askByMode(
+  prompt: Prompt,
+  schema: JsonObject,
+  target: Target,
+  isDescribed = false,
+): Prompt | undefined {
   const { settings, endpoint, rules } = target;
   const hasTools = prompt.tools.length > 0 || settings.webSearch !== undefined;
   if (!rules.structured_output || (hasTools && !rules.schema_with_tools)) return undefined;
   // Anthropic's search always cites, and its mode rules out citations.
   if (endpoint.api === "anthropic" && settings.webSearch) return undefined;
+  // A self-hosted server takes any root, and a wrapper would differ from the description.
+  if (isDescribed && rules.self_hosted)
+    return { ...prompt, output: { schema, strict: false, isWrapped: false } };
   const output = modeFor(modernSchema(schema), target);
   if (output === undefined) return undefined;
   // A compatible server may ignore the mode, or enforce it without showing the model the schema.
   const isCompatible = ["chat", "responses"].includes(endpoint.api) && !endpoint.isOpenAiHost;
-  return { ...(isCompatible ? askInText(prompt, output.schema) : prompt), output };
+  return { ...(isCompatible && !isDescribed ? askInText(prompt, output.schema) : prompt), output };
 }
 
 export function askInText(prompt: Prompt, schema: JsonObject): Prompt {

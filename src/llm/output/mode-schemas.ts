@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject } from "../../values/json.ts";
+import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
 import { COMBINERS, everySchema, hasType, mapSchemas, propertiesOf } from "../../values/subschemas.ts";
 import { withItems } from "../portable-schema.ts";
 
@@ -10,6 +10,7 @@ const GEMINI_KEYWORDS = [
 /** Each can call for members that `properties` and `items` do not list, which a closed schema would forbid. */
 const OPENING_KEYWORDS =
   "allOf if patternProperties prefixItems dependencies dependentSchemas unevaluatedProperties".split(" ");
+const LONGEST_BOUND = 1000;
 const DEFINITION_REFERENCE = /^#(\/\$defs\/[^/]+)?$/;
 
 /** The schema with its definitions under `$defs`, the only place where the modes look for them. */
@@ -44,10 +45,24 @@ export function hasOnlyRequiredProperties(schema: JsonObject): boolean {
 }
 
 export function geminiSchema(schema: JsonObject): JsonObject {
+  return withKeywords(schema, () => GEMINI_KEYWORDS);
+}
+
+/** For a server that compiles the schema to a grammar, which a pattern or a long bound can make it refuse. */
+export function grammarSchema(schema: JsonObject): JsonObject {
+  const isShort = (bound: Json | undefined): boolean => typeof bound !== "number" || bound <= LONGEST_BOUND;
+  return withKeywords(schema, (node) =>
+    [...GEMINI_KEYWORDS, "minLength", "maxLength"].filter(
+      (keyword) => keyword !== "format" && (!/Length|Items$/.test(keyword) || isShort(node[keyword])),
+    ),
+  );
+}
+
+function withKeywords(schema: JsonObject, keywordsOf: (node: JsonObject) => readonly string[]): JsonObject {
   const kept = mapSchemas(schema, (node) => {
     // Without the patterns, this keyword would apply to the members that they allow.
     const { additionalProperties: _others, ...open } = node;
-    return keepKeywords(node.patternProperties ? open : node, GEMINI_KEYWORDS);
+    return keepKeywords(node.patternProperties ? open : node, keywordsOf(node));
   });
   return withItems(kept);
 }

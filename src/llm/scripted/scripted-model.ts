@@ -33,11 +33,22 @@ export function loadScriptedModel(settings: ModelSettings, folder: string, scrip
   }
 
   const { costOf, contextWindow } = pricing;
-  return { provider: SCRIPTED_PROVIDER, name, priced: costOf !== undefined, contextWindow, stream };
+  const requiresCall = settings.toolChoice === "required";
+  return {
+    provider: SCRIPTED_PROVIDER,
+    name,
+    priced: costOf !== undefined,
+    contextWindow,
+    requiresCall,
+    stream,
+  };
 }
 
 function turnAt(number: number, name: string, turns: readonly ScriptedTurn[]): ScriptedTurn {
-  const turn = turns[number - 1];
+  const last = turns.at(-1);
+  // The loop asks again after an empty reply, and a script that ends in one has no more to say.
+  const endsEmpty = last?.text.trim() === "" && last.calls.length === 0;
+  const turn = turns[number - 1] ?? (endsEmpty ? last : undefined);
   if (turn === undefined) {
     throw new ModelError(
       "invalid_request",

@@ -34,8 +34,9 @@ export const USAGE: JsonObject = object<Rest.Usage>(
     cacheWriteTokens: COUNT,
     costUsd: described(NUMBER, "The sum of what is priced."),
     unpriced: described(FLAG, "Some tokens had no known price."),
+    estimated: described(FLAG, "A server did not count some tokens, so they were estimated."),
   },
-  ["costUsd", "unpriced"],
+  ["costUsd", "unpriced", "estimated"],
 );
 
 const QUESTION = object<Rest.Question>(

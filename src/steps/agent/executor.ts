@@ -7,6 +7,7 @@ import { budgetsOf } from "../chat/budgets.ts";
 import { openModels } from "../chat/models.ts";
 import { effectiveLlm } from "../chat/options.ts";
 import { openToolbox } from "../chat/toolbox.ts";
+import { warn } from "../chat/warn.ts";
 import { Options } from "../options.ts";
 import { briefing, nudge } from "./briefing.ts";
 import { agentTools } from "./own-tools.ts";
@@ -24,6 +25,7 @@ export const runAgent: Executor = async (context) => {
   const progress = new Progress(thread, tasksOf(context.loaded.dag));
   const messages = thread.started ? [] : briefing(llm, progress.tasks, context);
   const limit = llm.number("max_tool_iterations") || DEFAULT_TURNS;
+  const succeedsAtLimit = llm.choice("on_limit", ["succeed", "fail"]) === "succeed";
   const budgets = budgetsOf(llm, context);
   const models = await openModels(written, context);
   const own = await agentTools(progress, budgets, context);
@@ -52,7 +54,10 @@ export const runAgent: Executor = async (context) => {
   }
   if (ending.reason === "waiting") return { status: "waiting", outside: true };
   context.stdout.write(progress.summary);
-  return { ...verdict(ending, progress, limit), outside: true };
+  const result = verdict(ending, progress, limit);
+  const isExcused = succeedsAtLimit && ending.reason === "max_turns" && progress.named("failed").length === 0;
+  if (isExcused && result.error) await warn(context, result.error);
+  return { ...(!isExcused && result), outside: true };
 };
 
 /** The calls behind a rejected step in its turn may rely on it. */

@@ -1,7 +1,7 @@
 import type { Ending } from "../../conversation/loop.ts";
-import { answerJson } from "../../conversation/structured-answer.ts";
 import type { Step } from "../../dag/step.ts";
 import { textOf } from "../../llm/messages.ts";
+import { unfenced } from "../../llm/output/unfenced.ts";
 import type { Options } from "../options.ts";
 
 /** What a chat step prints. An ending has no message only if the model wrote no text in all of its `turns`. */
@@ -11,6 +11,6 @@ export function printedAnswer({ message }: Ending, turns: number, llm: Options, 
   const shown = llm.block("thinking").flag("include_in_output") ? message.parts : [];
   const thoughts = shown.flatMap((part) => (part.type === "thinking" && part.text ? part.text : []));
   const text = textOf(message);
-  const answer = step.outputSchema ? answerJson(text) : [...thoughts, text].join("\n\n");
+  const answer = step.outputSchema ? unfenced(text) : [...thoughts, text].join("\n\n");
   return answer.endsWith("\n") ? answer : `${answer}\n`;
 }

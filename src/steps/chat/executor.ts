@@ -22,6 +22,7 @@ export const runChat: Executor = async (context) => {
   const { thread, inherits } = conversation.open();
   const messages = thread.started ? [] : openingMessages(written, context);
   const maxTurns = llm.number("max_tool_iterations") || DEFAULT_TOOL_ITERATIONS;
+  const failsAtLimit = llm.choice("on_limit", ["succeed", "fail"]) === "fail";
   const budgets = budgetsOf(llm, context);
   const models = await openModels(written, context);
   await warnOfLaterModels(context);
@@ -36,6 +37,11 @@ export const runChat: Executor = async (context) => {
     mask: (text) => secrets.mask(text),
   }).finally(close);
   if (ending.reason === "waiting") return { status: "waiting", outside: true };
+  if (ending.reason === "max_turns" && failsAtLimit) {
+    throw new UserError(
+      `The model had not answered after ${maxTurns} rounds of tool calls, and on_limit is fail. Raise max_tool_iterations and start a new run, or see what it did with transcript.`,
+    );
+  }
   await checkEnding(ending, maxTurns, context);
   context.stdout.write(printedAnswer(ending, maxTurns, llm, step));
   return { outside: true };

@@ -2,6 +2,7 @@ import { createModel } from "../../llm/create-model.ts";
 import { sentTexts } from "../../llm/headers.ts";
 import type { Model, ModelSettings } from "../../llm/model.ts";
 import { SCRIPTED_PROVIDER } from "../../llm/providers.ts";
+import { ServerMemory } from "../../llm/server-memory.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { fileFolder } from "../../runtime/travel/definitions.ts";
 import { proxiesOf } from "../../values/http/proxies.ts";
@@ -17,6 +18,9 @@ type ModelContext = WarningContext &
   Pick<StepContext, "scope" | "workingDir" | "hostVariable" | "secrets"> & {
     readonly loaded: Parameters<typeof fileFolder>[0];
   };
+
+/** One for the process, so that a server's refusals are met, and reported, once. */
+const SERVERS = new ServerMemory();
 
 /** What belongs to one provider's account, and must not follow a fallback to another. */
 export const OF_ONE_PROVIDER: readonly string[] = [
@@ -64,6 +68,7 @@ async function openModel(block: JsonObject, context: ModelContext): Promise<Mode
     proxies: () => proxiesOf(scope, hostVariable),
     folder: fileFolder(loaded),
     script,
+    memory: SERVERS,
   });
   if (model.provider === SCRIPTED_PROVIDER) {
     await warn(

@@ -47,12 +47,12 @@ export function tokensOf({ inputTokens, outputTokens }: Usage): number {
 }
 
 export function tokens(usage: Usage): string {
-  return tokensOf(usage) === 0 ? NONE : compact(tokensOf(usage));
+  return tokensOf(usage) === 0 ? NONE : `${usage.estimated ? "~" : ""}${compact(tokensOf(usage))}`;
 }
 
-export function tokenDetail({ inputTokens, outputTokens, cacheReadTokens }: Usage): string {
+export function tokenDetail({ inputTokens, outputTokens, cacheReadTokens, estimated }: Usage): string {
   const cached = cacheReadTokens > 0 ? ` (${compact(cacheReadTokens)} cached)` : "";
-  return `${compact(inputTokens)} in${cached}, ${compact(outputTokens)} out`;
+  return `${compact(inputTokens)} in${cached}, ${compact(outputTokens)} out${estimated ? " (estimated)" : ""}`;
 }
 
 export function cost(usage: Pick<Usage, "costUsd" | "unpriced">): string {

@@ -17,7 +17,9 @@ export function drawFooter(
   const isUsed = usage.inputTokens + usage.outputTokens > 0;
   const scripted = model?.provider === SCRIPTED_PROVIDER ? " (scripted)" : "";
   const name = fitPlain(model?.model ?? "no model", 28) + scripted;
-  const tokens = isUsed ? `↑${compactCount(usage.inputTokens)} ↓${compactCount(usage.outputTokens)}` : "";
+  const tokens = isUsed
+    ? `${usage.estimated ? "~" : ""}↑${compactCount(usage.inputTokens)} ↓${compactCount(usage.outputTokens)}`
+    : "";
   const cost = costText(usage, { decimals: (usage.costUsd ?? 0) < 1 ? 3 : 2 }) ?? "";
   const size = context.window ? `${Math.ceil(100 * share)}%` : compactCount(context.tokens);
   const used = context.tokens > 0 ? `context ${size}` : "";

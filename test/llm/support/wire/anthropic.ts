@@ -1,4 +1,4 @@
-import { type FullTurn, halves, parsedOrEmpty, SIGNATURE, type WireFormat } from "./turn.ts";
+import { type FullTurn, halves, parsedOrEmpty, type WireFormat } from "./turn.ts";
 
 export interface Block {
   readonly whole: object;
@@ -6,13 +6,13 @@ export interface Block {
   readonly deltas: object[];
 }
 
-function blocksOf({ thinking, text, calls }: FullTurn): Block[] {
+function blocksOf({ thinking, signature, text, calls }: FullTurn): Block[] {
   const thought: Block = {
-    whole: { type: "thinking", thinking, signature: SIGNATURE },
+    whole: { type: "thinking", thinking, signature },
     start: { type: "thinking", thinking: "", signature: "" },
     deltas: [
       ...halves(thinking).map((piece) => ({ type: "thinking_delta", thinking: piece })),
-      { type: "signature_delta", signature: SIGNATURE },
+      { type: "signature_delta", signature },
     ],
   };
   const said: Block = {

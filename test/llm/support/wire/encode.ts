@@ -1,7 +1,7 @@
 import { anthropic } from "./anthropic.ts";
 import { chat } from "./chat.ts";
 import { gemini } from "./gemini.ts";
-import { refusalOf } from "./refusals.ts";
+import { refusalOf, signatureFor } from "./refusals.ts";
 import { responses } from "./responses.ts";
 import { fillTurn, type ReceivedRequest, type WireFormat, type WireTurn } from "./turn.ts";
 
@@ -49,10 +49,11 @@ export async function answer(
   if (format === undefined)
     return encode(chat, { status: 404, error: `No API at ${request.path}` }, false, number);
   const refusal = refusalOf(format.api, request);
-  if (refusal !== undefined) return encode(format, { status: 400, error: refusal }, false, number);
+  if (refusal !== undefined) return encode(format, { status: refusal[0], error: refusal[1] }, false, number);
   const source = turns[number - 1] ?? { status: 400, error: `The mock model has no turn ${number}.` };
   const isStreamed = request.body.stream === true || searchParams.get("alt") === "sse";
-  return encode(format, typeof source === "function" ? await source(request) : source, isStreamed, number);
+  const turn = typeof source === "function" ? await source(request) : source;
+  return encode(format, { signature: signatureFor(request), ...turn }, isStreamed, number);
 }
 
 function encode(format: WireFormat, turn: ServerTurn, isStreamed: boolean, number: number): Encoded {

@@ -3,6 +3,8 @@ export interface WireTurn {
   readonly text?: string;
   /** Sent signed with `SIGNATURE`, where the format has signatures. */
   readonly thinking?: string;
+  /** For Anthropic's format, in place of `SIGNATURE`. */
+  readonly signature?: string;
   /** A string as `arguments` is sent as it stands, where the format can carry bad JSON. */
   readonly calls?: readonly {
     readonly name: string;
@@ -18,6 +20,7 @@ export interface WireTurn {
 export interface FullTurn {
   readonly text: string;
   readonly thinking: string;
+  readonly signature: string;
   readonly calls: readonly { readonly id: string; readonly name: string; readonly json: string }[];
   readonly stop: "end" | "max_tokens" | "refusal";
   readonly usage: { readonly input: number; readonly output: number; readonly cached: number };
@@ -46,6 +49,7 @@ export function fillTurn(turn: WireTurn, turnNumber = 1): FullTurn {
   return {
     text: turn.text ?? "",
     thinking: turn.thinking ?? "",
+    signature: turn.signature ?? SIGNATURE,
     calls: (turn.calls ?? []).map((call, index) => ({
       id: call.id ?? `call_${turnNumber}_${index + 1}`,
       name: call.name,

@@ -1,0 +1,51 @@
+import { isJsonObject, type Json, type JsonObject } from "../values/json.ts";
+import type { Target } from "./adapter.ts";
+import { getJson } from "./transport/get-json.ts";
+import type { Dispatcher } from "./transport/proxy.ts";
+
+const TIMEOUT_MS = 2000;
+
+/**
+ * The context that a self-hosted server gives the model, where it tells. That is often far less than the model was
+ * trained for, so fields that give the trained size are not read.
+ */
+export async function askContextSize(
+  { endpoint, settings: { model } }: Target,
+  proxy: Dispatcher,
+): Promise<number | undefined> {
+  const get = async (url: string): Promise<JsonObject> =>
+    objectOf(await getJson(url, endpoint, proxy, { timeoutMs: TIMEOUT_MS }));
+  const listed = entryFor(model, (await get(`${endpoint.baseUrl}/models`)).data, true);
+  // llama.cpp, then vLLM and SGLang, then gateways.
+  const stated = sizeOf(
+    objectOf(listed.meta).n_ctx ?? listed.max_model_len ?? listed.context_length ?? listed.context_window,
+  );
+  if (stated !== undefined || !endpoint.baseUrl.endsWith("/v1")) return stated;
+
+  const root = endpoint.baseUrl.slice(0, -"/v1".length);
+  const [ollama, lmStudio, olderLlamaCpp] = await Promise.all([
+    get(`${root}/api/ps`),
+    get(`${root}/api/v0/models`),
+    get(`${root}/props`),
+  ]);
+  return sizeOf(
+    entryFor(model, ollama.models, false).context_length ??
+      entryFor(model, lmStudio.data, false).loaded_context_length ??
+      objectOf(olderLlamaCpp.default_generation_settings).n_ctx,
+  );
+}
+
+/** With `orOnly`, a list of one model counts whatever its name, since such a server ignores the name. */
+function entryFor(model: string, list: Json | undefined, orOnly: boolean): JsonObject {
+  const entries = Array.isArray(list) ? list.filter(isJsonObject) : [];
+  const named = entries.find(({ id, name }) => [model, `${model}:latest`].includes(String(id ?? name)));
+  return named ?? objectOf(orOnly && entries.length === 1 ? entries[0] : undefined);
+}
+
+function objectOf(value: Json | undefined): JsonObject {
+  return isJsonObject(value) ? value : {};
+}
+
+function sizeOf(value: Json | undefined): number | undefined {
+  return typeof value === "number" && Number.isInteger(value) && value > 0 ? value : undefined;
+}

@@ -1,0 +1,68 @@
+import type { Outcome, Prompt } from "./adapter.ts";
+import type { Turn } from "./history.ts";
+import type { AssistantPart } from "./messages.ts";
+import { ModelError } from "./model-error.ts";
+import { CHARACTERS_PER_TOKEN, type Usage } from "./usage.ts";
+
+/** No tokenizer makes less than about one token of each of these. */
+const WORD = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]{1,4}|[\p{L}\p{N}\p{M}]{1,16}/gu;
+/** Ollama's smallest context is 2,048 tokens, and it may cut a prompt to half of that. */
+const SMALLEST_CUT = 1000;
+const FEWEST_TOKENS_PER_WORD = 0.8;
+
+/** The reply's usage, or an estimate where the server counted nothing. */
+export function completeUsage(prompt: Prompt, { usage, parts }: Outcome): Usage {
+  if (usage.inputTokens > 0) return usage;
+  const replySize = parts.reduce((sum, part) => sum + contentOf(part).length, 0);
+  const texts = [
+    prompt.system ?? "",
+    ...prompt.turns.flatMap(textsOf),
+    ...prompt.tools.map((tool) => JSON.stringify(tool)),
+  ];
+  const promptSize = texts.reduce((sum, text) => sum + text.length, 0);
+  return {
+    ...usage,
+    inputTokens: Math.ceil(promptSize / CHARACTERS_PER_TOKEN),
+    outputTokens: usage.outputTokens || Math.ceil(replySize / CHARACTERS_PER_TOKEN),
+    estimated: true,
+  };
+}
+
+const wordsByTurn = new WeakMap<Turn, number>();
+
+/** Ollama drops the start of a prompt that is too long, and answers anyway. Only its count of tokens shows that. */
+export function refuseCutPrompt({ system = "", turns }: Prompt, usage: Usage): void {
+  // Some servers count cached tokens apart from the prompt's.
+  const read = usage.inputTokens + (usage.cacheReadTokens > usage.inputTokens ? usage.cacheReadTokens : 0);
+  if (read < SMALLEST_CUT) return;
+  let words = wordsIn(system);
+  for (const turn of turns) {
+    const count = wordsByTurn.get(turn) ?? wordsIn(textsOf(turn).join(" "));
+    wordsByTurn.set(turn, count);
+    words += count;
+  }
+  if (read >= words * FEWEST_TOKENS_PER_WORD) return;
+  throw new ModelError(
+    "context_overflow",
+    `The server cut the prompt short: it read ${read} tokens of ${words} words, so its reply was not used.`,
+    {
+      remedy:
+        "Give the model a larger context, for Ollama with OLLAMA_CONTEXT_LENGTH where it runs, or shorten the prompt.",
+    },
+  );
+}
+
+function wordsIn(text: string): number {
+  return text.match(WORD)?.length ?? 0;
+}
+
+/** Without thinking, which most chat templates leave out. */
+function textsOf(turn: Turn): string[] {
+  if (turn.role === "user") return [turn.text];
+  const said = turn.parts.filter(({ type }) => type !== "thinking").map(contentOf);
+  return [...said, ...turn.results.map(({ text }) => text)];
+}
+
+function contentOf(part: AssistantPart): string {
+  return part.type === "tool_call" ? `${part.name} ${part.arguments}` : part.text;
+}
