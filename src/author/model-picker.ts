@@ -28,11 +28,11 @@ export class ModelPicker {
   configured: JsonObject | undefined;
   /** Known once the model has been opened. */
   contextWindow: number | undefined;
-  readonly #site: Site;
+  readonly #site: Pick<Site, "settings" | "keeper">;
   readonly #workingDir: string;
   #llm: JsonObject | undefined;
 
-  constructor(site: Site, workingDir: string, flags: Partial<ModelChoice>) {
+  constructor(site: Pick<Site, "settings" | "keeper">, workingDir: string, flags: Partial<ModelChoice>) {
     this.#site = site;
     this.#workingDir = workingDir;
     const { llm = {} } = site.settings;

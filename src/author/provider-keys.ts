@@ -10,7 +10,7 @@ import type { Site } from "./workspace.ts";
  * them, and masked from now on. Nothing else is taken from those files, so neither can say where a key is sent.
  */
 export function withDotenvKeys(
-  { keeper, settings }: Site,
+  { keeper, settings }: Pick<Site, "settings" | "keeper">,
   workingDir: string,
 ): (name: string) => string | undefined {
   // A password manager may mount `.env` as a pipe, which would hold the chat up.

@@ -4,6 +4,7 @@ import { addCallsCommand } from "./commands/calls.ts";
 import { addChatCommand, hasTerminal } from "./commands/chat.ts";
 import { addConfigCommand } from "./commands/config.ts";
 import { addDemoCommand } from "./commands/demo.ts";
+import { addDoctorCommand } from "./commands/doctor.ts";
 import { addDryCommand } from "./commands/dry.ts";
 import { addExampleCommand } from "./commands/example.ts";
 import { addExecCommand } from "./commands/exec.ts";
@@ -72,7 +73,7 @@ const GROUPS: Readonly<Record<string, readonly ((program: Command) => void)[]>> 
     addExampleCommand,
     addMigrateCommand,
   ],
-  "Set up:": [addConfigCommand, addSkillsCommand, addVersionCommand],
+  "Set up:": [addConfigCommand, addDoctorCommand, addSkillsCommand, addVersionCommand],
 };
 
 const FIRST_STEPS = `
