@@ -7,8 +7,14 @@ import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import type { JsonObject } from "../values/json.ts";
 import { stripControls } from "../values/terminal-text.ts";
 import { UserError } from "../values/user-error.ts";
-import type { DoctorOptions } from "./commands/doctor.ts";
 import { note, print, printJson, stdoutStyle, terminalWidth } from "./output.ts";
+
+export interface DoctorOptions {
+  readonly provider?: string;
+  readonly model?: string;
+  readonly baseUrl?: string;
+  readonly json?: boolean;
+}
 
 /** Enough for a model that thinks a little, and it stops a small one that rambles. */
 const MOST_TOKENS = 1024;

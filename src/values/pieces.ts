@@ -12,7 +12,7 @@ export interface Piece extends Value {
 
 /** Expands the references among `parts`. Commands stay, except in a fallback that is not used. */
 export function evaluate(parts: readonly Part[], scope: Scope, options?: ExpandOptions): (Piece | Command)[] {
-  return parts.flatMap((part) => {
+  return parts.flatMap((part): (Piece | Command)[] => {
     if (part.type === "command") return [part];
     if (part.type === "reference") return evaluateReference(part, scope, options);
     return [authored(part.type === "escape" ? "$" : part.text)];

@@ -2,12 +2,7 @@ import type { Command } from "commander";
 import { jsonOption } from "../arguments.ts";
 import { settingsOf } from "../context.ts";
 
-export interface DoctorOptions {
-  readonly provider?: string;
-  readonly model?: string;
-  readonly baseUrl?: string;
-  readonly json?: boolean;
-}
+import type { DoctorOptions } from "../run-doctor.ts";
 
 export function addDoctorCommand(program: Command): void {
   program
