@@ -1,5 +1,7 @@
 /** Folders of src/, lowest first. Folders in one row do not import each other. */
 const rows = [
+  ["base"],
+  ["template", "http-server"],
   ["values"],
   ["llm"],
   ["dag"],
@@ -8,9 +10,12 @@ const rows = [
   ["runtime"],
   ["tools"],
   ["steps"],
+  ["config", "dag-library", "tracing"],
+  ["history", "replay"],
   ["dispatch"],
   ["engine"],
-  ["author"],
+  ["review", "toolset"],
+  ["api", "author"],
   ["tui", "mcp", "server", "web"],
   ["cli"],
 ];

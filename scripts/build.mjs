@@ -10,7 +10,7 @@ const workers = (await readdir("src", { recursive: true }))
 
 await rm("dist", { recursive: true, force: true });
 await build({
-  entryPoints: [{ in: "src/engine/api/index.ts", out: "index" }, ...workers],
+  entryPoints: [{ in: "src/api/index.ts", out: "index" }, ...workers],
   outdir: "dist",
   bundle: true,
   // Each dynamic import becomes a chunk, so a run loads only the SDKs and step types that it uses.
@@ -24,5 +24,5 @@ await build({
 await import("./build-command.mjs");
 await import("./build-web.mjs");
 // That file holds only declarations and imports nothing, so it needs no compiling.
-await copyFile("src/engine/api/types.ts", "dist/index.d.ts");
+await copyFile("src/api/types.ts", "dist/index.d.ts");
 await writeFile("dist/workflow.schema.json", execFileSync(process.execPath, ["dist/cli.js", "schema"]));

@@ -1,4 +1,4 @@
-import { errorMessage } from "../../src/values/user-error.ts";
+import { errorMessage } from "../../src/base/user-error.ts";
 import { type Files, Scratch } from "./scratch.ts";
 
 export interface Request {

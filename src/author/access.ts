@@ -1,6 +1,6 @@
 import { basename, dirname, sep } from "node:path";
+import { isWithin } from "../base/is-within.ts";
 import { lookUp, openFile, resolveLinks } from "../steps/file/disk.ts";
-import { isWithin } from "../values/is-within.ts";
 
 const KEY_FILE =
   /^(?:\.env(?:rc|[._-].*)?|.+\.(?:env|pem|key|p8|p12|pfx|jks|keystore|ppk|kdbx|tfvars)|id_(?:rsa|dsa|ecdsa|ed25519)\w*|[._]netrc|\.(?:pgpass|npmrc|pypirc|git-credentials|htpasswd|my\.cnf)|(?:credentials|secrets?)(?:\.(?:json|toml|ini|txt))?)$/i;

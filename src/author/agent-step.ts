@@ -1,3 +1,4 @@
+import { UserError } from "../base/user-error.ts";
 import { dropUnbegunCalls } from "../conversation/call.ts";
 import type { Conversation } from "../conversation/conversation.ts";
 import type { ConversationEvent, ConversationSink } from "../conversation/events.ts";
@@ -7,7 +8,6 @@ import type { Executor } from "../runtime/executor.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import { budgetsOf } from "../steps/chat/budgets.ts";
 import { Options } from "../steps/options.ts";
-import { UserError } from "../values/user-error.ts";
 import type { ChatLog } from "./chat-log.ts";
 import type { Desk } from "./desk.ts";
 import type { OpenModel } from "./model-picker.ts";

@@ -1,12 +1,12 @@
 import { extname } from "node:path";
+import { isJsonObject, type Json, jsonToText } from "../base/json.ts";
+import { oneLine } from "../base/terminal-text.ts";
 import type { ConversationEvent } from "../conversation/events.ts";
 import { Thread } from "../conversation/thread.ts";
 import type { Dag } from "../dag/dag.ts";
 import { type AssistantMessage, textOf } from "../llm/messages.ts";
 import type { Entry } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
-import { isJsonObject, type Json, jsonToText } from "../values/json.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { type Note, noteOf, type SaveNote } from "./notes.ts";
 import type { CallItem, ChatItem, NoticeItem, ShownRun, TextItem } from "./session.ts";
 

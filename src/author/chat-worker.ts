@@ -1,7 +1,7 @@
+import { errorMessage } from "../base/user-error.ts";
 import { askedIn } from "../engine/control/asked.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import type { RunState } from "../store/run-state.ts";
-import { errorMessage } from "../values/user-error.ts";
 import { agentStep, type Work } from "./agent-step.ts";
 import type { ChatLog } from "./chat-log.ts";
 import type { Desk } from "./desk.ts";

@@ -1,5 +1,5 @@
+import { isJsonObject, jsonToText } from "../base/json.ts";
 import type { Decision, OpenQuestion } from "../conversation/events.ts";
-import { isJsonObject, jsonToText } from "../values/json.ts";
 import type { Answer, ChatQuestion } from "./session.ts";
 import type { Permission } from "./tools/author-tool.ts";
 

@@ -1,8 +1,8 @@
+import { isJsonObject } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
 import { type Answer, answerEvent } from "../engine/control/answers.ts";
 import type { Asked } from "../engine/control/asked.ts";
 import type { PendingAnswer } from "../runtime/runner.ts";
-import { isJsonObject } from "../values/json.ts";
-import { UserError } from "../values/user-error.ts";
 import { type Desk, UNATTENDED } from "./desk.ts";
 
 type Reply = Omit<Answer, "runId">;

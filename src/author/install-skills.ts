@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
 import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
+import { isJsonObject, type JsonObject, tryParseJson } from "../base/json.ts";
+import { errorMessage, UserError } from "../base/user-error.ts";
 import { lookUp } from "../steps/file/disk.ts";
 import { place } from "../steps/file/place.ts";
-import { isJsonObject, type JsonObject, tryParseJson } from "../values/json.ts";
-import { errorMessage, UserError } from "../values/user-error.ts";
 import { skillFiles } from "./skill-files.ts";
 
 /** The hash of each file as it was installed, which tells a user's edit from an older version. */

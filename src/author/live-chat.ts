@@ -1,3 +1,4 @@
+import { errorMessage, UserError } from "../base/user-error.ts";
 import { estimatedTokens } from "../conversation/context-window.ts";
 import type { ConversationEvent } from "../conversation/events.ts";
 import { NO_USAGE } from "../llm/usage.ts";
@@ -5,7 +6,6 @@ import type { LiveEvent } from "../runtime/host.ts";
 import { type RunRecord, runRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
 import { toolName } from "../tools/definition.ts";
-import { errorMessage, UserError } from "../values/user-error.ts";
 import type { ChatLog } from "./chat-log.ts";
 import { type ChatSetting, ChatWorker } from "./chat-worker.ts";
 import { type Attendance, Desk } from "./desk.ts";

@@ -1,7 +1,7 @@
 import { writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
-import { stripControls } from "../values/terminal-text.ts";
-import { errorCode, errorMessage, UserError } from "../values/user-error.ts";
+import { stripControls } from "../base/terminal-text.ts";
+import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 import type { CallItem, ChatItem, ChatView } from "./session.ts";
 import { expandHome, shortPath } from "./short-path.ts";
 

@@ -1,14 +1,14 @@
 import { join } from "node:path";
 import { isMap, isScalar, parseDocument } from "yaml";
+import { decodeText } from "../base/decode-text.ts";
+import { isJsonObject, type JsonObject } from "../base/json.ts";
+import { errorMessage, UserError } from "../base/user-error.ts";
 import { foldKey } from "../dag/rewrite/keys.ts";
 import type { Model } from "../llm/model.ts";
 import { findProvider, firstConfiguredModel, PROVIDERS } from "../llm/providers.ts";
 import { OF_ONE_PROVIDER, openModels } from "../steps/chat/models.ts";
 import { resolveLinks } from "../steps/file/disk.ts";
-import { decodeText } from "../values/decode-text.ts";
-import { isJsonObject, type JsonObject } from "../values/json.ts";
 import { EMPTY_SCOPE } from "../values/scope.ts";
-import { errorMessage, UserError } from "../values/user-error.ts";
 import { withDotenvKeys } from "./provider-keys.ts";
 import { swap } from "./saves.ts";
 import type { ModelChoice, ProviderInfo } from "./session.ts";

@@ -1,12 +1,12 @@
 import { join } from "node:path";
+import { oneLine } from "../base/terminal-text.ts";
+import { errorMessage, UserError } from "../base/user-error.ts";
+import type { Settings } from "../config/settings.ts";
+import { isFolder } from "../dag-library/dag-files.ts";
 import { CHAT_DAG, CHAT_STEP, isChat } from "../engine/chat-runs.ts";
-import { isFolder } from "../engine/dags/dag-files.ts";
 import { Engine } from "../engine/engine.ts";
-import type { Settings } from "../engine/settings.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import type { RunState } from "../store/run-state.ts";
-import { oneLine } from "../values/terminal-text.ts";
-import { errorMessage, UserError } from "../values/user-error.ts";
 import type { ChatLog } from "./chat-log.ts";
 import type { Attendance } from "./desk.ts";
 import { LiveChat } from "./live-chat.ts";

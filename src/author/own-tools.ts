@@ -1,12 +1,12 @@
-import { dagFilesIn, nameIn } from "../engine/dags/dag-files.ts";
-import type { Library } from "../engine/dags/library.ts";
+import { UserError } from "../base/user-error.ts";
+import { dagFilesIn, nameIn } from "../dag-library/dag-files.ts";
+import type { Library } from "../dag-library/library.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import { asChild, checkRunnable } from "../runtime/runnable.ts";
 import { declaredParams } from "../runtime/setup/param-schema.ts";
 import { EXECUTORS } from "../steps/executors.ts";
 import { toolName } from "../tools/definition.ts";
 import { namesMeant } from "../tools/selection.ts";
-import { UserError } from "../values/user-error.ts";
 import { BUILT_IN } from "./tools/catalog.ts";
 
 export interface OwnTools {

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { isFile } from "../engine/dags/dag-files.ts";
+import { isFile } from "../dag-library/dag-files.ts";
 import { Imports } from "../runtime/setup/imports.ts";
 import { wholeReference } from "../values/references.ts";
 import { EMPTY_SCOPE } from "../values/scope.ts";

@@ -1,10 +1,10 @@
 import { mkdir, open, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { dagFileAt, isFile } from "../engine/dags/dag-files.ts";
+import { isWithin } from "../base/is-within.ts";
+import { UserError } from "../base/user-error.ts";
+import { dagFileAt, isFile } from "../dag-library/dag-files.ts";
 import { lookUp, resolveLinks } from "../steps/file/disk.ts";
 import { place } from "../steps/file/place.ts";
-import { isWithin } from "../values/is-within.ts";
-import { UserError } from "../values/user-error.ts";
 import type { SaveNote } from "./notes.ts";
 import { readBytes } from "./text-file.ts";
 import type { Workspace } from "./workspace.ts";

@@ -1,7 +1,7 @@
+import type { Json } from "../base/json.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Usage } from "../llm/usage.ts";
 import type { CallStatus, RunRecord } from "../store/records.ts";
-import type { Json } from "../values/json.ts";
 
 /** What `runTerminalChat` is given. The caller closes `chats` once it returns. */
 export interface TerminalChatOptions {

@@ -1,10 +1,10 @@
+import { readTextFile } from "../base/decode-text.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import { loadDagText } from "../dag/load.ts";
-import type { History } from "../engine/reports/history.ts";
+import type { History } from "../history/history.ts";
 import { runRecord } from "../store/records.ts";
 import { RunState } from "../store/run-state.ts";
-import { readTextFile } from "../values/decode-text.ts";
-import { UserError } from "../values/user-error.ts";
 import { ChatLog } from "./chat-log.ts";
 import type { SaveNote } from "./notes.ts";
 import type { ShownRun } from "./session.ts";

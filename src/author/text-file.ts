@@ -1,6 +1,6 @@
+import { decodeText } from "../base/decode-text.ts";
+import { errorCode, UserError } from "../base/user-error.ts";
 import { openFile } from "../steps/file/disk.ts";
-import { decodeText } from "../values/decode-text.ts";
-import { errorCode, UserError } from "../values/user-error.ts";
 
 const MIB = 1024 * 1024;
 

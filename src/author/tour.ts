@@ -1,9 +1,9 @@
 import { mkdir, mkdtemp, realpath, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { Settings } from "../engine/settings.ts";
+import type { JsonObject } from "../base/json.ts";
+import type { Settings } from "../config/settings.ts";
 import { SCRIPTED_PROVIDER } from "../llm/providers.ts";
-import type { JsonObject } from "../values/json.ts";
 import type { ModelChoice } from "./session.ts";
 
 const NAME = "word-report";

@@ -1,14 +1,14 @@
 import { dirname, join, resolve } from "node:path";
+import { didYouMean } from "../base/nearest.ts";
+import { UserError } from "../base/user-error.ts";
+import type { Settings } from "../config/settings.ts";
 import type { Dag } from "../dag/dag.ts";
+import { dagFileAt, dagFilesIn, isFile, nameIn } from "../dag-library/dag-files.ts";
 import { CHAT_DAG } from "../engine/chat-runs.ts";
-import { dagFileAt, dagFilesIn, isFile, nameIn } from "../engine/dags/dag-files.ts";
 import type { Engine } from "../engine/engine.ts";
-import type { Settings } from "../engine/settings.ts";
 import { foreseeSecrets } from "../runtime/setup/imports.ts";
 import type { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import { RunState } from "../store/run-state.ts";
-import { didYouMean } from "../values/nearest.ts";
-import { UserError } from "../values/user-error.ts";
 import { Access } from "./access.ts";
 import { Memory } from "./memory.ts";
 import type { DagSummary } from "./session.ts";

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { durationMs } from "../base/duration.ts";
 import { type GivenParams, isJsonParams, paramsFromText } from "../runtime/setup/params.ts";
-import { durationMs } from "../values/duration.ts";
 import { authored } from "../values/value.ts";
 
-export { parseList } from "../engine/reports/filters.ts";
+export { parseList } from "../history/filters.ts";
 
 export function jsonOption(): Option {
   return new Option("--json", "print JSON");
@@ -18,7 +18,7 @@ export function formatOption(formats: readonly string[]): Option {
   return new Option("-f, --format <format>", "how to print them").choices(formats).default(formats[0]);
 }
 
-/** The filters that runs and calls share. `engine/reports/filters.ts` reads their text. */
+/** The filters that runs and calls share. `history/filters.ts` reads their text. */
 export function addSharedFilters(command: Command): Command {
   return command
     .option("--text <text>", "only those that hold this text, in any case")

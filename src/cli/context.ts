@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { Library } from "../engine/dags/library.ts";
+import { resolveSettings, type SettingOverrides, type Settings } from "../config/settings.ts";
+import { Library } from "../dag-library/library.ts";
 import type { Engine } from "../engine/engine.ts";
-import { resolveSettings, type SettingOverrides, type Settings } from "../engine/settings.ts";
 import { note } from "./output.ts";
 
 export interface GlobalOptions extends SettingOverrides {

@@ -2,12 +2,12 @@ import { createHash } from "node:crypto";
 import { statSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { readTextFile } from "../base/decode-text.ts";
 import { loadDagText } from "../dag/load.ts";
 import { MAX_FILE_BYTES } from "../dag/tree/limits.ts";
-import { offeredTool } from "../engine/calls/tool-catalog.ts";
-import type { Library } from "../engine/dags/library.ts";
+import type { Library } from "../dag-library/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
-import { readTextFile } from "../values/decode-text.ts";
+import { offeredTool } from "../toolset/tool-catalog.ts";
 import { readCached, writeCached } from "./launch/cache-file.ts";
 import { cacheFolder } from "./launch/cache-folder.ts";
 

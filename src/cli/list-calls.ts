@@ -1,10 +1,10 @@
-import { type CallFilterText, callFilter } from "../engine/reports/filters.ts";
-import type { History } from "../engine/reports/history.ts";
+import { type CsvColumns, csvReport } from "../base/csv.ts";
+import { jsonToText } from "../base/json.ts";
+import { type CallFilterText, callFilter } from "../history/filters.ts";
+import type { History } from "../history/history.ts";
 import type { ToolStats } from "../store/call-stats.ts";
 import type { CallRecord } from "../store/records.ts";
 import { renderCalls, renderCallTable, renderToolStats } from "../tui/record-tables.ts";
-import { type CsvColumns, csvReport } from "../values/csv.ts";
-import { jsonToText } from "../values/json.ts";
 import { note, print, printJson, stdoutStyle, terminalWidth } from "./output.ts";
 
 type Format = "list" | "table" | "json" | "csv";

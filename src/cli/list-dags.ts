@@ -1,11 +1,11 @@
+import type { Json } from "../base/json.ts";
+import { oneLine } from "../base/terminal-text.ts";
+import type { Settings } from "../config/settings.ts";
+import { dagFilesIn, nameIn } from "../dag-library/dag-files.ts";
 import { nextFiring } from "../dispatch/schedule/slots.ts";
 import { formatInZone } from "../dispatch/schedule/zone.ts";
-import { dagFilesIn, nameIn } from "../engine/dags/dag-files.ts";
 import type { Engine } from "../engine/engine.ts";
-import type { Settings } from "../engine/settings.ts";
 import type { RunStatus } from "../store/events.ts";
-import type { Json } from "../values/json.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { withEngine } from "./context.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";
 

@@ -1,9 +1,9 @@
-import { type RunFilterText, runFilter } from "../engine/reports/filters.ts";
-import type { History } from "../engine/reports/history.ts";
+import { type CsvColumns, csvReport } from "../base/csv.ts";
+import { type RunFilterText, runFilter } from "../history/filters.ts";
+import type { History } from "../history/history.ts";
 import { addUsage, NO_USAGE } from "../llm/usage.ts";
 import type { RunRecord } from "../store/records.ts";
 import { formatSpending } from "../tui/format.ts";
-import { type CsvColumns, csvReport } from "../values/csv.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";
 
 export interface HistoryOptions extends RunFilterText {

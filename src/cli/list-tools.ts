@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
-import { gatherTools, type ToolCatalog, toolCatalog } from "../engine/calls/tool-catalog.ts";
-import { isFolder } from "../engine/dags/dag-files.ts";
-import type { Library } from "../engine/dags/library.ts";
+import { UserError } from "../base/user-error.ts";
+import { isFolder } from "../dag-library/dag-files.ts";
+import type { Library } from "../dag-library/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import { portableSchema } from "../llm/portable-schema.ts";
 import { TOOL_FORMATS, type ToolFormat } from "../llm/tool-formats.ts";
-import { UserError } from "../values/user-error.ts";
+import { gatherTools, type ToolCatalog, toolCatalog } from "../toolset/tool-catalog.ts";
 import { filesNamed } from "./dag-paths.ts";
 import { note, printJson } from "./output.ts";
 

@@ -1,6 +1,6 @@
 import { StringDecoder } from "node:string_decoder";
-import type { LogPiece, LogSource } from "../engine/reports/log-feed.ts";
-import { oneLine, stripControls } from "../values/terminal-text.ts";
+import { oneLine, stripControls } from "../base/terminal-text.ts";
+import type { LogPiece, LogSource } from "../history/log-feed.ts";
 import { note, safeJson, stdoutStyle } from "./output.ts";
 
 type Pieces = AsyncIterable<LogPiece>;

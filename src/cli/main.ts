@@ -1,7 +1,7 @@
 #!/usr/bin/env node
+import { errorMessage, UserError } from "../base/user-error.ts";
 import { allowDirectRequests } from "../llm/transport/send.ts";
 import { allowPosixSpawn } from "../runtime/process/posix-spawn.ts";
-import { errorMessage, UserError } from "../values/user-error.ts";
 import { note } from "./output.ts";
 import { createProgram, withDefaultCommand } from "./program.ts";
 import { isFetchUntouched } from "./untouched-fetch.ts";

@@ -1,5 +1,5 @@
 import { formatDiagnostic } from "../dag/diagnostic.ts";
-import { type Library, renamed } from "../engine/dags/library.ts";
+import { type Library, renamed } from "../dag-library/library.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
 import { givenParams } from "./arguments.ts";

@@ -1,5 +1,5 @@
+import { stripControls } from "../base/terminal-text.ts";
 import { Style } from "../tui/style.ts";
-import { stripControls } from "../values/terminal-text.ts";
 
 export const stdoutStyle: Style = new Style(process.stdout);
 

@@ -1,6 +1,6 @@
 import type { ChatItem, Chats } from "../author/session.ts";
-import { oneLine, stripControls } from "../values/terminal-text.ts";
-import { UserError } from "../values/user-error.ts";
+import { oneLine, stripControls } from "../base/terminal-text.ts";
+import { UserError } from "../base/user-error.ts";
 import { note, print, printJson } from "./output.ts";
 import { withStopSignals } from "./stop-signals.ts";
 

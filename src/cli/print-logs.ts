@@ -1,12 +1,12 @@
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { History } from "../engine/reports/history.ts";
-import { hasEnded, type LogChoice, LogFeed, type LogPiece } from "../engine/reports/log-feed.ts";
-import { LOG_STREAMS } from "../engine/reports/run-files.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { errorCode, UserError } from "../base/user-error.ts";
+import type { History } from "../history/history.ts";
+import { hasEnded, type LogChoice, LogFeed, type LogPiece } from "../history/log-feed.ts";
+import { LOG_STREAMS } from "../history/run-files.ts";
 import type { RunStatus } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
-import { didYouMean } from "../values/nearest.ts";
-import { errorCode, UserError } from "../values/user-error.ts";
 import { asJsonLines, asJsonList, asText } from "./log-formats.ts";
 import { note } from "./output.ts";
 

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
+import { UserError } from "../base/user-error.ts";
 import type { Engine } from "../engine/engine.ts";
 import { runRecord } from "../store/records.ts";
 import { renderQueued, renderQueues } from "../tui/queue-view.ts";
 import { describeWait } from "../tui/queue-wait.ts";
-import { UserError } from "../values/user-error.ts";
 import { settingsOf, withEngine } from "./context.ts";
 import { newRunOf } from "./open-for-run.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";

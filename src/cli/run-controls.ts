@@ -1,4 +1,4 @@
-import type { RunFiles } from "../engine/reports/run-files.ts";
+import type { RunFiles } from "../history/run-files.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { openProgress } from "../tui/progress.ts";
 import { terminalAsker } from "./ask-person.ts";

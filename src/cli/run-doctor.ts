@@ -1,12 +1,12 @@
 import wrapAnsi from "wrap-ansi";
 import { ModelPicker } from "../author/model-picker.ts";
-import type { Settings } from "../engine/settings.ts";
+import type { JsonObject } from "../base/json.ts";
+import { stripControls } from "../base/terminal-text.ts";
+import { UserError } from "../base/user-error.ts";
+import type { Settings } from "../config/settings.ts";
 import { type Check, diagnose } from "../llm/doctor.ts";
 import { SCRIPTED_PROVIDER } from "../llm/providers.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
-import type { JsonObject } from "../values/json.ts";
-import { stripControls } from "../values/terminal-text.ts";
-import { UserError } from "../values/user-error.ts";
 import { note, print, printJson, stdoutStyle, terminalWidth } from "./output.ts";
 
 export interface DoctorOptions {

@@ -1,10 +1,10 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
+import { oneLine } from "../base/terminal-text.ts";
+import { UserError } from "../base/user-error.ts";
 import type { IssuedWebhook, WebhookRecord, Webhooks } from "../engine/webhooks/webhooks.ts";
 import type { SecretSource } from "../runtime/setup/secret-keeper.ts";
 import { renderTable } from "../tui/table.ts";
-import { oneLine } from "../values/terminal-text.ts";
-import { UserError } from "../values/user-error.ts";
 import { settingsOf, withEngine } from "./context.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";
 

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
+import { oneLine } from "../base/terminal-text.ts";
 import { formatInZone } from "../dispatch/schedule/zone.ts";
 import type { WorkerOptions } from "../engine/workers/worker.ts";
 import { renderWorkers } from "../tui/worker-view.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { type GlobalOptions, settingsOf, withEngine } from "./context.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";
 import { insists, withStopSignals } from "./stop-signals.ts";

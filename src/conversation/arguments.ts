@@ -1,12 +1,12 @@
+import { coerceJson } from "../base/coerce.ts";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/json.ts";
+import { jsonMembers } from "../base/json-members.ts";
+import { type JsonMember, joinJson, splitJson } from "../base/json-path.ts";
+import { checkableSchema, schemaProblems } from "../base/json-schema.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { propertiesOf } from "../base/subschemas.ts";
+import { UserError } from "../base/user-error.ts";
 import type { ToolDefinition } from "../llm/model.ts";
-import { coerceJson } from "../values/coerce.ts";
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../values/json.ts";
-import { jsonMembers } from "../values/json-members.ts";
-import { type JsonMember, joinJson, splitJson } from "../values/json-path.ts";
-import { checkableSchema, schemaProblems } from "../values/json-schema.ts";
-import { didYouMean } from "../values/nearest.ts";
-import { propertiesOf } from "../values/subschemas.ts";
-import { UserError } from "../values/user-error.ts";
 import { possiblyRounded } from "./long-numbers.ts";
 import type { ToolRequest } from "./tool.ts";
 

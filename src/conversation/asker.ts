@@ -1,7 +1,7 @@
+import { UserError } from "../base/user-error.ts";
 import { callsOf } from "../llm/messages.ts";
 import type { Model, Reply } from "../llm/model.ts";
 import { ModelError } from "../llm/model-error.ts";
-import { UserError } from "../values/user-error.ts";
 import { estimatedTokens, tighterCompaction, visibleContext } from "./context-window.ts";
 import { type Conversation, notify, record } from "./conversation.ts";
 import { faultOf } from "./faulty-reply.ts";

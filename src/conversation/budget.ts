@@ -1,7 +1,7 @@
+import { dollars } from "../base/number-text.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Model } from "../llm/model.ts";
 import { addUsage, subtractUsage, type Usage } from "../llm/usage.ts";
-import { dollars } from "../values/number-text.ts";
-import { UserError } from "../values/user-error.ts";
 
 export interface Limits {
   readonly tokens?: number;

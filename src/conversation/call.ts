@@ -1,6 +1,6 @@
-import { keepEnds } from "../values/excerpt.ts";
-import { isJsonObject, tryParseJson } from "../values/json.ts";
-import { didYouMean } from "../values/nearest.ts";
+import { keepEnds } from "../base/excerpt.ts";
+import { isJsonObject, tryParseJson } from "../base/json.ts";
+import { didYouMean } from "../base/nearest.ts";
 import { checkArguments } from "./arguments.ts";
 import { type CallSetting, record } from "./conversation.ts";
 import type { ConversationEvent } from "./events.ts";

@@ -1,8 +1,8 @@
+import { keepEnds } from "../base/excerpt.ts";
+import { oneLine } from "../base/terminal-text.ts";
 import { type Message, textOf } from "../llm/messages.ts";
 import type { ModelRequest } from "../llm/model.ts";
 import { CHARACTERS_PER_TOKEN } from "../llm/usage.ts";
-import { keepEnds } from "../values/excerpt.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import type { Compaction } from "./events.ts";
 import { type Exchange, resultsOf, type Thread } from "./thread.ts";
 

@@ -1,6 +1,6 @@
+import type { JsonObject } from "../base/json.ts";
 import type { Message } from "../llm/messages.ts";
 import type { Model } from "../llm/model.ts";
-import type { JsonObject } from "../values/json.ts";
 import type { Budget } from "./budget.ts";
 import type { ConversationEvent, ConversationSink } from "./events.ts";
 import type { Thread } from "./thread.ts";

@@ -1,6 +1,6 @@
+import type { Json, JsonObject } from "../base/json.ts";
 import type { Message } from "../llm/messages.ts";
 import type { ModelEvent, Reply, ToolDefinition } from "../llm/model.ts";
-import type { Json, JsonObject } from "../values/json.ts";
 import type { CallQuestion, ToolOutcome } from "./tool.ts";
 
 /** What happened in a conversation. Each message is in exactly one event. */

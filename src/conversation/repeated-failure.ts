@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { tryParseJson } from "../values/json.ts";
+import { tryParseJson } from "../base/json.ts";
 import type { CallState, Thread } from "./thread.ts";
 import type { ToolOutcome } from "./tool.ts";
 

@@ -1,7 +1,7 @@
+import { type JsonObject, tryParseJson } from "../base/json.ts";
+import { schemaProblems } from "../base/json-schema.ts";
+import { UserError } from "../base/user-error.ts";
 import { unfenced } from "../llm/output/unfenced.ts";
-import { type JsonObject, tryParseJson } from "../values/json.ts";
-import { schemaProblems } from "../values/json-schema.ts";
-import { UserError } from "../values/user-error.ts";
 
 const MOST_REPAIRS = 2;
 

@@ -1,7 +1,7 @@
+import type { Json } from "../base/json.ts";
 import { callsOf, type Message, type ToolCallPart, type ToolResultMessage } from "../llm/messages.ts";
 import type { StopReason } from "../llm/model.ts";
 import { addUsage, NO_USAGE, type Usage } from "../llm/usage.ts";
-import type { Json } from "../values/json.ts";
 import type { Compaction, ConversationEvent, Decision, OpenQuestion } from "./events.ts";
 import type { CallQuestion, ToolOutcome } from "./tool.ts";
 

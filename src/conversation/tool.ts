@@ -1,5 +1,5 @@
+import type { JsonObject } from "../base/json.ts";
 import type { ToolDefinition } from "../llm/model.ts";
-import type { JsonObject } from "../values/json.ts";
 
 export interface Tool {
   readonly definition: ToolDefinition;

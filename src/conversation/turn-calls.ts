@@ -1,4 +1,4 @@
-import { mapLimited } from "../values/map-limited.ts";
+import { mapLimited } from "../base/map-limited.ts";
 import { Call } from "./call.ts";
 import type { CallSetting } from "./conversation.ts";
 import type { Exchange } from "./thread.ts";

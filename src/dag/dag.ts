@@ -1,4 +1,4 @@
-import type { JsonObject } from "../values/json.ts";
+import type { JsonObject } from "../base/json.ts";
 import type { Assignment, Condition, Step } from "./step.ts";
 
 /** A workflow in the one shape that the runtime knows. Plain data, with references still unexpanded. */

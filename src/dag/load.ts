@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
-import { type DecodedText, readTextFile } from "../values/decode-text.ts";
-import { errorCode, errorMessage, UserError } from "../values/user-error.ts";
+import { type DecodedText, readTextFile } from "../base/decode-text.ts";
+import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 import { compile, type LoadOptions } from "./compile.ts";
 import type { DagFile } from "./dag.ts";
 import type { Diagnostic } from "./diagnostic.ts";

@@ -1,5 +1,5 @@
-import { tryParseJson } from "../values/json.ts";
-import { type JsonMember, splitJson } from "../values/json-path.ts";
+import { tryParseJson } from "../base/json.ts";
+import { type JsonMember, splitJson } from "../base/json-path.ts";
 
 export interface ParamWord {
   readonly name?: string;

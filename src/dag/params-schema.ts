@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject, jsonToText } from "../values/json.ts";
+import { isJsonObject, type JsonObject, jsonToText } from "../base/json.ts";
 import type { Param } from "./dag.ts";
 
 /** The parameters that a JSON Schema declares, in its order. `defaults` beat the schema's own. */

@@ -1,6 +1,6 @@
-import type { JsonObject } from "../values/json.ts";
-import { didYouMean } from "../values/nearest.ts";
-import { UserError } from "../values/user-error.ts";
+import type { JsonObject } from "../base/json.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { UserError } from "../base/user-error.ts";
 import { formsOf } from "./check/forms.ts";
 import type { Fields, Schema } from "./fields/define.ts";
 import { ROOT, ROOT_FIELDS } from "./fields/root.ts";

@@ -1,4 +1,4 @@
-import type { Json, JsonObject } from "../values/json.ts";
+import type { Json, JsonObject } from "../base/json.ts";
 
 export interface Step {
   /** Unique in its DAG: the given name, else the id, else an automatic one. */

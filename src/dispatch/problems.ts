@@ -1,5 +1,5 @@
-import { pause } from "../runtime/interruption.ts";
-import { errorMessage } from "../values/user-error.ts";
+import { pause } from "../base/interruption.ts";
+import { errorMessage } from "../base/user-error.ts";
 
 /** A trouble that lasts is met on every round, and is told once a minute. */
 export class Problems {

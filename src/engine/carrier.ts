@@ -1,3 +1,7 @@
+import { errorMessage } from "../base/user-error.ts";
+import type { Extensions } from "../dag-library/extensions.ts";
+import type { History } from "../history/history.ts";
+import { withRoomForReplays } from "../replay/replay-runs.ts";
 import { restoreDag } from "../runtime/dag-source.ts";
 import { type Executor, withExecutors } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
@@ -10,13 +14,9 @@ import { noteFiles } from "../steps/docker/notes.ts";
 import type { RunEvent } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
-import { errorMessage } from "../values/user-error.ts";
-import { type CallOpening, callDag, isOutsideCall, withCallExecutor } from "./calls/call-run.ts";
+import { type CallOpening, callDag, isOutsideCall, withCallExecutor } from "./call-run.ts";
 import { type Asked, askedIn } from "./control/asked.ts";
 import { applyRetention } from "./control/removal.ts";
-import type { Extensions } from "./extensions.ts";
-import { withRoomForReplays } from "./replay/replay-runs.ts";
-import type { History } from "./reports/history.ts";
 
 /** A run that has ended or waits, with the DAG that it ran. */
 export interface Finished {
@@ -76,7 +76,7 @@ export class Carrier {
     // A child on a worker is traced by whoever follows it for the top-level run.
     const isChild = host.tenure !== undefined && earlier?.started.parentRunId !== undefined;
     if (loaded.dag.blocks.otel === undefined || isChild) return carry(listener);
-    return (await import("./tracing/traced.ts")).traced({ host, loaded, listener, earlier }, carry);
+    return (await import("../tracing/traced.ts")).traced({ host, loaded, listener, earlier }, carry);
   }
 
   async restore(state: RunState): Promise<LoadedDag> {

@@ -1,4 +1,6 @@
 import { join } from "node:path";
+import type { JsonObject } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
 import type { ConversationEvent } from "../conversation/events.ts";
 import { type Executor, withExecutors } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
@@ -8,9 +10,7 @@ import { type PendingAnswer, type RunControls, Runner } from "../runtime/runner.
 import { EXECUTORS } from "../steps/executors.ts";
 import type { RunResumed } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
-import type { JsonObject } from "../values/json.ts";
 import { Secrets } from "../values/secrets.ts";
-import { UserError } from "../values/user-error.ts";
 
 export const CHAT_DAG = "dagwright-chat";
 export const CHAT_STEP = "agent";

@@ -1,7 +1,16 @@
 import { join } from "node:path";
+import { pause } from "../base/interruption.ts";
+import { UserError } from "../base/user-error.ts";
+import type { Settings } from "../config/settings.ts";
+import { isFile } from "../dag-library/dag-files.ts";
+import { Extensions } from "../dag-library/extensions.ts";
+import { Library } from "../dag-library/library.ts";
+import { History } from "../history/history.ts";
+import type { Recording } from "../replay/recording.ts";
+import type { Replay, ReplayRequest } from "../replay/replay.ts";
+import { refuseReplay } from "../replay/replay-runs.ts";
 import { restoreDag } from "../runtime/dag-source.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
-import { pause } from "../runtime/interruption.ts";
 import type { NewRun } from "../runtime/new-run.ts";
 import { afterAnswer, retryStep, retryUnfinished } from "../runtime/resumption.ts";
 import type { RunControls, Runner } from "../runtime/runner.ts";
@@ -9,23 +18,14 @@ import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { StateStore } from "../store/state.ts";
 import type { Store } from "../store/store.ts";
-import { UserError } from "../values/user-error.ts";
-import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./calls/call-run.ts";
+import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./call-run.ts";
 import { Carrier, type Finished } from "./carrier.ts";
 import { ChatRuns, refuseChat } from "./chat-runs.ts";
 import type { Answer } from "./control/answers.ts";
 import { removeRun } from "./control/removal.ts";
 import { dequeueRun, refuseChild, stopRun } from "./control/stop-run.ts";
-import { isFile } from "./dags/dag-files.ts";
-import { Library } from "./dags/library.ts";
-import { Extensions } from "./extensions.ts";
 import { openStore } from "./open-store.ts";
-import type { Recording } from "./replay/recording.ts";
-import type { Replay, ReplayRequest } from "./replay/replay.ts";
-import { refuseReplay } from "./replay/replay-runs.ts";
-import { History } from "./reports/history.ts";
 import { type DrainControls, type EnqueueRequest, Queues } from "./scheduling/queues.ts";
-import type { Settings } from "./settings.ts";
 import { Webhooks } from "./webhooks/webhooks.ts";
 import type { Fleet } from "./workers/fleet.ts";
 import { relayQuestions } from "./workers/relay.ts";
@@ -260,10 +260,10 @@ export class Engine {
   async record(state: RunState, projectFolder: string): Promise<Recording> {
     refuseChat(state, "export or replay");
     refuseOutsideCall(state, "export or replay");
-    return (await import("./replay/record-run.ts")).recordRun(this.#host, state, projectFolder);
+    return (await import("../replay/record-run.ts")).recordRun(this.#host, state, projectFolder);
   }
 
   async prepareReplay(request: ReplayRequest): Promise<Replay> {
-    return (await import("./replay/replay.ts")).prepareReplay(this.#host, this.library, request);
+    return (await import("../replay/replay.ts")).prepareReplay(this.#host, this.library, request);
   }
 }

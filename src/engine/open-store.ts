@@ -1,6 +1,6 @@
+import type { Settings } from "../config/settings.ts";
 import { SqliteStore } from "../store/sqlite/sqlite-store.ts";
 import type { Store } from "../store/store.ts";
-import type { Settings } from "./settings.ts";
 
 export async function openStore(settings: Settings, warn?: (text: string) => void): Promise<Store> {
   const { databaseUrl, variables } = settings;

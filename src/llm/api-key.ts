@@ -1,4 +1,4 @@
-import { UserError } from "../values/user-error.ts";
+import { UserError } from "../base/user-error.ts";
 import type { AccessSource, Key } from "./access.ts";
 import { hasOwnAuthHeader } from "./headers.ts";
 import { type Api, VENDOR_KEY_VARIABLES } from "./providers.ts";

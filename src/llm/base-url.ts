@@ -1,4 +1,4 @@
-import { UserError } from "../values/user-error.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Api } from "./providers.ts";
 
 /** An address as the user gave it, taken apart. */

@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject } from "../values/json.ts";
+import { isJsonObject, type JsonObject } from "../base/json.ts";
 import { ModelError, type ModelErrorKind } from "./model-error.ts";
 
 export interface Failure {

@@ -1,4 +1,4 @@
-import { isJsonObject, type Json, type JsonObject } from "../values/json.ts";
+import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
 import type { Target } from "./adapter.ts";
 import { getJson } from "./transport/get-json.ts";
 import type { Dispatcher } from "./transport/proxy.ts";

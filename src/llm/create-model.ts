@@ -1,5 +1,5 @@
-import { didYouMean } from "../values/nearest.ts";
-import { UserError } from "../values/user-error.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Adapter, Target } from "./adapter.ts";
 import { resolveEndpoint } from "./endpoint.ts";
 import { checkExtraBody } from "./extra-body.ts";

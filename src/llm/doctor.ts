@@ -1,6 +1,6 @@
-import { isJsonObject, type JsonObject, tryParseJson } from "../values/json.ts";
-import { oneLine } from "../values/terminal-text.ts";
-import { UserError } from "../values/user-error.ts";
+import { isJsonObject, type JsonObject, tryParseJson } from "../base/json.ts";
+import { oneLine } from "../base/terminal-text.ts";
+import { UserError } from "../base/user-error.ts";
 import { callsOf, type Message, textOf } from "./messages.ts";
 import type { Model, ModelRequest, Reply, ToolDefinition } from "./model.ts";
 import { ModelError } from "./model-error.ts";

@@ -1,5 +1,5 @@
-import { isJsonObject, type JsonObject } from "../values/json.ts";
-import { UserError } from "../values/user-error.ts";
+import { isJsonObject, type JsonObject } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
 
 /** Fields that the loop relies on, each with the option that sets it. */
 const RESERVED: Readonly<Record<string, string>> = {

@@ -1,5 +1,5 @@
-import { isJsonObject, type JsonObject, jsonToText } from "../values/json.ts";
-import { UserError } from "../values/user-error.ts";
+import { isJsonObject, type JsonObject, jsonToText } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
 import type { ModelSettings } from "./model.ts";
 import type { Api } from "./providers.ts";
 

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { isJsonObject, tryParseJson } from "../values/json.ts";
+import { isJsonObject, tryParseJson } from "../base/json.ts";
 import {
   type AssistantMessage,
   type AssistantPart,

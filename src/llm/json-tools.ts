@@ -1,5 +1,5 @@
-import { isJsonObject, type JsonObject, jsonToText, tryParseJson } from "../values/json.ts";
-import { memberOf } from "../values/json-path.ts";
+import { isJsonObject, type JsonObject, jsonToText, tryParseJson } from "../base/json.ts";
+import { memberOf } from "../base/json-path.ts";
 import { type Outcome, type Prompt, toolCall } from "./adapter.ts";
 import type { AssistantTurn, Turn } from "./history.ts";
 import { type AssistantPart, textOf } from "./messages.ts";

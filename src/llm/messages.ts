@@ -1,4 +1,4 @@
-import { isJsonObject, type Json, type JsonObject } from "../values/json.ts";
+import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
 
 /** The provider-neutral conversation. All of it is plain JSON, because the journal stores it. */
 export type Message = SystemMessage | UserMessage | AssistantMessage | ToolResultMessage;

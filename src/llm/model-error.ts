@@ -1,4 +1,4 @@
-import { UserError } from "../values/user-error.ts";
+import { UserError } from "../base/user-error.ts";
 
 /** Only `transient` is retried. */
 export type ModelErrorKind =

@@ -1,6 +1,6 @@
-import { isJsonObject, tryParseJson } from "../values/json.ts";
-import { didYouMean } from "../values/nearest.ts";
-import { UserError } from "../values/user-error.ts";
+import { isJsonObject, tryParseJson } from "../base/json.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { ModelEnvironment, ModelSettings } from "./model.ts";
 import { NEWEST, readModelName } from "./model-name.ts";

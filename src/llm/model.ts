@@ -1,5 +1,5 @@
+import type { JsonObject } from "../base/json.ts";
 import type { Proxies } from "../values/http/proxies.ts";
-import type { JsonObject } from "../values/json.ts";
 import type { AssistantMessage, Message } from "./messages.ts";
 import type { ServerMemory } from "./server-memory.ts";
 import type { Usage } from "./usage.ts";

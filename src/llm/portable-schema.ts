@@ -1,6 +1,6 @@
-import { isJsonObject, type Json, type JsonObject } from "../values/json.ts";
-import { repairSchema } from "../values/repair-schema.ts";
-import { hasType, listAt, mapSchemas, propertiesOf, referredTo } from "../values/subschemas.ts";
+import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
+import { repairSchema } from "../base/repair-schema.ts";
+import { hasType, listAt, mapSchemas, propertiesOf, referredTo } from "../base/subschemas.ts";
 
 const REFUSED_AT_ROOT = ["$ref", "allOf", "anyOf", "oneOf", "not", "enum", "const"];
 /** Providers compile patterns with other engines, which lack Unicode classes and these named groups. */

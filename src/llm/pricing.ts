@@ -1,4 +1,4 @@
-import { UserError } from "../values/user-error.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { ModelSettings, Price } from "./model.ts";
 import { roundCost, type Usage } from "./usage.ts";

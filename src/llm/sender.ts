@@ -1,5 +1,5 @@
-import { type JsonObject, tryParseJson } from "../values/json.ts";
-import { errorMessage } from "../values/user-error.ts";
+import { type JsonObject, tryParseJson } from "../base/json.ts";
+import { errorMessage } from "../base/user-error.ts";
 import type { Adapter, BodyEditor, Delta, Outcome, Prompt, Target } from "./adapter.ts";
 import { BoundThinking } from "./bound-thinking.ts";
 import { classifyFailure } from "./classify-failure.ts";

@@ -1,4 +1,4 @@
-import { UserError } from "../values/user-error.ts";
+import { UserError } from "../base/user-error.ts";
 import type { ModelSettings } from "./model.ts";
 
 const BUDGET_BY_EFFORT: ReadonlyMap<string, number> = new Map([

@@ -1,5 +1,5 @@
-import { isJsonObject, tryParseJson } from "../values/json.ts";
-import { errorCode, errorMessage } from "../values/user-error.ts";
+import { isJsonObject, tryParseJson } from "../base/json.ts";
+import { errorCode, errorMessage } from "../base/user-error.ts";
 import type { Connection, Target } from "./adapter.ts";
 import { classifyFailure } from "./classify-failure.ts";
 import { ModelError } from "./model-error.ts";

@@ -1,5 +1,5 @@
-import { didYouMean } from "../values/nearest.ts";
-import { UserError } from "../values/user-error.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { WebSearch } from "./model.ts";
 

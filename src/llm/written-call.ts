@@ -1,5 +1,5 @@
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../values/json.ts";
-import { leadingJson, splitJson } from "../values/json-path.ts";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/json.ts";
+import { leadingJson, splitJson } from "../base/json-path.ts";
 
 /** A tool call that a model wrote into its text. */
 export interface WrittenCall {

@@ -5,12 +5,12 @@ import { VALIDATE } from "../author/tools/check.ts";
 import { SCHEMA } from "../author/tools/knowledge.ts";
 import { RUN_STATUS } from "../author/tools/run.ts";
 import { Workspace } from "../author/workspace.ts";
+import { UserError } from "../base/user-error.ts";
+import type { Settings } from "../config/settings.ts";
 import type { ToolOutcome, ToolRequest } from "../conversation/tool.ts";
-import { OutsideCalls } from "../engine/calls/outside-calls.ts";
 import type { Engine } from "../engine/engine.ts";
-import type { Settings } from "../engine/settings.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
-import { UserError } from "../values/user-error.ts";
+import { OutsideCalls } from "../toolset/outside-calls.ts";
 
 /** These change nothing, and need no more of a chat than its workspace. */
 const SERVED: readonly AuthorTool[] = [SCHEMA, VALIDATE, RUN_STATUS];

@@ -10,11 +10,11 @@ import {
   type Server,
   type ServerContext,
 } from "@modelcontextprotocol/server";
+import { interruption, LONGEST_TIMER_MS } from "../base/interruption.ts";
+import { UserError } from "../base/user-error.ts";
 import type { OpenQuestion } from "../conversation/events.ts";
-import type { CallOptions, CallResult, OutsideCalls } from "../engine/calls/outside-calls.ts";
 import type { Asked } from "../engine/control/asked.ts";
-import { interruption, LONGEST_TIMER_MS } from "../runtime/interruption.ts";
-import { UserError } from "../values/user-error.ts";
+import type { CallOptions, CallResult, OutsideCalls } from "../toolset/outside-calls.ts";
 import { type AskedCall, answerOf, canElicit, formOf, type Reply } from "./elicitation.ts";
 import { Progress } from "./progress.ts";
 

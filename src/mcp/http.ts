@@ -2,11 +2,11 @@ import { createServer, type IncomingMessage, type ServerResponse } from "node:ht
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createMcpHandler, isLegacyRequest } from "@modelcontextprotocol/server";
-import { readBody } from "../engine/http/body.ts";
-import { Gate, type GateSetting, newToken } from "../engine/http/gate.ts";
-import { closeServer, listen } from "../engine/http/listen.ts";
+import { errorMessage } from "../base/user-error.ts";
+import { readBody } from "../http-server/body.ts";
+import { Gate, type GateSetting, newToken } from "../http-server/gate.ts";
+import { closeServer, listen } from "../http-server/listen.ts";
 import { bearerToken } from "../values/header.ts";
-import { errorMessage } from "../values/user-error.ts";
 import type { Front } from "./front.ts";
 import type { Service } from "./service.ts";
 import { refusal, Sessions } from "./sessions.ts";

@@ -1,8 +1,8 @@
 import { statSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { dagFilesIn, isFile } from "../engine/dags/dag-files.ts";
-import { interruption, pause } from "../runtime/interruption.ts";
-import { errorMessage } from "../values/user-error.ts";
+import { interruption, pause } from "../base/interruption.ts";
+import { errorMessage } from "../base/user-error.ts";
+import { dagFilesIn, isFile } from "../dag-library/dag-files.ts";
 import { type HttpSetting, openHttp } from "./http.ts";
 import { Service, type ServiceSetting } from "./service.ts";
 import { openStdio } from "./stdio.ts";

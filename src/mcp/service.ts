@@ -1,11 +1,11 @@
 import { dirname, resolve } from "node:path";
 import { type McpRequestContext, Server, type Tool } from "@modelcontextprotocol/server";
 import manifest from "../../package.json" with { type: "json" };
-import { OutsideCalls } from "../engine/calls/outside-calls.ts";
-import type { OfferedTool, ToolSelection } from "../engine/calls/tool-catalog.ts";
-import { isFolder } from "../engine/dags/dag-files.ts";
+import type { Settings } from "../config/settings.ts";
+import { isFolder } from "../dag-library/dag-files.ts";
 import type { Engine } from "../engine/engine.ts";
-import type { Settings } from "../engine/settings.ts";
+import { OutsideCalls } from "../toolset/outside-calls.ts";
+import type { OfferedTool, ToolSelection } from "../toolset/tool-catalog.ts";
 import { AUTHORING_TOOLS, callAuthoringTool } from "./authoring.ts";
 import { CallDesk, type DeskSetting } from "./call-desk.ts";
 import { serveReferences } from "./references.ts";

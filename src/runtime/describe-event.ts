@@ -1,7 +1,7 @@
+import { jsonToText } from "../base/json.ts";
+import { oneLine } from "../base/terminal-text.ts";
 import type { Entry } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
-import { jsonToText } from "../values/json.ts";
-import { oneLine } from "../values/terminal-text.ts";
 
 const EXCERPT = 120;
 const LONGEST_LINE = 1000;

@@ -1,4 +1,5 @@
 import type { Readable } from "node:stream";
+import type { JsonObject } from "../base/json.ts";
 import type { Budget } from "../conversation/budget.ts";
 import type { ConversationSink } from "../conversation/events.ts";
 import type { Thread } from "../conversation/thread.ts";
@@ -9,7 +10,6 @@ import type { Question, RunStarted } from "../store/events.ts";
 import type { RunRecord, StepRecord } from "../store/records.ts";
 import type { Placement } from "../store/selector.ts";
 import type { StateStore } from "../store/state.ts";
-import type { JsonObject } from "../values/json.ts";
 import type { Launch } from "../values/launch.ts";
 import type { Scope } from "../values/scope.ts";
 import type { SealedValue, Secrets } from "../values/secrets.ts";

@@ -1,10 +1,10 @@
+import { interruption, pause } from "../base/interruption.ts";
 import { controllerOf } from "../dag/controller.ts";
 import type { Step } from "../dag/step.ts";
 import type { StepResult } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import { callStep } from "./called-steps.ts";
 import { Frontier, type Placed } from "./frontier.ts";
-import { interruption, pause } from "./interruption.ts";
 import { letsDependentsRun } from "./outcome.ts";
 import type { Run, RunSetup } from "./run.ts";
 import type { StepJob } from "./step/attempt-plan.ts";

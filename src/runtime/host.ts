@@ -1,10 +1,10 @@
+import type { JsonObject } from "../base/json.ts";
 import type { ReplyDelta } from "../conversation/events.ts";
 import type { Tool } from "../conversation/tool.ts";
 import type { Dag, DagFile } from "../dag/dag.ts";
 import type { Entry } from "../store/events.ts";
 import type { RunState, StepState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
-import type { JsonObject } from "../values/json.ts";
 import type { Scope } from "../values/scope.ts";
 import type { Secrets } from "../values/secrets.ts";
 import type { Tenure, Workers } from "./remote/workers.ts";

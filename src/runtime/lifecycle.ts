@@ -1,12 +1,12 @@
+import { type Interruption, interruption } from "../base/interruption.ts";
+import { errorMessage } from "../base/user-error.ts";
 import { LOST_RUN_ERROR, type RunStatus } from "../store/events.ts";
 import { StoreError } from "../store/store.ts";
-import { errorMessage } from "../values/user-error.ts";
 import { skipUncalled } from "./called-steps.ts";
 import { Evaluator } from "./evaluator.ts";
 import { runGraph } from "./graph.ts";
 import { Handlers } from "./handlers.ts";
 import { holdContainer } from "./hold-container.ts";
-import { type Interruption, interruption } from "./interruption.ts";
 import { notifyOfRun } from "./notify.ts";
 import { type Outcome, outcomeOfSteps, STOPPED, stoppedAfter, UNMET_PRECONDITION } from "./outcome.ts";
 import { endLeftovers, processSetting } from "./process/setting.ts";

@@ -1,6 +1,6 @@
+import { isJsonObject, type Json } from "../base/json.ts";
 import { type AssistantMessage, type AssistantPart, isSigned } from "../llm/messages.ts";
 import type { RunEvent } from "../store/events.ts";
-import { isJsonObject, type Json } from "../values/json.ts";
 import type { Secrets } from "../values/secrets.ts";
 
 /** Masks an event's free text. Values that a later step may need arrive already sealed. */

@@ -1,4 +1,4 @@
-import { UserError } from "../values/user-error.ts";
+import { UserError } from "../base/user-error.ts";
 import type { LoadedDag } from "./host.ts";
 
 const MAX_DEPTH = 32;

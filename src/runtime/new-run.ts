@@ -1,11 +1,11 @@
 import { randomBytes } from "node:crypto";
 import { dirname, join } from "node:path";
+import { UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { RunStarted, WebhookRequest } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Placement } from "../store/selector.ts";
 import type { StateCondition } from "../store/state.ts";
-import { UserError } from "../values/user-error.ts";
 import type { Value } from "../values/value.ts";
 import { saveSource } from "./dag-source.ts";
 import type { LoadedDag } from "./host.ts";

@@ -1,6 +1,6 @@
-import { isJsonObject } from "../values/json.ts";
+import { isJsonObject } from "../base/json.ts";
+import { errorMessage } from "../base/user-error.ts";
 import { EMPTY_SCOPE, type Scope } from "../values/scope.ts";
-import { errorMessage } from "../values/user-error.ts";
 import type { Notice } from "./host.ts";
 import { type Outcome, STOPPED, UNMET_PRECONDITION } from "./outcome.ts";
 import type { Run } from "./run.ts";

@@ -1,7 +1,7 @@
+import { oneLine } from "../base/terminal-text.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Trigger } from "../store/events.ts";
-import { oneLine } from "../values/terminal-text.ts";
-import { UserError } from "../values/user-error.ts";
 
 /** Any other run is a part of something that is under way: another run, a chat, or a client's call. */
 const OF_THEIR_OWN: readonly Trigger[] = ["manual", "api", "schedule", "catchup", "webhook", "enqueue"];

@@ -1,5 +1,5 @@
+import { errorMessage } from "../base/user-error.ts";
 import type { RunStatus } from "../store/events.ts";
-import { errorMessage } from "../values/user-error.ts";
 
 export interface Resource {
   /** `waiting` means that another process may carry the run on later. */

@@ -1,10 +1,10 @@
+import { didYouMean } from "../base/nearest.ts";
+import { UserError } from "../base/user-error.ts";
 import { Thread } from "../conversation/thread.ts";
 import { controllerOf } from "../dag/controller.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { RunResumed, StepStatus } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
-import { didYouMean } from "../values/nearest.ts";
-import { UserError } from "../values/user-error.ts";
 import { downstreamOf } from "./frontier.ts";
 import { handlerSteps } from "./handler-steps.ts";
 import { letsDependentsRun } from "./outcome.ts";

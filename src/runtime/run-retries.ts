@@ -1,7 +1,7 @@
+import { isJsonObject, type Json } from "../base/json.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { StateKey, StateStore } from "../store/state.ts";
-import { isJsonObject, type Json } from "../values/json.ts";
 import type { Outcome } from "./outcome.ts";
 import { queueOf } from "./queue-name.ts";
 import type { Run } from "./run.ts";

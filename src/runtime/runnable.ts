@@ -1,6 +1,6 @@
+import { UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Step } from "../dag/step.ts";
-import { UserError } from "../values/user-error.ts";
 import type { Executors } from "./executor.ts";
 import type { DagFinder, LoadedDag } from "./host.ts";
 

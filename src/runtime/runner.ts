@@ -1,14 +1,14 @@
+import { type Interruption, interruption } from "../base/interruption.ts";
+import { UserError } from "../base/user-error.ts";
 import type { ConversationSink } from "../conversation/events.ts";
 import type { RunClaimed, RunEvent, RunQueued, RunResumed } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
 import { anyTakes } from "../store/workers.ts";
-import { UserError } from "../values/user-error.ts";
 import type { AnswerEvent } from "./answers/offers.ts";
 import { parentRun } from "./children.ts";
 import { courseOf } from "./course.ts";
 import type { Executors } from "./executor.ts";
 import type { Host, LoadedDag, RunListener } from "./host.ts";
-import { type Interruption, interruption } from "./interruption.ts";
 import { Journal } from "./journal.ts";
 import { carryOut } from "./lifecycle.ts";
 import { recordLostUsage } from "./lost-usage.ts";

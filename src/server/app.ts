@@ -1,8 +1,8 @@
 import type { HttpBindings } from "@hono/node-server";
 import { type Context, Hono } from "hono";
-import type { Gate } from "../engine/http/gate.ts";
-import { NotFound } from "../engine/review/refusals.ts";
-import { interruption } from "../runtime/interruption.ts";
+import { interruption } from "../base/interruption.ts";
+import { NotFoundError } from "../base/user-error.ts";
+import type { Gate } from "../http-server/gate.ts";
 import { bearerToken } from "../values/header.ts";
 import { download } from "./download.ts";
 import { eventStream } from "./event-stream.ts";
@@ -53,17 +53,19 @@ export function createApp(setting: AppSetting): Hono<Env> {
     );
   // Its sender has no server token, and must not be told to get one.
   app.post(`${API_PREFIX}/webhooks/*`, () => {
-    throw new NotFound(
+    throw new NotFoundError(
       "A webhook's URL ends in its DAG's name, with no slash after it and any / in it as %2F.",
     );
   });
   app.all("/api/*", ({ env, req }) => {
     requireToken(gate, bearerToken(env.incoming.headers.authorization));
-    throw new NotFound(`There is no route ${req.method} ${req.path}. ${API_PREFIX}/openapi.json lists them.`);
+    throw new NotFoundError(
+      `There is no route ${req.method} ${req.path}. ${API_PREFIX}/openapi.json lists them.`,
+    );
   });
   app.get("*", ({ req }) => pages.respond(req.path, req.header("if-none-match")));
   app.notFound(() =>
-    refuse(new NotFound(`The API is under ${API_PREFIX}. Anything else is a page, to GET.`), note),
+    refuse(new NotFoundError(`The API is under ${API_PREFIX}. Anything else is a page, to GET.`), note),
   );
   return app;
 }
@@ -86,7 +88,7 @@ async function answer(
   const query = route.access === "open" || route.access === "own" ? {} : readQuery(route, url.searchParams);
   const path = { id: "", name: "", item: "", ...req.param() };
   if (Object.values(path).some((part) => part.includes("\0")))
-    throw new NotFound("No name holds a NUL character. Check the URL.");
+    throw new NotFoundError("No name holds a NUL character. Check the URL.");
   // `readQuery` has checked it against the schemas that `route()` tied to the handler's type.
   const request = {
     ...services,

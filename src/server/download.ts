@@ -1,5 +1,5 @@
-import type { RunFile } from "../engine/reports/run-files.ts";
-import { UserError } from "../values/user-error.ts";
+import { UserError } from "../base/user-error.ts";
+import type { RunFile } from "../history/run-files.ts";
 import { HttpRefusal } from "./route.ts";
 
 /** Whatever a step wrote is only ever bytes to be saved, so an HTML or SVG artifact cannot run in our origin. */

@@ -1,5 +1,5 @@
-import type { Refusal } from "../engine/review/rest.ts";
-import { isJsonObject, type Json, type JsonObject } from "../values/json.ts";
+import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
+import type { Refusal } from "../review/rest.ts";
 import { API_PREFIX, type Reply, type Route } from "./route.ts";
 import { described, object, TEXT } from "./schemas/build.ts";
 

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { readdir, readFile } from "node:fs/promises";
 import { extname, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { NotFound } from "../engine/review/refusals.ts";
+import { NotFoundError } from "../base/user-error.ts";
 
 /** The built code lies directly in dist/. */
 const FOLDER = fileURLToPath(new URL("./web", import.meta.url));
@@ -53,7 +53,7 @@ export class Pages {
     const asset = this.#assets.get(path.startsWith("/assets/") ? path : "/index.html");
     if (!asset) {
       const isBuilt = this.#assets.size > 0;
-      throw new NotFound(
+      throw new NotFoundError(
         isBuilt ? "There is no such file. Reload the page." : 'The pages are missing. Run "npm run build".',
       );
     }

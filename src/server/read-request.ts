@@ -1,13 +1,13 @@
 import { isUtf8 } from "node:buffer";
 import type { IncomingMessage } from "node:http";
-import { readBody } from "../engine/http/body.ts";
-import type { Gate } from "../engine/http/gate.ts";
-import { coerceToSchema } from "../values/coerce.ts";
+import { coerceToSchema } from "../base/coerce.ts";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/json.ts";
+import { schemaProblems } from "../base/json-schema.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { UserError } from "../base/user-error.ts";
+import { readBody } from "../http-server/body.ts";
+import type { Gate } from "../http-server/gate.ts";
 import { bearerToken } from "../values/header.ts";
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../values/json.ts";
-import { schemaProblems } from "../values/json-schema.ts";
-import { didYouMean } from "../values/nearest.ts";
-import { UserError } from "../values/user-error.ts";
 import { HttpRefusal, type Route } from "./route.ts";
 
 export function requireToken(gate: Gate, token: string | undefined): void {

@@ -1,9 +1,8 @@
-import { NoSuchRunFile } from "../engine/reports/run-files.ts";
-import { NotFound, WrongMoment } from "../engine/review/refusals.ts";
-import type { Refusal } from "../engine/review/rest.ts";
+import { ConflictError, errorMessage, NotFoundError, UserError } from "../base/user-error.ts";
 import { WebhookRefusal } from "../engine/webhooks/webhook-request.ts";
+import { NoSuchRunFile } from "../history/run-files.ts";
+import type { Refusal } from "../review/rest.ts";
 import { JournalConflict, StoreError } from "../store/store.ts";
-import { errorMessage, UserError } from "../values/user-error.ts";
 import { HttpRefusal } from "./route.ts";
 
 export type Note = (text: string) => void;
@@ -23,8 +22,8 @@ export function refuse(error: unknown, note: Note): Response {
 
 function statusOf(error: unknown): number {
   if (error instanceof HttpRefusal || error instanceof WebhookRefusal) return error.status;
-  if (error instanceof NotFound || error instanceof NoSuchRunFile) return 404;
-  if (error instanceof WrongMoment || error instanceof JournalConflict) return 409;
+  if (error instanceof NotFoundError || error instanceof NoSuchRunFile) return 404;
+  if (error instanceof ConflictError || error instanceof JournalConflict) return 409;
   if (error instanceof StoreError) return 503;
   return error instanceof UserError ? 400 : 500;
 }

@@ -1,12 +1,12 @@
 import type { IncomingHttpHeaders } from "node:http";
+import type { JsonObject } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
 import type { Engine } from "../engine/engine.ts";
-import type { RunFile } from "../engine/reports/run-files.ts";
-import type { BackgroundRuns } from "../engine/review/background-runs.ts";
-import type { Live } from "../engine/review/live.ts";
-import type { ServerInfo } from "../engine/review/rest.ts";
-import type { Searches } from "../engine/review/searches.ts";
-import type { JsonObject } from "../values/json.ts";
-import { UserError } from "../values/user-error.ts";
+import type { RunFile } from "../history/run-files.ts";
+import type { BackgroundRuns } from "../review/background-runs.ts";
+import type { Live } from "../review/live.ts";
+import type { ServerInfo } from "../review/rest.ts";
+import type { Searches } from "../review/searches.ts";
 import { type Fields, listOf } from "./schemas/build.ts";
 
 export const API_PREFIX = "/api/v1";

@@ -1,7 +1,7 @@
 import { chmodSync, existsSync, linkSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { newToken } from "../engine/http/gate.ts";
-import { errorCode, errorMessage, UserError } from "../values/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
+import { newToken } from "../http-server/gate.ts";
 
 export interface Token {
   readonly text: string;

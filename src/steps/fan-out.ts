@@ -1,10 +1,10 @@
+import { type Json, jsonToText, tryParseJson } from "../base/json.ts";
+import { jsonItems } from "../base/json-members.ts";
+import { mapLimited } from "../base/map-limited.ts";
+import { UserError } from "../base/user-error.ts";
 import type { ChildRun, Execution } from "../runtime/executor.ts";
 import { expand, expandJson } from "../values/expand.ts";
-import { type Json, jsonToText, tryParseJson } from "../values/json.ts";
-import { jsonItems } from "../values/json-members.ts";
-import { mapLimited } from "../values/map-limited.ts";
 import type { Scope } from "../values/scope.ts";
-import { UserError } from "../values/user-error.ts";
 import type { Value } from "../values/value.ts";
 
 const MAX_ITEMS = 1000;

@@ -1,8 +1,8 @@
+import { type ExactJson, isJsonNumber, Numeral } from "../base/exact-json.ts";
+import type { Json } from "../base/json.ts";
 import type { StepSite } from "../dag/step-type.ts";
 import { mapScalars } from "../dag/tree/node.ts";
-import { type Datum, isJsonNumber, Numeral } from "../values/datum.ts";
 import { expand } from "../values/expand.ts";
-import type { Json } from "../values/json.ts";
 import { refuseNul } from "../values/nul.ts";
 import type { Scope } from "../values/scope.ts";
 
@@ -27,7 +27,7 @@ export function isDataText(data: Json): data is string {
 }
 
 /** `with.data` with the references in its strings filled in. */
-export function inlineData(data: Json, scope: Scope): Datum {
+export function inlineData(data: Json, scope: Scope): ExactJson {
   if (typeof data === "number") return new Numeral(String(data));
   if (typeof data === "string") {
     if (isDigits(data)) return new Numeral(data.slice(DIGITS.length));

@@ -1,5 +1,5 @@
 import { accessSync, constants, statSync } from "node:fs";
-import { errorCode, errorMessage, UserError } from "../values/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 
 /** The size of a file that a step is to send. Checked first, so that nothing is sent in part. */
 export function sizeOfInput(path: string, field: string): number {

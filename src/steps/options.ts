@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
+import { isJsonObject, type Json, type JsonObject, jsonToText } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
 import type { StepContext } from "../runtime/executor.ts";
 import { type ExpandOptions, expand, expandJson, expandPath } from "../values/expand.ts";
-import { isJsonObject, type Json, type JsonObject, jsonToText } from "../values/json.ts";
-import { UserError } from "../values/user-error.ts";
 import type { Value } from "../values/value.ts";
 
 type Place = Pick<StepContext, "scope" | "workingDir"> &

@@ -1,7 +1,7 @@
+import type { JsonObject } from "../base/json.ts";
 import type { BudgetShare } from "../conversation/budget.ts";
 import type { ConversationEvent } from "../conversation/events.ts";
 import type { Usage } from "../llm/usage.ts";
-import type { JsonObject } from "../values/json.ts";
 import type { SealedValue } from "../values/secrets.ts";
 import type { DagSource } from "./dag-source.ts";
 import type { RunPlace } from "./place.ts";

@@ -1,7 +1,7 @@
 import { constants, type Stats } from "node:fs";
 import { type FileHandle, lstat, open, readdir, realpath } from "node:fs/promises";
 import { basename, isAbsolute, join, sep } from "node:path";
-import { errorCode, errorMessage, UserError } from "../values/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 
 const CHUNK_BYTES = 64 * 1024;
 export const MOST_ARTIFACTS = 10_000;

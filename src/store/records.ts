@@ -1,6 +1,6 @@
+import type { Json } from "../base/json.ts";
 import type { ToolOutcome } from "../conversation/tool.ts";
 import type { Usage } from "../llm/usage.ts";
-import type { Json } from "../values/json.ts";
 import type { SealedValue } from "../values/secrets.ts";
 import type { Question, RunStatus, StepStatus, Trigger } from "./events.ts";
 import type { RunState, StepState } from "./run-state.ts";

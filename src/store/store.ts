@@ -1,4 +1,4 @@
-import { errorMessage, type Remedy, UserError } from "../values/user-error.ts";
+import { errorMessage, type Remedy, UserError } from "../base/user-error.ts";
 import type { ToolStats } from "./call-stats.ts";
 import type { Entry, RunStatus, Trigger } from "./events.ts";
 import type { FileStore } from "./files.ts";

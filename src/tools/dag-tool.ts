@@ -1,10 +1,10 @@
+import { UserError } from "../base/user-error.ts";
 import { cutOffOutcome, type Tool, WAITING } from "../conversation/tool.ts";
 import type { ChildRequest, ChildRun } from "../runtime/executor.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import { declaredParams } from "../runtime/setup/param-schema.ts";
 import { LOST_RUN_ERROR } from "../store/events.ts";
 import { StoreError } from "../store/store.ts";
-import { UserError } from "../values/user-error.ts";
 import { outside } from "../values/value.ts";
 import { toolDefinition } from "./definition.ts";
 import { toolOutcome } from "./result.ts";

@@ -1,8 +1,8 @@
+import { coerceToSchema } from "../base/coerce.ts";
+import type { JsonObject } from "../base/json.ts";
 import type { Dag, Param } from "../dag/dag.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import type { DeclaredParams } from "../runtime/setup/param-schema.ts";
-import { coerceToSchema } from "../values/coerce.ts";
-import type { JsonObject } from "../values/json.ts";
 
 const ARGUMENT_NAME = /^[A-Za-z_][\w-]*$/;
 

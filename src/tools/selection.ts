@@ -1,6 +1,6 @@
+import { UserError } from "../base/user-error.ts";
 import { isGlob, namesMatching } from "../runtime/dag-names.ts";
 import type { DagFinder, LoadedDag } from "../runtime/host.ts";
-import { UserError } from "../values/user-error.ts";
 import { toolName } from "./definition.ts";
 
 /** The DAGs that a list of names and globs means, in a stable order, since prompt caches match a prefix. */

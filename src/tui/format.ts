@@ -1,7 +1,7 @@
+import { costText } from "../base/number-text.ts";
+import { stripControls } from "../base/terminal-text.ts";
 import type { Usage } from "../llm/usage.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
-import { costText } from "../values/number-text.ts";
-import { stripControls } from "../values/terminal-text.ts";
 
 /** Local time to the second. */
 export function formatTime(iso: string): string {

@@ -1,10 +1,10 @@
 import { createLogUpdate } from "log-update";
-import type { RunFiles } from "../engine/reports/run-files.ts";
+import { oneLine } from "../base/terminal-text.ts";
+import type { RunFiles } from "../history/run-files.ts";
 import type { LiveEvent, RunListener } from "../runtime/host.ts";
 import { readTail } from "../runtime/log-tail.ts";
 import { type CallRecord, runRecord, stepRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { indent, safeLines } from "./format.ts";
 import { callHeading, runHeading, stepHeading } from "./run-view.ts";
 import { Style } from "./style.ts";

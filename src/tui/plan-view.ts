@@ -1,6 +1,6 @@
-import type { Plan, PlannedStep } from "../engine/dags/dry-run.ts";
-import { jsonToText } from "../values/json.ts";
-import { oneLine } from "../values/terminal-text.ts";
+import { jsonToText } from "../base/json.ts";
+import { oneLine } from "../base/terminal-text.ts";
+import type { Plan, PlannedStep } from "../dag-library/dry-run.ts";
 import { indent, safeLines } from "./format.ts";
 import type { Style } from "./style.ts";
 

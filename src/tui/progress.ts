@@ -1,4 +1,4 @@
-import type { RunFiles } from "../engine/reports/run-files.ts";
+import type { RunFiles } from "../history/run-files.ts";
 import { describeEvent } from "../runtime/describe-event.ts";
 import type { RunListener } from "../runtime/host.ts";
 

@@ -1,7 +1,7 @@
+import { isJsonObject } from "../base/json.ts";
+import { stripControls } from "../base/terminal-text.ts";
 import type { OpenQuestion } from "../conversation/events.ts";
 import type { Question } from "../store/events.ts";
-import { isJsonObject } from "../values/json.ts";
-import { stripControls } from "../values/terminal-text.ts";
 import { singleQuoted } from "../values/words.ts";
 
 type Waiter = { readonly step: string } & ({ readonly question: Question } | { readonly call: OpenQuestion });

@@ -1,6 +1,6 @@
+import { oneLine } from "../base/terminal-text.ts";
 import type { QueueRecord } from "../engine/scheduling/queues.ts";
 import type { RunState } from "../store/run-state.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { formatTime } from "./format.ts";
 import type { Style } from "./style.ts";
 import { renderTable } from "./table.ts";

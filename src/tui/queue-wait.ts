@@ -1,5 +1,5 @@
+import { oneLine } from "../base/terminal-text.ts";
 import type { QueueWait } from "../engine/scheduling/queues.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { formatTime } from "./format.ts";
 
 /** What a queued run, or a failed one that is owed a retry, waits for, and how to call that off. */

@@ -1,9 +1,9 @@
+import { jsonToText } from "../base/json.ts";
+import { percent } from "../base/number-text.ts";
+import { oneLine } from "../base/terminal-text.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
 import type { ToolStats } from "../store/call-stats.ts";
 import type { CallRecord, RunRecord } from "../store/records.ts";
-import { jsonToText } from "../values/json.ts";
-import { percent } from "../values/number-text.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { elapsed, formatCost, formatTime, formatTokens, indent } from "./format.ts";
 import type { Style } from "./style.ts";
 import { renderTable } from "./table.ts";

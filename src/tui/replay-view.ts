@@ -1,8 +1,8 @@
 import { structuredPatch } from "diff";
+import { oneLine } from "../base/terminal-text.ts";
 import type { ToolOutcome } from "../conversation/tool.ts";
-import { outputsIn } from "../engine/replay/outputs.ts";
-import type { CallReport, ConversationReport, ReplayReport, Verdict } from "../engine/replay/report.ts";
-import { oneLine } from "../values/terminal-text.ts";
+import { outputsIn } from "../replay/outputs.ts";
+import type { CallReport, ConversationReport, ReplayReport, Verdict } from "../replay/report.ts";
 import { indent, safeLines } from "./format.ts";
 import type { Status, Style } from "./style.ts";
 

@@ -1,9 +1,9 @@
+import { jsonToText } from "../base/json.ts";
+import { oneLine } from "../base/terminal-text.ts";
 import type { Asked } from "../engine/control/asked.ts";
-import type { RunTree } from "../engine/reports/history.ts";
+import type { RunTree } from "../history/history.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
 import type { CallRecord, RunRecord, StepRecord } from "../store/records.ts";
-import { jsonToText } from "../values/json.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { elapsed, formatTime, formatUsage, indent, safeLines } from "./format.ts";
 import type { Style } from "./style.ts";
 import { waitingLines } from "./waiting-view.ts";

@@ -1,8 +1,8 @@
+import { isJsonObject } from "../base/json.ts";
+import { oneLine } from "../base/terminal-text.ts";
 import type { AssistantPart } from "../llm/messages.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import type { Transcript, TranscriptMessage } from "../store/transcript.ts";
-import { isJsonObject } from "../values/json.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { formatUsage, indent, safeLines } from "./format.ts";
 import type { Style } from "./style.ts";
 

@@ -1,4 +1,4 @@
-import { requirePackage } from "../values/require-package.ts";
+import { requirePackage } from "../base/require-package.ts";
 
 /** Each of these takes one column. Other text needs libraries that take longer to load than a list takes to print. */
 const PLAIN = /^[ -~…]*$/;

@@ -1,6 +1,6 @@
+import { oneLine } from "../base/terminal-text.ts";
 import { labelText } from "../store/selector.ts";
 import type { WorkerRecord } from "../store/workers.ts";
-import { oneLine } from "../values/terminal-text.ts";
 import { formatTime } from "./format.ts";
 import type { Style } from "./style.ts";
 import { renderTable } from "./table.ts";

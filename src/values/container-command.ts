@@ -1,4 +1,5 @@
 import { posix } from "node:path";
+import { UserError } from "../base/user-error.ts";
 import { expand } from "./expand.ts";
 import { type Launch, launchProgram, launchScript } from "./launch.ts";
 import { refuseNul } from "./nul.ts";
@@ -6,7 +7,6 @@ import { buildEnvironment } from "./process/environment.ts";
 import { identifyInterpreter, shebangWords } from "./process/interpreter.ts";
 import { wholeReference } from "./references.ts";
 import type { Scope } from "./scope.ts";
-import { UserError } from "./user-error.ts";
 import { splitCommand, splitWords } from "./words.ts";
 
 export interface ContainerCommand {

@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
+import { UserError } from "../base/user-error.ts";
 import type { ExpandOptions } from "./expand.ts";
 import { confinePath, expandHome } from "./paths.ts";
 import { joinPieces, type Piece, toPieces, unfold } from "./pieces.ts";
 import { wholeReference } from "./references.ts";
 import type { Scope } from "./scope.ts";
 import { parseParts } from "./syntax/parse.ts";
-import { UserError } from "./user-error.ts";
 
 /** An image, a name, a user or a port. An outside value fills one part, so it cannot change a registry or an address. */
 export function expandContainerWord(text: string, scope: Scope): string {

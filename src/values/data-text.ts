@@ -1,12 +1,12 @@
 import { randomBytes } from "node:crypto";
-import type { Datum } from "./datum.ts";
-import { tryParseJson } from "./json.ts";
+import type { ExactJson } from "../base/exact-json.ts";
+import { tryParseJson } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
 import { refuseNul } from "./nul.ts";
 import { joinPieces, type Piece, toPieces } from "./pieces.ts";
 import { wholeReference } from "./references.ts";
 import type { Scope } from "./scope.ts";
 import { parseParts } from "./syntax/parse.ts";
-import { UserError } from "./user-error.ts";
 
 const MARK = /value[\da-f]{16}/g;
 
@@ -57,7 +57,7 @@ export function markOutside(text: string, scope: Scope): MarkedText {
 }
 
 /** Puts the values of a `MarkedText` into the data that was parsed from it. */
-export function fillMarks(datum: Datum, values: MarkedText["values"]): Datum {
+export function fillMarks(datum: ExactJson, values: MarkedText["values"]): ExactJson {
   const fill = (text: string): string => text.replace(MARK, (word) => values.get(word) ?? word);
   if (values.size === 0) return datum;
   if (Array.isArray(datum)) return datum.map((item) => fillMarks(item, values));

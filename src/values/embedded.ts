@@ -1,3 +1,4 @@
+import { UserError } from "../base/user-error.ts";
 import { refuseNul } from "./nul.ts";
 import { joinPieces, type Piece, toPieces } from "./pieces.ts";
 import { resolve } from "./resolve.ts";
@@ -5,7 +6,6 @@ import type { Scope } from "./scope.ts";
 import { isPosition } from "./syntax/name.ts";
 import { parseParts } from "./syntax/parse.ts";
 import type { Reference } from "./syntax/parts.ts";
-import { UserError } from "./user-error.ts";
 import type { Value } from "./value.ts";
 
 /** A reference in text of another language, where `$` and `\` mostly mean something else. */

@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from "./json.ts";
+import { isJsonObject, type Json } from "../base/json.ts";
 import { confinePath, expandHome } from "./paths.ts";
 import { compose, evaluate, joinPieces, type Piece, toPieces, unfold } from "./pieces.ts";
 import type { ExpandOptions } from "./resolve.ts";

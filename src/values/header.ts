@@ -1,5 +1,5 @@
+import { UserError } from "../base/user-error.ts";
 import { refuseNul } from "./nul.ts";
-import { UserError } from "./user-error.ts";
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 

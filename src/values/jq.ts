@@ -1,3 +1,4 @@
+import { UserError } from "../base/user-error.ts";
 import { asJsonValue } from "./data-text.ts";
 import { refuseNul } from "./nul.ts";
 import { joinPieces, toPieces } from "./pieces.ts";
@@ -7,7 +8,6 @@ import type { Scope } from "./scope.ts";
 import { isPosition } from "./syntax/name.ts";
 import { parseParts } from "./syntax/parse.ts";
 import type { Reference } from "./syntax/parts.ts";
-import { UserError } from "./user-error.ts";
 import type { Value } from "./value.ts";
 
 /** The jq variable that must hold the array of a program's `values`. */

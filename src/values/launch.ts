@@ -1,10 +1,10 @@
+import { UserError } from "../base/user-error.ts";
 import { refuseNul } from "./nul.ts";
 import { buildEnvironment, fitsInArgument, type Launch } from "./process/environment.ts";
 import { identifyInterpreter, shebangWords } from "./process/interpreter.ts";
 import { launchOtherLanguage } from "./process/other-language.ts";
 import { launchPosixShell } from "./process/posix-shell.ts";
 import type { Scope } from "./scope.ts";
-import { UserError } from "./user-error.ts";
 import { expandWords } from "./words.ts";
 
 export type { Launch };

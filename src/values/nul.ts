@@ -1,4 +1,4 @@
-import { UserError } from "./user-error.ts";
+import { UserError } from "../base/user-error.ts";
 
 /** The system ends a string at its first NUL, so such a value would arrive cut short. */
 export function refuseNul(text: string, name: string): void {

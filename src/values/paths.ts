@@ -1,9 +1,9 @@
 import { homedir } from "node:os";
 import { posix } from "node:path";
+import { UserError } from "../base/user-error.ts";
 import { refuseNul } from "./nul.ts";
 import { joinPieces, type Piece } from "./pieces.ts";
 import type { ExpandOptions } from "./resolve.ts";
-import { UserError } from "./user-error.ts";
 import { authored } from "./value.ts";
 
 /** Refuses a path in which an outside piece leads out of the folder before it. Links are not followed. */

@@ -1,7 +1,7 @@
+import { UserError } from "../base/user-error.ts";
 import { type ExpandOptions, resolve } from "./resolve.ts";
 import type { Scope } from "./scope.ts";
 import type { Choice, Command, Part, Reference, Slice } from "./syntax/parts.ts";
-import { UserError } from "./user-error.ts";
 import { authored, type Span, type Value } from "./value.ts";
 
 /** A stretch of expanded text. Destinations that treat outside text specially work piece by piece. */

@@ -1,6 +1,6 @@
+import { UserError } from "../base/user-error.ts";
 import { refuseNul } from "./nul.ts";
 import { fitsInArgument } from "./process/environment.ts";
-import { UserError } from "./user-error.ts";
 import type { Value } from "./value.ts";
 
 /**

@@ -1,4 +1,4 @@
-import { selectJson } from "./json-path.ts";
+import { selectJson } from "../base/json-path.ts";
 import type { Scope, StepValues } from "./scope.ts";
 import { isPosition, type Name } from "./syntax/name.ts";
 import { authored, type Value } from "./value.ts";

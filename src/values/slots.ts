@@ -1,9 +1,9 @@
+import { UserError } from "../base/user-error.ts";
 import { refuseNul } from "./nul.ts";
 import { type Piece, toPieces, unfold } from "./pieces.ts";
 import { wholeReference } from "./references.ts";
 import type { Scope } from "./scope.ts";
 import { parseParts } from "./syntax/parse.ts";
-import { UserError } from "./user-error.ts";
 
 /** Marks an outside value's place. No text can forge it, since a NUL is refused. */
 export const SLOT = "\0";

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { openChats } from "../../src/author/open-chats.ts";
 import type { Answer, Chat, ChatQuestion } from "../../src/author/session.ts";
-import { resolveSettings } from "../../src/engine/settings.ts";
+import { resolveSettings } from "../../src/config/settings.ts";
 import type { TurnSource } from "../support/model-server.ts";
 import { calling, chatProject, DONE, dag, outcomes } from "./support.ts";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import { resolveSettings } from "../../src/config/settings.ts";
 import { Engine } from "../../src/engine/engine.ts";
-import { resolveSettings } from "../../src/engine/settings.ts";
 import { runRecord } from "../../src/store/records.ts";
 import { useMockApi } from "../llm/support/mock-api.ts";
 import { Project, stdoutOf } from "../support/project.ts";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import type { JsonObject } from "../../src/base/json.ts";
 import { checkArguments } from "../../src/conversation/arguments.ts";
-import type { JsonObject } from "../../src/values/json.ts";
 import { call, DONE, outcomes } from "../agent/support.ts";
 import { agentProject } from "./support.ts";
 

@@ -2,8 +2,8 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
+import { decodeText } from "../../src/base/decode-text.ts";
 import { type LoadResult, loadDagFile } from "../../src/dag/load.ts";
-import { decodeText } from "../../src/values/decode-text.ts";
 import { OPTIONS } from "./helpers.ts";
 
 const TEXT = "description: Café\nsteps:\n  - script: |\n      echo a\n      echo b\n";

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { warnOfInterpretedText } from "../../src/dag/check/interpreted/warn.ts";
 import type { LoadOptions } from "../../src/dag/load.ts";
-import { dagFilesIn } from "../../src/engine/dags/dag-files.ts";
+import { dagFilesIn } from "../../src/dag-library/dag-files.ts";
 import { MANY_RUNS, syntaxSoup } from "../values/syntax-soup.ts";
 import { diagnosticsOf, warningsOf } from "./helpers.ts";
 

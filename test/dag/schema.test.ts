@@ -1,9 +1,9 @@
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
+import { isJsonObject, type Json } from "../../src/base/json.ts";
 import { schemaAt, workflowSchema } from "../../src/dag/schema.ts";
 import { STEP_TYPES } from "../../src/steps/catalog.ts";
-import { isJsonObject, type Json } from "../../src/values/json.ts";
 import { errorsOf } from "./helpers.ts";
 
 const schema = workflowSchema(STEP_TYPES);

@@ -1,6 +1,6 @@
 import { onTestFinished, vi } from "vitest";
+import { resolveSettings } from "../../src/config/settings.ts";
 import { Engine } from "../../src/engine/engine.ts";
-import { resolveSettings } from "../../src/engine/settings.ts";
 import { paramsFromText } from "../../src/runtime/setup/params.ts";
 import { type RunRecord, runRecord } from "../../src/store/records.ts";
 import type { Project } from "../support/project.ts";

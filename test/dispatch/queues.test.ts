@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { customStepType } from "../../src/engine/api/custom-step.ts";
-import { resolveSettings } from "../../src/engine/settings.ts";
+import { customStepType } from "../../src/api/custom-step.ts";
+import { resolveSettings } from "../../src/config/settings.ts";
 import type { RunRecord } from "../../src/store/records.ts";
 import { SqliteStore } from "../../src/store/sqlite/sqlite-store.ts";
 import { StoreError } from "../../src/store/store.ts";

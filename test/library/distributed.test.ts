@@ -4,7 +4,7 @@ import { type AddressInfo, createServer } from "node:net";
 import { resolve } from "node:path";
 import { promisify } from "node:util";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import type * as Api from "../../src/engine/api/types.ts";
+import type * as Api from "../../src/api/types.ts";
 import { usePostgres } from "../support/postgres.ts";
 import { Project } from "../support/project.ts";
 import { built, engineOf, eventsOf } from "./support.ts";

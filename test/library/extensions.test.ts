@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { expect, test, vi } from "vitest";
-import type { ExecutorContext } from "../../src/engine/api/types.ts";
+import type { ExecutorContext } from "../../src/api/types.ts";
 import type { CallRecord } from "../../src/store/records.ts";
 import { Project } from "../support/project.ts";
 import { BUILT, built, engineOf, eventsOf } from "./support.ts";

@@ -1,5 +1,5 @@
 import { onTestFinished } from "vitest";
-import type * as Api from "../../src/engine/api/types.ts";
+import type * as Api from "../../src/api/types.ts";
 import type { Project } from "../support/project.ts";
 
 export const BUILT: string = new URL("../../dist/index.js", import.meta.url).href;

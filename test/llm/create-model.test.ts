@@ -1,8 +1,8 @@
 import { afterEach, expect, test, vi } from "vitest";
+import { UserError } from "../../src/base/user-error.ts";
 import { createModel } from "../../src/llm/create-model.ts";
 import type { ModelSettings } from "../../src/llm/model.ts";
 import { firstConfiguredModel, PROVIDER_NAMES } from "../../src/llm/providers.ts";
-import { UserError } from "../../src/values/user-error.ts";
 import { ANTHROPIC, ask, CHAT, EVERY_API, GEMINI, KEYS, LOCAL } from "./support/ask.ts";
 import { useMockApi } from "./support/mock-api.ts";
 import type { ReceivedRequest } from "./support/wire/encode.ts";

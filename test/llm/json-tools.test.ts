@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
+import { schemaProblems } from "../../src/base/json-schema.ts";
 import { textOf } from "../../src/llm/messages.ts";
-import { schemaProblems } from "../../src/values/json-schema.ts";
 import { ADD, answered, ask, EVERY_MODE, LOCAL, namesAndArguments, streamed } from "./support/ask.ts";
 import { useMockApi } from "./support/mock-api.ts";
 

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
+import type { Json, JsonObject } from "../../src/base/json.ts";
+import { schemaProblems } from "../../src/base/json-schema.ts";
 import { textOf } from "../../src/llm/messages.ts";
 import type { ModelSettings, ToolDefinition } from "../../src/llm/model.ts";
-import type { Json, JsonObject } from "../../src/values/json.ts";
-import { schemaProblems } from "../../src/values/json-schema.ts";
 import {
   ADD,
   ANTHROPIC,

@@ -2,9 +2,9 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
+import { UserError } from "../../src/base/user-error.ts";
 import { type Message, textOf } from "../../src/llm/messages.ts";
 import { NO_USAGE } from "../../src/llm/usage.ts";
-import { UserError } from "../../src/values/user-error.ts";
 import { answered, ask, failureOf, namesAndArguments, QUESTION, streamed } from "./support/ask.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "dagwright-scripted-"));

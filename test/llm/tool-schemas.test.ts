@@ -1,11 +1,11 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import type { Json, JsonObject } from "../../src/base/json.ts";
+import { UserError } from "../../src/base/user-error.ts";
 import { checkArguments } from "../../src/conversation/arguments.ts";
 import { fitTool } from "../../src/llm/fitting/fit-tool.ts";
 import { callsOf, type Message } from "../../src/llm/messages.ts";
 import type { Model, ModelEvent, ModelSettings, ToolDefinition } from "../../src/llm/model.ts";
-import type { Json, JsonObject } from "../../src/values/json.ts";
-import { UserError } from "../../src/values/user-error.ts";
 import {
   ADD,
   ANTHROPIC,

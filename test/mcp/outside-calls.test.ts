@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
-import { OutsideCalls } from "../../src/engine/calls/outside-calls.ts";
-import type { ToolSelection } from "../../src/engine/calls/tool-catalog.ts";
+import { resolveSettings } from "../../src/config/settings.ts";
 import { Engine } from "../../src/engine/engine.ts";
-import { resolveSettings } from "../../src/engine/settings.ts";
+import { OutsideCalls } from "../../src/toolset/outside-calls.ts";
+import type { ToolSelection } from "../../src/toolset/tool-catalog.ts";
 import { Project } from "../support/project.ts";
 
 const FILES = {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import type { ConversationReport, ReplayReport } from "../../src/engine/replay/report.ts";
+import type { ConversationReport, ReplayReport } from "../../src/replay/report.ts";
 import { call } from "../agent/support.ts";
 import { Project } from "../support/project.ts";
 import { trace } from "../support/runs.ts";

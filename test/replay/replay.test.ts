@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import type { Recording } from "../../src/engine/replay/recording.ts";
-import type { ConversationReport, ReplayReport } from "../../src/engine/replay/report.ts";
+import type { Recording } from "../../src/replay/recording.ts";
+import type { ConversationReport, ReplayReport } from "../../src/replay/report.ts";
 import type { RunRecord } from "../../src/store/records.ts";
 import { KEYS, modelServer } from "../chat/support.ts";
 import { Project } from "../support/project.ts";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import stringWidth from "string-width";
 import { expect, test } from "vitest";
-import type { RunFile } from "../../src/engine/reports/run-files.ts";
+import type { RunFile } from "../../src/history/run-files.ts";
 import type { Look } from "../../src/tui/chat/draw/text.ts";
 import { Browser } from "../../src/tui/review/browser.ts";
 import { linesIn, plainRows } from "../../src/tui/review/file-lines.ts";

@@ -1,10 +1,10 @@
 import { parse } from "csv-parse/sync";
 import { expect, test } from "vitest";
-import { callFilter, runFilter } from "../../src/engine/reports/filters.ts";
+import { csvReport } from "../../src/base/csv.ts";
+import { callFilter, runFilter } from "../../src/history/filters.ts";
 import { NO_USAGE } from "../../src/llm/usage.ts";
 import type { CallRecord, RunRecord } from "../../src/store/records.ts";
 import { formatCost, formatUsage } from "../../src/tui/format.ts";
-import { csvReport } from "../../src/values/csv.ts";
 import { cost } from "../../src/web/ui/format.ts";
 import { Project } from "../support/project.ts";
 import { copyRun, NIGHT } from "./support.ts";

@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { NoSuchRunFile, readBytes } from "../../src/engine/reports/run-files.ts";
+import { NoSuchRunFile, readBytes } from "../../src/history/run-files.ts";
 import { Project, step } from "../support/project.ts";
 import { needsProgram, openTerminal } from "../support/terminal.ts";
 import { openEngine, until } from "./support.ts";

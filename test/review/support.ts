@@ -1,6 +1,6 @@
 import { onTestFinished } from "vitest";
+import { resolveSettings } from "../../src/config/settings.ts";
 import { Engine } from "../../src/engine/engine.ts";
-import { resolveSettings } from "../../src/engine/settings.ts";
 import { SqliteStore } from "../../src/store/sqlite/sqlite-store.ts";
 import { dedent, type Project } from "../support/project.ts";
 

@@ -1,9 +1,9 @@
 import { onTestFinished, vi } from "vitest";
+import { resolveSettings } from "../../src/config/settings.ts";
 import { Scheduler } from "../../src/dispatch/schedule/scheduler.ts";
 import type { ScheduleSite } from "../../src/dispatch/schedule/site.ts";
 import { Engine } from "../../src/engine/engine.ts";
 import { EngineSite, readFolder } from "../../src/engine/scheduling/schedule-site.ts";
-import { resolveSettings } from "../../src/engine/settings.ts";
 import { StoreError } from "../../src/store/store.ts";
 import { Project } from "../support/project.ts";
 import { STEPS } from "./support.ts";

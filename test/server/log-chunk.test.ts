@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { readChunk } from "../../src/engine/review/log-chunk.ts";
-import { memoryFile } from "../../src/engine/review/log-review.ts";
+import { readChunk } from "../../src/review/log-chunk.ts";
+import { memoryFile } from "../../src/review/log-review.ts";
 
 test("ranges cut anywhere, and a log read as it grows, add up to its text", async () => {
   const text = fc.string({ unit: fc.constantFrom("a", "\n", "é", "€", "😀"), maxLength: 30 });

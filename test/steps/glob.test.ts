@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { UserError } from "../../src/base/user-error.ts";
 import { globMatcher } from "../../src/steps/file/glob.ts";
-import { UserError } from "../../src/values/user-error.ts";
 import { PROPERTY } from "../values/fixtures.ts";
 
 test.each([

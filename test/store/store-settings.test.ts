@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { resolveSettings } from "../../src/config/settings.ts";
 import { Engine } from "../../src/engine/engine.ts";
-import { resolveSettings } from "../../src/engine/settings.ts";
 import { SecretKeeper } from "../../src/runtime/setup/secret-keeper.ts";
 import { describeDsn, parseDsn } from "../../src/store/postgres/dsn.ts";
 import { outlasting } from "../../src/store/postgres/outages.ts";

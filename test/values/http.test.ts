@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { UserError } from "../../src/base/user-error.ts";
 import { expandBody } from "../../src/values/http/body.ts";
 import { expandUrl } from "../../src/values/http/url.ts";
-import { UserError } from "../../src/values/user-error.ts";
 import { outside } from "../../src/values/value.ts";
 import { hostileText, PROPERTY, scopeOf } from "./fixtures.ts";
 

@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { UserError } from "../../src/base/user-error.ts";
 import { fillPostgresDsn, fillSqliteDsn } from "../../src/values/sql/dsn.ts";
 import { fillSql, type SqlTarget } from "../../src/values/sql/fill.ts";
 import { type Dialect, SqlLexer } from "../../src/values/sql/lexer.ts";
 import { toStatements } from "../../src/values/sql/statements.ts";
-import { UserError } from "../../src/values/user-error.ts";
 import { outside, type Value } from "../../src/values/value.ts";
 import { hostileText, PROPERTY, scopeOf } from "./fixtures.ts";
 

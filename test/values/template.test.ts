@@ -1,12 +1,12 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { datumToJson, parseDatum } from "../../src/values/datum.ts";
-import { TemplateError } from "../../src/values/template/error.ts";
-import { FUNCTIONS } from "../../src/values/template/functions/index.ts";
-import { Meter } from "../../src/values/template/meter.ts";
-import { parseTemplate } from "../../src/values/template/parse.ts";
-import { renderTemplate } from "../../src/values/template/render.ts";
+import { datumToJson, parseDatum } from "../../src/base/exact-json.ts";
+import { TemplateError } from "../../src/template/error.ts";
+import { FUNCTIONS } from "../../src/template/functions/index.ts";
+import { Meter } from "../../src/template/meter.ts";
+import { parseTemplate } from "../../src/template/parse.ts";
+import { renderTemplate } from "../../src/template/render.ts";
 import { PROPERTY } from "./fixtures.ts";
 
 const DATA = JSON.stringify({

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readFileSync, rmSync, utimesSync } from "node:fs
 import { join } from "node:path";
 import type { Readable } from "node:stream";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { RunFiles, readBytes } from "../../src/engine/reports/run-files.ts";
+import { RunFiles, readBytes } from "../../src/history/run-files.ts";
 import { PostgresStore } from "../../src/store/postgres/postgres-store.ts";
 import { runRecord } from "../../src/store/records.ts";
 import { RunState } from "../../src/store/run-state.ts";

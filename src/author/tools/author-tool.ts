@@ -1,10 +1,10 @@
 import { dirname } from "node:path";
+import type { JsonObject } from "../../base/json.ts";
 import type { Budget } from "../../conversation/budget.ts";
 import type { Tool, ToolRequest } from "../../conversation/tool.ts";
-import { isFolder } from "../../engine/dags/dag-files.ts";
+import { isFolder } from "../../dag-library/dag-files.ts";
 import type { ToolDefinition } from "../../llm/model.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import type { JsonObject } from "../../values/json.ts";
 import type { Reach } from "../access.ts";
 import type { ChatLog } from "../chat-log.ts";
 import type { PermissionQuestion } from "../session.ts";

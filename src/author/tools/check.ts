@@ -1,12 +1,12 @@
 import { join } from "node:path";
+import type { JsonObject } from "../../base/json.ts";
+import { jsonMembers } from "../../base/json-members.ts";
+import { UserError } from "../../base/user-error.ts";
 import { type Diagnostic, formatDiagnostic } from "../../dag/diagnostic.ts";
-import { planRun } from "../../engine/dags/dry-run.ts";
-import { Validator } from "../../engine/dags/validation.ts";
+import { planRun } from "../../dag-library/dry-run.ts";
+import { Validator } from "../../dag-library/validation.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import type { GivenParams } from "../../runtime/setup/params.ts";
-import type { JsonObject } from "../../values/json.ts";
-import { jsonMembers } from "../../values/json-members.ts";
-import { UserError } from "../../values/user-error.ts";
 import { outside } from "../../values/value.ts";
 import type { Workspace } from "../workspace.ts";
 import { type AuthorTool, define, permissionToRead, type Request, type Result } from "./author-tool.ts";

@@ -1,12 +1,12 @@
 import { dirname } from "node:path";
+import { didYouMean } from "../../base/nearest.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { UserError } from "../../base/user-error.ts";
 import { ROOT_FIELDS } from "../../dag/fields/root.ts";
 import { schemaAt } from "../../dag/schema.ts";
-import { dagFilesIn, isFile, nameIn } from "../../engine/dags/dag-files.ts";
-import { Library } from "../../engine/dags/library.ts";
+import { dagFilesIn, isFile, nameIn } from "../../dag-library/dag-files.ts";
+import { Library } from "../../dag-library/library.ts";
 import { STEP_TYPES } from "../../steps/catalog.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { oneLine } from "../../values/terminal-text.ts";
-import { UserError } from "../../values/user-error.ts";
 import { unifiedDiff } from "../diff.ts";
 import { checkedDagName } from "../saves.ts";
 import { shipped } from "../shipped.ts";

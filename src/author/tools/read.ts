@@ -1,8 +1,8 @@
 import { readdir } from "node:fs/promises";
 import { resolve } from "node:path";
-import { dagFileAt, isFolder } from "../../engine/dags/dag-files.ts";
+import { keepEnds } from "../../base/excerpt.ts";
+import { dagFileAt, isFolder } from "../../dag-library/dag-files.ts";
 import { lookUp } from "../../steps/file/disk.ts";
-import { keepEnds } from "../../values/excerpt.ts";
 import { expandHome } from "../short-path.ts";
 import { readText } from "../text-file.ts";
 import type { Workspace } from "../workspace.ts";

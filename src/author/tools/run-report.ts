@@ -1,4 +1,4 @@
-import type { History } from "../../engine/reports/history.ts";
+import type { History } from "../../history/history.ts";
 import { type RunRecord, runRecord, type StepRecord } from "../../store/records.ts";
 
 const FAILED_TAIL_BYTES = 2000;

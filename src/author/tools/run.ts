@@ -1,9 +1,9 @@
+import { UserError } from "../../base/user-error.ts";
 import { cutOffOutcome, WAITING } from "../../conversation/tool.ts";
-import { planRun } from "../../engine/dags/dry-run.ts";
+import { planRun } from "../../dag-library/dry-run.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import { LOST_RUN_ERROR } from "../../store/events.ts";
 import { runRecord } from "../../store/records.ts";
-import { UserError } from "../../values/user-error.ts";
 import { shortPath } from "../short-path.ts";
 import { type AuthorTool, type Bench, define, type Request, type Result } from "./author-tool.ts";
 import { DAG_NAME, openDag, PARAMS, paramsOf } from "./check.ts";

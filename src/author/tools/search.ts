@@ -1,10 +1,10 @@
 import { basename } from "node:path";
 import picomatch from "picomatch";
-import { isFolder } from "../../engine/dags/dag-files.ts";
+import { isWithin } from "../../base/is-within.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { isFolder } from "../../dag-library/dag-files.ts";
 import { linePattern } from "../../runtime/patterns.ts";
 import { walk } from "../../steps/file/walk.ts";
-import { isWithin } from "../../values/is-within.ts";
-import { oneLine } from "../../values/terminal-text.ts";
 import { readText } from "../text-file.ts";
 import type { Workspace } from "../workspace.ts";
 import { type AuthorTool, define, permissionToRead } from "./author-tool.ts";

@@ -1,5 +1,5 @@
+import { interruption } from "../../base/interruption.ts";
 import { cutOffOutcome } from "../../conversation/tool.ts";
-import { interruption } from "../../runtime/interruption.ts";
 import { type AuthorTool, type Bench, define, type Result } from "./author-tool.ts";
 
 const TIME_LIMIT_SEC = 120;

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
+import { decodeText } from "../../base/decode-text.ts";
+import { UserError } from "../../base/user-error.ts";
+import { Validator } from "../../dag-library/validation.ts";
 import { CHAT_DAG } from "../../engine/chat-runs.ts";
-import { Validator } from "../../engine/dags/validation.ts";
-import { decodeText } from "../../values/decode-text.ts";
 import { MASK } from "../../values/secrets.ts";
-import { UserError } from "../../values/user-error.ts";
 import { unifiedDiff } from "../diff.ts";
 import { noted } from "../notes.ts";
 import { checkedDagName, isInPlace, keepCopies, saveTarget, swap } from "../saves.ts";

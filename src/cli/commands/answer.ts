@@ -1,8 +1,8 @@
 import type { Command } from "commander";
+import { isJsonObject, tryParseJson } from "../../base/json.ts";
+import { jsonMembers } from "../../base/json-members.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Answer } from "../../engine/control/answers.ts";
-import { isJsonObject, tryParseJson } from "../../values/json.ts";
-import { jsonMembers } from "../../values/json-members.ts";
-import { UserError } from "../../values/user-error.ts";
 import { collectPair, jsonOption, runIdOption } from "../arguments.ts";
 import { settingsOf, withEngine } from "../context.ts";
 import { followRun } from "../follow-run.ts";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import { UserError } from "../../base/user-error.ts";
 import { loadTerminalChat } from "../../tui/chat/load.ts";
-import { UserError } from "../../values/user-error.ts";
 import { jsonOption } from "../arguments.ts";
 import { type GlobalOptions, settingsOf } from "../context.ts";
 

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import type { Command } from "commander";
+import { oneLine } from "../../base/terminal-text.ts";
 import { PROVIDER_KEY_VARIABLES } from "../../llm/providers.ts";
 import { describeDsn, parseDsn, STORE_VARIABLE } from "../../store/postgres/dsn.ts";
-import { oneLine } from "../../values/terminal-text.ts";
 import { jsonOption } from "../arguments.ts";
 import { settingsOf } from "../context.ts";
 import { print, printJson } from "../output.ts";

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import type { Command } from "commander";
 import { shipped } from "../../author/shipped.ts";
-import type { Settings } from "../../engine/settings.ts";
+import type { JsonObject } from "../../base/json.ts";
+import type { Settings } from "../../config/settings.ts";
 import { firstConfiguredModel, SCRIPTED_PROVIDER } from "../../llm/providers.ts";
-import type { JsonObject } from "../../values/json.ts";
 import { jsonOption } from "../arguments.ts";
 import { settingsOf, withEngine } from "../context.ts";
 import { followRun } from "../follow-run.ts";

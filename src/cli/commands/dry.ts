@@ -20,7 +20,7 @@ export function addDryCommand(program: Command): void {
         options: { params?: string; name?: string; json?: boolean },
         command: Command,
       ) => {
-        const { planRun } = await import("../../engine/dags/dry-run.ts");
+        const { planRun } = await import("../../dag-library/dry-run.ts");
         const library = libraryOf(command);
         const loaded = openForRun(library, dag, options.name);
         const plan = await planRun(loaded, givenParams(options.params, words), library);

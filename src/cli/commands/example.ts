@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { shipped } from "../../author/shipped.ts";
-import { dagFilesIn, nameIn } from "../../engine/dags/dag-files.ts";
-import { Library } from "../../engine/dags/library.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { UserError } from "../../values/user-error.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { UserError } from "../../base/user-error.ts";
+import { dagFilesIn, nameIn } from "../../dag-library/dag-files.ts";
+import { Library } from "../../dag-library/library.ts";
 import { jsonOption } from "../arguments.ts";
 import { note, print, printJson, stdoutStyle } from "../output.ts";
 

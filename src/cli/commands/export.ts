@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import type { Command } from "commander";
-import { errorMessage, UserError } from "../../values/user-error.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { jsonOption, runIdOption } from "../arguments.ts";
 import { settingsOf, withEngine } from "../context.ts";
 import { note, printJson } from "../output.ts";

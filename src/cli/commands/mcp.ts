@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import { UserError } from "../../base/user-error.ts";
 import { describeCall, howToAnswer } from "../../tui/questions.ts";
-import { UserError } from "../../values/user-error.ts";
 import { settingsOf, withEngine } from "../context.ts";
 import { collect, DEFAULT_HOST, nonEmpty, parsePort, takeToken } from "../listen-options.ts";
 import { note } from "../output.ts";

@@ -10,9 +10,9 @@ import {
   writeFileSync,
 } from "node:fs";
 import type { Command } from "commander";
+import { readTextFile } from "../../base/decode-text.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { formatDiagnostic } from "../../dag/diagnostic.ts";
-import { readTextFile } from "../../values/decode-text.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { libraryOf } from "../context.ts";
 import { note } from "../output.ts";
 

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { UserError } from "../../base/user-error.ts";
 import type { Engine } from "../../engine/engine.ts";
-import type { Recording } from "../../engine/replay/recording.ts";
-import { UserError } from "../../values/user-error.ts";
+import type { Recording } from "../../replay/recording.ts";
 import { jsonOption, runIdOption } from "../arguments.ts";
 import { type GlobalOptions, settingsOf, withEngine } from "../context.ts";
 import { note, print, printJson, stdoutStyle } from "../output.ts";
@@ -52,5 +52,5 @@ async function recordingOf(
       'Give either a file that export wrote or --run-id. List the runs with "dagwright history".',
     );
   if (file === undefined) return engine.record(await engine.history.select({ runId }), process.cwd());
-  return (await import("../../engine/replay/read-recording.ts")).readRecording(file);
+  return (await import("../../replay/read-recording.ts")).readRecording(file);
 }

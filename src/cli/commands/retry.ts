@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import type { RunSelector } from "../../engine/reports/history.ts";
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
+import type { RunSelector } from "../../history/history.ts";
 import { jsonOption, runIdOption } from "../arguments.ts";
 import { settingsOf, withEngine } from "../context.ts";
 import { followRun } from "../follow-run.ts";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import type { RunFilterText } from "../../engine/reports/filters.ts";
+import { UserError } from "../../base/user-error.ts";
+import type { RunFilterText } from "../../history/filters.ts";
 import { loadWithInk } from "../../tui/load-with-ink.ts";
-import { UserError } from "../../values/user-error.ts";
 import { runIdOption } from "../arguments.ts";
 import { settingsOf, withEngine } from "../context.ts";
 import { hasTerminal } from "./chat.ts";

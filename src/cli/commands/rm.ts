@@ -1,8 +1,8 @@
 import { rmSync } from "node:fs";
 import type { Command } from "commander";
+import { UserError } from "../../base/user-error.ts";
 import type { Engine } from "../../engine/engine.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { UserError } from "../../values/user-error.ts";
 import { jsonOption, parseDuration, runIdOption } from "../arguments.ts";
 import { settingsOf, withEngine } from "../context.ts";
 import { note, printJson } from "../output.ts";

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
+import { UserError } from "../../base/user-error.ts";
 import type { Engine } from "../../engine/engine.ts";
-import type { RunSelector } from "../../engine/reports/history.ts";
+import type { RunSelector } from "../../history/history.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunFilter } from "../../store/store.ts";
-import { UserError } from "../../values/user-error.ts";
 import { jsonOption, runIdOption } from "../arguments.ts";
 import { settingsOf, withEngine } from "../context.ts";
 import { note, printJson } from "../output.ts";

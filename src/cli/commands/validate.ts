@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { UserError } from "../../base/user-error.ts";
 import { type Diagnostic, formatDiagnostic } from "../../dag/diagnostic.ts";
-import type { Library } from "../../engine/dags/library.ts";
-import { UserError } from "../../values/user-error.ts";
+import type { Library } from "../../dag-library/library.ts";
 import { jsonOption } from "../arguments.ts";
 import { type GlobalOptions, libraryOf } from "../context.ts";
 import { filesNamed } from "../dag-paths.ts";
@@ -35,7 +35,7 @@ export function addValidateCommand(program: Command): void {
 }
 
 async function judge(library: Library, paths: readonly (string | undefined)[]): Promise<Verdict[]> {
-  const { Validator } = await import("../../engine/dags/validation.ts");
+  const { Validator } = await import("../../dag-library/validation.ts");
   const found = paths.flatMap<string | Verdict>((path) =>
     orInvalid(path ?? library.folder, () => filesAt(library, path)),
   );

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { labelsOf } from "../../engine/config/worker-config.ts";
+import { labelsOf } from "../../config/worker-config.ts";
 import { jsonOption, parseCount } from "../arguments.ts";
 import { nonEmpty, parsePort } from "../listen-options.ts";
 

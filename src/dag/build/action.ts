@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../values/json.ts";
+import type { JsonObject } from "../../base/json.ts";
 import { conform } from "../check/conform.ts";
 import { familyOf, isUnsupportedAction, SHELL_ACTION } from "../step-catalog.ts";
 import { toJsonObject } from "../tree/json.ts";

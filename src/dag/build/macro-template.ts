@@ -1,9 +1,9 @@
-import { type Datum, isJsonNumber, Numeral } from "../../values/datum.ts";
-import { MissingKey, TemplateError } from "../../values/template/error.ts";
-import type { Meter } from "../../values/template/meter.ts";
-import { parseTemplate } from "../../values/template/parse.ts";
-import { renderTemplate } from "../../values/template/render.ts";
-import type { Statement, Template } from "../../values/template/tree.ts";
+import { type ExactJson, isJsonNumber, Numeral } from "../../base/exact-json.ts";
+import { MissingKey, TemplateError } from "../../template/error.ts";
+import type { Meter } from "../../template/meter.ts";
+import { parseTemplate } from "../../template/parse.ts";
+import { renderTemplate } from "../../template/render.ts";
+import type { Statement, Template } from "../../template/tree.ts";
 import { clone, isNull, Mapping, type Node, type Scalar, scalar } from "../tree/node.ts";
 import type { Spot } from "../tree/source.ts";
 
@@ -32,7 +32,7 @@ export function fillTemplate(template: Node, input: Mapping, filling: Filling): 
   return fill(template);
 }
 
-function render(node: Scalar, data: Datum, { meter, missingInput, fault }: Filling): Scalar {
+function render(node: Scalar, data: ExactJson, { meter, missingInput, fault }: Filling): Scalar {
   let template: Template | undefined;
   try {
     template = ownPart(parseTemplate(node.text));
@@ -77,7 +77,7 @@ function isConstant(statement: Statement): boolean {
   return commands.flat().every(({ term }) => term.kind === "literal");
 }
 
-function toDatum(node: Node): Datum {
+function toDatum(node: Node): ExactJson {
   if (node.kind === "list") return node.items.map(toDatum);
   if (node.kind === "map") {
     const given = node.entries().filter(({ value }) => !isNull(value));

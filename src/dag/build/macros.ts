@@ -1,4 +1,4 @@
-import { Meter } from "../../values/template/meter.ts";
+import { Meter } from "../../template/meter.ts";
 import { checkWithAjv } from "../check/ajv.ts";
 import { isRemote } from "../rewrite/document.ts";
 import { rewriteLoneStep } from "../rewrite/step-list.ts";

@@ -1,4 +1,4 @@
-import { type Json, type JsonObject, tryParseJson } from "../../values/json.ts";
+import { type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
 import { conform } from "../check/conform.ts";
 import type { Param, Params } from "../dag.ts";
 import type { Schema } from "../fields/define.ts";

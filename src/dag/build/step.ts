@@ -1,4 +1,4 @@
-import type { Json } from "../../values/json.ts";
+import type { Json } from "../../base/json.ts";
 import { conform } from "../check/conform.ts";
 import { fullSignalName } from "../fields/policies.ts";
 import { STEP } from "../fields/step.ts";

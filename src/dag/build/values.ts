@@ -1,5 +1,5 @@
-import type { Json, JsonObject } from "../../values/json.ts";
-import { errorMessage } from "../../values/user-error.ts";
+import type { Json, JsonObject } from "../../base/json.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { splitWords } from "../../values/words.ts";
 import type { Assignment } from "../step.ts";
 import { toJson, toJsonObject, toText } from "../tree/json.ts";

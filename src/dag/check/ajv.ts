@@ -1,6 +1,6 @@
 import type { Ajv, ErrorObject, ValidateFunction } from "ajv";
-import { requirePackage } from "../../values/require-package.ts";
-import { errorMessage } from "../../values/user-error.ts";
+import { requirePackage } from "../../base/require-package.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { holdsReference } from "../fields/common.ts";
 import { toJson } from "../tree/json.ts";
 import { type Node, textOf } from "../tree/node.ts";

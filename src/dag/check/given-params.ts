@@ -1,4 +1,4 @@
-import { isJsonObject, type Json, jsonToText } from "../../values/json.ts";
+import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
 import { parseParamText } from "../param-text.ts";
 
 export interface GivenParam {

@@ -1,5 +1,5 @@
 import { distance } from "fastest-levenshtein";
-import { nearest } from "../../values/nearest.ts";
+import { nearest } from "../../base/nearest.ts";
 import type { Reference } from "../../values/references.ts";
 import { isPosition } from "../../values/syntax/name.ts";
 import type { Step } from "../step.ts";

@@ -1,5 +1,5 @@
-import { requirePackage } from "../../values/require-package.ts";
-import { errorMessage } from "../../values/user-error.ts";
+import { requirePackage } from "../../base/require-package.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { type Node, scalarsIn } from "../tree/node.ts";
 import type { Report } from "../tree/report.ts";
 import type { Spot } from "../tree/source.ts";

@@ -1,4 +1,4 @@
-import type { Json } from "../../values/json.ts";
+import type { Json } from "../../base/json.ts";
 import type { Node } from "../tree/node.ts";
 import type { Report } from "../tree/report.ts";
 

@@ -1,4 +1,4 @@
-import { tryParseJson } from "../../values/json.ts";
+import { tryParseJson } from "../../base/json.ts";
 import { type ParamWord, parseParamText } from "../param-text.ts";
 import { fromJson } from "../tree/json.ts";
 import { list, Mapping, type Node, scalar } from "../tree/node.ts";

@@ -1,4 +1,4 @@
-import type { Json, JsonObject } from "../../values/json.ts";
+import type { Json, JsonObject } from "../../base/json.ts";
 import { LimitExceeded, MAX_DEPTH, TOO_DEEP } from "./limits.ts";
 import { list, Mapping, type Node, scalar } from "./node.ts";
 import type { Spot } from "./source.ts";

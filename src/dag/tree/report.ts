@@ -1,4 +1,4 @@
-import { didYouMean } from "../../values/nearest.ts";
+import { didYouMean } from "../../base/nearest.ts";
 import type { Diagnostic } from "../diagnostic.ts";
 import type { Spot } from "./source.ts";
 

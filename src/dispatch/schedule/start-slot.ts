@@ -1,5 +1,5 @@
+import { UserError } from "../../base/user-error.ts";
 import { JournalConflict, StoreError } from "../../store/store.ts";
-import { UserError } from "../../values/user-error.ts";
 import { type Ledger, type StartAction, slotRunId, stillToFire } from "./ledger.ts";
 import { schedulesOf } from "./schedules.ts";
 import type { ScheduledDag, ScheduleSite } from "./site.ts";

@@ -1,4 +1,4 @@
-import { errorMessage } from "../../values/user-error.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { timesOf } from "./current-ledger.ts";
 import { decide, type Note } from "./decide.ts";
 import { type Duty, type Ledger, LedgerEntry, slotRunId } from "./ledger.ts";

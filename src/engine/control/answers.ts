@@ -1,15 +1,14 @@
+import { coerceToSchema } from "../../base/coerce.ts";
+import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
+import { schemaProblems } from "../../base/json-schema.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { ConflictError, UserError } from "../../base/user-error.ts";
 import type { Decision, OpenQuestion } from "../../conversation/events.ts";
 import { downstreamOf } from "../../runtime/frontier.ts";
 import type { PendingAnswer } from "../../runtime/runner.ts";
 import type { Question, StepAnswered } from "../../store/events.ts";
 import { SEE_STATUS } from "../../store/store.ts";
-import { coerceToSchema } from "../../values/coerce.ts";
-import { isJsonObject, type Json, jsonToText } from "../../values/json.ts";
-import { schemaProblems } from "../../values/json-schema.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { UserError } from "../../values/user-error.ts";
 import { authored, outside } from "../../values/value.ts";
-import { WrongMoment } from "../review/refusals.ts";
 import type { Asked, Waiter } from "./asked.ts";
 
 export interface Answer {
@@ -38,7 +37,7 @@ export function chooseAsked(inFamily: readonly Asked[], { runId, step, call }: A
   const own = step === undefined ? [] : meant.filter(({ state }) => state.runId === runId);
   const [only, ...others] = own.length > 0 ? own : meant;
   if (only && others.length === 0) return only;
-  if (all.length === 0) throw new WrongMoment(`Nothing in run ${runId} waits for an answer.`, SEE_STATUS);
+  if (all.length === 0) throw new ConflictError(`Nothing in run ${runId} waits for an answer.`, SEE_STATUS);
   const choices = (runWord: string, stepWord: string, callWord: string): string => {
     const lines = all.map(
       (asked) =>

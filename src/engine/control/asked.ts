@@ -1,8 +1,8 @@
 import type { OpenQuestion } from "../../conversation/events.ts";
 import { Thread } from "../../conversation/thread.ts";
+import type { History } from "../../history/history.ts";
 import type { Question, RunStatus } from "../../store/events.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";
-import type { History } from "../reports/history.ts";
 
 const UNENDED: readonly RunStatus[] = ["waiting", "running", "queued"];
 

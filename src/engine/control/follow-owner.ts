@@ -1,7 +1,7 @@
-import { pause } from "../../runtime/interruption.ts";
+import { pause } from "../../base/interruption.ts";
+import type { History } from "../../history/history.ts";
 import type { RunControls } from "../../runtime/runner.ts";
 import { RunState } from "../../store/run-state.ts";
-import type { History } from "../reports/history.ts";
 
 const POLL_MS = 200;
 const NEVER = new AbortController().signal;

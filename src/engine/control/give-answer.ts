@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { ConflictError } from "../../base/user-error.ts";
 import {
   type AnswerEvent,
   type Offer,
@@ -16,7 +17,6 @@ import type { RunState } from "../../store/run-state.ts";
 import { JournalConflict, SEE_STATUS } from "../../store/store.ts";
 import type { Carrier, Finished } from "../carrier.ts";
 import { refuseChat } from "../chat-runs.ts";
-import { WrongMoment } from "../review/refusals.ts";
 import { type Answer, answerEvent, callIdOf, chooseAsked } from "./answers.ts";
 import { type Asked, openIn } from "./asked.ts";
 
@@ -79,7 +79,7 @@ class Giving {
     let [root, asked]: [RunState, Asked | undefined] = [first, this.#asked];
     for (;;) {
       if (asked.hindrance !== undefined) {
-        if (this.#hasWaited(HINDRANCE_MS)) throw new WrongMoment(asked.hindrance);
+        if (this.#hasWaited(HINDRANCE_MS)) throw new ConflictError(asked.hindrance);
         await sleep(POLL_MS);
       } else if (asked.holder) await this.#offer(asked, asked.holder);
       else {
@@ -96,7 +96,7 @@ class Giving {
       if (this.#isOurs(closing)) return { ...(await this.#finished(root.runId)), handedOver };
       if (closing || !asked) throw this.#tooLate(root, closing);
       if (this.#hasWaited(PATIENCE_MS)) {
-        throw new WrongMoment(
+        throw new ConflictError(
           `Run ${root.runId} has not taken the answer, so it was not recorded. Answer again in a while.`,
           SEE_STATUS,
         );
@@ -127,13 +127,13 @@ class Giving {
         if (hasLeft || (await this.#closing())) return;
         const declined = (await readOffer(store, key))?.offer.declined;
         if (declined?.reason !== undefined)
-          throw new WrongMoment(`The answer was not recorded. ${declined.reason}`);
+          throw new ConflictError(`The answer was not recorded. ${declined.reason}`);
         if (declined) return;
         const isLate = this.#hasWaited(PATIENCE_MS);
         if ((isLate || holder.step(through).result !== result) && (await store.deleteState(key))) return;
         if (!isLate) continue;
         if (await this.#closing()) return;
-        throw new WrongMoment(
+        throw new ConflictError(
           `Run ${holder.runId} has taken the answer, but has yet to record it.`,
           SEE_STATUS,
         );
@@ -172,18 +172,21 @@ class Giving {
     return this.#carrier.finished(await this.#carrier.history.state(runId), this.#loaded);
   }
 
-  #tooLate({ runId, lost }: RunState, closing: Entry | undefined): WrongMoment {
+  #tooLate({ runId, lost }: RunState, closing: Entry | undefined): ConflictError {
     const callId = callIdOf(this.#asked);
     const what = callId === undefined ? `step "${this.#asked.step}"` : `call "${callId}"`;
     const other = closing && answerIn(closing);
     if (other)
-      return new WrongMoment(`Someone else has just ${other} ${what}, so this answer was not recorded.`);
+      return new ConflictError(`Someone else has just ${other} ${what}, so this answer was not recorded.`);
     if (lost) {
-      return new WrongMoment(
+      return new ConflictError(
         `The process of run ${runId} died, so the answer was not recorded. Retry the run, then answer again.`,
       );
     }
-    return new WrongMoment(`The answer was not recorded, since ${what} no longer waits for it.`, SEE_STATUS);
+    return new ConflictError(
+      `The answer was not recorded, since ${what} no longer waits for it.`,
+      SEE_STATUS,
+    );
   }
 }
 

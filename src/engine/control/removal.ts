@@ -1,12 +1,12 @@
 import { rmSync } from "node:fs";
 import type { Dag } from "../../dag/dag.ts";
 import { markFired } from "../../dispatch/schedule/ledger.ts";
+import type { History } from "../../history/history.ts";
 import { dropRetryNote, retryNotes } from "../../runtime/run-retries.ts";
 import type { RunStatus } from "../../store/events.ts";
 import { isOnThisMachine } from "../../store/place.ts";
 import type { RunState } from "../../store/run-state.ts";
 import type { Store } from "../../store/store.ts";
-import type { History } from "../reports/history.ts";
 
 const DAY_MS = 24 * 60 * 60 * 1000;
 const ENDED: readonly RunStatus[] = ["succeeded", "partially_succeeded", "failed", "aborted", "rejected"];

@@ -1,7 +1,7 @@
+import { interruption, pause } from "../../base/interruption.ts";
 import { Problems } from "../../dispatch/problems.ts";
 import { drainQueues } from "../../dispatch/queue-drainer.ts";
 import type { RunListener } from "../../runtime/host.ts";
-import { interruption, pause } from "../../runtime/interruption.ts";
 import type { Placement } from "../../store/selector.ts";
 import type { Carrier } from "../carrier.ts";
 import { queueOwedRetries } from "./owed-retries.ts";

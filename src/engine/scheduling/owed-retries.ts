@@ -1,3 +1,4 @@
+import { errorMessage } from "../../base/user-error.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import { ownQueue } from "../../runtime/queue-name.ts";
 import { FOR_LOSS, retryUnfinished } from "../../runtime/resumption.ts";
@@ -11,7 +12,6 @@ import {
 import type { RunControls } from "../../runtime/runner.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError, unlessTaken } from "../../store/store.ts";
-import { errorMessage } from "../../values/user-error.ts";
 import type { Carrier } from "../carrier.ts";
 
 /** Queues the failed runs that their `retry_policy` runs again. The journal lets only one process do so for each. */

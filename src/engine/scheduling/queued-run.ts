@@ -1,10 +1,10 @@
+import { pause } from "../../base/interruption.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
-import { pause } from "../../runtime/interruption.ts";
 import { asChild, checkRunnable, withCallees } from "../../runtime/runnable.ts";
 import type { Claim, RunControls } from "../../runtime/runner.ts";
 import { RunState } from "../../store/run-state.ts";
 import { JournalConflict, unlessTaken } from "../../store/store.ts";
-import { errorMessage } from "../../values/user-error.ts";
 import type { Carrier, Finished } from "../carrier.ts";
 
 const RELEASE_RETRY_MS = 1000;

@@ -57,7 +57,7 @@ export class Queues {
     const { executors } = extensions;
     // Someone who is at hand learns of bad parameters now. Any other run fails of them, where history shows it.
     if (["manual", "api", "enqueue"].includes(request.trigger))
-      await (await import("../dags/dry-run.ts")).planRun(
+      await (await import("../../dag-library/dry-run.ts")).planRun(
         request.loaded,
         request.params,
         host.dags,

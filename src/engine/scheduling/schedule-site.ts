@@ -1,4 +1,7 @@
 import { relative, sep } from "node:path";
+import { errorMessage, UserError } from "../../base/user-error.ts";
+import { dagFilesIn } from "../../dag-library/dag-files.ts";
+import type { Library } from "../../dag-library/library.ts";
 import type { Folder } from "../../dispatch/schedule/scheduler.ts";
 import type {
   PastRun,
@@ -10,9 +13,6 @@ import type {
 } from "../../dispatch/schedule/site.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import type { StateStore } from "../../store/state.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
-import { dagFilesIn } from "../dags/dag-files.ts";
-import type { Library } from "../dags/library.ts";
 import type { Engine } from "../engine.ts";
 
 /** The engine, as the scheduler sees it. */

@@ -1,16 +1,16 @@
 import { once } from "node:events";
 import { dirname, join } from "node:path";
+import { interruption, pause } from "../../base/interruption.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { errorMessage } from "../../base/user-error.ts";
+import type { Settings } from "../../config/settings.ts";
+import { isFolder } from "../../dag-library/dag-files.ts";
 import { Scheduler } from "../../dispatch/schedule/scheduler.ts";
 import type { ScheduleLog } from "../../dispatch/schedule/site.ts";
 import { formatInZone } from "../../dispatch/schedule/zone.ts";
 import type { RunListener } from "../../runtime/host.ts";
-import { interruption, pause } from "../../runtime/interruption.ts";
 import type { RunControls } from "../../runtime/runner.ts";
-import { oneLine } from "../../values/terminal-text.ts";
-import { errorMessage } from "../../values/user-error.ts";
-import { isFolder } from "../dags/dag-files.ts";
 import type { Engine } from "../engine.ts";
-import type { Settings } from "../settings.ts";
 import { logRun } from "./run-log.ts";
 import { EngineSite, readFolder } from "./schedule-site.ts";
 

@@ -1,10 +1,10 @@
 import { resolve } from "node:path";
+import { dagFileAt } from "../../dag-library/dag-files.ts";
+import type { Library } from "../../dag-library/library.ts";
 import type { Host, LoadedDag } from "../../runtime/host.ts";
 import { JournalConflict, StoreError } from "../../store/store.ts";
 import { bearerToken } from "../../values/header.ts";
 import { Secrets } from "../../values/secrets.ts";
-import { dagFileAt } from "../dags/dag-files.ts";
-import type { Library } from "../dags/library.ts";
 import type { Queues } from "../scheduling/queues.ts";
 import {
   forwardedHeaders,

@@ -1,9 +1,9 @@
 import { isUtf8 } from "node:buffer";
 import { createHash, createHmac, timingSafeEqual } from "node:crypto";
+import { isJsonObject, jsonToText, tryParseJson } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Dag } from "../../dag/dag.ts";
-import { isJsonObject, jsonToText, tryParseJson } from "../../values/json.ts";
-import { selectJsonText } from "../../values/json-members.ts";
-import { UserError } from "../../values/user-error.ts";
+import { selectJsonText } from "../../values/syntax/name.ts";
 
 /** Dagu's, and GitHub's, which has the same form. */
 const SIGNATURE_HEADERS = ["x-dagu-signature", "x-hub-signature-256"];

@@ -1,7 +1,7 @@
+import { UserError } from "../../base/user-error.ts";
 import type { Host } from "../../runtime/host.ts";
 import { SecretKeeper, type SecretSource } from "../../runtime/setup/secret-keeper.ts";
 import type { StateKey, StateStore } from "../../store/state.ts";
-import { UserError } from "../../values/user-error.ts";
 
 const WEBHOOKS = { scope: "dagwright:webhooks", namespace: "_" };
 

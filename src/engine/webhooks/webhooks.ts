@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { isAbsolute, resolve, sep } from "node:path";
+import { settingRemedy, UserError } from "../../base/user-error.ts";
+import { dagFileAt, nameIn } from "../../dag-library/dag-files.ts";
+import type { Library } from "../../dag-library/library.ts";
 import type { Host } from "../../runtime/host.ts";
 import type { SecretSource } from "../../runtime/setup/secret-keeper.ts";
-import { settingRemedy, UserError } from "../../values/user-error.ts";
-import { dagFileAt, nameIn } from "../dags/dag-files.ts";
-import type { Library } from "../dags/library.ts";
 import type { Queues } from "../scheduling/queues.ts";
 import type { Delivery } from "./webhook-delivery.ts";
 import { tokenHash } from "./webhook-request.ts";

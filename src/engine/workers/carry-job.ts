@@ -1,3 +1,4 @@
+import { errorMessage } from "../../base/user-error.ts";
 import type { Taken } from "../../dispatch/delivery/jobs.ts";
 import { jobIdOf, laneName } from "../../dispatch/delivery/lanes.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
@@ -10,7 +11,6 @@ import type { Entry } from "../../store/events.ts";
 import { dueAt } from "../../store/queues.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError, unlessTaken } from "../../store/store.ts";
-import { errorMessage } from "../../values/user-error.ts";
 import type { Carrier } from "../carrier.ts";
 import { loadQueued } from "../scheduling/queued-run.ts";
 import { fruitlessLosses } from "./fruitless-losses.ts";

@@ -1,3 +1,4 @@
+import type { Settings } from "../../config/settings.ts";
 import type { Jobs } from "../../dispatch/delivery/jobs.ts";
 import type { Look, Workers } from "../../runtime/remote/workers.ts";
 import { PostgresStore } from "../../store/postgres/postgres-store.ts";
@@ -6,7 +7,6 @@ import type { RunState } from "../../store/run-state.ts";
 import { sharedReading } from "../../store/shared-reading.ts";
 import type { Store } from "../../store/store.ts";
 import type { WorkerStore } from "../../store/workers.ts";
-import type { Settings } from "../settings.ts";
 import { JournalWatch } from "./journal-watch.ts";
 
 const LOOK_MS = 2000;

@@ -1,6 +1,6 @@
 import { createServer } from "node:http";
-import type { Remedy } from "../../values/user-error.ts";
-import { closeServer, listen } from "../http/listen.ts";
+import type { Remedy } from "../../base/user-error.ts";
+import { closeServer, listen } from "../../http-server/listen.ts";
 
 export type Health = "healthy" | "draining" | "unreachable";
 

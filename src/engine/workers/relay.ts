@@ -1,7 +1,7 @@
+import type { History } from "../../history/history.ts";
 import type { RunControls } from "../../runtime/runner.ts";
 import type { Answer } from "../control/answers.ts";
 import type { Asked } from "../control/asked.ts";
-import type { History } from "../reports/history.ts";
 
 const NEVER = new AbortController().signal;
 

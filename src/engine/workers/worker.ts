@@ -1,15 +1,15 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
+import { interruption, pause } from "../../base/interruption.ts";
+import { UserError } from "../../base/user-error.ts";
+import type { WorkerSettings } from "../../config/worker-config.ts";
 import { type Carriage, Intake } from "../../dispatch/delivery/intake.ts";
 import { type Jobs, LOCK_MS, type Taken } from "../../dispatch/delivery/jobs.ts";
 import { Alarm, Problems } from "../../dispatch/problems.ts";
 import type { RunListener } from "../../runtime/host.ts";
-import { interruption, pause } from "../../runtime/interruption.ts";
 import { usePostgresPool } from "../../steps/sql/postgres/use-pool.ts";
 import { type Labels, labelText } from "../../store/selector.ts";
 import { anyTakes, type HeldStore, type WorkerRecord } from "../../store/workers.ts";
-import { UserError } from "../../values/user-error.ts";
-import type { WorkerSettings } from "../config/worker-config.ts";
 import { queueOwedRetries } from "../scheduling/owed-retries.ts";
 import { logRun } from "../scheduling/run-log.ts";
 import { carryJob } from "./carry-job.ts";

@@ -1,9 +1,9 @@
+import { UserError } from "../../base/user-error.ts";
+import type { WorkerSettings } from "../../config/worker-config.ts";
 import { RunState } from "../../store/run-state.ts";
 import type { Labels } from "../../store/selector.ts";
 import { anyTakes, lostWorkerOf, type WorkerRecord } from "../../store/workers.ts";
-import { UserError } from "../../values/user-error.ts";
 import type { Carrier } from "../carrier.ts";
-import type { WorkerSettings } from "../config/worker-config.ts";
 import type { Queues } from "../scheduling/queues.ts";
 import type { Fleet } from "./fleet.ts";
 import type { Worker, WorkerOptions } from "./worker.ts";

@@ -1,5 +1,5 @@
 import type Anthropic from "@anthropic-ai/sdk";
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Target } from "../adapter.ts";
 import type { ModelSettings } from "../model.ts";
 import { acceptedEffort, samplingOf } from "../model-rules.ts";

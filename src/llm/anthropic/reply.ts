@@ -1,5 +1,5 @@
 import type Anthropic from "@anthropic-ai/sdk";
-import { type Json, tryParseJson } from "../../values/json.ts";
+import { type Json, tryParseJson } from "../../base/json.ts";
 import { type Delta, type Outcome, toolCall } from "../adapter.ts";
 import { type AssistantPart, searchPart, textOf } from "../messages.ts";
 import type { StopReason } from "../model.ts";

@@ -1,4 +1,4 @@
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { AccessSource } from "../access.ts";
 import { type BaseUrl, FINAL_VERSION } from "../base-url.ts";
 import type { Api } from "../providers.ts";

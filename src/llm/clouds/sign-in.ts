@@ -1,4 +1,4 @@
-import { errorCode, errorMessage } from "../../values/user-error.ts";
+import { errorCode, errorMessage } from "../../base/user-error.ts";
 import type { Access, AccessSource, SignIn } from "../access.ts";
 import { CREDENTIAL_NAME, hasOwnAuthHeader } from "../headers.ts";
 import { ModelError } from "../model-error.ts";

@@ -1,4 +1,4 @@
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Access, AccessSource, Key } from "../access.ts";
 import { findKey } from "../api-key.ts";
 import { type BaseUrl, FINAL_VERSION, givenBaseUrl, parseBaseUrl } from "../base-url.ts";

@@ -1,6 +1,6 @@
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../values/json.ts";
-import { joinJson, splitJson } from "../../values/json-path.ts";
-import { COMBINERS, listAt, memberSchema, propertiesOf, referredTo } from "../../values/subschemas.ts";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
+import { joinJson, splitJson } from "../../base/json-path.ts";
+import { COMBINERS, listAt, memberSchema, propertiesOf, referredTo } from "../../base/subschemas.ts";
 import type { ToolDefinition } from "../model.ts";
 import { portableSchema } from "../portable-schema.ts";
 import { geminiSchema, isUntyped } from "./gemini-schema.ts";

@@ -1,4 +1,4 @@
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Target } from "../adapter.ts";
 import type { AssistantMessage, Message } from "../messages.ts";
 import type { Model, ModelEvent, ModelRequest, ToolDefinition } from "../model.ts";

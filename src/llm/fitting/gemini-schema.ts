@@ -1,5 +1,5 @@
-import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
-import { listAt, propertiesOf, referredTo } from "../../values/subschemas.ts";
+import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
+import { listAt, propertiesOf, referredTo } from "../../base/subschemas.ts";
 
 /** The keywords that Gemini takes on each type. */
 const KEPT: Readonly<Record<string, readonly string[]>> = {

@@ -1,5 +1,5 @@
-import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
-import { everySchema, listAt, mapSchemas, propertiesOf } from "../../values/subschemas.ts";
+import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
+import { everySchema, listAt, mapSchemas, propertiesOf } from "../../base/subschemas.ts";
 
 /** A name for each property, at any depth, whose own is not `accepted`. No other property has it. */
 export function wireNames(schema: JsonObject, accepted: RegExp): Map<string, string> {

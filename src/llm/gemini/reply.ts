@@ -4,7 +4,7 @@ import type {
   GenerateContentResponseUsageMetadata,
   Part,
 } from "@google/genai";
-import type { Json, JsonObject } from "../../values/json.ts";
+import type { Json, JsonObject } from "../../base/json.ts";
 import { type Delta, type Outcome, toolCall } from "../adapter.ts";
 import { type AssistantPart, searchOf, searchPart } from "../messages.ts";
 import type { StopReason } from "../model.ts";

@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject, tryParseJson } from "../../values/json.ts";
+import { isJsonObject, type JsonObject, tryParseJson } from "../../base/json.ts";
 import { toolCall } from "../adapter.ts";
 import type { ToolCallPart } from "../messages.ts";
 import type { WireCall } from "./chat-wire.ts";

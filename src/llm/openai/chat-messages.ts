@@ -1,5 +1,5 @@
 import type OpenAI from "openai";
-import type { JsonObject } from "../../values/json.ts";
+import type { JsonObject } from "../../base/json.ts";
 import { nativeOf, type Prompt, type Target } from "../adapter.ts";
 import type { AssistantTurn, Turn } from "../history.ts";
 import { type ThinkingPart, textOf } from "../messages.ts";

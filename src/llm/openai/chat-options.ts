@@ -1,5 +1,5 @@
 import type OpenAI from "openai";
-import type { JsonObject } from "../../values/json.ts";
+import type { JsonObject } from "../../base/json.ts";
 import type { Prompt, Target } from "../adapter.ts";
 import type { WebSearch } from "../model.ts";
 import { ModelError } from "../model-error.ts";

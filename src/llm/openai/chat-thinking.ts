@@ -1,4 +1,4 @@
-import { isJsonObject, type JsonObject } from "../../values/json.ts";
+import { isJsonObject, type JsonObject } from "../../base/json.ts";
 import type { ThinkingPart } from "../messages.ts";
 import type { WireContent, WireMessage } from "./chat-wire.ts";
 

@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../values/json.ts";
+import type { JsonObject } from "../../base/json.ts";
 import type { OutputMode, Prompt, Target } from "../adapter.ts";
 import { withItems } from "../portable-schema.ts";
 import { closedSchema, geminiSchema, hasOnlyRequiredProperties, modernSchema } from "./mode-schemas.ts";

@@ -1,5 +1,5 @@
-import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
-import { COMBINERS, everySchema, hasType, mapSchemas, propertiesOf } from "../../values/subschemas.ts";
+import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
+import { COMBINERS, everySchema, hasType, mapSchemas, propertiesOf } from "../../base/subschemas.ts";
 import { withItems } from "../portable-schema.ts";
 
 const COMMON_KEYWORDS = "type properties required items enum anyOf $ref $defs title description".split(" ");

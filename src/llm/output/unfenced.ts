@@ -1,4 +1,4 @@
-import { tryParseJson } from "../../values/json.ts";
+import { tryParseJson } from "../../base/json.ts";
 
 /** The JSON in an answer. Models often put it in a code fence, after a remark, although told not to. */
 export function unfenced(answer: string): string {

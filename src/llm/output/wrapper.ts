@@ -1,6 +1,6 @@
-import { isJsonObject, type JsonObject, tryParseJson } from "../../values/json.ts";
-import { memberOf } from "../../values/json-path.ts";
-import { COMBINERS } from "../../values/subschemas.ts";
+import { isJsonObject, type JsonObject, tryParseJson } from "../../base/json.ts";
+import { memberOf } from "../../base/json-path.ts";
+import { COMBINERS } from "../../base/subschemas.ts";
 import type { AssistantPart } from "../messages.ts";
 import { mapReferences } from "./mode-schemas.ts";
 

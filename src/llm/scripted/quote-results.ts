@@ -1,7 +1,7 @@
-import { isJsonObject, type Json, tryParseJson } from "../../values/json.ts";
-import { selectJson, splitJson } from "../../values/json-path.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { UserError } from "../../values/user-error.ts";
+import { isJsonObject, type Json, tryParseJson } from "../../base/json.ts";
+import { selectJson, splitJson } from "../../base/json-path.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { ToolResultMessage } from "../messages.ts";
 
 const QUOTE = /\{\{\s*(results\b[^{}]*)\}\}/g;

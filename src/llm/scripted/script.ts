@@ -1,8 +1,8 @@
 import { parse } from "yaml";
-import { readTextFile } from "../../values/decode-text.ts";
-import { isJsonObject, type JsonObject } from "../../values/json.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
+import { readTextFile } from "../../base/decode-text.ts";
+import { isJsonObject, type JsonObject } from "../../base/json.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import { NO_USAGE, type Usage } from "../usage.ts";
 
 export interface ScriptedTurn {

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import { jsonToText } from "../../values/json.ts";
-import { UserError } from "../../values/user-error.ts";
+import { jsonToText } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import { announce, toolCall } from "../adapter.ts";
 import type { AssistantPart, Message } from "../messages.ts";
 import type { Model, ModelEvent, ModelRequest, ModelSettings } from "../model.ts";

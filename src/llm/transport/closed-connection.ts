@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { errorCode } from "../../values/user-error.ts";
+import { errorCode } from "../../base/user-error.ts";
 
 const CLOSED_CODES = ["ECONNRESET", "EPIPE", "UND_ERR_SOCKET"];
 

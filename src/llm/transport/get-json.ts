@@ -1,4 +1,4 @@
-import { type Json, tryParseJson } from "../../values/json.ts";
+import { type Json, tryParseJson } from "../../base/json.ts";
 import type { Endpoint } from "../endpoint.ts";
 import { prepare } from "./prepare.ts";
 import type { Dispatcher } from "./proxy.ts";

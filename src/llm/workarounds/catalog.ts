@@ -1,4 +1,4 @@
-import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
+import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
 import type { Prompt } from "../adapter.ts";
 import { withAlternatingRoles } from "../history.ts";
 import { withCallsAsText } from "../json-tools.ts";

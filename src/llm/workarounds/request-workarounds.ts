@@ -1,5 +1,5 @@
-import type { JsonObject } from "../../values/json.ts";
-import { oneLine } from "../../values/terminal-text.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { oneLine } from "../../base/terminal-text.ts";
 import type { Prompt } from "../adapter.ts";
 import { ModelError } from "../model-error.ts";
 import type { Api } from "../providers.ts";

@@ -1,6 +1,6 @@
+import { errorMessage } from "../../base/user-error.ts";
 import { Thread } from "../../conversation/thread.ts";
 import { RunState } from "../../store/run-state.ts";
-import { errorMessage } from "../../values/user-error.ts";
 import { Journal } from "../journal.ts";
 import { journalSetting } from "../new-run.ts";
 import type { Run } from "../run.ts";

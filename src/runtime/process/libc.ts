@@ -1,4 +1,4 @@
-import { requirePackage } from "../../values/require-package.ts";
+import { requirePackage } from "../../base/require-package.ts";
 
 const PROTOTYPES = {
   pipe: "int pipe2(int *ends, int flags)",

@@ -1,4 +1,4 @@
-import { errorCode } from "../../values/user-error.ts";
+import { errorCode } from "../../base/user-error.ts";
 
 const REMEDY = "Run fewer steps at once with max_active_steps, or raise the limit";
 

@@ -1,8 +1,8 @@
+import { UserError } from "../../base/user-error.ts";
 import type { RunEvent } from "../../store/events.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError } from "../../store/store.ts";
 import { anyTakes, lostWorkerOf, type WorkerRecord } from "../../store/workers.ts";
-import { UserError } from "../../values/user-error.ts";
 import type { Host, RunListener } from "../host.ts";
 import type { Journal } from "../journal.ts";
 import { noWorkerFor, pressStop, workerLost } from "./stop.ts";

@@ -1,12 +1,12 @@
+import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Dag } from "../../dag/dag.ts";
 import type { Trigger } from "../../store/events.ts";
 import type { Placement } from "../../store/selector.ts";
 import { expand } from "../../values/expand.ts";
-import { isJsonObject, type Json, jsonToText } from "../../values/json.ts";
 import { EMPTY_SCOPE, type Scope, withVariables } from "../../values/scope.ts";
 import type { Secrets } from "../../values/secrets.ts";
-import { oneLine } from "../../values/terminal-text.ts";
-import { UserError } from "../../values/user-error.ts";
 import { authored, type Value } from "../../values/value.ts";
 import type { Host } from "../host.ts";
 

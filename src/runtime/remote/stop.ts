@@ -1,9 +1,9 @@
+import { oneLine } from "../../base/terminal-text.ts";
 import { RunState } from "../../store/run-state.ts";
 import { type Labels, labelText } from "../../store/selector.ts";
 import { unlessTaken } from "../../store/store.ts";
 import { anyTakes, lostWorkerOf } from "../../store/workers.ts";
 import { Secrets } from "../../values/secrets.ts";
-import { oneLine } from "../../values/terminal-text.ts";
 import type { Host } from "../host.ts";
 import { Journal } from "../journal.ts";
 import { STOPPED } from "../outcome.ts";

@@ -1,9 +1,9 @@
-import { readTextFile } from "../../values/decode-text.ts";
+import { readTextFile } from "../../base/decode-text.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { ExpandOptions } from "../../values/expand.ts";
 import { joinPieces, toPieces } from "../../values/pieces.ts";
 import { EMPTY_SCOPE } from "../../values/scope.ts";
 import { parseParts } from "../../values/syntax/parse.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { authored, type Value } from "../../values/value.ts";
 
 export interface Dotenv {

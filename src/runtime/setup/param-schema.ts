@@ -1,10 +1,11 @@
 import { resolve } from "node:path";
+import { readTextFile } from "../../base/decode-text.ts";
+import { isJsonObject, type JsonObject, tryParseJson } from "../../base/json.ts";
+import { jsonMembers } from "../../base/json-members.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Param } from "../../dag/dag.ts";
 import { paramsFromSchema } from "../../dag/params-schema.ts";
-import { readTextFile } from "../../values/decode-text.ts";
-import { isJsonObject, type JsonObject, tryParseJson } from "../../values/json.ts";
-import { jsonMembers, selectJsonText } from "../../values/json-members.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
+import { selectJsonText } from "../../values/syntax/name.ts";
 import type { LoadedDag } from "../host.ts";
 import { fileFolder } from "../travel/definitions.ts";
 import { paramProblems } from "./param-types.ts";

@@ -1,6 +1,6 @@
+import { type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
+import { schemaProblems } from "../../base/json-schema.ts";
 import type { Param } from "../../dag/dag.ts";
-import { type Json, type JsonObject, tryParseJson } from "../../values/json.ts";
-import { schemaProblems } from "../../values/json-schema.ts";
 import type { Slot } from "./params.ts";
 
 const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;

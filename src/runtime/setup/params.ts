@@ -1,8 +1,8 @@
+import { tryParseJson } from "../../base/json.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { type Remedy, UserError } from "../../base/user-error.ts";
 import type { Param } from "../../dag/dag.ts";
 import { parseParamText } from "../../dag/param-text.ts";
-import { tryParseJson } from "../../values/json.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { type Remedy, UserError } from "../../values/user-error.ts";
 import { authored, type Value } from "../../values/value.ts";
 
 export const PASS_BY_NAME: Remedy = {

@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
+import { errorMessage } from "../../base/user-error.ts";
 import type { Param } from "../../dag/dag.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { expand, expandPath } from "../../values/expand.ts";
 import { findCommands, findReferences } from "../../values/references.ts";
 import { EMPTY_SCOPE, type Scope, withVariables } from "../../values/scope.ts";
 import type { SealedValue } from "../../values/secrets.ts";
-import { errorMessage } from "../../values/user-error.ts";
 import type { Value } from "../../values/value.ts";
 import { Evaluator, seesOutside } from "../evaluator.ts";
 import { processSetting } from "../process/setting.ts";

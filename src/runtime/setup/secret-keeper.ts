@@ -1,12 +1,12 @@
+import { readTextFile } from "../../base/decode-text.ts";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Dag } from "../../dag/dag.ts";
 import { sentTexts } from "../../llm/headers.ts";
 import { findProvider, PROVIDER_KEY_VARIABLES, VENDOR_KEY_VARIABLES } from "../../llm/providers.ts";
 import { maskablePassword, parseDsn, STORE_VARIABLE } from "../../store/postgres/dsn.ts";
-import { readTextFile } from "../../values/decode-text.ts";
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../values/json.ts";
 import { findReferences, wholeReference } from "../../values/references.ts";
 import { type SealedValue, Secrets, SHORTEST_UNDECLARED } from "../../values/secrets.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import type { Value } from "../../values/value.ts";
 import type { Host } from "../host.ts";
 import { everyStep } from "../runnable.ts";

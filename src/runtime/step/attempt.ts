@@ -1,13 +1,13 @@
 import { rmSync } from "node:fs";
 import { dirname, resolve, sep } from "node:path";
+import { interruption } from "../../base/interruption.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Destination } from "../../dag/step.ts";
 import type { StepResult } from "../../store/events.ts";
 import { StoreError } from "../../store/store.ts";
 import { expandPath } from "../../values/expand.ts";
-import { oneLine } from "../../values/terminal-text.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import type { Execution } from "../executor.ts";
-import { interruption } from "../interruption.ts";
 import { readTail } from "../log-tail.ts";
 import { Capture } from "../process/capture.ts";
 import { ensureFolder } from "../setup/folders.ts";

@@ -1,7 +1,7 @@
+import { tryParseJson } from "../../base/json.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Step } from "../../dag/step.ts";
-import { tryParseJson } from "../../values/json.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { UserError } from "../../values/user-error.ts";
 
 /** Reads the `name=value` and `name<<END` entries that a step wrote to `$DAGU_OUTPUT_FILE`. */
 export function parseDeclaredOutputs(

@@ -1,6 +1,6 @@
 import { appendFileSync, closeSync, openSync } from "node:fs";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { ByteSink, Secrets } from "../../values/secrets.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import type { OutputSink } from "../executor.ts";
 import type { Capture } from "../process/capture.ts";
 import { shortage } from "../process/shortage.ts";

@@ -1,8 +1,8 @@
 import { createReadStream, existsSync } from "node:fs";
 import { createInterface } from "node:readline";
+import { UserError } from "../../base/user-error.ts";
 import type { Amount, ContinueOn, Pacing, RepeatPolicy, RetryPolicy } from "../../dag/step.ts";
 import type { StepResult } from "../../store/events.ts";
-import { UserError } from "../../values/user-error.ts";
 import { linePattern } from "../patterns.ts";
 import type { AttemptPlan, StepJob } from "./attempt-plan.ts";
 import { withOwnResult } from "./own-result.ts";

@@ -1,8 +1,8 @@
+import { pause } from "../../base/interruption.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import type { StepResult } from "../../store/events.ts";
 import { StoreError } from "../../store/store.ts";
 import { expand } from "../../values/expand.ts";
-import { errorMessage } from "../../values/user-error.ts";
-import { pause } from "../interruption.ts";
 import { notifyOfStep } from "../notify.ts";
 import { letsDependentsRun } from "../outcome.ts";
 import { runAttempt } from "./attempt.ts";

@@ -1,8 +1,8 @@
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { readTextFile } from "../../base/decode-text.ts";
+import { isJsonObject, type Json } from "../../base/json.ts";
 import type { Dag } from "../../dag/dag.ts";
-import { readTextFile } from "../../values/decode-text.ts";
-import { isJsonObject, type Json } from "../../values/json.ts";
 import { isGlob, namesMatching } from "../dag-names.ts";
 import type { DagFinder, Host, LoadedDag } from "../host.ts";
 import { everyStep, findIfThere } from "../runnable.ts";

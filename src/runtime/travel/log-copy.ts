@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { lstatSync } from "node:fs";
 import { basename, dirname } from "node:path";
+import { errorMessage } from "../../base/user-error.ts";
 import { LocalFile } from "../../store/local-files.ts";
 import { StoreError } from "../../store/store.ts";
-import { errorMessage } from "../../values/user-error.ts";
 import { MIB, Turns, type Upload } from "./upload.ts";
 
 const HEAD_BYTES = 63 * MIB;

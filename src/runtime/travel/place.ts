@@ -1,6 +1,6 @@
 import { dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { isWithin } from "../../base/is-within.ts";
 import { homeId, type RunPlace } from "../../store/place.ts";
-import { isWithin } from "../../values/is-within.ts";
 import type { Run } from "../run.ts";
 
 /** Where this process keeps a run's files. */

@@ -1,11 +1,10 @@
+import type { JsonObject } from "../../base/json.ts";
+import { ConflictError, UserError } from "../../base/user-error.ts";
 import type { Answer } from "../../engine/control/answers.ts";
-import { WrongMoment } from "../../engine/review/refusals.ts";
-import type * as Rest from "../../engine/review/rest.ts";
-import { RunReview } from "../../engine/review/run-review.ts";
-import { checkStart, textsAt } from "../../engine/review/start-request.ts";
+import type * as Rest from "../../review/rest.ts";
+import { RunReview } from "../../review/run-review.ts";
+import { checkStart, textsAt } from "../../review/start-request.ts";
 import { StoreError } from "../../store/store.ts";
-import type { JsonObject } from "../../values/json.ts";
-import { UserError } from "../../values/user-error.ts";
 import { type Incoming, json, type Route, route } from "../route.ts";
 import { ANY_OBJECT, described, type Fields, FLAG, listOf, request, TEXT } from "../schemas/build.ts";
 import { RUN_DETAIL } from "../schemas/runs.ts";
@@ -68,7 +67,7 @@ function answering(verb: string, decision: Answer["decision"], summary: string):
     const { step, callId: call, reason }: Rest.AnswerRequest = JSON.parse(body.toString());
     const { runId, status } = run.state;
     if (status !== "waiting" && status !== "running" && status !== "queued")
-      throw new WrongMoment(`Run ${runId} waits for no answer: it is ${status}. Look at it again.`);
+      throw new ConflictError(`Run ${runId} waits for no answer: it is ${status}. Look at it again.`);
     const inputs = textsAt(body.toString(), "inputs");
     const answer = { runId, step, call, reason, decision, inputs, outside: true };
     return runs.begin(["step.answered", "call.answered"], (controls) => engine.answer(answer, controls));
@@ -78,7 +77,7 @@ function answering(verb: string, decision: Answer["decision"], summary: string):
 /** For work that takes no input, a refusal can only be about how the run stands. */
 function asWrongMoment(error: unknown): never {
   throw error instanceof UserError && !(error instanceof StoreError)
-    ? new WrongMoment(error.problem, error.remedy)
+    ? new ConflictError(error.problem, error.remedy)
     : error;
 }
 

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { servedDagFile, servedDagFiles } from "../../engine/review/dag-folder.ts";
-import { dagDetail, dagSummary } from "../../engine/review/dag-review.ts";
-import type * as Rest from "../../engine/review/rest.ts";
+import { servedDagFile, servedDagFiles } from "../../review/dag-folder.ts";
+import { dagDetail, dagSummary } from "../../review/dag-review.ts";
+import type * as Rest from "../../review/rest.ts";
 import { json, type Route, route } from "../route.ts";
 import {
   ANY_OBJECT,

@@ -1,6 +1,6 @@
-import { LOG_STREAMS } from "../../engine/reports/run-files.ts";
-import { LogReview } from "../../engine/review/log-review.ts";
-import type * as Rest from "../../engine/review/rest.ts";
+import { LOG_STREAMS } from "../../history/run-files.ts";
+import { LogReview } from "../../review/log-review.ts";
+import type * as Rest from "../../review/rest.ts";
 import { downloads, events, type Incoming, json, type Route, route } from "../route.ts";
 import {
   ANY_OBJECT,

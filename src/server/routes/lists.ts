@@ -1,9 +1,9 @@
-import { callFilter, runFilter } from "../../engine/reports/filters.ts";
-import type * as Rest from "../../engine/review/rest.ts";
-import { followRuns } from "../../engine/review/run-list.ts";
+import type { JsonObject } from "../../base/json.ts";
+import { callFilter, runFilter } from "../../history/filters.ts";
+import type * as Rest from "../../review/rest.ts";
+import { followRuns } from "../../review/run-list.ts";
 import { RUN_STATUSES, TRIGGERS } from "../../store/events.ts";
 import type { CallFilter, RunFilter } from "../../store/store.ts";
-import type { JsonObject } from "../../values/json.ts";
 import { events, json, page, type Route, route } from "../route.ts";
 import {
   COUNT,

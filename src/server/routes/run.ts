@@ -1,6 +1,6 @@
-import { NotFound } from "../../engine/review/refusals.ts";
-import type * as Rest from "../../engine/review/rest.ts";
-import { RunReview } from "../../engine/review/run-review.ts";
+import { NotFoundError } from "../../base/user-error.ts";
+import type * as Rest from "../../review/rest.ts";
+import { RunReview } from "../../review/run-review.ts";
 import { events, type Incoming, json, page, type Route, route } from "../route.ts";
 import { COUNT, described, listOf, object, TEXT } from "../schemas/build.ts";
 import { CONVERSATIONS, ITEM } from "../schemas/conversations.ts";
@@ -77,7 +77,9 @@ export const RUN_ROUTES: readonly Route[] = [
       const { id, item } = request.path;
       const found = (await namedRun(request)).conversations.item(Number(item));
       if (found) return found;
-      throw new NotFound(`Run ${id} has no item "${item}". Give the id of an item in its conversations.`);
+      throw new NotFoundError(
+        `Run ${id} has no item "${item}". Give the id of an item in its conversations.`,
+      );
     }),
   }),
   route<Since>({

@@ -1,4 +1,4 @@
-import type * as Rest from "../../engine/review/rest.ts";
+import type * as Rest from "../../review/rest.ts";
 import { StoreError } from "../../store/store.ts";
 import { HttpRefusal, json, type Route, route } from "../route.ts";
 import {

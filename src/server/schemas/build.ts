@@ -1,4 +1,4 @@
-import type { JsonObject } from "../../values/json.ts";
+import type { JsonObject } from "../../base/json.ts";
 
 /** A schema for each field of a type, so that a field added to the type cannot be left out of the document. */
 export type Fields<Shape> = { readonly [Name in keyof Shape]-?: JsonObject };

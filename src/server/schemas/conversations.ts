@@ -1,5 +1,5 @@
-import type * as Rest from "../../engine/review/rest.ts";
-import type { JsonObject } from "../../values/json.ts";
+import type { JsonObject } from "../../base/json.ts";
+import type * as Rest from "../../review/rest.ts";
 import {
   ANY_OBJECT,
   COUNT,

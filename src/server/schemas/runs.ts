@@ -1,7 +1,7 @@
-import type * as Rest from "../../engine/review/rest.ts";
+import type { JsonObject } from "../../base/json.ts";
+import type * as Rest from "../../review/rest.ts";
 import { RUN_STATUSES, TRIGGERS } from "../../store/events.ts";
 import { CALL_STATUSES } from "../../store/records.ts";
-import type { JsonObject } from "../../values/json.ts";
 import {
   ANY_OBJECT,
   COUNT,

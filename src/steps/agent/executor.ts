@@ -1,8 +1,8 @@
+import { oneLine } from "../../base/terminal-text.ts";
 import { type Conversation, record } from "../../conversation/conversation.ts";
 import { converse, type Ending } from "../../conversation/loop.ts";
 import type { Tool } from "../../conversation/tool.ts";
 import type { Execution, Executor } from "../../runtime/executor.ts";
-import { oneLine } from "../../values/terminal-text.ts";
 import { budgetsOf } from "../chat/budgets.ts";
 import { openModels } from "../chat/models.ts";
 import { effectiveLlm } from "../chat/options.ts";

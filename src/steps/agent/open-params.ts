@@ -1,10 +1,10 @@
+import { isJsonObject, jsonToText } from "../../base/json.ts";
 import type { Step } from "../../dag/step.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import { findIfThere } from "../../runtime/runnable.ts";
 import { type DeclaredParams, declaredParams } from "../../runtime/setup/param-schema.ts";
 import { bindParams, paramsFromText } from "../../runtime/setup/params.ts";
-import { isJsonObject, jsonToText } from "../../values/json.ts";
 import { authored } from "../../values/value.ts";
 
 /** The child that a step calls, if it is known before the step runs. */

@@ -1,7 +1,7 @@
+import { isJsonObject } from "../../base/json.ts";
+import { oneLine } from "../../base/terminal-text.ts";
 import type { CallState, Exchange, Thread } from "../../conversation/thread.ts";
 import type { Dag } from "../../dag/dag.ts";
-import { isJsonObject } from "../../values/json.ts";
-import { oneLine } from "../../values/terminal-text.ts";
 
 export const SET_TASK_STATUS = "set_task_status";
 export const RETRY_NOTE =

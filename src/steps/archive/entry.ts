@@ -1,6 +1,6 @@
 import type { Stats } from "node:fs";
-import { oneLine } from "../../values/terminal-text.ts";
-import { UserError } from "../../values/user-error.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { EntryType } from "../file/disk.ts";
 
 /** An entry that was read. None of it can be trusted. */

@@ -1,7 +1,7 @@
 import { readlink, realpath, stat } from "node:fs/promises";
 import { basename, join } from "node:path";
+import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { UserError } from "../../values/user-error.ts";
 import { chunksOf, isSameEntry, lookUp, openFile } from "../file/disk.ts";
 import { type Found, walk } from "../file/walk.ts";
 import { Options } from "../options.ts";

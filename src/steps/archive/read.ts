@@ -1,8 +1,8 @@
 import { basename } from "node:path";
 import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
-import { oneLine } from "../../values/terminal-text.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { chunksOf, lookUp } from "../file/disk.ts";
 import type { Options } from "../options.ts";
 import type { Entry } from "./entry.ts";

@@ -1,5 +1,5 @@
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { explain } from "../file/explain.ts";
 import { globMatcher } from "../file/glob.ts";
 import { Options } from "../options.ts";

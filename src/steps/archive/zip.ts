@@ -6,7 +6,7 @@ import { finished, pipeline } from "node:stream/promises";
 import { crc32 } from "node:zlib";
 import yauzl from "yauzl";
 import yazl from "yazl";
-import { errorMessage } from "../../values/user-error.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { type Entry, EntryError, type Member } from "./entry.ts";
 
 const MAX_LINK_BYTES = 4096;

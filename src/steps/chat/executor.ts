@@ -1,8 +1,8 @@
+import { UserError } from "../../base/user-error.ts";
 import { converse, type Ending } from "../../conversation/loop.ts";
 import { schemaReview } from "../../conversation/structured-answer.ts";
 import { textOf } from "../../llm/messages.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
-import { UserError } from "../../values/user-error.ts";
 import { Options } from "../options.ts";
 import { printedAnswer } from "./answer.ts";
 import { budgetsOf } from "./budgets.ts";

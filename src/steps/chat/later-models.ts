@@ -1,6 +1,6 @@
+import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { everyStep } from "../../runtime/runnable.ts";
-import { UserError } from "../../values/user-error.ts";
 import { openModels } from "./models.ts";
 import { effectiveLlm } from "./options.ts";
 

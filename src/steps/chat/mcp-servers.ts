@@ -1,3 +1,5 @@
+import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Tool } from "../../conversation/tool.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { mentionedNames } from "../../runtime/setup/mentions.ts";
@@ -5,9 +7,7 @@ import { McpConnection } from "../../tools/mcp/connection.ts";
 import type { McpEndpoint, McpProgram, McpServer } from "../../tools/mcp/server.ts";
 import { mcpTools } from "../../tools/mcp/tools.ts";
 import { expandPath } from "../../values/expand.ts";
-import { isJsonObject, type Json, jsonToText } from "../../values/json.ts";
 import { withVariables } from "../../values/scope.ts";
-import { UserError } from "../../values/user-error.ts";
 import { authored } from "../../values/value.ts";
 import { discard, HttpClient } from "../http/client.ts";
 import { explainFailure } from "../http/failure.ts";

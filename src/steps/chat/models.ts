@@ -1,3 +1,5 @@
+import { isJsonObject, type JsonObject } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import { createModel } from "../../llm/create-model.ts";
 import { sentTexts } from "../../llm/headers.ts";
 import type { Model, ModelSettings } from "../../llm/model.ts";
@@ -6,11 +8,9 @@ import { ServerMemory } from "../../llm/server-memory.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { fileFolder } from "../../runtime/travel/definitions.ts";
 import { proxiesOf } from "../../values/http/proxies.ts";
-import { isJsonObject, type JsonObject } from "../../values/json.ts";
 import { wholeReference } from "../../values/references.ts";
 import { resolve } from "../../values/resolve.ts";
 import { parseParts } from "../../values/syntax/parse.ts";
-import { UserError } from "../../values/user-error.ts";
 import { Options } from "../options.ts";
 import { type WarningContext, warn } from "./warn.ts";
 

@@ -1,8 +1,8 @@
+import type { Json, JsonObject } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Message } from "../../llm/messages.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expand } from "../../values/expand.ts";
-import type { Json, JsonObject } from "../../values/json.ts";
-import { UserError } from "../../values/user-error.ts";
 
 /** A block that names no provider is laid over the root `llm`, and that in turn over the config file's. */
 export function effectiveLlm({ step, loaded, defaultLlm }: StepContext): JsonObject {

@@ -1,9 +1,9 @@
+import { UserError } from "../../base/user-error.ts";
 import type { Budget } from "../../conversation/budget.ts";
 import type { Tool } from "../../conversation/tool.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { dagTool } from "../../tools/dag-tool.ts";
 import { selectToolDags } from "../../tools/selection.ts";
-import { UserError } from "../../values/user-error.ts";
 import type { Options } from "../options.ts";
 
 export interface Toolbox {

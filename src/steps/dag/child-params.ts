@@ -1,7 +1,7 @@
+import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
 import { parseParamText } from "../../dag/param-text.ts";
 import { type GivenParams, isJsonParams, paramsFromText } from "../../runtime/setup/params.ts";
 import { expandJson, expandNamed } from "../../values/expand.ts";
-import { isJsonObject, type Json, jsonToText } from "../../values/json.ts";
 import type { Scope } from "../../values/scope.ts";
 import type { Value } from "../../values/value.ts";
 

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
+import { UserError } from "../../base/user-error.ts";
 import type { ChildRequest, StepContext } from "../../runtime/executor.ts";
 import { placementIn } from "../../runtime/remote/placement.ts";
 import type { RunRecord } from "../../store/records.ts";
 import { expand } from "../../values/expand.ts";
 import { withVariables } from "../../values/scope.ts";
-import { UserError } from "../../values/user-error.ts";
 import type { Value } from "../../values/value.ts";
 import { expandItems } from "../fan-out.ts";
 import { itemParams, writtenParams } from "./child-params.ts";

@@ -1,7 +1,7 @@
+import type { JsonObject } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
 import type { RunRecord } from "../../store/records.ts";
-import type { JsonObject } from "../../values/json.ts";
-import { UserError } from "../../values/user-error.ts";
 import { Options } from "../options.ts";
 import { childRequests, paramWords } from "./child-requests.ts";
 

@@ -1,5 +1,5 @@
+import type { JsonObject } from "../../base/json.ts";
 import type { ChildRun, Executor } from "../../runtime/executor.ts";
-import type { JsonObject } from "../../values/json.ts";
 import type { Value } from "../../values/value.ts";
 import { executionOf, fanOut, succeeded, summarise } from "../fan-out.ts";
 import { childRequests, paramWords } from "./child-requests.ts";

@@ -1,5 +1,5 @@
-import { didYouMean } from "../../values/nearest.ts";
-import { UserError } from "../../values/user-error.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { UserError } from "../../base/user-error.ts";
 import { folded } from "../sql/import/column-names.ts";
 
 /** Where a name from `with.columns` is among `names`. Case and spaces count only where they tell two apart. */

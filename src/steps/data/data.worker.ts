@@ -1,9 +1,9 @@
 import { text as joinChunks } from "node:stream/consumers";
+import { datumToJson, type ExactJson, parseDatum } from "../../base/exact-json.ts";
+import { openTextStream } from "../../base/stream-text.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { fillMarks } from "../../values/data-text.ts";
-import { type Datum, datumToJson, parseDatum } from "../../values/datum.ts";
-import { selectJsonText } from "../../values/json-members.ts";
-import { openTextStream } from "../../values/stream-text.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
+import { selectJsonText } from "../../values/syntax/name.ts";
 import { serveJobs } from "../thread.ts";
 import { type DataJob, type DataReport, isTable, type Warn } from "./job.ts";
 import { writeTable } from "./write-table.ts";
@@ -18,7 +18,7 @@ serveJobs<DataJob, DataReport>(async (job, report) => {
   }
 });
 
-async function read(job: DataJob, warn: Warn): Promise<Datum> {
+async function read(job: DataJob, warn: Warn): Promise<ExactJson> {
   const { input } = job;
   if ("text" in input) return fillMarks(await parse(input.text, "with.data", job), input.values);
   const stream = await openTextStream(input.path, { encoding: input.encoding, option: "with.encoding" });
@@ -26,7 +26,7 @@ async function read(job: DataJob, warn: Warn): Promise<Datum> {
   return parse(await joinChunks(stream.chunks()), input.path, job);
 }
 
-async function parse(text: string, name: string, job: DataJob): Promise<Datum> {
+async function parse(text: string, name: string, job: DataJob): Promise<ExactJson> {
   if (job.from === "text") return text;
   const content = text.replace(/^\uFEFF/, "");
   if (isTable(job.from)) return (await import("./read-table.ts")).readTable(content, name, job);
@@ -35,7 +35,7 @@ async function parse(text: string, name: string, job: DataJob): Promise<Datum> {
     : (await import("./yaml.ts")).readYaml(content, name);
 }
 
-function pick(datum: Datum, select: string): Datum {
+function pick(datum: ExactJson, select: string): ExactJson {
   const json = selectJsonText(datumToJson(datum), select);
   if (json !== undefined) return parseDatum(json, "The part");
   throw new UserError(
@@ -43,7 +43,7 @@ function pick(datum: Datum, select: string): Datum {
   );
 }
 
-async function write(datum: Datum, job: DataJob, warn: Warn): Promise<string> {
+async function write(datum: ExactJson, job: DataJob, warn: Warn): Promise<string> {
   if (job.to === "text" || (job.raw && typeof datum === "string"))
     return (Array.isArray(datum) ? datum : [datum]).map(line).join("");
   if (isTable(job.to)) return writeTable(datum, job, warn);
@@ -52,7 +52,7 @@ async function write(datum: Datum, job: DataJob, warn: Warn): Promise<string> {
     : (await import("./yaml.ts")).writeYaml(datum);
 }
 
-function line(datum: Datum): string {
+function line(datum: ExactJson): string {
   const text = typeof datum === "string" ? datum : datumToJson(datum);
   return text.endsWith("\n") ? text : `${text}\n`;
 }

@@ -1,8 +1,8 @@
+import { datumToJson } from "../../base/exact-json.ts";
+import { errorCode, UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { expandJsonText, markOutside } from "../../values/data-text.ts";
-import { datumToJson } from "../../values/datum.ts";
 import type { Scope } from "../../values/scope.ts";
-import { errorCode, UserError } from "../../values/user-error.ts";
 import { openFile } from "../file/disk.ts";
 import { explained } from "../file/explain.ts";
 import { inlineData, isDataText } from "../inline-data.ts";

@@ -1,5 +1,5 @@
-import type { Datum } from "../../values/datum.ts";
-import { UserError } from "../../values/user-error.ts";
+import type { ExactJson } from "../../base/exact-json.ts";
+import { UserError } from "../../base/user-error.ts";
 import { declaredDelimiter, guessDelimiter, type Reading } from "../csv-delimiter.ts";
 import { type CsvRecord, type CsvSyntax, csvRecords, hasCrlf } from "../csv-records.ts";
 import { RowError } from "../row-error.ts";
@@ -10,7 +10,7 @@ const DELIMITERS = [",", ";", "\t"];
 const SAMPLE_LENGTH = 64 * 1024;
 
 /** A map for each row, or a list where the columns have no names. Every cell is text, so `007` stays `007`. */
-export async function readTable(text: string, name: string, job: DataJob): Promise<Datum> {
+export async function readTable(text: string, name: string, job: DataJob): Promise<ExactJson> {
   const declared = declaredDelimiter(text);
   const content = text.slice(declared.line.length);
   const given = job.delimiter ?? declared.delimiter ?? (job.from === "tsv" ? "\t" : undefined);
@@ -48,7 +48,7 @@ async function recordsOf(text: string, syntax: CsvSyntax): Promise<CsvRecord[]> 
   return batches.flat();
 }
 
-function toRows(records: readonly CsvRecord[], { hasHeader, columns }: DataJob): Datum[] {
+function toRows(records: readonly CsvRecord[], { hasHeader, columns }: DataJob): ExactJson[] {
   const [first] = records;
   if (!first) return [];
   if (!hasHeader && columns.length === 0) return records.map(({ cells }) => cells);

@@ -1,15 +1,15 @@
-import { csvCell, withoutFormula } from "../../values/csv.ts";
-import { type Datum, type DatumMap, datumToJson } from "../../values/datum.ts";
-import { UserError } from "../../values/user-error.ts";
+import { csvCell, withoutFormula } from "../../base/csv.ts";
+import { type DatumMap, datumToJson, type ExactJson } from "../../base/exact-json.ts";
+import { UserError } from "../../base/user-error.ts";
 import { columnAt } from "./columns.ts";
 import { type DataJob, isTable, type Warn } from "./job.ts";
 
 /** A row for each item of a list. Any other value is one row. */
-export function writeTable(datum: Datum, job: DataJob, warn: Warn): string {
+export function writeTable(datum: ExactJson, job: DataJob, warn: Warn): string {
   const delimiter = (isTable(job.from) ? undefined : job.delimiter) ?? (job.to === "tsv" ? "\t" : ",");
   const { header, rows } = toTable(Array.isArray(datum) ? datum : [datum], job.columns);
   let hasFormula = false;
-  const field = (cell: Datum, _: number, row: readonly Datum[]): string => {
+  const field = (cell: ExactJson, _: number, row: readonly ExactJson[]): string => {
     const text = typeof cell === "string" ? cell : cell === null ? "" : datumToJson(cell);
     const shown = job.escapeFormulas && typeof cell === "string" ? withoutFormula(text) : text;
     hasFormula ||= shown !== text;
@@ -25,7 +25,10 @@ export function writeTable(datum: Datum, job: DataJob, warn: Warn): string {
   return text;
 }
 
-function toTable(items: Datum[], columns: readonly string[]): { header: readonly string[]; rows: Datum[][] } {
+function toTable(
+  items: ExactJson[],
+  columns: readonly string[],
+): { header: readonly string[]; rows: ExactJson[][] } {
   const maps = items.filter((item): item is DatumMap => item instanceof Map);
   if (maps.length === 0) {
     const rows = items.map((item) => (Array.isArray(item) ? item : [item]));

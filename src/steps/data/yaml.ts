@@ -1,7 +1,7 @@
 import { type ScalarTag, stringify } from "yaml";
+import { type ExactJson, Numeral, parseDatum } from "../../base/exact-json.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { yamlToJsonText } from "../../runtime/setup/yaml-to-json.ts";
-import { type Datum, Numeral, parseDatum } from "../../values/datum.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 
 const DIGITS: ScalarTag = {
   tag: "tag:yaml.org,2002:float",
@@ -11,7 +11,7 @@ const DIGITS: ScalarTag = {
   stringify: ({ value }) => (value as Numeral).text,
 };
 
-export function readYaml(text: string, name: string): Datum {
+export function readYaml(text: string, name: string): ExactJson {
   try {
     return parseDatum(yamlToJsonText(text), name);
   } catch (error) {
@@ -23,7 +23,7 @@ export function readYaml(text: string, name: string): Datum {
 }
 
 /** Text that an older reader would take for something else, such as `no` or `0600`, is quoted. */
-export function writeYaml(datum: Datum): string {
+export function writeYaml(datum: ExactJson): string {
   return stringify(datum, {
     customTags: [DIGITS],
     compat: "yaml-1.1",

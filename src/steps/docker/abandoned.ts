@@ -1,7 +1,7 @@
 import { readFileSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { SecretKeeper } from "../../runtime/setup/secret-keeper.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { endProcesses } from "./end-processes.ts";
 import { cleaningUp, connect, explain, tolerating } from "./engine.ts";
 import type { Note } from "./notes.ts";

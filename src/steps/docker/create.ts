@@ -1,6 +1,6 @@
 import type { Container, ContainerCreateOptions } from "dockerode";
+import { UserError } from "../../base/user-error.ts";
 import type { Launch } from "../../values/launch.ts";
-import { UserError } from "../../values/user-error.ts";
 import { statusOf } from "./engine.ts";
 import { FILES_ROOT } from "./files.ts";
 import { healthcheck } from "./healthcheck.ts";

@@ -2,8 +2,8 @@ import { readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import Docker from "dockerode";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { Scope } from "../../values/scope.ts";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
 import { AGENTS } from "./agent.ts";
 
 const CLEAN_UP_PATIENCE_MS = 60_000;

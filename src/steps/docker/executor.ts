@@ -1,7 +1,7 @@
 import type { Container } from "dockerode";
+import { UserError } from "../../base/user-error.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
 import type { Program } from "../../values/container-command.ts";
-import { UserError } from "../../values/user-error.ts";
 import { connect, engineVariables, explain } from "./engine.ts";
 import { whileNoted } from "./notes.ts";
 import { awaitReady } from "./readiness.ts";

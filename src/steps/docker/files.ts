@@ -5,8 +5,8 @@ import type { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { Container } from "dockerode";
 import type { ReadEntry } from "tar";
+import { UserError } from "../../base/user-error.ts";
 import type { Launch } from "../../values/launch.ts";
-import { UserError } from "../../values/user-error.ts";
 import { engineMessage, statusOf, tolerating } from "./engine.ts";
 
 /** Not in /tmp, which may be absent, a host's folder, or a tmpfs that the engine cannot copy into. */

@@ -1,7 +1,7 @@
 import { createInterface } from "node:readline";
 import type { ImageInspectInfo } from "dockerode";
-import { isJsonObject, type JsonObject, tryParseJson } from "../../values/json.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
+import { isJsonObject, type JsonObject, tryParseJson } from "../../base/json.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { engineMessage, statusOf, tolerating } from "./engine.ts";
 import { loginFor, registryOf } from "./registry-auth.ts";
 import type { Session } from "./session.ts";

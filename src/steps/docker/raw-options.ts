@@ -1,5 +1,5 @@
+import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
 import { expandJson } from "../../values/expand.ts";
-import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
 import type { Scope } from "../../values/scope.ts";
 
 /** The keys that we read or add to. Docker matches the others whatever their case. */

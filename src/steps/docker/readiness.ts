@@ -1,11 +1,11 @@
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Container, ContainerInspectInfo } from "dockerode";
-import { interruption } from "../../runtime/interruption.ts";
+import { interruption } from "../../base/interruption.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { UserError } from "../../base/user-error.ts";
 import { linePattern } from "../../runtime/patterns.ts";
 import { Capture } from "../../runtime/process/capture.ts";
-import { oneLine } from "../../values/terminal-text.ts";
-import { UserError } from "../../values/user-error.ts";
 import { cleaningUp, tolerating } from "./engine.ts";
 import { copyOutput } from "./frames.ts";
 import type { Session } from "./session.ts";

@@ -1,10 +1,10 @@
 import type { AuthConfigObject } from "dockerode";
+import { isJsonObject, type Json, type JsonObject, jsonToText, tryParseJson } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import { expand } from "../../values/expand.ts";
-import { isJsonObject, type Json, type JsonObject, jsonToText, tryParseJson } from "../../values/json.ts";
 import { wholeReference } from "../../values/references.ts";
 import { resolve } from "../../values/resolve.ts";
 import type { Scope } from "../../values/scope.ts";
-import { UserError } from "../../values/user-error.ts";
 import type { Session } from "./session.ts";
 
 const HUB = "docker.io";

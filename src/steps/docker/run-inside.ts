@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import type { Container, Exec, ExecCreateOptions } from "dockerode";
+import { pause } from "../../base/interruption.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import { pause } from "../../runtime/interruption.ts";
 import { endProcesses } from "./end-processes.ts";
 import { cleaningUp } from "./engine.ts";
 import { createExec, runHelper, startExec } from "./exec.ts";

@@ -1,8 +1,8 @@
 import type { Container } from "dockerode";
+import { pause } from "../../base/interruption.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import { pause } from "../../runtime/interruption.ts";
 import type { ContainerLaunch } from "../../values/container-command.ts";
-import { errorMessage } from "../../values/user-error.ts";
 import { createContainer, type MainProcess } from "./create.ts";
 import { engineMessage, explain } from "./engine.ts";
 import { putFiles } from "./files.ts";

@@ -1,7 +1,7 @@
 import type { Container } from "dockerode";
+import { UserError } from "../../base/user-error.ts";
 import { launchVerbatim } from "../../values/container-command.ts";
 import type { Scope } from "../../values/scope.ts";
-import { UserError } from "../../values/user-error.ts";
 import { createContainer } from "./create.ts";
 import { engineMessage, tolerating } from "./engine.ts";
 import { newFolder, putFiles } from "./files.ts";

@@ -1,8 +1,8 @@
+import { type Json, jsonToText } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import { expandContainerWord } from "../../values/container-fields.ts";
 import { expandPath } from "../../values/expand.ts";
-import { type Json, jsonToText } from "../../values/json.ts";
 import type { Scope } from "../../values/scope.ts";
-import { UserError } from "../../values/user-error.ts";
 import { expandWords, splitCommand } from "../../values/words.ts";
 import { Options } from "../options.ts";
 import type { Target } from "./target.ts";

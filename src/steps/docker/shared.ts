@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import type { Container } from "dockerode";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Resource } from "../../runtime/resources.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { connect, engineVariables, explain } from "./engine.ts";
 import { leaveNote } from "./notes.ts";
 import { familyOf, findEarlier, labelsFor, removeContainer, stopContainer } from "./removal.ts";

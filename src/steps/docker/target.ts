@@ -1,5 +1,5 @@
+import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
 import { rawBlock } from "./raw-options.ts";
 
 /** A container as it is written, with `docker.run`'s options in the spelling of a `container` block. */

@@ -1,7 +1,7 @@
+import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { mentionedNames } from "../../runtime/setup/mentions.ts";
 import { expand } from "../../values/expand.ts";
-import { isJsonObject, type Json, jsonToText } from "../../values/json.ts";
 import { type Scope, withVariables } from "../../values/scope.ts";
 
 type HostVariable = StepContext["hostVariable"];

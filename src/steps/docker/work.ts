@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import type { Container } from "dockerode";
+import { jsonToText } from "../../base/json.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { MARK_VARIABLE } from "../../runtime/process/process-table.ts";
 import { mentionedNames } from "../../runtime/setup/mentions.ts";
@@ -11,7 +12,6 @@ import {
   type Program,
   strayOperator,
 } from "../../values/container-command.ts";
-import { jsonToText } from "../../values/json.ts";
 import { launchProgram } from "../../values/launch.ts";
 import { type Scope, withVariables } from "../../values/scope.ts";
 import { authored } from "../../values/value.ts";

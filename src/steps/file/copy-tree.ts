@@ -1,7 +1,7 @@
 import type { Stats } from "node:fs";
 import { chmod, lchown, lstat, mkdir, readlink, symlink, utimes, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { errorCode } from "../../values/user-error.ts";
+import { errorCode } from "../../base/user-error.ts";
 import { chunksOf, lookUp, typeOf, wrongType } from "./disk.ts";
 import { place, removeTree, renameTo } from "./place.ts";
 import { type Found, walk } from "./walk.ts";

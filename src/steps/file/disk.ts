@@ -1,7 +1,7 @@
 import { constants, type Stats } from "node:fs";
 import { type FileHandle, lstat, open, realpath, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { errorCode, UserError } from "../../values/user-error.ts";
+import { errorCode, UserError } from "../../base/user-error.ts";
 import { formatMode } from "./mode.ts";
 
 export type EntryType = "file" | "directory" | "symlink" | "other";

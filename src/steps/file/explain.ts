@@ -1,6 +1,6 @@
+import { oneLine } from "../../base/terminal-text.ts";
+import { errorCode, UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
-import { oneLine } from "../../values/terminal-text.ts";
-import { errorCode, UserError } from "../../values/user-error.ts";
 import { DRAFT_PREFIX } from "./place.ts";
 
 const DENIED = "cannot be used: permission denied. Check its owner and mode, and those of its folder.";

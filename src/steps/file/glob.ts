@@ -1,6 +1,6 @@
 import { RE2JS } from "re2js";
-import { oneLine } from "../../values/terminal-text.ts";
-import { UserError } from "../../values/user-error.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { UserError } from "../../base/user-error.ts";
 
 const MAX_LENGTH = 1024;
 const TOKEN = /\\.|(?<=^|[/{,])\*\*(?:\/|(?=$|[,}]))|\*+|\[[!^]?[^\]]+\]|./gsu;

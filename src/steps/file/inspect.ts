@@ -1,7 +1,7 @@
 import { lstat, readlink, stat } from "node:fs/promises";
 import { join } from "node:path";
+import { errorCode, UserError } from "../../base/user-error.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
-import { errorCode, UserError } from "../../values/user-error.ts";
 import { printList, printReport } from "../json-report.ts";
 import { Options } from "../options.ts";
 import { chunksOf, details, lookUp, typeOf, wrongType } from "./disk.ts";

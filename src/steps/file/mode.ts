@@ -1,5 +1,5 @@
-import { oneLine } from "../../values/terminal-text.ts";
-import { UserError } from "../../values/user-error.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { UserError } from "../../base/user-error.ts";
 
 export const OCTAL_MODE = "^(0o?)?[0-7]{3,4}$";
 

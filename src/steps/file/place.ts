@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { link, lstat, mkdir, readdir, rename, rmdir, unlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { errorCode, UserError } from "../../values/user-error.ts";
+import { errorCode, UserError } from "../../base/user-error.ts";
 import { alreadyExists, checkFolder, FOLDER_MODE, lookUp } from "./disk.ts";
 
 export const DRAFT_PREFIX = ".dagwright-draft-";

@@ -1,9 +1,9 @@
 import type { Stats } from "node:fs";
 import { lstat, realpath, rename } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { isWithin } from "../../base/is-within.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
-import { isWithin } from "../../values/is-within.ts";
-import { UserError } from "../../values/user-error.ts";
 import { printReport } from "../json-report.ts";
 import { Options } from "../options.ts";
 import { type Copying, copyTree, moveTree, treeOf } from "./copy-tree.ts";

@@ -1,7 +1,7 @@
 import type { Stats } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import { isSameEntry, lookUp } from "./disk.ts";
 import { DRAFT_PREFIX } from "./place.ts";
 

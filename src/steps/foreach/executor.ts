@@ -1,9 +1,9 @@
+import { UserError } from "../../base/user-error.ts";
 import type { Dag } from "../../dag/dag.ts";
 import type { Foreach } from "../../dag/step.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
 import { expand } from "../../values/expand.ts";
 import type { Scope } from "../../values/scope.ts";
-import { UserError } from "../../values/user-error.ts";
 import { authored } from "../../values/value.ts";
 import { executionOf, expandItems, fanOut, succeeded, summarise } from "../fan-out.ts";
 

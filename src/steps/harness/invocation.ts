@@ -1,11 +1,11 @@
+import { isJsonObject, type Json } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expand, expandJson } from "../../values/expand.ts";
-import { isJsonObject, type Json } from "../../values/json.ts";
 import { refuseNul } from "../../values/nul.ts";
 import { fitsInArgument } from "../../values/process/environment.ts";
 import { flagArgument, promptArgument } from "../../values/prompt.ts";
 import type { Scope } from "../../values/scope.ts";
-import { UserError } from "../../values/user-error.ts";
 import { authored, type Value } from "../../values/value.ts";
 import { Options } from "../options.ts";
 import { placeOf } from "../shell/place.ts";

@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import { appendFileSync, closeSync, openSync, readSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { OutputSink } from "../../runtime/executor.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 
 const CHUNK_BYTES = 64 * 1024;
 

@@ -2,10 +2,10 @@ import { createReadStream } from "node:fs";
 import { STATUS_CODES } from "node:http";
 import { Readable } from "node:stream";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";
+import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import type { BodyPart } from "../../values/http/multipart.ts";
 import { proxiesOf } from "../../values/http/proxies.ts";
-import { UserError } from "../../values/user-error.ts";
 import { redirected } from "./redirect.ts";
 import type { HttpRequest } from "./request.ts";
 

@@ -1,5 +1,5 @@
+import { interruption } from "../../base/interruption.ts";
 import type { Executor, OutputSink } from "../../runtime/executor.ts";
-import { interruption } from "../../runtime/interruption.ts";
 import { MASK } from "../../values/secrets.ts";
 import { Options } from "../options.ts";
 import { HttpClient, type HttpResponse, statusLine } from "./client.ts";

@@ -1,4 +1,4 @@
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 
 /** Names the origin only: the rest of an address may hold a token. */
 export function explainFailure(error: unknown, url: string): string {

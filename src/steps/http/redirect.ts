@@ -1,4 +1,4 @@
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { HttpRequest } from "./request.ts";
 
 /** Any other header may be a credential, whatever its name. */

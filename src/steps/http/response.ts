@@ -1,9 +1,9 @@
 import { pipeline, type Readable } from "node:stream";
 import { createBrotliDecompress, createUnzip } from "node:zlib";
+import { tryParseJson } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { OutputSink } from "../../runtime/executor.ts";
 import { Capture } from "../../runtime/process/capture.ts";
-import { tryParseJson } from "../../values/json.ts";
-import { UserError } from "../../values/user-error.ts";
 import { type HttpResponse, statusLine } from "./client.ts";
 
 const JSON_BODY_LIMIT_MIB = 32;

@@ -1,10 +1,10 @@
+import { tryParseJson } from "../../base/json.ts";
 import { textByName } from "../../dag/fields/common.ts";
 import { amount, choice, either, flag, formerly, settings, TEXT, text } from "../../dag/fields/define.ts";
 import { addOption, takeSingleCommand } from "../../dag/rewrite/move.ts";
 import type { OldStep } from "../../dag/step-type.ts";
 import { fromJson } from "../../dag/tree/json.ts";
 import { scalar } from "../../dag/tree/node.ts";
-import { tryParseJson } from "../../values/json.ts";
 import type { StepType } from "../step-type.ts";
 
 export const HTTP_REQUEST: StepType = {

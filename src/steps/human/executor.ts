@@ -1,6 +1,6 @@
+import { isJsonObject, type JsonObject } from "../../base/json.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { expand } from "../../values/expand.ts";
-import { isJsonObject, type JsonObject } from "../../values/json.ts";
 
 export const runHumanTask: Executor = async ({ step, scope }) => {
   const { prompt, form } = step.options as { prompt: string; form?: JsonObject };

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
+import { datumToJson } from "../../base/exact-json.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
 import { expandJsonText } from "../../values/data-text.ts";
-import { datumToJson } from "../../values/datum.ts";
 import { expand } from "../../values/expand.ts";
 import { jqProgram } from "../../values/jq.ts";
 import { wholeReference } from "../../values/references.ts";

@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from "node:fs";
-import { readTextFile } from "../../values/decode-text.ts";
+import { readTextFile } from "../../base/decode-text.ts";
 import { VALUES_VARIABLE } from "../../values/jq.ts";
 import { serveJobs } from "../thread.ts";
 import type { JqJob, JqReport } from "./job.ts";

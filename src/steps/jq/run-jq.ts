@@ -1,5 +1,5 @@
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
 import { threadReports } from "../thread.ts";
 import type { JqJob, JqReport } from "./job.ts";
 

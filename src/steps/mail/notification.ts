@@ -1,5 +1,5 @@
+import { oneLine, stripControls } from "../../base/terminal-text.ts";
 import type { Notice } from "../../runtime/host.ts";
-import { oneLine, stripControls } from "../../values/terminal-text.ts";
 import { Options } from "../options.ts";
 import { attachLogs } from "./attachments.ts";
 import { readEnvelope } from "./envelope.ts";

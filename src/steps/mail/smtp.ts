@@ -1,9 +1,9 @@
 import { createTransport, type NodemailerError, type SendMailOptions } from "nodemailer";
+import { oneLine } from "../../base/terminal-text.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { findReferences } from "../../values/references.ts";
 import { MASK, SHORTEST_UNDECLARED } from "../../values/secrets.ts";
-import { oneLine } from "../../values/terminal-text.ts";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
 import { Options } from "../options.ts";
 
 /** What sending needs of a step's context. A notification has the same. */

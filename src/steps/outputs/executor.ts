@@ -1,6 +1,6 @@
+import { type JsonObject, jsonToText } from "../../base/json.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { expandJson } from "../../values/expand.ts";
-import { type JsonObject, jsonToText } from "../../values/json.ts";
 
 export const writeOutputs: Executor = async ({ step, scope }) => {
   const values = Object.entries(step.options.values as JsonObject);

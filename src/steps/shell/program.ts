@@ -1,5 +1,5 @@
+import { jsonToText } from "../../base/json.ts";
 import type { Executor } from "../../runtime/executor.ts";
-import { jsonToText } from "../../values/json.ts";
 import { launchProgram } from "../../values/launch.ts";
 import { placeOf } from "./place.ts";
 

@@ -1,11 +1,11 @@
+import { type Json, jsonToText } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expandJson } from "../../values/expand.ts";
-import { type Json, jsonToText } from "../../values/json.ts";
 import { refuseNul } from "../../values/nul.ts";
 import { fillSql } from "../../values/sql/fill.ts";
 import type { Dialect } from "../../values/sql/lexer.ts";
 import { type SqlParam, type SqlParams, type Statement, toStatements } from "../../values/sql/statements.ts";
-import { UserError } from "../../values/user-error.ts";
 import type { Options } from "../options.ts";
 
 const ISOLATION_LEVELS = ["default", "read_committed", "repeatable_read", "serializable"] as const;

@@ -1,7 +1,7 @@
 import { appendFileSync, closeSync, openSync, realpathSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { ensureFolder } from "../../runtime/setup/folders.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { draftIn } from "../file/place.ts";
 
 /** Rows go to a file beside the target, which replaces it only once all are written. */

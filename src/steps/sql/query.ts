@@ -1,4 +1,4 @@
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { QueryJob } from "./job.ts";
 import { rowWriter } from "./row-writer.ts";
 import type { JobOutput, Session } from "./session.ts";

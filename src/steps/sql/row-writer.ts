@@ -1,4 +1,4 @@
-import { csvCell, withoutFormula } from "../../values/csv.ts";
+import { csvCell, withoutFormula } from "../../base/csv.ts";
 import type { QueryJob } from "./job.ts";
 import type { Cell, JobOutput } from "./session.ts";
 

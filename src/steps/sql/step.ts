@@ -1,5 +1,5 @@
+import { interruption } from "../../base/interruption.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import { interruption } from "../../runtime/interruption.ts";
 import type { Dialect } from "../../values/sql/lexer.ts";
 import { Options } from "../options.ts";
 import { type Job, readJob } from "./job.ts";

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import ssh2, { type AnyAuthMethod, type ParsedKey } from "ssh2";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { Login } from "./target.ts";
 
 const DEFAULT_KEYS = ["id_rsa", "id_ecdsa", "id_ed25519", "id_dsa"];

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { appendFileSync } from "node:fs";
+import { isJsonObject, type JsonObject, jsonToText } from "../../base/json.ts";
 import type { Execution, Executor, StepContext } from "../../runtime/executor.ts";
 import { withFacts } from "../../runtime/setup/run-variables.ts";
-import { isJsonObject, type JsonObject, jsonToText } from "../../values/json.ts";
 import { launchProgram } from "../../values/launch.ts";
 import { BEST_SHELL, launchRemotely, type RemoteLaunch } from "../../values/remote/launch.ts";
 import { expandRemotePath, withoutLocalPaths, withoutUnusedSecrets } from "../../values/remote/scope.ts";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import type { ServerHostKeyAlgorithm } from "ssh2";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import { singleQuoted } from "../../values/words.ts";
 import { findKnownKeys, type KnownKeys, knownHostName } from "./known-hosts.ts";
 import type { Login, Target } from "./target.ts";

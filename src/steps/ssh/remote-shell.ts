@@ -1,4 +1,4 @@
-import type { Json } from "../../values/json.ts";
+import type { Json } from "../../base/json.ts";
 import type { Script } from "../../values/launch.ts";
 import { identifyInterpreter, shebangWords } from "../../values/process/interpreter.ts";
 import type { Scope } from "../../values/scope.ts";

@@ -1,10 +1,10 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
+import type { JsonObject } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import type { JsonObject } from "../../values/json.ts";
 import { wholeReference } from "../../values/references.ts";
 import { resolve } from "../../values/resolve.ts";
-import { UserError } from "../../values/user-error.ts";
 import { Options } from "../options.ts";
 import { readDuration } from "../wait/time.ts";
 

@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
+import { isJsonObject, type Json } from "../../base/json.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { StateAccess } from "../../runtime/executor.ts";
 import type { StateEntry, StateWrite } from "../../store/state.ts";
-import { isJsonObject, type Json } from "../../values/json.ts";
 import { refuseNul } from "../../values/nul.ts";
 import type { SealedValue, Secrets } from "../../values/secrets.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { authored } from "../../values/value.ts";
 
 const MAX_BYTES = 1024 * 1024;

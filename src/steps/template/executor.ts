@@ -1,10 +1,10 @@
 import { chmod, realpath, writeFile } from "node:fs/promises";
 import { setImmediate } from "node:timers/promises";
+import { UserError } from "../../base/user-error.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
-import { Meter } from "../../values/template/meter.ts";
-import { parseTemplate } from "../../values/template/parse.ts";
-import { renderTemplate } from "../../values/template/render.ts";
-import { UserError } from "../../values/user-error.ts";
+import { Meter } from "../../template/meter.ts";
+import { parseTemplate } from "../../template/parse.ts";
+import { renderTemplate } from "../../template/render.ts";
 import { lookUp, typeOf, wrongType } from "../file/disk.ts";
 import { explained } from "../file/explain.ts";
 import { place, prepareParent } from "../file/place.ts";

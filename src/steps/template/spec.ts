@@ -1,10 +1,10 @@
 import { dictionary, record, text } from "../../dag/fields/define.ts";
 import { exactlyOne } from "../../dag/fields/rules.ts";
 import type { StepSite } from "../../dag/step-type.ts";
+import { TemplateError } from "../../template/error.ts";
+import { parseTemplate } from "../../template/parse.ts";
+import { checkFunctions } from "../../template/render.ts";
 import { wholeReference } from "../../values/references.ts";
-import { TemplateError } from "../../values/template/error.ts";
-import { parseTemplate } from "../../values/template/parse.ts";
-import { checkFunctions } from "../../values/template/render.ts";
 import { keepDigits } from "../inline-data.ts";
 import type { StepType } from "../step-type.ts";
 

@@ -1,7 +1,7 @@
 import { stat } from "node:fs/promises";
+import { pause } from "../../base/interruption.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
-import { pause } from "../../runtime/interruption.ts";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
 import { Options } from "../options.ts";
 import { poll } from "./poll.ts";
 import { readDuration, readMoment } from "./time.ts";

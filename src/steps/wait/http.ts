@@ -1,5 +1,5 @@
+import { interruption } from "../../base/interruption.ts";
 import type { Executor } from "../../runtime/executor.ts";
-import { interruption } from "../../runtime/interruption.ts";
 import { discard, HttpClient, statusLine } from "../http/client.ts";
 import { explainFailure } from "../http/failure.ts";
 import { readRequest } from "../http/request.ts";

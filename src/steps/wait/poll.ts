@@ -1,5 +1,5 @@
+import { pause } from "../../base/interruption.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import { pause } from "../../runtime/interruption.ts";
 import { Options } from "../options.ts";
 import { readDuration } from "./time.ts";
 

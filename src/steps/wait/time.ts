@@ -1,5 +1,5 @@
-import { durationMs } from "../../values/duration.ts";
-import { UserError } from "../../values/user-error.ts";
+import { durationMs } from "../../base/duration.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Options } from "../options.ts";
 
 const MOMENT = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/;

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import type { ConnectionOptions } from "node:tls";
 import pg from "pg";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { Settings } from "./dsn.ts";
 
 export interface Connection {

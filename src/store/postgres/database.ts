@@ -1,5 +1,5 @@
 import pg from "pg";
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import { type Dialect, type Driver, query, type Work } from "../sql/driver.ts";
 import { PostgresFiles } from "./files.ts";
 import { outlasting } from "./outages.ts";

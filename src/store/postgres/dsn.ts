@@ -1,5 +1,5 @@
+import { UserError } from "../../base/user-error.ts";
 import { percentDecoded } from "../../values/sql/dsn.ts";
-import { UserError } from "../../values/user-error.ts";
 
 /** Connection settings under libpq's names. */
 export type Settings = ReadonlyMap<string, string> & {

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { FileChange, FileKind, FileStore, FileWriter, StoredFile } from "../files.ts";
 import { type Driver, query, type Work } from "../sql/driver.ts";
 import { JournalConflict } from "../store.ts";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { errorCode, errorMessage, UserError } from "../../values/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import { StoreError } from "../store.ts";
 import { STORE_VARIABLE } from "./dsn.ts";
 

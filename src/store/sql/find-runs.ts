@@ -1,4 +1,4 @@
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import type { Entry } from "../events.ts";
 import type { RunFilter } from "../store.ts";
 import { memberOf, oneOf, when, where } from "./conditions.ts";

@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from "../../values/json.ts";
+import { isJsonObject, type Json } from "../../base/json.ts";
 import type { Entry, SealedValues } from "../events.ts";
 
 /**

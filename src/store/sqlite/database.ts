@@ -1,7 +1,7 @@
 import { closeSync, mkdirSync, openSync } from "node:fs";
 import { dirname } from "node:path";
 import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } from "@photostructure/sqlite";
-import { errorCode, errorMessage, type Remedy, settingRemedy } from "../../values/user-error.ts";
+import { errorCode, errorMessage, type Remedy, settingRemedy } from "../../base/user-error.ts";
 import type { Dialect, Driver, SqlValue, Work } from "../sql/driver.ts";
 import { StoreError } from "../store.ts";
 import { MIGRATIONS } from "./migrations.ts";

@@ -1,4 +1,4 @@
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../values/json.ts";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
 
 /** Shorter base64 that nothing labels as a file is more likely a key, a hash or an id. */
 const SHORTEST_UNLABELLED = 1024;

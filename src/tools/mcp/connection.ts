@@ -8,11 +8,11 @@ import {
   SdkHttpError,
 } from "@modelcontextprotocol/client";
 import manifest from "../../../package.json" with { type: "json" };
+import { LONGEST_TIMER_MS } from "../../base/interruption.ts";
+import { isJsonObject, type JsonObject } from "../../base/json.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { cutOffOutcome, type ToolOutcome } from "../../conversation/tool.ts";
-import { LONGEST_TIMER_MS } from "../../runtime/interruption.ts";
-import { isJsonObject, type JsonObject } from "../../values/json.ts";
-import { oneLine } from "../../values/terminal-text.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { HttpTransport, HUNG_UP } from "./http-transport.ts";
 import { type ListedTool, listTools } from "./listing.ts";
 import { ProcessTransport } from "./process-transport.ts";

@@ -4,7 +4,7 @@ import {
   SdkHttpError,
   StreamableHTTPClientTransport,
 } from "@modelcontextprotocol/client";
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
 import { MAX_MESSAGE_BYTES, TOO_LARGE } from "./process-transport.ts";
 import type { McpEndpoint } from "./server.ts";
 

@@ -1,6 +1,6 @@
 import type { Client, RequestOptions, StandardSchemaV1 } from "@modelcontextprotocol/client";
-import { isJsonObject, type Json, type JsonObject } from "../../values/json.ts";
-import { UserError } from "../../values/user-error.ts";
+import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
 
 const MOST_PAGES = 1000;
 

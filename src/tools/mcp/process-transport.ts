@@ -1,7 +1,7 @@
 import { PassThrough } from "node:stream";
 import { ReadBuffer, serializeMessage, type Transport } from "@modelcontextprotocol/client";
-import { interruption, pause } from "../../runtime/interruption.ts";
-import { errorMessage } from "../../values/user-error.ts";
+import { interruption, pause } from "../../base/interruption.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import type { McpHost, McpProgram } from "./server.ts";
 
 export const MAX_MESSAGE_BYTES = 32 * 1024 * 1024;

@@ -1,6 +1,6 @@
 import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/client";
+import { type Json, tryParseJson } from "../../base/json.ts";
 import type { ToolOutcome } from "../../conversation/tool.ts";
-import { type Json, tryParseJson } from "../../values/json.ts";
 import { describeBinary, withoutBase64 } from "./base64.ts";
 import { addedBy } from "./structured-content.ts";
 

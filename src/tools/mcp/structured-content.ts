@@ -1,4 +1,4 @@
-import { isJsonObject, type Json, tryParseJson } from "../../values/json.ts";
+import { isJsonObject, type Json, tryParseJson } from "../../base/json.ts";
 
 /** A shorter value may be in the text by chance, and costs little to repeat. */
 const SHORTEST_REPEAT = 64;

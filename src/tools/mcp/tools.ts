@@ -1,10 +1,10 @@
 import picomatch from "picomatch";
+import { isJsonObject, type JsonObject } from "../../base/json.ts";
+import { checkableSchema } from "../../base/json-schema.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import { cutOffOutcome, type Tool, type ToolRequest } from "../../conversation/tool.ts";
 import { maskJson } from "../../runtime/mask-event.ts";
-import { isJsonObject, type JsonObject } from "../../values/json.ts";
-import { checkableSchema } from "../../values/json-schema.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { errorMessage, UserError } from "../../values/user-error.ts";
 import { freeToolName, toolName } from "../definition.ts";
 import type { McpConnection } from "./connection.ts";
 import type { ListedTool } from "./listing.ts";

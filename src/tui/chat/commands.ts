@@ -1,7 +1,7 @@
 import type { Chat, Chats } from "../../author/session.ts";
 import { shortPath } from "../../author/short-path.ts";
-import { didYouMean } from "../../values/nearest.ts";
-import { UserError } from "../../values/user-error.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { UserError } from "../../base/user-error.ts";
 import { formatTime } from "../format.ts";
 import { chooseModel } from "./choose-model.ts";
 import type { Asker } from "./dialog.ts";

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { Chat, Chats } from "../../author/session.ts";
-import { errorMessage } from "../../values/user-error.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { COMMANDS, type CommandContext, isCommand, runCommand } from "./commands.ts";
 import { Dialogs } from "./dialogs.ts";
 import { drawStatus, drawUnsettled } from "./draw/activity.ts";

@@ -1,5 +1,5 @@
-import type { RunFilterText } from "../../engine/reports/filters.ts";
-import type { History } from "../../engine/reports/history.ts";
+import type { RunFilterText } from "../../history/filters.ts";
+import type { History } from "../../history/history.ts";
 import { fit } from "../chat/draw/text.ts";
 import type { Key } from "../chat/input/keys.ts";
 import { Screen } from "../chat/screen.tsx";

@@ -1,5 +1,5 @@
-import type { History } from "../../engine/reports/history.ts";
-import { UserError } from "../../values/user-error.ts";
+import { UserError } from "../../base/user-error.ts";
+import type { History } from "../../history/history.ts";
 import { fitPlain, type Look, wrapPlain } from "../chat/draw/text.ts";
 import { Editor } from "../chat/input/editor.ts";
 import type { Key } from "../chat/input/keys.ts";

@@ -1,5 +1,5 @@
-import type { RunFile } from "../../engine/reports/run-files.ts";
-import { oneLine } from "../../values/terminal-text.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import type { RunFile } from "../../history/run-files.ts";
 import { fit, type Look } from "../chat/draw/text.ts";
 import type { Status } from "../style.ts";
 import { type Line, plainRows } from "./file-lines.ts";

@@ -1,10 +1,10 @@
-import type { CallItem, ConversationItem, ConversationView } from "../../engine/review/rest.ts";
+import { isJsonObject, type Json, jsonToText, tryParseJson } from "../../base/json.ts";
 import type { ToolDefinition } from "../../llm/model.ts";
 import type { Usage } from "../../llm/usage.ts";
+import type { CallItem, ConversationItem, ConversationView } from "../../review/rest.ts";
 import { formatDuration } from "../../runtime/describe-event.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { isJsonObject, type Json, jsonToText, tryParseJson } from "../../values/json.ts";
 import { elapsed, formatCost, formatTime, indent } from "../format.ts";
 import { renderToolStats } from "../record-tables.ts";
 import { Style } from "../style.ts";

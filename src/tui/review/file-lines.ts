@@ -1,6 +1,6 @@
 import { setImmediate as breathe } from "node:timers/promises";
-import { type RunFile, readBytes } from "../../engine/reports/run-files.ts";
-import { stripControls } from "../../values/terminal-text.ts";
+import { stripControls } from "../../base/terminal-text.ts";
+import { type RunFile, readBytes } from "../../history/run-files.ts";
 import { wrapExact, wrapPlain } from "../chat/draw/text.ts";
 
 const NEWLINE = 10;

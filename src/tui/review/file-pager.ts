@@ -1,4 +1,4 @@
-import type { RunFile } from "../../engine/reports/run-files.ts";
+import type { RunFile } from "../../history/run-files.ts";
 import type { Look } from "../chat/draw/text.ts";
 import { rowsMovedBy } from "../chat/input/scrolling.ts";
 import { findText, type Line, LONGEST_LINE, linesIn } from "./file-lines.ts";

@@ -1,5 +1,5 @@
-import type { History } from "../../engine/reports/history.ts";
-import { LOG_STREAMS, type LogStream } from "../../engine/reports/run-files.ts";
+import type { History } from "../../history/history.ts";
+import { LOG_STREAMS, type LogStream } from "../../history/run-files.ts";
 import { fit, fitPlain, type Look, wrapPlain } from "../chat/draw/text.ts";
 import { indent } from "../format.ts";
 import { plainRows } from "./file-lines.ts";

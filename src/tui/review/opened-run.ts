@@ -1,8 +1,8 @@
-import type { History } from "../../engine/reports/history.ts";
-import type { AttemptLogs } from "../../engine/reports/run-files.ts";
-import { ConversationIndex } from "../../engine/review/conversation-index.ts";
-import { FollowedRun } from "../../engine/review/followed-run.ts";
-import type { ConversationItem, ConversationView } from "../../engine/review/rest.ts";
+import { FollowedRun } from "../../history/followed-run.ts";
+import type { History } from "../../history/history.ts";
+import type { AttemptLogs } from "../../history/run-files.ts";
+import { ConversationIndex } from "../../review/conversation-index.ts";
+import type { ConversationItem, ConversationView } from "../../review/rest.ts";
 import type { Entry } from "../../store/events.ts";
 import type { RunState } from "../../store/run-state.ts";
 

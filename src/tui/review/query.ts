@@ -1,4 +1,4 @@
-import type { RunFilterText } from "../../engine/reports/filters.ts";
+import type { RunFilterText } from "../../history/filters.ts";
 
 export const QUERY_FIELDS = [
   "dag",

@@ -1,9 +1,9 @@
-import type { ConversationItem, ConversationView } from "../../engine/review/rest.ts";
+import { jsonToText } from "../../base/json.ts";
 import type { Usage } from "../../llm/usage.ts";
+import type { ConversationItem, ConversationView } from "../../review/rest.ts";
 import { formatDuration } from "../../runtime/describe-event.ts";
 import { runRecord, stepRecord } from "../../store/records.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";
-import { jsonToText } from "../../values/json.ts";
 import { count } from "../chat/draw/text.ts";
 import { elapsed } from "../format.ts";
 import type { Status } from "../style.ts";

@@ -1,9 +1,9 @@
-import type { ConversationView, TurnItem } from "../../engine/review/rest.ts";
+import { jsonToText } from "../../base/json.ts";
+import { oneLine } from "../../base/terminal-text.ts";
 import { addUsage, NO_USAGE, type Usage } from "../../llm/usage.ts";
+import type { ConversationView, TurnItem } from "../../review/rest.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { jsonToText } from "../../values/json.ts";
-import { oneLine } from "../../values/terminal-text.ts";
 import { count, fit, type Look, wrapPlain } from "../chat/draw/text.ts";
 import {
   compactCount,

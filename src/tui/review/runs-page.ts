@@ -1,8 +1,8 @@
-import { type RunFilterText, runFilter } from "../../engine/reports/filters.ts";
-import type { History } from "../../engine/reports/history.ts";
+import { oneLine } from "../../base/terminal-text.ts";
+import { type RunFilterText, runFilter } from "../../history/filters.ts";
+import type { History } from "../../history/history.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { oneLine } from "../../values/terminal-text.ts";
 import { fitPlain, type Look, wrapPlain } from "../chat/draw/text.ts";
 import { elapsed, formatCost, formatShortTime, formatTokens, indent } from "../format.ts";
 import { renderTable } from "../table.ts";

@@ -1,5 +1,5 @@
-import type { History } from "../../engine/reports/history.ts";
-import { FollowedRun, unlessGone } from "../../engine/review/followed-run.ts";
+import { FollowedRun, unlessGone } from "../../history/followed-run.ts";
+import type { History } from "../../history/history.ts";
 import type { RunState } from "../../store/run-state.ts";
 
 /** The states of the runs on screen and of no others, so that a list costs the same however long it is. */

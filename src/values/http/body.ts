@@ -1,5 +1,5 @@
+import { isJsonObject, type Json, jsonToText, tryParseJson } from "../../base/json.ts";
 import { expandJson } from "../expand.ts";
-import { isJsonObject, type Json, jsonToText, tryParseJson } from "../json.ts";
 import { fillMarkup } from "../markup.ts";
 import { refuseNul } from "../nul.ts";
 import type { Piece } from "../pieces.ts";

@@ -1,7 +1,7 @@
 import { unescape as percentDecode } from "node:querystring";
+import { UserError } from "../../base/user-error.ts";
 import type { Scope } from "../scope.ts";
 import { divide, fillSlots, refusal, SLOT, type Slotted, slotted } from "../slots.ts";
-import { UserError } from "../user-error.ts";
 import { encodeFields, percentEncode } from "./percent.ts";
 
 /** Scheme with user information, host with port, path, and the rest. A URL parser reads `\` as `/`. */

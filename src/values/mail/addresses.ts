@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import parseAddresses from "nodemailer/lib/addressparser";
+import { UserError } from "../../base/user-error.ts";
 import { checkHeaderValue } from "../header.ts";
 import type { Piece } from "../pieces.ts";
 import type { Scope } from "../scope.ts";
 import { fillSlots, refusal, slotted } from "../slots.ts";
-import { UserError } from "../user-error.ts";
 
 export interface Mailbox {
   readonly name: string;

@@ -1,10 +1,10 @@
 import { posix } from "node:path";
+import { UserError } from "../../base/user-error.ts";
 import { type Launch, launchScript, type Script } from "../launch.ts";
 import { fitsInArgument } from "../process/environment.ts";
 import { identifyInterpreter, type PosixShell, shebangWords } from "../process/interpreter.ts";
 import type { Scope } from "../scope.ts";
 import type { Secrets } from "../secrets.ts";
-import { UserError } from "../user-error.ts";
 import { exportCommands, quote } from "./quote.ts";
 
 export interface RemoteLaunch extends Launch {

@@ -1,6 +1,6 @@
+import { UserError } from "../../base/user-error.ts";
 import { type Edit, insertion } from "../edits.ts";
 import type { ShellFamily } from "../process/interpreter.ts";
-import { UserError } from "../user-error.ts";
 import { parameterCheck, resultCheck, resultCheckFunction } from "./checks.ts";
 import type { Flows } from "./flows.ts";
 import { type Operand, operandsOf } from "./operands.ts";

@@ -1,5 +1,5 @@
 import type { SyntaxNode } from "unbash";
-import { matchAt } from "../syntax/name.ts";
+import { matchAt } from "../../base/match-at.ts";
 import type { Demand } from "./checks.ts";
 import { dottedName } from "./fill.ts";
 import { childrenOf } from "./parser.ts";

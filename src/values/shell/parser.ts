@@ -1,6 +1,6 @@
 import type * as Unbash from "unbash";
 import type { ArithmeticWord, ParsedScript, SyntaxNode } from "unbash";
-import { requirePackage } from "../require-package.ts";
+import { requirePackage } from "../../base/require-package.ts";
 import { readName } from "../syntax/name.ts";
 
 let loaded: typeof Unbash | undefined;

@@ -1,3 +1,4 @@
+import { UserError } from "../../base/user-error.ts";
 import { applyEdits } from "../edits.ts";
 import { embeddedPieces } from "../embedded.ts";
 import { joinPieces } from "../pieces.ts";
@@ -5,7 +6,6 @@ import type { ShellFamily } from "../process/interpreter.ts";
 import { wholeReference } from "../references.ts";
 import type { Scope } from "../scope.ts";
 import { readName } from "../syntax/name.ts";
-import { UserError } from "../user-error.ts";
 import type { Value } from "../value.ts";
 import { ReferenceFiller } from "./fill.ts";
 import { ArithmeticGuard } from "./guard.ts";

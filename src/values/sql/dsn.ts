@@ -1,3 +1,4 @@
+import { UserError } from "../../base/user-error.ts";
 import { refuseNul } from "../nul.ts";
 import { confinePath, expandHome } from "../paths.ts";
 import { joinPieces, type Piece, toPieces, unfold } from "../pieces.ts";
@@ -5,7 +6,6 @@ import { wholeReference } from "../references.ts";
 import { type ExpandOptions, resolve } from "../resolve.ts";
 import type { Scope } from "../scope.ts";
 import { parseParts } from "../syntax/parse.ts";
-import { UserError } from "../user-error.ts";
 
 const IN_AUTHORITY = /^postgres(?:ql)?:\/\/([^@/]*)$/;
 const IN_DATABASE_NAME = /^postgres(?:ql)?:\/\/[^/?]*\/[^?]*$/;

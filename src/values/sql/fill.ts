@@ -1,3 +1,4 @@
+import { UserError } from "../../base/user-error.ts";
 import { findEmbedded } from "../embedded.ts";
 import { refuseNul } from "../nul.ts";
 import { joinPieces, type Piece, toPieces, unfold } from "../pieces.ts";
@@ -5,7 +6,6 @@ import { type Reference, wholeReference } from "../references.ts";
 import { resolve } from "../resolve.ts";
 import type { Scope } from "../scope.ts";
 import { isPosition } from "../syntax/name.ts";
-import { UserError } from "../user-error.ts";
 import { isKeyword } from "./keywords.ts";
 import { type Dialect, definesRoutine, opening, SqlLexer, type Token } from "./lexer.ts";
 

@@ -1,5 +1,5 @@
-import { didYouMean } from "../nearest.ts";
-import { UserError } from "../user-error.ts";
+import { didYouMean } from "../../base/nearest.ts";
+import { UserError } from "../../base/user-error.ts";
 import { type Dialect, definesRoutine, isWord, SqlLexer, type Token } from "./lexer.ts";
 
 export type SqlParam = string | number | boolean | null;

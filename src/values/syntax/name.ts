@@ -1,3 +1,6 @@
+import { memberOf } from "../../base/json-path.ts";
+import { matchAt } from "../../base/match-at.ts";
+
 /** What stands between `${` and the operator or the closing brace. */
 export interface Name {
   /** A variable, a position such as `1`, a step, or a namespace such as `params`. */
@@ -10,11 +13,6 @@ const VARIABLE = /[A-Za-z_]\w*|\d+/y;
 // The field tells `${try-1.exit_code}` from `${try-fallback.txt}`, which is the variable `try` with a default.
 const STEP = /[\p{L}\p{N}_-]+(?=\.(?:stdout|stderr|exit_code|exitCode|outputs?)(?![\w-]))/uy;
 const SEGMENT = /\.([\p{L}\p{N}_-]+)|\.?\[(-?\d+)\]|\.?\["([^"'`$\\\n]*)"\]|\."([^"'`$\\\n]*)"/uy;
-
-export function matchAt(pattern: RegExp, text: string, offset: number): RegExpExecArray | null {
-  pattern.lastIndex = offset;
-  return pattern.exec(text);
-}
 
 /** The name of an unbraced reference, which has no path. */
 export function readVariable(text: string, offset: number): string | undefined {
@@ -35,4 +33,13 @@ export function readName(text: string, offset: number): (Name & { readonly end: 
 
 export function isPosition(name: string): boolean {
   return /^\d+$/.test(name);
+}
+
+/** The JSON text at a path such as `.items[0].name`; undefined when nothing is there. It keeps its spelling. */
+export function selectJsonText(json: string, selector: string): string | undefined {
+  const written = selector.trim().replace(/^\.$/, "");
+  const reference = `root${/^[.[]|^$/.test(written) ? "" : "."}${written}`;
+  const name = readName(reference, 0);
+  if (name?.end !== reference.length) return undefined;
+  return name.path.reduce<string | undefined>((text, key) => text && memberOf(text, key), json.trim());
 }

@@ -1,5 +1,6 @@
+import { matchAt } from "../../base/match-at.ts";
 import { closingBacktick, closingBracket } from "./closing.ts";
-import { matchAt, type Name, readName, readVariable } from "./name.ts";
+import { type Name, readName, readVariable } from "./name.ts";
 import type { Choice, Operation, Part } from "./parts.ts";
 
 /** Which command substitutions a field has, beside references. */

@@ -1,11 +1,5 @@
-import type {
-  CallItem,
-  ConversationItem,
-  ConversationView,
-  TurnItem,
-  Usage,
-} from "../../engine/review/rest.ts";
 import { addUsage, NO_USAGE } from "../../llm/usage.ts";
+import type { CallItem, ConversationItem, ConversationView, TurnItem, Usage } from "../../review/rest.ts";
 
 export interface Digest {
   readonly turns: readonly TurnItem[];

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
-import type { ConversationView, ToolDefinition } from "../../engine/review/rest.ts";
-import { isJsonObject } from "../../values/json.ts";
+import { isJsonObject } from "../../base/json.ts";
+import type { ConversationView, ToolDefinition } from "../../review/rest.ts";
 import { here, navigate, useQuery } from "../shell/location.ts";
 import { NONE } from "../ui/format.ts";
 import { type Property, propertiesOf } from "../ui/schema.ts";

@@ -1,6 +1,6 @@
 import { useSyncExternalStore } from "react";
-import type { ConversationItem, Refusal } from "../../engine/review/rest.ts";
-import { isJsonObject, tryParseJson } from "../../values/json.ts";
+import { isJsonObject, tryParseJson } from "../../base/json.ts";
+import type { ConversationItem, Refusal } from "../../review/rest.ts";
 import { token } from "./token.ts";
 
 const API = "/api/v1";

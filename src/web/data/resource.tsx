@@ -1,5 +1,5 @@
 import { type ReactNode, useEffect, useState } from "react";
-import { errorMessage } from "../../values/user-error.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { Problem } from "../ui/page.tsx";
 import { request } from "./client.ts";
 import { watch } from "./watch.ts";

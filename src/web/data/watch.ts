@@ -1,4 +1,4 @@
-import { errorMessage } from "../../values/user-error.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { Refused } from "./client.ts";
 
 const RETRY_MS = 1500;

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
-import type { Usage } from "../../engine/review/rest.ts";
-import { percent } from "../../values/number-text.ts";
+import { percent } from "../../base/number-text.ts";
+import type { Usage } from "../../review/rest.ts";
 import type { Digest } from "../conversation/digest.ts";
 import { itemPath } from "../shell/paths.ts";
 import { compact, oneLine, tokensOf } from "../ui/format.ts";

@@ -1,5 +1,5 @@
 import { Component, type ReactNode } from "react";
-import { errorMessage } from "../../values/user-error.ts";
+import { errorMessage } from "../../base/user-error.ts";
 import { Problem } from "../ui/page.tsx";
 
 interface Props {

@@ -1,5 +1,5 @@
+import { costText } from "../../base/number-text.ts";
 import type { Usage } from "../../llm/usage.ts";
-import { costText } from "../../values/number-text.ts";
 
 export const NONE = "–";
 

@@ -1,4 +1,4 @@
-import { isJsonObject, type Json, type JsonObject, jsonToText } from "../../values/json.ts";
+import { isJsonObject, type Json, type JsonObject, jsonToText } from "../../base/json.ts";
 
 /** One property of an object's JSON Schema. */
 export interface Property {

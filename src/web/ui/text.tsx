@@ -1,6 +1,6 @@
 import { type ReactNode, useState } from "react";
-import { isJsonObject, type Json, jsonToText, tryParseJson } from "../../values/json.ts";
-import { splitJson } from "../../values/json-path.ts";
+import { isJsonObject, type Json, jsonToText, tryParseJson } from "../../base/json.ts";
+import { splitJson } from "../../base/json-path.ts";
 import { count, oneLine, visible, withoutColours } from "./format.ts";
 
 const FIRST_CHARACTERS = 1500;

@@ -1,13 +1,13 @@
 import { DatabaseSync } from "@photostructure/sqlite";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { UserError } from "../../../src/base/user-error.ts";
 import type { StepContext } from "../../../src/runtime/executor.ts";
 import { Options } from "../../../src/steps/options.ts";
 import { readJob } from "../../../src/steps/sql/job.ts";
 import { runJob } from "../../../src/steps/sql/run-job.ts";
 import { SqliteSession } from "../../../src/steps/sql/sqlite/session.ts";
 import { EMPTY_SCOPE } from "../../../src/values/scope.ts";
-import { UserError } from "../../../src/values/user-error.ts";
 import { Project } from "../../support/project.ts";
 import { PROPERTY } from "../../values/fixtures.ts";
 

@@ -1,7 +1,7 @@
 import { copyFileSync } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { resolveSettings } from "../../../src/config/settings.ts";
 import { Engine } from "../../../src/engine/engine.ts";
-import { resolveSettings } from "../../../src/engine/settings.ts";
 import { withExecutors } from "../../../src/runtime/executor.ts";
 import { EXECUTORS } from "../../../src/steps/executors.ts";
 import type { Job } from "../../../src/steps/sql/job.ts";

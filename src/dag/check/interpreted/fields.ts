@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from "../../../values/json.ts";
+import { isJsonObject, type Json } from "../../../base/json.ts";
 import { identifyInterpreter, shebangWords } from "../../../values/process/interpreter.ts";
 import { findReferences, wholeReference } from "../../../values/references.ts";
 import { parseParts } from "../../../values/syntax/parse.ts";

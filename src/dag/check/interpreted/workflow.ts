@@ -1,4 +1,4 @@
-import { isJsonObject, type Json } from "../../../values/json.ts";
+import { isJsonObject, type Json } from "../../../base/json.ts";
 import { wholeReference } from "../../../values/references.ts";
 import type { Dag } from "../../dag.ts";
 import type { Assignment, Step } from "../../step.ts";

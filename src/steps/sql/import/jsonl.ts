@@ -1,6 +1,6 @@
-import { isJsonObject, tryParseJson } from "../../../values/json.ts";
-import { splitJson } from "../../../values/json-path.ts";
-import type { TextStream } from "../../../values/stream-text.ts";
+import { isJsonObject, tryParseJson } from "../../../base/json.ts";
+import { splitJson } from "../../../base/json-path.ts";
+import type { TextStream } from "../../../base/stream-text.ts";
 import { LONGEST_ROW, RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";
 import type { Column, Table } from "../session.ts";

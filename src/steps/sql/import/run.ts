@@ -1,6 +1,6 @@
 import { accessSync, constants, statSync } from "node:fs";
-import { openTextStream } from "../../../values/stream-text.ts";
-import { errorMessage, UserError } from "../../../values/user-error.ts";
+import { openTextStream } from "../../../base/stream-text.ts";
+import { errorMessage, UserError } from "../../../base/user-error.ts";
 import { RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";
 import type { BoundValue, Column, JobOutput, Session, Table } from "../session.ts";

@@ -1,4 +1,4 @@
-import { splitJson } from "../../../values/json-path.ts";
+import { splitJson } from "../../../base/json-path.ts";
 import type { Dialect } from "../../../values/sql/lexer.ts";
 import type { ImportJob } from "../job.ts";
 import type { BoundValue, Column } from "../session.ts";

@@ -1,7 +1,7 @@
 import { connect, type Socket } from "node:net";
 import type pg from "pg";
+import { interruption, pause } from "../../../base/interruption.ts";
 import type { Stopping } from "../../../runtime/executor.ts";
-import { interruption, pause } from "../../../runtime/interruption.ts";
 
 const CANCEL_REQUEST_CODE = 80_877_102;
 const REPEAT_MS = 200;

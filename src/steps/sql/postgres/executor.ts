@@ -1,6 +1,6 @@
+import { jsonToText } from "../../../base/json.ts";
 import type { Execution, StepContext } from "../../../runtime/executor.ts";
 import { maskablePassword, parseDsn } from "../../../store/postgres/dsn.ts";
-import { jsonToText } from "../../../values/json.ts";
 import { fillPostgresDsn } from "../../../values/sql/dsn.ts";
 import { runJob } from "../run-job.ts";
 import { runSqlStep } from "../step.ts";

@@ -1,9 +1,9 @@
 import pg from "pg";
 import Cursor from "pg-cursor";
+import { errorMessage, UserError } from "../../../base/user-error.ts";
 import type { Stopping } from "../../../runtime/executor.ts";
 import type { Connection } from "../../../store/postgres/connect.ts";
 import type { Statement } from "../../../values/sql/statements.ts";
-import { errorMessage, UserError } from "../../../values/user-error.ts";
 import type { Isolation } from "../job.ts";
 import type { BoundValue, RefusedRow, RowConsumer, Session, Table } from "../session.ts";
 import type { StepOutput } from "../step.ts";

@@ -1,6 +1,6 @@
 import { existsSync, realpathSync } from "node:fs";
 import { DatabaseSync, type DatabaseSyncInstance } from "@photostructure/sqlite";
-import { errorMessage, UserError } from "../../../values/user-error.ts";
+import { errorMessage, UserError } from "../../../base/user-error.ts";
 import type { Target } from "./target.ts";
 
 /** The step's own time limit ends the wait for a lock. */

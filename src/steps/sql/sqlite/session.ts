@@ -1,6 +1,6 @@
 import type { DatabaseSyncInstance, StatementSyncInstance } from "@photostructure/sqlite";
+import { errorCode, errorMessage, UserError } from "../../../base/user-error.ts";
 import { quoteName, type Statement } from "../../../values/sql/statements.ts";
-import { errorCode, errorMessage, UserError } from "../../../values/user-error.ts";
 import type { BoundValue, Cell, Column, RefusedRow, RowConsumer, Session, Table } from "../session.ts";
 
 type Stored = null | string | number | bigint | Uint8Array;

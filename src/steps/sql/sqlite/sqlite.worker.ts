@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { Worker } from "node:worker_threads";
-import { errorMessage } from "../../../values/user-error.ts";
+import { errorMessage } from "../../../base/user-error.ts";
 import type { Job } from "../job.ts";
 import { runJob } from "../run-job.ts";
 import { openDatabase, takeLock } from "./open.ts";

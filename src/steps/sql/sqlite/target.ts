@@ -1,11 +1,11 @@
 import { createHash } from "node:crypto";
 import { rmSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { jsonToText } from "../../../base/json.ts";
+import { UserError } from "../../../base/user-error.ts";
 import type { StepContext } from "../../../runtime/executor.ts";
 import { ensureFolder } from "../../../runtime/setup/folders.ts";
-import { jsonToText } from "../../../values/json.ts";
 import { fillSqliteDsn } from "../../../values/sql/dsn.ts";
-import { UserError } from "../../../values/user-error.ts";
 import type { Options } from "../../options.ts";
 
 /** Which database to open, and how. */

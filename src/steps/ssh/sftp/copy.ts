@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { posix } from "node:path";
-import { mapLimited } from "../../../values/map-limited.ts";
-import { oneLine } from "../../../values/terminal-text.ts";
-import { errorMessage, UserError } from "../../../values/user-error.ts";
+import { mapLimited } from "../../../base/map-limited.ts";
+import { oneLine } from "../../../base/terminal-text.ts";
+import { errorMessage, UserError } from "../../../base/user-error.ts";
 import { copyBytes } from "./copy-bytes.ts";
 import type { Entry, FileSystem } from "./file-system.ts";
 

@@ -1,8 +1,8 @@
 import type { SFTPWrapper } from "ssh2";
+import { jsonToText } from "../../../base/json.ts";
+import { UserError } from "../../../base/user-error.ts";
 import type { Execution, Executor, StepContext } from "../../../runtime/executor.ts";
-import { jsonToText } from "../../../values/json.ts";
 import { expandRemotePath, withoutLocalPaths } from "../../../values/remote/scope.ts";
-import { UserError } from "../../../values/user-error.ts";
 import { Options } from "../../options.ts";
 import { openChannel, PATIENCE_MS, withConnection } from "../connection.ts";
 import { readTarget } from "../target.ts";

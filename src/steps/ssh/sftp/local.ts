@@ -1,5 +1,5 @@
 import * as fs from "node:fs/promises";
-import { errorCode } from "../../../values/user-error.ts";
+import { errorCode } from "../../../base/user-error.ts";
 import { type FileSystem, type OpenFile, toEntry } from "./file-system.ts";
 
 export const LOCAL_FILES: FileSystem = {

@@ -1,5 +1,5 @@
 import type { FileEntry, SFTPWrapper, Stats } from "ssh2";
-import { errorCode } from "../../../values/user-error.ts";
+import { errorCode } from "../../../base/user-error.ts";
 import { type Entry, type FileSystem, type OpenFile, toEntry } from "./file-system.ts";
 
 type Request<Result> = (done: (error?: Error | null, result?: Result) => void) => void;

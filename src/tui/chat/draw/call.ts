@@ -1,9 +1,9 @@
 import stringWidth from "string-width";
 import type { CallItem, SavedDag } from "../../../author/session.ts";
+import { isJsonObject, jsonToText } from "../../../base/json.ts";
+import { oneLine } from "../../../base/terminal-text.ts";
 import type { Step } from "../../../dag/step.ts";
 import { formatDuration } from "../../../runtime/describe-event.ts";
-import { isJsonObject, jsonToText } from "../../../values/json.ts";
-import { oneLine } from "../../../values/terminal-text.ts";
 import { indent, safeLines } from "../../format.ts";
 import { diffSize, drawDiff } from "./diff.ts";
 import { drawGraph } from "./graph.ts";

@@ -1,7 +1,7 @@
 import stringWidth from "string-width";
 import type { ChatView } from "../../../author/session.ts";
+import { costText } from "../../../base/number-text.ts";
 import { SCRIPTED_PROVIDER } from "../../../llm/providers.ts";
-import { costText } from "../../../values/number-text.ts";
 import { compactCount } from "../../format.ts";
 import { fit, fitPlain, type Look } from "./text.ts";
 

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { dagFilesIn, isFolder, nameIn } from "../../../engine/dags/dag-files.ts";
+import { dagFilesIn, isFolder, nameIn } from "../../../dag-library/dag-files.ts";
 import type { Choice } from "../draw/choices.ts";
 
 export interface Completion {

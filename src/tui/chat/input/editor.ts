@@ -1,4 +1,4 @@
-import { stripControls } from "../../../values/terminal-text.ts";
+import { stripControls } from "../../../base/terminal-text.ts";
 import type { Key } from "./keys.ts";
 import { columnsOf, graphemes, type Row, rowsOf } from "./rows.ts";
 

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { UserError } from "../../../values/user-error.ts";
+import { UserError } from "../../../base/user-error.ts";
 
 /** Needs the terminal to itself. */
 export async function editExternally(text: string): Promise<string> {

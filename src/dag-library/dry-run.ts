@@ -1,0 +1,82 @@
+import type { Json, JsonObject } from "../base/json.ts";
+import type { Approval, Step } from "../dag/step.ts";
+import type { Executors } from "../runtime/executor.ts";
+import { inOrder } from "../runtime/frontier.ts";
+import { handlerSteps } from "../runtime/handler-steps.ts";
+import type { DagFinder, LoadedDag } from "../runtime/host.ts";
+import { checkRunnable, withCallees } from "../runtime/runnable.ts";
+import { checkParams, declaredParams } from "../runtime/setup/param-schema.ts";
+import { bindParams, type GivenParams } from "../runtime/setup/params.ts";
+import { EXECUTORS } from "../steps/executors.ts";
+import { shownData } from "../steps/inline-data.ts";
+import { authored } from "../values/value.ts";
+
+export interface Plan {
+  readonly dag: string;
+  /** Defaults are as written, since working one out may run a command. */
+  readonly params: Record<string, string>;
+  readonly steps: readonly PlannedStep[];
+  readonly handlers: readonly PlannedStep[];
+}
+
+export interface PlannedStep {
+  readonly name: string;
+  readonly action: string;
+  readonly depends: readonly string[];
+  readonly with: JsonObject;
+  readonly preconditions: readonly string[];
+  /** Of `parallel` or `foreach`, as written. */
+  readonly items?: readonly Json[] | string;
+  readonly maxConcurrent?: number;
+  readonly approval?: Approval;
+  readonly body?: readonly PlannedStep[];
+}
+
+/** What a run would do, in order, after the checks that it would make first. Nothing runs and nothing is recorded. */
+export async function planRun(
+  loaded: LoadedDag,
+  given: GivenParams,
+  finder: DagFinder,
+  executors: Executors = EXECUTORS,
+): Promise<Plan> {
+  const { dag } = loaded;
+  for (const reachable of withCallees(loaded, finder)) checkRunnable(reachable, executors);
+  const declared = await declaredParams(loaded);
+  const computed = new Set<string | undefined>();
+  const slots = bindParams(dag.name, declared.entries, given, declared.schema !== undefined).map(
+    (slot, index) => {
+      const { eval: command, default: written } = declared.entries[index] ?? {};
+      const text = command ?? written;
+      if (slot.value || text === undefined) return slot;
+      if (command !== undefined || /[$`]/.test(text)) computed.add(slot.name);
+      return { ...slot, value: authored(text) };
+    },
+  );
+  await checkParams(declared, slots, computed);
+  return {
+    dag: dag.name,
+    params: Object.fromEntries(
+      slots.flatMap(({ name, value }, index) => (value ? [[name ?? index + 1, value.text]] : [])),
+    ),
+    steps: inOrder(dag.steps).map(planStep),
+    handlers: Object.values(handlerSteps(dag, false)).map(planStep),
+  };
+}
+
+function planStep(step: Step): PlannedStep {
+  const { name, action, depends, options, preconditions, foreach, approval } = step;
+  const { items, maxConcurrent } = step.parallel ?? foreach ?? {};
+  return {
+    name,
+    action,
+    depends,
+    with: options.data === undefined ? options : { ...options, data: shownData(options.data) },
+    preconditions: preconditions.map(({ text, expected, negate }) =>
+      [negate && "not", text, expected !== undefined && `matches ${expected}`].filter(Boolean).join(" "),
+    ),
+    items,
+    maxConcurrent,
+    approval,
+    body: foreach && inOrder(foreach.steps).map(planStep),
+  };
+}

@@ -1,0 +1,47 @@
+import { UserError } from "../base/user-error.ts";
+import type { Tool } from "../conversation/tool.ts";
+import { CONTROLLER_ACTION } from "../dag/controller.ts";
+import { StepCatalog } from "../dag/step-catalog.ts";
+import type { Executors } from "../runtime/executor.ts";
+import type { FunctionTools } from "../runtime/host.ts";
+import { STEP_TYPES } from "../steps/catalog.ts";
+import { EXECUTORS, executorsOf } from "../steps/executors.ts";
+import type { StepType } from "../steps/step-type.ts";
+
+/** One engine's step types and function tools: the built-in ones, and what its program has added. */
+export class Extensions {
+  #stepTypes = STEP_TYPES;
+  #executors = EXECUTORS;
+  readonly #functions = new Map<string, (graceMs: number) => Tool>();
+
+  get stepTypes(): readonly StepType[] {
+    return this.#stepTypes;
+  }
+
+  get executors(): Executors {
+    return this.#executors;
+  }
+
+  get functions(): FunctionTools {
+    return this.#functions;
+  }
+
+  /** Changes whenever a file might load differently. Nothing is ever removed, so a count will do. */
+  get revision(): number {
+    return this.#stepTypes.length + this.#functions.size;
+  }
+
+  addStepType(type: StepType): void {
+    const catalog = new StepCatalog(this.#stepTypes);
+    if ([CONTROLLER_ACTION, ...catalog.actions(), ...catalog.oldTypes()].includes(type.action))
+      throw new UserError(`There is already a step type "${type.action}". Choose another name.`);
+    this.#stepTypes = [...this.#stepTypes, type];
+    this.#executors = executorsOf(this.#stepTypes);
+  }
+
+  addFunction(name: string, tool: (graceMs: number) => Tool): void {
+    if (this.#functions.has(name))
+      throw new UserError(`There is already a registered tool "${name}". Choose another name.`);
+    this.#functions.set(name, tool);
+  }
+}

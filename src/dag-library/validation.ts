@@ -1,0 +1,79 @@
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
+import picomatch from "picomatch";
+import { readTextFile } from "../base/decode-text.ts";
+import { UserError } from "../base/user-error.ts";
+import { textsIn } from "../dag/check/interpreted/fields.ts";
+import { warnOfInterpretedText } from "../dag/check/interpreted/warn.ts";
+import { type LoadOptions, type LoadResult, loadDagFile, loadDagText } from "../dag/load.ts";
+import { MAX_FILE_BYTES } from "../dag/tree/limits.ts";
+import type { LoadedDag } from "../runtime/host.ts";
+import { everyStep } from "../runtime/runnable.ts";
+import { dagFilesIn } from "./dag-files.ts";
+import type { Library } from "./library.ts";
+
+/** Loads files with the checks that a run does without, since they parse every script and read other files. */
+export class Validator {
+  readonly #library: Library;
+  /** By file, the DAGs that some chat step offers to its model. */
+  readonly #tools = new Map<string, Set<string>>();
+
+  /** The chat steps that count are those of `paths` and of the DAG folder. */
+  constructor(library: Library, paths: readonly string[]) {
+    this.#library = library;
+    for (const path of new Set([...paths, ...dagFilesIn(library.folder)])) {
+      const file = unlessRefused(() => (mayOfferTools(path, library) ? library.check(path).file : undefined));
+      if (file) for (const dag of file.dags) this.#noteToolsOf({ file, dag, base: undefined });
+    }
+  }
+
+  /** `text` is checked in place of what the file holds. */
+  check(path: string, text?: string): LoadResult {
+    const tools = this.#tools.get(resolve(path)) ?? new Set();
+    const review: LoadOptions["review"] = (compiled, report) =>
+      warnOfInterpretedText(compiled, tools, report);
+    const options = { ...this.#library.loadOptions(path), review };
+    return text === undefined ? loadDagFile(path, options) : loadDagText(text, path, options);
+  }
+
+  #noteToolsOf(from: LoadedDag): void {
+    const chats = everyStep(from.dag).filter(({ action }) => action === "chat.completion");
+    const patterns = [from.dag.llm, ...chats.map(({ options }) => options)].flatMap((llm) =>
+      textsIn(llm?.tools),
+    );
+    for (const pattern of new Set(patterns)) {
+      for (const name of this.#namesMatching(pattern, from)) {
+        const tool = unlessRefused(() => this.#library.find(name, from));
+        if (!tool) continue;
+        const { path } = tool.file;
+        this.#tools.set(path, (this.#tools.get(path) ?? new Set<string>()).add(tool.dag.name));
+      }
+    }
+  }
+
+  #namesMatching(pattern: string, from: LoadedDag): string[] {
+    if (!/[*?[{]/.test(pattern)) return [pattern];
+    const matches = picomatch(pattern);
+    return this.#library.names(from).filter((name) => matches(name));
+  }
+}
+
+/** Spares loading the rest of a large DAG folder. */
+function mayOfferTools(path: string, library: Library): boolean {
+  if (/tools/i.test(library.loadOptions(path).base?.text ?? "")) return true;
+  try {
+    return statSync(path).size <= MAX_FILE_BYTES && /tools/i.test(readTextFile(path).text);
+  } catch {
+    return false;
+  }
+}
+
+/** What is missing or broken gets its diagnostic when its own file is checked. */
+function unlessRefused<T>(attempt: () => T): T | undefined {
+  try {
+    return attempt();
+  } catch (error) {
+    if (error instanceof UserError) return undefined;
+    throw error;
+  }
+}

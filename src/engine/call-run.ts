@@ -1,0 +1,119 @@
+import { UserError } from "../base/user-error.ts";
+import { type CallSetting, record } from "../conversation/conversation.ts";
+import type { Tool } from "../conversation/tool.ts";
+import { answerCalls } from "../conversation/turn-calls.ts";
+import { NO_USAGE } from "../llm/usage.ts";
+import { type Executor, type Executors, type StepContext, withExecutors } from "../runtime/executor.ts";
+import type { DagFinder, LoadedDag } from "../runtime/host.ts";
+import type { RunState } from "../store/run-state.ts";
+import { dagTool } from "../tools/dag-tool.ts";
+
+const CALL_STEP = "call";
+const CALL_ID = "call_1";
+const CALL_ACTION = "call.outside";
+
+const CALL_TEXT = `name: dagwright-call
+dotenv: []
+steps:
+  - { id: ${CALL_STEP}, action: noop }
+`;
+
+/** What a new call's run is told. One that is taken up again finds it in its journal. */
+export interface CallOpening {
+  readonly name: string;
+  readonly argumentText: string;
+  /** Who calls, such as `mcp`. */
+  readonly caller: string;
+  /** The tool that is called, or for an unknown name all that could have been. */
+  readonly offered: readonly LoadedDag[];
+  /** The tool that is called, when it is no DAG. */
+  readonly builtIn?: Tool;
+}
+
+/** The DAG of a call whose tool is unknown or is no DAG. No file is at `path`. */
+export function bareCallDag(dags: DagFinder, path: string): LoadedDag {
+  const file = dags.restore({ path, text: CALL_TEXT }, undefined);
+  const [dag] = file.dags;
+  return { file, dag: { ...dag, steps: dag.steps.map((step) => ({ ...step, action: CALL_ACTION })) } };
+}
+
+/**
+ * A call from outside is a run of one step, with the tool as its child. The run stores the tool's text as its own,
+ * so what a person approves later is the tool as it was when it was called.
+ */
+export function callDag(dags: DagFinder, tool: LoadedDag): LoadedDag {
+  const { name, labels, retention, maxCleanUpTimeSec } = tool.dag;
+  const { dag } = bareCallDag(dags, tool.file.path);
+  return { ...tool, dag: { ...dag, name, labels, retention, maxCleanUpTimeSec } };
+}
+
+export function isOutsideCall({ started }: RunState): boolean {
+  return started.trigger === "call";
+}
+
+export function refuseOutsideCall(state: RunState, command: string): void {
+  if (!isOutsideCall(state)) return;
+  throw new UserError(`Run ${state.runId} is one call of a tool, so there is nothing to ${command}.`, {
+    command: 'Have the client call it again, or run the DAG with "dagwright start".',
+    request: "Have the client call it again, or start a run of the DAG.",
+  });
+}
+
+export function withCallExecutor(executors: Executors, opening: CallOpening | undefined): Executors {
+  return withExecutors(executors, { [CALL_ACTION]: (context) => makeCall(context, opening) });
+}
+
+async function makeCall(context: StepContext, opening: CallOpening | undefined): ReturnType<Executor> {
+  const { loaded, signal, secrets } = context;
+  const offered = opening?.offered ?? [{ ...loaded, dag: loaded.file.dags[0] }];
+  for (const tool of offered) meetSecrets(context, tool);
+  const { thread } = context.conversation.open();
+  const conversation: CallSetting = {
+    thread,
+    signal,
+    tools: opening?.builtIn
+      ? [opening.builtIn]
+      : await Promise.all(offered.map((tool) => dagTool(tool, (request) => context.runChild(request)))),
+    sink: context.conversation,
+    mask: (text) => secrets.mask(text),
+  };
+  if (opening && !thread.started) await recordRequest(conversation, opening);
+  const turn = thread.lastTurn;
+  if (!turn) throw new UserError("The call's arguments were never recorded, so nothing ran. Call it again.");
+  await answerCalls(conversation, turn);
+  const outcome = turn.calls[0]?.outcome;
+  if (!outcome) return { status: "waiting", outside: true };
+  signal.throwIfAborted();
+  if (outcome.status !== "succeeded") return { exitCode: 1, error: outcome.result, outside: true };
+  context.stdout.write(`${outcome.result}\n`);
+  return { outside: true };
+}
+
+function meetSecrets(context: StepContext, { dag }: LoadedDag): void {
+  try {
+    context.admit(dag);
+  } catch (error) {
+    // Starting the child refuses it again, and then the reason is the call's result.
+    if (!(error instanceof UserError)) throw error;
+  }
+}
+
+/** The caller stands where a model would, so the journal reads as any conversation's does. */
+function recordRequest(
+  conversation: CallSetting,
+  { name, argumentText, caller }: CallOpening,
+): Promise<void> {
+  const part = { type: "tool_call" as const, id: CALL_ID, name, arguments: argumentText };
+  const tools = conversation.tools.flatMap(({ definition }) => (definition.name === name ? definition : []));
+  return record(
+    conversation,
+    { type: "conversation.started", provider: "outside", model: caller, tools },
+    {
+      type: "conversation.turn",
+      message: { role: "assistant", parts: [part] },
+      stopReason: "end",
+      usage: NO_USAGE,
+      durationMs: 0,
+    },
+  );
+}

@@ -1,0 +1,38 @@
+import { once } from "node:events";
+import type { Server } from "node:http";
+import { type AddressInfo, isIPv6 } from "node:net";
+import { errorCode, errorMessage, type Remedy, UserError } from "../base/user-error.ts";
+
+/** How long the last answers have to reach their clients. */
+const FLUSH_MS = 500;
+
+/** Gives the server's URL, without a path. Warns unless only this machine can reach it. */
+export async function listen(
+  server: Server,
+  { host, port }: { readonly host: string; readonly port: number },
+  note: (text: string) => void,
+  remedy: Remedy = { command: "Choose another --port or --host." },
+): Promise<string> {
+  await once(server.listen(port, host), "listening").catch((error: unknown) => {
+    const cause = errorCode(error) === "EADDRINUSE" ? "the port is already in use" : errorMessage(error);
+    throw new UserError(`Cannot listen on ${inUrl(host)}:${port} (${cause}).`, remedy);
+  });
+  const bound = server.address() as AddressInfo;
+  if (!/^((::ffff:)?127\.|::1$)/.test(bound.address))
+    note("warning: other machines can reach this port, and nothing is encrypted. Put a TLS proxy before it.");
+  return `http://${inUrl(host)}:${bound.port}`;
+}
+
+/** Takes no more connections, and cuts off those that are still open soon after `finishing`. */
+export async function closeServer(server: Server, finishing: Promise<unknown>): Promise<void> {
+  const ended = new Promise((resolve) => server.close(resolve));
+  await finishing;
+  server.closeIdleConnections();
+  const impatience = setTimeout(() => server.closeAllConnections(), FLUSH_MS);
+  await ended;
+  clearTimeout(impatience);
+}
+
+export function inUrl(host: string): string {
+  return isIPv6(host) ? `[${host}]` : host;
+}

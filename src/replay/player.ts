@@ -1,0 +1,183 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { UserError } from "../base/user-error.ts";
+import { type Conversation, record } from "../conversation/conversation.ts";
+import { converse, type Ending } from "../conversation/loop.ts";
+import type { Thread } from "../conversation/thread.ts";
+import type { Tool } from "../conversation/tool.ts";
+import { CONTROLLER_ACTION } from "../dag/controller.ts";
+import type { Message } from "../llm/messages.ts";
+import type {
+  CalledStep,
+  ChildRequest,
+  ChildRun,
+  Execution,
+  StepCall,
+  StepContext,
+} from "../runtime/executor.ts";
+import { briefing } from "../steps/agent/briefing.ts";
+import { agentTools } from "../steps/agent/own-tools.ts";
+import { Progress, RETRY_NOTE, tasksOf } from "../steps/agent/progress.ts";
+import { printedAnswer } from "../steps/chat/answer.ts";
+import { effectiveLlm, openingMessages } from "../steps/chat/options.ts";
+import { CHAT } from "../steps/chat/spec.ts";
+import { Options } from "../steps/options.ts";
+import type { Places } from "./places.ts";
+import type { Playback } from "./playback.ts";
+import { plainMessage } from "./record-run.ts";
+import { recordedModel } from "./recorded-model.ts";
+import type { RecordedMessage, RecordedTurn } from "./recording.ts";
+import { toolboxFor } from "./toolbox.ts";
+
+/** Stands in for the chat and agent executors while one top-level conversation is replayed, with those that its tools hold. */
+export class Player {
+  readonly #top: Playback;
+  readonly #places: Places;
+  /** What the enclosing call's tool held. Calls overlap, and a step may lie many runs below its call. */
+  readonly #beneathCall = new AsyncLocalStorage<readonly Playback[]>();
+  /** By the step's mark, for a `retry_policy` that goes on with its conversation. */
+  readonly #playing = new Map<string, Playback>();
+
+  constructor(top: Playback, places: Places) {
+    this.#top = top;
+    this.#places = places;
+  }
+
+  async execute(context: StepContext): Promise<Execution> {
+    const { thread, inherits } = context.conversation.open();
+    const { mark } = context.stopping;
+    const candidates = this.#beneathCall.getStore();
+    const llm = new Options(effectiveLlm(context), context, "llm");
+    const progress =
+      context.step.action === CONTROLLER_ACTION
+        ? new Progress(thread, tasksOf(context.loaded.dag))
+        : undefined;
+    const opening = (): Message[] =>
+      progress ? briefing(llm, progress.tasks, context) : openingMessages(effectiveLlm(context), context);
+    const begun = thread.started && this.#playing.get(mark);
+    const playback = begun ?? (candidates ? this.#choose(candidates, opening(), context) : this.#top);
+    this.#playing.set(mark, playback);
+    playback.runId ??= mark.split("/")[1];
+    const { recorded, runId } = playback;
+    // An agent's steps share its scratch folder, and one may tell the model of a file there.
+    if (progress && recorded.runId && runId) this.#places.addRun(recorded.runId, runId);
+    const callStep = (call: StepCall): Promise<CalledStep> => this.#callStep(playback, call, context);
+    const own = progress ? await agentTools(progress, [], { ...context, callStep }) : [];
+    const ending = await this.#converse(playback, llm, own, { thread, inherits }, context).finally(() => {
+      for (const [id, { call }] of playback.calls) call.outcome = thread.calls.get(id)?.outcome;
+    });
+    // What follows a tool's step must see what it saw then.
+    const error = candidates && recorded.error;
+    if (progress) context.stdout.write(progress.summary);
+    if (error !== undefined) throw new UserError(error);
+    if (!progress) context.stdout.write(printedAnswer(ending, recorded.turns.length, llm, context.step));
+    return { outside: true };
+  }
+
+  /** Items of a loop may start in any order, so the conversation that opened the same way is preferred. */
+  #choose(
+    candidates: readonly Playback[],
+    said: readonly Message[],
+    { step, loaded }: StepContext,
+  ): Playback {
+    const fitting = candidates.filter(({ runId, recorded: { dag, within, step: name } }) => {
+      return runId === undefined && name === step.name && [dag, ...within].join(".") === loaded.dag.name;
+    });
+    const spelled = (messages: readonly RecordedMessage[]): string =>
+      this.#places.neutral(messages.map(({ text }) => text).join("\n"));
+    const opening = spelled(said.map(plainMessage));
+    const chosen = fitting.find(({ recorded }) => spelled(recorded.messages) === opening) ?? fitting[0];
+    if (chosen) return chosen;
+    throw new UserError(
+      `The recording has no conversation for step "${step.name}" of ${loaded.dag.name} in this call. Record the run again, or stub the tool.`,
+    );
+  }
+
+  async #converse(
+    playback: Playback,
+    llm: Options,
+    own: readonly Tool[],
+    opened: { thread: Thread; inherits?: readonly string[] },
+    context: StepContext,
+  ): Promise<Ending> {
+    const { turns, model, messages } = playback.recorded;
+    const played = (): number => opened.thread.ownExchanges.filter(({ stopReason }) => stopReason).length;
+    const isDone = (): boolean => played() === turns.length;
+    // A retry of an agent reopened its tasks and granted its limits again, which later results show.
+    const wasRetried = (): boolean =>
+      opened.thread.lastTurn !== undefined && turns[played() - 1]?.correction === RETRY_NOTE;
+    const runChild = (request: ChildRequest): Promise<ChildRun> => this.#runChild(playback, request, context);
+    const { tools, close } = await toolboxFor(playback, llm, { ...context, runChild }, own);
+    const conversation: Conversation = {
+      ...opened,
+      messages: messages.map(({ role, text }): Message => {
+        const masked = context.secrets.mask(text);
+        return role === "assistant"
+          ? { role, parts: [{ type: "text", text: masked }] }
+          : { role, text: masked };
+      }),
+      models: [recordedModel(model, () => turns[played()] as RecordedTurn, this.#places)],
+      tools: tools.map((tool) => this.#replaying(tool, playback, context)),
+      sink: context.conversation,
+      signal: context.signal,
+      maxTurns: Infinity,
+      isReplay: true,
+      maxParallelTools: llm.number("max_parallel_tools"),
+      mask: (text) => context.secrets.mask(text),
+      review: async () => (isDone() ? undefined : (turns[played() - 1]?.correction ?? "Go on.")),
+      isDone: () => isDone() || wasRetried(),
+    };
+    try {
+      for (;;) {
+        const ending = await converse(conversation);
+        if (isDone() || !wasRetried()) return ending;
+        await record(conversation, {
+          type: "conversation.message",
+          message: { role: "user", text: RETRY_NOTE },
+        });
+      }
+    } finally {
+      await close();
+    }
+  }
+
+  #replaying(tool: Tool, { calls }: Playback, context: StepContext): Tool {
+    return {
+      ...tool,
+      asks: undefined,
+      call: (request) => {
+        const found = calls.get(request.callId);
+        if (!found) throw new Error(`The call ${request.callId} is not in the recording.`);
+        return this.#beneathCall.run(found.beneath, () => found.call.play(tool, request, context));
+      },
+    };
+  }
+
+  async #runChild(playback: Playback, request: ChildRequest, context: StepContext): Promise<ChildRun> {
+    const child = await context.runChild(request);
+    this.#noteChild(playback, request.callId ?? "", child.record.runId);
+    return child;
+  }
+
+  async #callStep(playback: Playback, call: StepCall, { callStep }: StepContext): Promise<CalledStep> {
+    if (!callStep) throw new Error("Only the controller of an agent DAG can call steps.");
+    const played = playback.calls.get(call.callId)?.call;
+    if (played) played.isChatStep = call.step.action === CHAT.action;
+    const called = await callStep(call);
+    const { name, status, childRunIds } = called.record;
+    this.#noteChild(playback, call.callId, childRunIds.at(-1));
+    // A person could have ended the run here, so what came after needs their word too.
+    if (status === "waiting") {
+      const ids = [...playback.calls.keys()];
+      for (const id of ids.slice(ids.indexOf(call.callId) + 1))
+        playback.calls.get(id)?.call.holdBack(`It comes after step "${name}", which waits for a person.`);
+    }
+    return called;
+  }
+
+  #noteChild({ calls }: Playback, callId: string, runId: string | undefined): void {
+    const call = calls.get(callId)?.call;
+    if (!call || runId === undefined) return;
+    call.childRunId = runId;
+    if (call.recorded.childRunId) this.#places.addRun(call.recorded.childRunId, runId);
+  }
+}

@@ -1,0 +1,41 @@
+import type { ToolOutcome } from "../conversation/tool.ts";
+
+/** What `replay --json` prints. Fields may be added; none changes or goes. */
+export interface ReplayReport {
+  readonly matches: boolean;
+  readonly recordedRunId: string;
+  readonly conversations: readonly ConversationReport[];
+}
+
+export interface ConversationReport {
+  readonly dag: string;
+  readonly step: string;
+  /** The run that replayed it. */
+  readonly runId: string | null;
+  /** Why it could not be played to its end. */
+  readonly error: string | null;
+  readonly calls: readonly CallReport[];
+}
+
+/** `skipped` did not run to its end in the recording either. `not_run` should have run, and fails the replay. */
+export type Verdict = "same" | "different" | "stubbed" | "skipped" | "not_run";
+
+export interface CallReport {
+  readonly callId: string;
+  readonly tool: string;
+  readonly arguments: string;
+  readonly verdict: Verdict;
+  /** Why it was not run. */
+  readonly reason: string | null;
+  /** Both as they were compared, with labels for run ids and folders. */
+  readonly recorded: ToolOutcome | null;
+  readonly replayed: ToolOutcome | null;
+  readonly childRunId: string | null;
+  readonly conversations: readonly ConversationReport[];
+}
+
+export function allMatch(conversations: readonly ConversationReport[]): boolean {
+  const passes = ({ verdict, conversations }: CallReport): boolean =>
+    verdict !== "different" && verdict !== "not_run" && allMatch(conversations);
+  return conversations.every(({ error, calls }) => error === null && calls.every(passes));
+}

@@ -1,0 +1,67 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { interruption, LONGEST_TIMER_MS, pause } from "../base/interruption.ts";
+import { errorMessage } from "../base/user-error.ts";
+import type { Finished } from "../engine/engine.ts";
+import type { LiveEvent } from "../runtime/host.ts";
+import type { RunControls } from "../runtime/runner.ts";
+
+export type Endings = Required<Pick<RunControls, "stop" | "force">>;
+
+/** Carries runs on after their request has been answered, and knows when none is left. */
+export class BackgroundRuns {
+  readonly #controls: Endings;
+  readonly #note: (text: string) => void;
+  readonly #going = new Set<Promise<unknown>>();
+
+  constructor(controls: Endings, note: (text: string) => void) {
+    this.#controls = controls;
+    this.#note = note;
+  }
+
+  /** Gives the run's id once one of `accepted` is in the journal. What `work` throws before that is thrown here. */
+  begin(
+    accepted: readonly LiveEvent["type"][],
+    work: (controls: RunControls) => Promise<Finished>,
+  ): Promise<string> {
+    return new Promise((resolve, reject) => {
+      let runId: string | undefined;
+      const listener: RunControls["listener"] = ({ type }, state) => {
+        if (runId !== undefined || !accepted.includes(type)) return;
+        runId = state.runId;
+        resolve(runId);
+      };
+      const fail = (error: unknown): void =>
+        runId === undefined
+          ? reject(error)
+          : this.#note(`Run ${runId} could not go on: ${errorMessage(error)}`);
+      this.#hold(
+        work({ ...this.#controls, listener, detached: true }).then(({ state }) => resolve(state.runId), fail),
+      );
+    });
+  }
+
+  /** For work that tells nothing as it goes: waits a moment for its end or its refusal, then lets it go on alone. */
+  async briefly(work: Promise<unknown>, milliseconds: number): Promise<void> {
+    let left = false;
+    const told = work.catch((error: unknown) => left && this.#note(errorMessage(error)));
+    // It may wait for another process, which a forced exit does not.
+    const given = interruption([this.#controls.force]);
+    this.#hold(
+      Promise.race([told, pause(LONGEST_TIMER_MS, given.signal)]).finally(() => {
+        given.controller.abort();
+        given.dispose();
+      }),
+    );
+    await Promise.race([work, sleep(milliseconds, undefined, { ref: false })]);
+    left = true;
+  }
+
+  async ended(): Promise<void> {
+    while (this.#going.size > 0) await Promise.all(this.#going);
+  }
+
+  #hold(work: Promise<unknown>): void {
+    const held = work.finally(() => this.#going.delete(held));
+    this.#going.add(held);
+  }
+}

@@ -1,0 +1,144 @@
+import type { Observer } from "../history/followed-run.ts";
+import { addUsage, NO_USAGE, type Usage } from "../llm/usage.ts";
+import type { Entry } from "../store/events.ts";
+import type { RunState } from "../store/run-state.ts";
+import { callItem, mentions, messageItem, noticeItem, shortened, turnItem } from "./conversation-items.ts";
+import type { CallItem, ConversationItem, Conversations, ConversationView } from "./rest.ts";
+
+const COMPACTED = "The context was full, so the model is sent a digest of the older turns from here on.";
+
+/** An item as it stands, with the position of the event that last changed it. */
+interface Slot<Item extends ConversationItem = ConversationItem> {
+  item: Item;
+  changed: number;
+}
+
+interface Held {
+  readonly id: number;
+  readonly started: Extract<Entry, { type: "conversation.started" }>;
+  readonly slots: Slot[];
+  readonly calls: Map<string, Slot<CallItem>>;
+  usage: Usage;
+  turns: number;
+  lastTurn: number;
+}
+
+/** A run's conversations as timelines. An item's id is the position of the event that began it. */
+export class ConversationIndex implements Observer {
+  readonly #held: Held[] = [];
+  readonly #byStep = new Map<string, Held>();
+  readonly #byChild = new Map<string, Slot<CallItem>>();
+  #length = 0;
+
+  /** What has changed at `from` or later. */
+  since(from: number): Conversations {
+    const conversations = this.#held.flatMap(({ id, started, slots, usage }): ConversationView[] => {
+      const items = slots.filter(({ changed }) => changed >= from).map(({ item }) => shortened(item));
+      const { step, provider, model, inherits = [], tools } = started;
+      return id >= from || items.length > 0
+        ? [{ id, step, provider, model, inherits, tools, usage, items }]
+        : [];
+    });
+    return { position: this.#length, conversations };
+  }
+
+  item(id: number): ConversationItem | undefined {
+    return this.#items.find((item) => item.id === id);
+  }
+
+  /** The ids of the items that hold the text, even in a part that is cut when they are listed. */
+  matches(text: string): number[] {
+    return this.#items.filter((item) => mentions(item, text)).map(({ id }) => id);
+  }
+
+  get #items(): ConversationItem[] {
+    return this.#held.flatMap(({ slots }) => slots.map(({ item }) => item));
+  }
+
+  see(entry: Entry, state: RunState): void {
+    this.#length = state.length;
+    switch (entry.type) {
+      case "conversation.started":
+        this.#begin(entry);
+        break;
+      case "run.finished":
+      case "run.lost":
+        this.#interruptCalls();
+        break;
+      case "child.started":
+        this.#link(entry, state);
+        break;
+      case "child.finished":
+        this.#change(this.#byChild.get(entry.childRunId), { usage: entry.usage });
+        break;
+      default: {
+        const held = "step" in entry ? this.#byStep.get(entry.step) : undefined;
+        if (!held) break;
+        if ("callId" in entry && entry.type !== "call.started")
+          this.#advance(held.calls.get(entry.callId), entry);
+        else this.#add(held, entry);
+      }
+    }
+  }
+
+  /** In an agent DAG a call runs a step, so it is shown with the first run that the step starts. */
+  #link({ step, callId, childRunId }: Extract<Entry, { type: "child.started" }>, state: RunState): void {
+    const call =
+      callId === undefined
+        ? this.#byStep.get(state.started.steps[0]?.name ?? "")?.calls.get(state.step(step).callId ?? "")
+        : this.#byStep.get(step)?.calls.get(callId);
+    if (!call || (callId === undefined && call.item.childRunId !== null)) return;
+    this.#byChild.set(childRunId, call);
+    this.#change(call, { childRunId });
+  }
+
+  get #position(): number {
+    return this.#length - 1;
+  }
+
+  #begin(started: Held["started"]): void {
+    const id = this.#position;
+    const held: Held = { id, started, slots: [], calls: new Map(), usage: NO_USAGE, turns: 0, lastTurn: id };
+    this.#held.push(held);
+    this.#byStep.set(started.step, held);
+  }
+
+  #add(held: Held, entry: Entry): void {
+    const id = this.#position;
+    const add = <Item extends ConversationItem>(item: Item): Slot<Item> => {
+      const slot = { item, changed: id };
+      held.slots.push(slot);
+      return slot;
+    };
+    if (entry.type === "conversation.message") add(messageItem(id, entry));
+    else if (entry.type === "conversation.notice") add(noticeItem(id, entry.at, entry.text));
+    else if (entry.type === "conversation.compacted") add(noticeItem(id, entry.at, COMPACTED));
+    else if (entry.type === "call.started")
+      held.calls.set(entry.callId, add(callItem(id, entry, held.lastTurn)));
+    else if (entry.type === "conversation.turn") {
+      held.usage = addUsage(held.usage, entry.usage);
+      held.lastTurn = id;
+      add(turnItem(id, entry, ++held.turns, held.started.model));
+    }
+  }
+
+  #advance(call: Slot<CallItem> | undefined, entry: Entry): void {
+    if (entry.type === "call.waiting") this.#change(call, { status: "waiting" });
+    else if (entry.type === "call.resumed") this.#change(call, { status: "running" });
+    else if (entry.type === "call.answered")
+      this.#change(call, { decision: { approved: entry.approved, text: entry.text } });
+    else if (entry.type === "call.finished")
+      this.#change(call, { status: entry.status, result: entry.result, durationMs: entry.durationMs });
+  }
+
+  /** As the store's index of calls does, so that the two agree. */
+  #interruptCalls(): void {
+    for (const { calls } of this.#held)
+      for (const call of calls.values())
+        if (call.item.status === "running") this.#change(call, { status: "interrupted" });
+  }
+
+  #change(call: Slot<CallItem> | undefined, change: Partial<CallItem>): void {
+    if (call) [call.item, call.changed] = [{ ...call.item, ...change }, this.#position];
+  }
+}

@@ -1,0 +1,118 @@
+import { pause } from "../base/interruption.ts";
+import { NotFoundError } from "../base/user-error.ts";
+import { FollowedRun, type Observer } from "../history/followed-run.ts";
+import type { History } from "../history/history.ts";
+import type { RunFile } from "../history/run-files.ts";
+import { describeEvent } from "../runtime/describe-event.ts";
+import type { Entry } from "../store/events.ts";
+import type { RunState } from "../store/run-state.ts";
+import { type Live, POLL_MS } from "./live.ts";
+import { readChunk } from "./log-chunk.ts";
+import type { LogChunk, LogEvents, LogQuery } from "./rest.ts";
+
+const DEFAULT_CHUNK_BYTES = 64 * 1024;
+const UNENDED: readonly string[] = ["not_started", "queued", "running", "retrying", "waiting"];
+
+type StepStarted = Extract<Entry, { type: "step.started" }>;
+
+/** Finds one log in a run's events. A run's own log is told from them afresh. */
+class LogFinder implements Observer {
+  readonly starts: StepStarted[] = [];
+  text = "";
+  readonly #step: string | undefined;
+
+  constructor(step: string | undefined) {
+    this.#step = step;
+  }
+
+  see(entry: Entry, state: RunState): void {
+    if (entry.type === "step.started" && entry.step === this.#step) this.starts.push(entry);
+    const line = this.#step === undefined ? describeEvent(entry, state) : undefined;
+    if (line !== undefined) this.text += `${new Date(entry.at).toISOString()} ${line}\n`;
+  }
+}
+
+/** One log of a run, whole, in pieces or as it grows. */
+export class LogReview {
+  readonly #history: History;
+  readonly #run: FollowedRun;
+  readonly #finder: LogFinder;
+  readonly #query: LogQuery;
+
+  private constructor(history: History, run: FollowedRun, finder: LogFinder, query: LogQuery) {
+    this.#history = history;
+    this.#run = run;
+    this.#finder = finder;
+    this.#query = query;
+  }
+
+  static async open(history: History, runId: string, query: LogQuery): Promise<LogReview> {
+    const { step, attempt = 0 } = query;
+    const finder = new LogFinder(step);
+    const run = await FollowedRun.open(history, runId, finder);
+    if (step !== undefined && !run.state.steps.has(step))
+      throw new NotFoundError(
+        `Run ${runId} has no step "${step}". Give a name from its "steps" or "handlers".`,
+      );
+    if (attempt > finder.starts.length)
+      throw new NotFoundError(
+        `There is no attempt ${attempt}. Name a step, and one of the attempts that it has had.`,
+      );
+    return new LogReview(history, run, finder, query);
+  }
+
+  get file(): RunFile {
+    const started = this.#started;
+    if (!started) return memoryFile("run.log", Buffer.from(this.#finder.text));
+    const logs = this.#history.files.logsOf(this.#run.state.runId, started, this.#attempt);
+    return logs[this.#query.stream ?? "stdout"];
+  }
+
+  chunk(from: number = this.#query.from ?? 0): Promise<LogChunk> {
+    return readChunk(this.file, from, this.#query.limit ?? DEFAULT_CHUNK_BYTES, this.#live);
+  }
+
+  async *events(signal: AbortSignal): Live<LogEvents> {
+    let chunk = await this.chunk();
+    yield ["chunk", chunk];
+    while (!signal.aborted) {
+      const caughtUp = chunk.to >= chunk.size || chunk.to === chunk.from;
+      if (caughtUp && !chunk.live) return;
+      const before = { started: this.#started, live: chunk.live };
+      if (caughtUp) {
+        await pause(POLL_MS, signal);
+        // The state is read before the file, so a log that is said to have ended has been read to its end.
+        await this.#run.refresh();
+      }
+      const isNew = before.started !== undefined && before.started !== this.#started;
+      if (isNew) yield ["reset", {}];
+      chunk = await this.chunk(isNew ? 0 : chunk.to);
+      yield isNew || chunk.text !== "" || chunk.live !== before.live ? ["chunk", chunk] : undefined;
+    }
+  }
+
+  get #attempt(): number {
+    return this.#query.attempt ?? this.#finder.starts.length;
+  }
+
+  get #started(): StepStarted | undefined {
+    return this.#finder.starts[this.#attempt - 1];
+  }
+
+  get #live(): boolean {
+    const { state } = this.#run;
+    const { step } = this.#query;
+    if (!UNENDED.includes(state.status) || this.#attempt < this.#finder.starts.length) return false;
+    return step === undefined || UNENDED.includes(state.step(step).result.status);
+  }
+}
+
+export function memoryFile(name: string, bytes: Buffer): RunFile {
+  return {
+    name,
+    size: async () => bytes.length,
+    async *read({ start, end } = {}) {
+      yield bytes.subarray(start, end);
+    },
+  };
+}

@@ -1,0 +1,149 @@
+import { pause } from "../base/interruption.ts";
+import { type Asked, askedIn } from "../engine/control/asked.ts";
+import type { Engine } from "../engine/engine.ts";
+import type { QueueWait } from "../engine/scheduling/queues.ts";
+import { FollowedRun } from "../history/followed-run.ts";
+import type { History } from "../history/history.ts";
+import type { Entry } from "../store/events.ts";
+import { type RunRecord, runRecord } from "../store/records.ts";
+import type { RunState } from "../store/run-state.ts";
+import { ConversationIndex } from "./conversation-index.ts";
+import { nameInFolder } from "./dag-folder.ts";
+import { type Live, POLL_MS } from "./live.ts";
+import type { Ancestor, RunDetail, RunEvents, RunSource, Waiting } from "./rest.ts";
+import { Takeovers } from "./takeovers.ts";
+
+/** Workers, and the questions of running children, come and go without a word in a run's journal. */
+const UNRECORDED_POLL_MS = 2000;
+
+/** One run, with all that a reviewer asks about it. */
+export class RunReview {
+  readonly conversations: ConversationIndex;
+  readonly #engine: Engine;
+  readonly #run: FollowedRun;
+  readonly #warnings: readonly string[];
+  readonly #takeovers: Takeovers;
+  #ancestors: Ancestor[] | undefined;
+
+  private constructor(
+    engine: Engine,
+    run: FollowedRun,
+    conversations: ConversationIndex,
+    warnings: string[],
+    takeovers: Takeovers,
+  ) {
+    this.conversations = conversations;
+    this.#engine = engine;
+    this.#run = run;
+    this.#warnings = warnings;
+    this.#takeovers = takeovers;
+  }
+
+  static async open(engine: Engine, runId: string): Promise<RunReview> {
+    const [conversations, warnings] = [new ConversationIndex(), [] as string[]];
+    const see = (entry: Entry): void => void (entry.type === "run.warning" && warnings.push(entry.text));
+    const takeovers = new Takeovers();
+    const run = await FollowedRun.open(engine.history, runId, conversations, takeovers, { see });
+    return new RunReview(engine, run, conversations, warnings, takeovers);
+  }
+
+  get state(): RunState {
+    return this.#run.state;
+  }
+
+  async detail(): Promise<RunDetail> {
+    const { state } = this;
+    const { history, library, queues } = this.#engine;
+    // A child may be read before its parent has recorded the start of it.
+    if (!this.#ancestors || this.#ancestors.some(({ step }) => step === null))
+      this.#ancestors = await ancestorsOf(state, history);
+    return {
+      ...runRecord(state),
+      graph: state.started.steps,
+      ancestors: this.#ancestors,
+      waitingFor: await this.#waitingFor(),
+      actions: actionsOf(state, await queues.waitOf(state)),
+      dagName: nameInFolder(library.folder, state.started.source.path) ?? null,
+      warnings: [...new Set(this.#warnings)],
+      ...(await this.#waitsForWorkers()),
+      takeovers: [...this.#takeovers.all],
+      position: state.length,
+    };
+  }
+
+  async #waitsForWorkers(): Promise<Pick<RunDetail, "unmatched" | "orphaned">> {
+    const { workers } = this.#engine;
+    return { unmatched: await workers.unmatched(this.state), orphaned: await workers.orphaned(this.state) };
+  }
+
+  async #waitingFor(): Promise<Waiting[]> {
+    return (await askedIn(this.state, this.#engine.history)).map(waiting);
+  }
+
+  async source(): Promise<RunSource> {
+    const { path, text } = this.state.started.source;
+    // The engine's state is its store, which also keeps the texts.
+    return { file: path, text: await this.#engine.history.text(text) };
+  }
+
+  /** Step by step, from the one at `offset`. */
+  async children(offset: number, limit: number): Promise<{ items: RunRecord[]; next?: string }> {
+    const ids = [...this.state.steps.values()].flatMap(({ childRunIds }) => [...childRunIds]);
+    const items = await this.#engine.history.records(ids.slice(offset, offset + limit));
+    return { items, next: offset + limit < ids.length ? String(offset + limit) : undefined };
+  }
+
+  /** Never ends by itself: a run that has ended may be retried, and a chat goes on with each message. */
+  async *events(from: number | undefined, signal: AbortSignal): Live<RunEvents> {
+    let position = from;
+    let shown = { waits: "", asked: "", at: 0 };
+    const unrecordedChanged = async (): Promise<boolean> => {
+      if (performance.now() - shown.at < UNRECORDED_POLL_MS) return false;
+      shown.at = performance.now();
+      if (JSON.stringify(await this.#waitsForWorkers()) !== shown.waits) return true;
+      return this.state.status === "running" && JSON.stringify(await this.#waitingFor()) !== shown.asked;
+    };
+    for (let first = true; !signal.aborted; first = false) {
+      if (first || (await this.#run.refresh()) || (await unrecordedChanged())) {
+        const detail = await this.detail();
+        const { unmatched, orphaned, waitingFor } = detail;
+        const waits = JSON.stringify({ unmatched, orphaned });
+        shown = { waits, asked: JSON.stringify(waitingFor), at: performance.now() };
+        yield ["run", detail];
+        const changes = position === undefined ? undefined : this.conversations.since(position);
+        position = changes?.position;
+        if (changes && (first || changes.conversations.length > 0)) yield ["conversations", changes];
+      } else yield undefined;
+      await pause(POLL_MS, signal);
+    }
+  }
+}
+
+async function ancestorsOf({ runId, started }: RunState, history: History): Promise<Ancestor[]> {
+  if (started.parentRunId === undefined) return [];
+  let link: Pick<Ancestor, "step" | "callId"> = { step: null, callId: null };
+  const see = (entry: Entry, parent: RunState): void => {
+    if (entry.type !== "child.started" || entry.childRunId !== runId) return;
+    // In an agent DAG the call is of a step, and it is the step that starts the child.
+    link = { step: entry.step, callId: entry.callId ?? parent.step(entry.step).callId ?? null };
+  };
+  const { state } = await FollowedRun.open(history, started.parentRunId, { see });
+  return [...(await ancestorsOf(state, history)), { runId: state.runId, dag: state.started.dag, ...link }];
+}
+
+function waiting(asked: Asked): Waiting {
+  const place = { runId: asked.state.runId, dag: asked.state.started.dag, step: asked.step };
+  return "call" in asked
+    ? { ...place, kind: "call", ...asked.call }
+    : { ...place, kind: "step", question: asked.question };
+}
+
+function actionsOf({ status, started }: RunState, wait: QueueWait | undefined): RunDetail["actions"] {
+  if (status === "running") return ["stop"];
+  if (started.parentRunId !== undefined) return [];
+  if (wait) return wait.retry === undefined ? ["dequeue"] : ["retry", "dequeue"];
+  if (status === "waiting") return ["stop"];
+  return status === "succeeded" || started.trigger === "chat" || started.trigger === "replay"
+    ? []
+    : ["retry"];
+}

@@ -1,0 +1,139 @@
+import type { DatumMap, ExactJson } from "../../base/exact-json.ts";
+import { UserError } from "../../base/user-error.ts";
+import { checkItems, type Meter } from "../meter.ts";
+import { numeral, quantityOf } from "../numbers.ts";
+import { compareText, isTrue, jsonOf, sortedMembers } from "../values.ts";
+import {
+  ANY,
+  building,
+  COUNT,
+  type Functions,
+  fixed,
+  LIST,
+  MAP,
+  MEMBERS,
+  misfit,
+  TEXT,
+  type TemplateFunction,
+  variadic,
+  WHOLE,
+  WHOLE_LIST,
+} from "./define.ts";
+import { textsOf } from "./strings.ts";
+
+/** Go's built-in functions see text as its UTF-8 bytes. */
+function sequence(value: ExactJson, meter: Meter): ExactJson[] | Buffer {
+  if (typeof value === "string") return Buffer.from(TEXT(value, meter));
+  if (Array.isArray(value)) return value;
+  throw misfit("text or a list", value, "Check the data.");
+}
+
+const length: TemplateFunction = (args, meter) =>
+  fixed([ANY], (value) => numeral(value instanceof Map ? value.size : sequence(value, meter).length))(
+    args,
+    meter,
+  );
+
+const index: TemplateFunction = (args, meter) =>
+  variadic([ANY], TEXT, (keys, root) => keys.reduce((value, key) => member(value, key, meter), root))(
+    args,
+    meter,
+  );
+
+function member(value: ExactJson, key: string, meter: Meter): ExactJson {
+  if (value instanceof Map) return value.get(key) ?? null;
+  const items = sequence(value, meter);
+  if (typeof quantityOf(key) !== "bigint")
+    throw misfit("a whole number as the index", key, "Only a map has named keys.");
+  const item = items[Number(key)];
+  if (item === undefined) throw outOfRange(key, items.length);
+  return typeof item === "number" ? numeral(item) : item;
+}
+
+function slice(bounds: number[], items: ExactJson[] | Buffer): ExactJson {
+  const [start = 0, end = items.length] = bounds;
+  if (start < 0 || start > end || end > items.length) throw outOfRange(`${start}:${end}`, items.length);
+  return Array.isArray(items) ? items.slice(start, end) : items.toString("utf8", start, end);
+}
+
+function outOfRange(position: string, count: number): UserError {
+  return new UserError(
+    `${position} is out of range for a length of ${count}. Test the length with len first.`,
+  );
+}
+
+function dict(args: ExactJson[], meter: Meter): DatumMap {
+  const map: DatumMap = new Map();
+  for (let at = 0; at < args.length; at += 2)
+    map.set(TEXT(args[at] ?? null, meter), at + 1 < args.length ? (args[at + 1] ?? null) : "");
+  return map;
+}
+
+function without(items: ExactJson[], unwanted: ExactJson[], isOnceEach = false): ExactJson[] {
+  const seen = new Set(unwanted.map((item) => jsonOf(item)));
+  return items.filter((item) => {
+    const json = jsonOf(item);
+    const isKept = !seen.has(json);
+    if (isOnceEach) seen.add(json);
+    return isKept;
+  });
+}
+
+function keeping(isKept: boolean): TemplateFunction {
+  return variadic([MEMBERS], TEXT, (keys, map) => {
+    const named = new Set(keys);
+    return new Map([...map].filter(([key]) => named.has(key) === isKept));
+  });
+}
+
+const dig: TemplateFunction = (args, meter) => {
+  if (args.length < 3) throw new UserError("expected keys, a default and a map. Give all three.");
+  let value: ExactJson | undefined = MAP(args.at(-1) ?? null, meter);
+  for (const key of args.slice(0, -2)) value = value instanceof Map ? value.get(TEXT(key, meter)) : undefined;
+  return value === undefined ? (args.at(-2) ?? null) : value;
+};
+
+export const COLLECTIONS: Functions = {
+  len: length,
+  count: length,
+  index,
+  dig,
+  dict: (args, meter) => dict([...args], meter),
+  first: fixed([LIST], (items) => items[0] ?? null),
+  last: fixed([LIST], (items) => items.at(-1) ?? null),
+  has: fixed(
+    [WHOLE, WHOLE],
+    (item, items) => Array.isArray(items) && without(items, [item]).length < items.length,
+  ),
+  get: fixed([MAP, TEXT], (map, key) => (map.has(key) ? (map.get(key) ?? null) : "")),
+  hasKey: fixed([MAP, TEXT], (map, key) => map.has(key)),
+  set: fixed([MAP, TEXT, ANY], (map, key, value) => map.set(key, value)),
+  unset: fixed([MAP, TEXT], (map, key) => {
+    map.delete(key);
+    return map;
+  }),
+  pick: keeping(true),
+  omit: keeping(false),
+  ...building({
+    slice: variadic([sequence], COUNT, slice),
+    list: variadic([], ANY, (items) => items),
+    rest: fixed([LIST], (items) => items.slice(1)),
+    initial: fixed([LIST], (items) => items.slice(0, -1)),
+    append: fixed([LIST, ANY], (items, item) => [...items, item]),
+    prepend: fixed([LIST, ANY], (items, item) => [item, ...items]),
+    concat: variadic([], LIST, (lists) => {
+      checkItems(lists.reduce((sum, items) => sum + items.length, 0));
+      return lists.flat();
+    }),
+    reverse: fixed([LIST], (items) => items.toReversed()),
+    compact: fixed([WHOLE_LIST], (items) => items.filter(isTrue)),
+    uniq: fixed([WHOLE_LIST], (items) => without(items, [], true)),
+    without: variadic([WHOLE_LIST], WHOLE, (unwanted, items) => without(items, unwanted)),
+    sortAlpha: fixed([WHOLE], (value) => textsOf(value).sort(compareText)),
+    keys: variadic([], MEMBERS, (maps) => maps.flatMap((map) => sortedMembers(map).map(([key]) => key))),
+    values: fixed([MEMBERS], (map) => sortedMembers(map).map(([, item]) => item)),
+    pluck: variadic([TEXT], MAP, (maps, key) =>
+      maps.filter((map) => map.has(key)).map((map) => map.get(key) ?? null),
+    ),
+  }),
+};

@@ -1,0 +1,38 @@
+import type { ExactJson } from "../../base/exact-json.ts";
+import { UserError } from "../../base/user-error.ts";
+import { compare, isEqual, isTrue, jsonOf } from "../values.ts";
+import { ANY, type Functions, fixed, TEXT, type TemplateFunction, variadic, WHOLE } from "./define.ts";
+
+function ordered(holds: (order: number) => boolean): TemplateFunction {
+  return fixed([WHOLE, WHOLE], (a, b) => holds(compare(a, b)));
+}
+
+function firstOrLast(settles: (value: ExactJson) => boolean): TemplateFunction {
+  return variadic([ANY], ANY, (more, first) => {
+    const all = [first, ...more];
+    return all.at(all.findIndex(settles)) ?? null;
+  });
+}
+
+export const LOGIC: Functions = {
+  and: firstOrLast((value) => !isTrue(value)),
+  or: firstOrLast(isTrue),
+  not: fixed([ANY], (value) => !isTrue(value)),
+  eq: variadic([WHOLE, WHOLE], WHOLE, (more, a, b) => [b, ...more].some((other) => isEqual(a, other))),
+  ne: fixed([WHOLE, WHOLE], (a, b) => !isEqual(a, b)),
+  lt: ordered((order) => order < 0),
+  le: ordered((order) => order <= 0),
+  gt: ordered((order) => order > 0),
+  ge: ordered((order) => order >= 0),
+  deepEqual: fixed([WHOLE, WHOLE], (a, b) => jsonOf(a) === jsonOf(b)),
+  empty: fixed([ANY], (value) => !isTrue(value)),
+  default: variadic([ANY], ANY, ([value = null], fallback) => (isTrue(value) ? value : fallback)),
+  coalesce: variadic([], ANY, (values) => values.find(isTrue) ?? null),
+  all: variadic([], ANY, (values) => values.every(isTrue)),
+  any: variadic([], ANY, (values) => values.some(isTrue)),
+  // A boolean parameter arrives as text, which Go would refuse here.
+  ternary: fixed([ANY, ANY, ANY], (yes, no, test) => (isTrue(test) && test !== "false" ? yes : no)),
+  fail: fixed([TEXT], (message) => {
+    throw new UserError(message);
+  }),
+};

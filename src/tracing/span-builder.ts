@@ -1,0 +1,187 @@
+import { createHash } from "node:crypto";
+import type { Entry } from "../store/events.ts";
+import type { RunState } from "../store/run-state.ts";
+import { type Description, describeCall, describeStep, describeTurn } from "./gen-ai.ts";
+import type { Attributes, Span } from "./span.ts";
+
+const FAILURES = ["failed", "aborted", "invalid", "interrupted", "lost"];
+
+interface Open {
+  readonly spanId: string;
+  readonly start: number;
+}
+
+interface OpenRun extends Open {
+  readonly state: RunState;
+  readonly steps: Map<string, Open>;
+  /** By step, then by call id. */
+  readonly calls: Map<string, Map<string, Open>>;
+}
+
+/** A child run, and the span that it hangs from. */
+export interface Branch {
+  readonly runId: string;
+  readonly spanId: string;
+}
+
+/**
+ * Turns the events of a top-level run and its children into spans. Ids come from places in the journal,
+ * so every process that takes the run up adds to the same trace.
+ */
+export class SpanBuilder {
+  readonly #root: RunState;
+  readonly #traceId: string;
+  readonly #emit: (span: Span) => void;
+  readonly #runs = new Map<string, OpenRun>();
+  readonly #branch: Branch | undefined;
+
+  /** With `branch`, it is given only that run and those beneath it. */
+  constructor(root: RunState, emit: (span: Span) => void, branch?: Branch) {
+    this.#branch = branch;
+    this.#root = root;
+    // With the time, since a chosen run id may be used again in another home.
+    this.#traceId = digest(`${root.runId} ${root.started.at}`, 32);
+    this.#emit = emit;
+  }
+
+  /** `entry` is the last that was applied to `state`. */
+  add(entry: Entry, state: RunState): void {
+    const here = (start = entry.at): Open => ({ spanId: this.#idAt(state.runId, state.length), start });
+    if (entry.type === "run.started" || entry.type === "run.resumed" || entry.type === "run.claimed")
+      this.#openRun(state, entry.at);
+    const run = this.#runs.get(state.runId);
+    if (!run) return;
+    switch (entry.type) {
+      case "run.finished":
+      case "run.lost":
+        this.#endRun(run, entry.type === "run.lost" ? "lost" : entry.status, entry.at);
+        break;
+      case "step.started":
+        run.steps.set(entry.step, here());
+        break;
+      case "step.retrying":
+      case "step.finished":
+        // A step that was skipped, or could not be set up, never started.
+        if (!run.steps.has(entry.step)) run.steps.set(entry.step, here());
+        this.#endStep(run, entry.step, entry.result.status, entry.at);
+        break;
+      case "conversation.turn": {
+        const description = describeTurn(entry, state.step(entry.step), state.runId);
+        this.#end(here(entry.at - entry.durationMs), run.steps.get(entry.step), description, entry.at);
+        break;
+      }
+      case "call.started":
+      case "call.resumed":
+      case "call.finished": {
+        const calls = run.calls.get(entry.step) ?? new Map<string, Open>();
+        run.calls.set(entry.step, calls.set(entry.callId, calls.get(entry.callId) ?? here()));
+        if (entry.type === "call.finished")
+          this.#endCall(run, entry.step, entry.callId, entry.status, entry.at);
+      }
+    }
+  }
+
+  /** Where a child of a run that is open hangs. */
+  branchOf(child: RunState): Branch {
+    return { runId: child.runId, spanId: this.#parentOf(child)?.spanId ?? "" };
+  }
+
+  #openRun(state: RunState, start: number): void {
+    const { parentRunId = "" } = state.started;
+    // It is beneath a run whose start was not seen.
+    if (state.runId !== (this.#branch ?? this.#root).runId && !this.#runs.has(parentRunId)) return;
+    // Later attempts hang from the first, and so must know its id whether or not it came through a queue.
+    const spanId = this.#idAt(state.runId, state.attempt === 1 ? 1 : state.length);
+    this.#runs.set(state.runId, { spanId, start, state, steps: new Map(), calls: new Map() });
+  }
+
+  #endRun(run: OpenRun, status: string, at: number): void {
+    const { runId, started, attempt } = run.state;
+    // Last first, so that a step ends before the call that it runs for.
+    for (const step of [...run.steps.keys()].reverse()) this.#endStep(run, step, status, at);
+    const attributes = {
+      "dagwright.dag.name": started.dag,
+      "dagwright.run.id": runId,
+      "dagwright.run.trigger": started.trigger,
+      "dagwright.attempt": attempt,
+    };
+    this.#end(run, this.#parentOf(run.state), { name: `run ${started.dag}`, attributes }, at, status);
+    this.#runs.delete(runId);
+  }
+
+  #endStep(run: OpenRun, name: string, status: string, at: number): void {
+    for (const callId of run.calls.get(name)?.keys() ?? []) this.#endCall(run, name, callId, status, at);
+    const step = run.state.step(name);
+    const description = describeStep(step, run.state.runId);
+    const attributes = {
+      ...description.attributes,
+      "dagwright.step.name": name,
+      "dagwright.step.exit_code": step.result.exitCode,
+      "dagwright.attempt": step.attempts,
+    };
+    // The step of an agent DAG hangs from the call that it runs for.
+    const call = run.calls.get(run.state.started.steps[0]?.name ?? "")?.get(step.callId ?? "");
+    this.#end(run.steps.get(name), call ?? run, { ...description, attributes }, at, status);
+    run.steps.delete(name);
+  }
+
+  #endCall(
+    { state, steps, calls, spanId }: OpenRun,
+    step: string,
+    callId: string,
+    status: string,
+    at: number,
+  ): void {
+    const description = describeCall(callId, state.step(step));
+    this.#end(calls.get(step)?.get(callId), steps.get(step) ?? { spanId }, description, at, status);
+    calls.get(step)?.delete(callId);
+  }
+
+  /** A child hangs from its call or its step. A later attempt at the top hangs from the first. */
+  #parentOf({ runId, started, attempt }: RunState): Pick<Open, "spanId"> | undefined {
+    if (runId === this.#branch?.runId) return this.#branch;
+    const parent = this.#runs.get(started.parentRunId ?? "");
+    if (!parent)
+      return runId === this.#root.runId && attempt === 1
+        ? undefined
+        : { spanId: this.#idAt(this.#root.runId, 1) };
+    for (const [name, open] of parent.steps) {
+      const { childRunIds, children } = parent.state.step(name);
+      if (!childRunIds.has(runId)) continue;
+      const call = [...(parent.calls.get(name) ?? [])].find(([callId]) => children.get(callId) === runId);
+      return call?.[1] ?? open;
+    }
+    return parent;
+  }
+
+  #end(
+    open: Open | undefined,
+    parent: Pick<Open, "spanId"> | undefined,
+    description: Description,
+    end: number,
+    status?: string,
+  ): void {
+    if (!open) return;
+    const attributes: Attributes = { ...description.attributes, "dagwright.status": status };
+    // The error's own words are left out, since they may quote a prompt, an argument or a program's output.
+    if (status !== undefined && FAILURES.includes(status)) attributes["error.type"] = status;
+    const { spanId, start } = open;
+    this.#emit({
+      ...description,
+      traceId: this.#traceId,
+      spanId,
+      parentId: parent?.spanId,
+      start,
+      end,
+      attributes,
+    });
+  }
+
+  #idAt(runId: string, position: number): string {
+    return digest(`${this.#traceId} ${runId} ${position}`, 16);
+  }
+}
+
+function digest(text: string, length: number): string {
+  return createHash("sha256").update(text).digest("hex").slice(0, length);
+}
