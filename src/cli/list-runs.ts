@@ -29,7 +29,6 @@ const COLUMNS: CsvColumns<RunRecord> = {
   costUsd: ({ usage }) => (usage.unpriced && !usage.costUsd ? undefined : usage.costUsd),
   unpriced: ({ usage }) =>
     usage.unpriced ?? (usage.costUsd === undefined && usage.inputTokens + usage.outputTokens > 0),
-  estimated: ({ usage }) => usage.estimated ?? false,
 };
 
 export async function listRuns(

@@ -27,7 +27,7 @@ export function faultOf(
       what: `wrote a call to ${tool} as text`,
       correction: `You wrote a call to ${tool} as text, so nothing ran. To use the tool, make a real tool call. To answer, leave the call out.`,
       remedy:
-        'Set llm.tool_mode to json, or use another model. "dagwright doctor" tries both ways of calling.',
+        'Set llm.tool_mode to json or, if it is, use another model. "dagwright doctor" tries both ways of calling.',
     };
   }
   // Asking again would only use up the same tokens again.
@@ -43,15 +43,17 @@ export function faultOf(
   return textOf(message).trim() === ""
     ? {
         what: "gave an empty reply",
-        correction: "Your reply was empty. Go on with the task, or give your answer.",
+        correction:
+          "Your reply was empty. Give your answer, or go on with what is left. Do not repeat a call that has run.",
       }
     : undefined;
 }
 
 export function toolWrittenIn(
   message: AssistantMessage,
-  { tools, outputSchema }: Conversation,
+  { tools, outputSchema, thread }: Conversation,
 ): string | undefined {
-  const names = tools.map(({ definition }) => definition.name);
-  return toolCalledIn(textOf(message), names, outputSchema);
+  const definitions = tools.map(({ definition }) => definition);
+  const madeCalls = thread.exchanges.flatMap(({ calls }) => calls.map(({ part }) => part));
+  return toolCalledIn(textOf(message), definitions, { answerSchema: outputSchema, madeCalls });
 }

@@ -35,6 +35,8 @@ export interface OutputMode {
 export interface Connection {
   readonly fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
   readonly signal: AbortSignal;
+  /** The last few characters of a stream, since the SDKs do not pass its end marker on. */
+  readonly lastText: string;
 }
 
 export type Delta = Extract<ModelEvent, { type: "text" | "thinking" }>;

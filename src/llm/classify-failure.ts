@@ -18,15 +18,19 @@ const OUT_OF_CREDIT =
   /insufficient_quota|billing_error|billing_hard_limit|credit balance is too low|insufficient (balance|credits)/i;
 const LASTING_QUOTA = /"quotaId":"[^"]*PerDay|limit: 0\b/;
 const OVERFLOW =
-  /context_length_exceeded|prompt (is )?too long|maximum (context|prompt) length|input token count|exceeds? (the )?(available )?context|request[ _]too[ _]large/i;
+  /context_length_exceeded|prompt (is )?too long|maximum (context|prompt) length|input token count|reduce the length of the (messages|prompt|input)|exceeds? (the )?(available )?context|request[ _]too[ _]large/i;
 /** Vendors' other wordings all say that some part of the prompt is too much. */
-const PROMPT_PART =
-  /context|prompt|input|messages?\b|conversation|request|tokens?\b|sequence|payload|length/i;
+const PROMPT_SIZE = /context|n_ctx|prompt|tokens?\b|input|sequence/i;
+const PROMPT_PART = /messages?\b(?!")|conversation|request|payload|length|too long|超/i;
 const TOO_MUCH =
-  /too (long|large|big|many (\w+ )?tokens)|exceed|overflow|(greater|longer|larger|more) than|reduce the (length|size|number)|(does not|doesn't|cannot|can't) fit|(is|was) (full|over)|(limit|length) (was |has been )?reached|must (be|have) (less|fewer|<=|at most)|range of input length|over the (limit|max)|超[过出长]/i;
-/** These are about time, the reply's cap or a tool's definition, and a shorter conversation would not mend them. */
+  /too (long|large|big|many (\w+ )?tokens)|exceed|overflow|(greater|longer|larger|more) than|reduce the (length|size|number)|(does not|doesn't|cannot|can't) fit|(is|was) (full|over)\b|(limit|length) (was |has been )?reached|must (be|have) (less|fewer|<=|at most)|at most \d+ tokens|range of input length|over the (limit|max)|out of context|\d\)? ?(tokens )?>=? ?\(?(\d|n_ctx)|while (the )?limit is|超[过出长]/i;
+/** vLLM works out the reply's cap from the room that is left. */
+const NO_ROOM_LEFT = /max_tokens must be at least 1, got -/;
+/** These are about load or the reply's cap, and a shorter conversation would not mend them. */
 const ANOTHER_LIMIT =
-  /deadline|timed? ?out|took too long|rate.?limit|per (second|min|hour|day)|quota|please wait|\b(tools?|functions?)(\[|\.\d)|\b(description|call_id|name|schema|image|header)s?\b|temperature|top_p|^(?!.*(context|prompt|input)).*(max_(output_|completion_|new_)?tokens|maxOutputTokens|budget_tokens)/is;
+  /deadline|timed? ?out|took too long|rate.?limit|per (second|min|hour|day)|quota|please wait|overload|busy|concurren|queue|too many requests|retries|^(?!.*(context|prompt|input)).*(max_(output_|completion_|new_)?tokens|maxOutputTokens|budget_tokens)/is;
+const ANOTHER_FIELD =
+  /^(?!.*(context|tokens)).*\b((tools?|functions?)(\[|\.\d)|(description|call_id|name|schema|image|header|temperature|top_p)s?\b)/is;
 const WAIT_UNITS: readonly (readonly [RegExp, number])[] = [
   [/^(ms|milli)/i, 1],
   [/^s/i, 1000],
@@ -35,7 +39,7 @@ const WAIT_UNITS: readonly (readonly [RegExp, number])[] = [
 ];
 const AMOUNT = String.raw`(\d+(?:\.\d+)?)\s*(milliseconds?|ms|seconds?|secs?|s|minutes?|mins?|m|hours?|h)(?![a-z])`;
 const WAIT_IN_WORDS = new RegExp(
-  String.raw`(?:(?:try|retry|retrying|again|available|resets?)\s+(?:in|after)|retry[- ]after:?|wait(?:\s+for)?)\s+(?:about |at least |~)?((?:${AMOUNT}\s*)+)`,
+  String.raw`(?:(?:try|retry|retrying|again|available|resets?)\s+(?:in|after)|retry-after|(?:wait|back ?off)(?:\s+for)?):?\s+(?:about |at least |~)?((?:${AMOUNT}\s*)+)`,
   "i",
 );
 const WAIT_IN_FIELD = /"retry[_-]?(?:after|delay|in)[_-]?(ms|sec(?:ond)?s?)?":"?(\d+(?:\.\d+)?)(ms)?/i;
@@ -89,18 +93,18 @@ function kindOf(failure: Failure, error: JsonObject, complaint: string): ModelEr
     return "quota";
   if (status === 413 || OVERFLOW.test(text) || exceedsRateLimitAlone(text, failure))
     return "context_overflow";
-  if (![401, 403, 404, 408, 429, 504].includes(status) && meansOverflow(complaint)) return "context_overflow";
+  if (meansOverflow(complaint, status)) return "context_overflow";
   if (BLOCKED.test(text)) return "refusal";
   if (status === 401 || status === 403 || BAD_KEY.test(text)) return "auth";
   return [408, 409, 429].includes(status) || status >= 500 ? "transient" : "invalid_request";
 }
 
-function meansOverflow(complaint: string): boolean {
-  return (
-    (PROMPT_PART.test(complaint) || /too long|超/i.test(complaint)) &&
-    TOO_MUCH.test(complaint) &&
-    !ANOTHER_LIMIT.test(complaint)
-  );
+function meansOverflow(complaint: string, status: number): boolean {
+  if ([401, 403, 404, 408, 429, 504].includes(status)) return false;
+  // A failing server says "request" of everything, so it has to name the prompt's size.
+  const isOfPrompt = PROMPT_SIZE.test(complaint) || (status < 500 && PROMPT_PART.test(complaint));
+  const isOfOther = ANOTHER_LIMIT.test(complaint) || ANOTHER_FIELD.test(complaint);
+  return NO_ROOM_LEFT.test(complaint) || (isOfPrompt && TOO_MUCH.test(complaint) && !isOfOther);
 }
 
 function impliedStatus(error: JsonObject): number {
@@ -119,7 +123,11 @@ function describe(error: JsonObject): string {
   const said = error.message ?? error.detail ?? error;
   const upstream = isJsonObject(error.metadata) ? error.metadata.raw : undefined;
   const attempt = error.failed_generation && `The attempt was: ${error.failed_generation}`;
-  const pieces = [said, upstream, attempt].filter(Boolean);
+  // Some list the faults apart from a message that says only "Invalid request". Google's details are for programs.
+  const listed =
+    error.errors ??
+    (/"@type"|violations/.test(JSON.stringify(error.details ?? "")) ? undefined : error.details);
+  const pieces = [said, upstream, said === error ? undefined : listed, attempt].filter(Boolean);
   const text = pieces.map((piece) => (typeof piece === "string" ? piece : JSON.stringify(piece))).join(" - ");
   return text.trim() || "The server gave no reason.";
 }
@@ -141,7 +149,9 @@ function bodyWait(body: unknown): number | undefined {
   const [, keyUnit, amount, valueUnit] = WAIT_IN_FIELD.exec(text) ?? [];
   if (amount !== undefined) return Number(amount) * (/^ms$/i.test(valueUnit ?? keyUnit ?? "") ? 1 : 1000);
   const words = WAIT_IN_WORDS.exec(text)?.[1];
-  if (words === undefined) return undefined;
+  // As in the header of that name, a bare number is of seconds.
+  const seconds = /retry[- ]after:? (\d+(?:\.\d+)?)(?![\d:/-]|\s*\w)/i.exec(text)?.[1];
+  if (words === undefined) return seconds === undefined ? undefined : Number(seconds) * 1000;
   const waits = [...words.matchAll(new RegExp(AMOUNT, "gi"))].map(
     ([, count, unit = ""]) => Number(count) * (WAIT_UNITS.find(([name]) => name.test(unit))?.[1] ?? 0),
   );

@@ -91,9 +91,10 @@ export async function diagnose(open: ModelOpener, report: (check: Check) => void
 
   const trials = await tryTools(ask, base);
   const [first] = trials;
+  // A change is advised only if it did better. Of those that merely got a result taken, the last is the surest.
   const best =
     trials.find((trial) => !trial.callFault && !trial.resultFault) ??
-    trials.findLast((trial) => trial.tookResult);
+    (first.tookResult ? first : trials.findLast((trial) => trial.tookResult));
   const remedy = best && best !== first ? `Set ${spelled(best.change)}, which worked.` : "Use another model.";
   add("tool call", first.callFault && `${first.callFault} ${remedy}`);
   const resultFault = first.callFault ? "There was no call to answer." : first.resultFault;
@@ -146,7 +147,7 @@ async function tryTool(ask: Ask, change: JsonObject): Promise<ToolTrial> {
   if (reply instanceof Error) return failed(sentence(reply.message));
   const calls = callsOf(reply.message);
   if (calls.length === 0) {
-    const isWritten = toolCalledIn(textOf(reply.message), [TOOL.name]) !== undefined;
+    const isWritten = toolCalledIn(textOf(reply.message), [TOOL]) !== undefined;
     return failed(
       isWritten ? "The model wrote its call as text." : "The model answered without calling the tool.",
     );

@@ -1,12 +1,13 @@
 import { isJsonObject, type JsonObject, jsonToText, tryParseJson } from "../base/json.ts";
-import { memberOf } from "../base/json-path.ts";
+import { leadingJson, memberOf } from "../base/json-path.ts";
 import { type Outcome, type Prompt, toolCall } from "./adapter.ts";
 import type { AssistantTurn, Turn } from "./history.ts";
 import { type AssistantPart, textOf } from "./messages.ts";
 import type { ToolDefinition } from "./model.ts";
 import { grammarSchema, mapReferences, modernSchema } from "./output/mode-schemas.ts";
-import { unfenced } from "./output/unfenced.ts";
-import { callsInJson } from "./written-call.ts";
+import { callsInJson, jsonIn, toolCalledIn } from "./written-call.ts";
+
+const ENVELOPE_KEY = /^(answer|tool|arguments|thoughts?|reason(ing)?)$/;
 
 /**
  * `tool_mode: json`, for a model or a server with no tool calling. The tools are described in the system text, and
@@ -75,27 +76,45 @@ export function readJsonReply(
   tools: readonly ToolDefinition[],
   isStructured: boolean,
 ): Outcome {
-  const text = withEscapedLines(unfenced(textOf({ role: "assistant", parts: outcome.parts })));
-  const value = tryParseJson(text);
-  const read = value === undefined ? brokenParts(text, outcome) : wholeParts(text, tools, isStructured);
+  const whole = textOf({ role: "assistant", parts: outcome.parts }).trim();
+  // A call among other words may be only talk of one, so it does not run. The loop asks for it again.
+  const text = withEscapedLines(/^```\w*\n(.*)\n```$/s.exec(whole)?.[1] ?? whole);
+  const read =
+    tryParseJson(text) === undefined
+      ? (answerAmongWords(whole, tools, isStructured) ?? brokenParts(text, outcome))
+      : (callParts(text, tools) ?? answerParts(text, isStructured));
   if (read === undefined) return outcome;
   return { ...outcome, parts: [...outcome.parts.filter(({ type }) => type !== "text"), ...read] };
 }
 
-function wholeParts(
-  json: string,
+function callParts(json: string, tools: readonly ToolDefinition[]): AssistantPart[] | undefined {
+  const calls = callsInJson(json, tools).map((call) => toolCall(undefined, call.name, call.arguments));
+  if (calls.length > 0) return calls;
+  // A call to a tool that does not exist, or without its arguments, is still a call, and is told so.
+  const value = tryParseJson(json);
+  const isCall = isJsonObject(value) && typeof value.tool === "string" && value.tool !== "" && !value.answer;
+  return isCall ? [toolCall(undefined, String(value.tool), memberOf(json, "arguments"))] : undefined;
+}
+
+function answerParts(json: string, isStructured: boolean): AssistantPart[] | undefined {
+  const value = tryParseJson(json);
+  if (!isJsonObject(value) || value.answer === undefined) return undefined;
+  // With other keys it is the model's own JSON, and all of it is the answer.
+  if (Object.keys(value).some((key) => !ENVELOPE_KEY.test(key))) return undefined;
+  const text = isStructured || typeof value.answer !== "string" ? memberOf(json, "answer") : value.answer;
+  return text ? [{ type: "text", text }] : [];
+}
+
+/** As in `Sure! {"answer": "Hi"}`. */
+function answerAmongWords(
+  text: string,
   tools: readonly ToolDefinition[],
   isStructured: boolean,
 ): AssistantPart[] | undefined {
-  const value = tryParseJson(json);
-  // A call to a tool that does not exist is still a call, and is told so.
-  const isMeant = (name: string): boolean =>
-    (isJsonObject(value) && "tool" in value) || tools.some((tool) => tool.name === name);
-  const calls = callsInJson(json).filter(({ name }) => isMeant(name));
-  if (calls.length > 0) return calls.map((call) => toolCall(undefined, call.name, call.arguments));
-  if (!isJsonObject(value) || value.answer === undefined || "tool" in value) return undefined;
-  const text = isStructured || typeof value.answer !== "string" ? memberOf(json, "answer") : value.answer;
-  return text ? [{ type: "text", text }] : [];
+  const [json, other] = jsonIn(text);
+  if (json === undefined || other !== undefined || toolCalledIn(text, tools)) return undefined;
+  const isAtEdge = text.startsWith(json) || text.replace(/\s*```$/, "").endsWith(json);
+  return isAtEdge ? answerParts(json, isStructured) : undefined;
 }
 
 /** Models, and even some servers' grammars, put real line breaks inside strings. */
@@ -108,7 +127,7 @@ function withEscapedLines(json: string): string {
 /** A call that does not parse is still a call, and is told so. An answer that ran out of tokens keeps what it has. */
 function brokenParts(text: string, { stopReason }: Outcome): AssistantPart[] | undefined {
   const [, name, rest] = /^\{\s*"tool"\s*:\s*"([^"]+)"(?:\s*,\s*"arguments"\s*:\s*(.*))?/s.exec(text) ?? [];
-  if (name !== undefined) return [toolCall(undefined, name, rest ?? text)];
+  if (name !== undefined && !leadingJson(text)) return [toolCall(undefined, name, rest ?? text)];
   if (stopReason !== "max_tokens") return undefined;
   const begun = /^\{\s*"answer"\s*:\s*("(?:[^"\\]|\\u[\da-f]{4}|\\[^u])*)/i.exec(text)?.[1];
   const answer = begun === undefined ? undefined : tryParseJson(`${begun}"`);

@@ -3,8 +3,6 @@ import type { AssistantPart } from "./messages.ts";
 
 const OPEN = "<think>";
 const CLOSE = "</think>";
-/** Some chat templates write the opening tag themselves, so that the reply has only the closing one. */
-const LONE_CLOSE = /^<\/think>[ \t]*$/m;
 
 /** Tells a leading `<think>` block from the text after it, as a reply arrives in pieces of any size. */
 export class ThinkTagReader {
@@ -18,15 +16,15 @@ export class ThinkTagReader {
     if (this.#state === "text") return [{ type: "text", delta: text }];
     if (this.#state === "thinking") return this.#think(text);
     const start = text.trimStart();
-    if (this.#state === "after") return start === "" ? [] : this.#goOn("text", start);
     if (start.startsWith(OPEN)) return this.#goOn("thinking", start.slice(OPEN.length));
-    if (!OPEN.startsWith(start)) return this.#goOn("text", text);
+    if (!OPEN.startsWith(start)) return this.#goOn("text", this.#state === "after" ? start : text);
     this.#held = text;
     return [];
   }
 
   end(): Delta[] {
-    return [{ type: this.#state === "thinking" ? "thinking" : "text", delta: this.#held }];
+    const delta = this.#state === "after" ? this.#held.trimStart() : this.#held;
+    return [{ type: this.#state === "thinking" ? "thinking" : "text", delta }];
   }
 
   #think(text: string): Delta[] {
@@ -51,12 +49,9 @@ export function splitThinkTags(parts: readonly AssistantPart[]): readonly Assist
   const at = parts.findIndex((part) => part.type === "text" && part.text.trim() !== "");
   const first = parts[at];
   if (first?.type !== "text") return parts;
-  const close = LONE_CLOSE.exec(first.text)?.index;
-  const lacksOpening = close !== undefined && !/<think>|```/.test(first.text.slice(0, close));
-  if (!lacksOpening && !first.text.trimStart().startsWith(OPEN)) return parts;
-
+  if (!first.text.trimStart().startsWith(OPEN)) return parts;
   const reader = new ThinkTagReader();
-  const deltas = [...reader.add(lacksOpening ? OPEN + first.text : first.text), ...reader.end()];
+  const deltas = [...reader.add(first.text), ...reader.end()];
   const joined = (kind: Delta["type"]): string =>
     deltas.map(({ type, delta }) => (type === kind ? delta : "")).join("");
   const [thinking, text] = [joined("thinking").trim(), joined("text")];

@@ -4,16 +4,19 @@ import type { AssistantPart } from "./messages.ts";
 import { ModelError } from "./model-error.ts";
 import { CHARACTERS_PER_TOKEN, type Usage } from "./usage.ts";
 
-/** No tokenizer makes less than about one token of each of these. */
-const WORD = /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]{1,4}|[\p{L}\p{N}\p{M}]{1,16}/gu;
+/** No tokenizer makes less than about one token of each of these: a word, three digits, or a run of punctuation. */
+const WORD =
+  /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}]{1,4}|[\p{L}\p{M}]{1,16}|\p{N}{1,3}|[\p{P}\p{S}]{2,}/gu;
 /** Ollama's smallest context is 2,048 tokens, and it may cut a prompt to half of that. */
 const SMALLEST_CUT = 1000;
+/** In characters. An uncounted reply that is shorter is not worth marking a run's exact usage as an estimate. */
+const SMALLEST_ESTIMATED_REPLY = 100;
 const FEWEST_TOKENS_PER_WORD = 0.8;
 
 /** The reply's usage, or an estimate where the server counted nothing. */
 export function completeUsage(prompt: Prompt, { usage, parts }: Outcome): Usage {
-  if (usage.inputTokens > 0) return usage;
   const replySize = parts.reduce((sum, part) => sum + contentOf(part).length, 0);
+  if (usage.inputTokens > 0 && (usage.outputTokens > 0 || replySize < SMALLEST_ESTIMATED_REPLY)) return usage;
   const texts = [
     prompt.system ?? "",
     ...prompt.turns.flatMap(textsOf),
@@ -22,7 +25,7 @@ export function completeUsage(prompt: Prompt, { usage, parts }: Outcome): Usage 
   const promptSize = texts.reduce((sum, text) => sum + text.length, 0);
   return {
     ...usage,
-    inputTokens: Math.ceil(promptSize / CHARACTERS_PER_TOKEN),
+    inputTokens: usage.inputTokens || Math.ceil(promptSize / CHARACTERS_PER_TOKEN),
     outputTokens: usage.outputTokens || Math.ceil(replySize / CHARACTERS_PER_TOKEN),
     estimated: true,
   };
@@ -44,7 +47,7 @@ export function refuseCutPrompt({ system = "", turns }: Prompt, usage: Usage): v
   if (read >= words * FEWEST_TOKENS_PER_WORD) return;
   throw new ModelError(
     "context_overflow",
-    `The server cut the prompt short: it read ${read} tokens of ${words} words, so its reply was not used.`,
+    `The server cut the prompt short: it read ${read} tokens of about ${words} or more, so its reply was not used.`,
     {
       remedy:
         "Give the model a larger context, for Ollama with OLLAMA_CONTEXT_LENGTH where it runs, or shorten the prompt.",

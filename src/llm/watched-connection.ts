@@ -8,6 +8,7 @@ import type { Dispatcher } from "./transport/proxy.ts";
 import { type Received, readToEnd } from "./transport/received.ts";
 import { send } from "./transport/send.ts";
 
+const KEPT_TAIL = 16;
 const IDLE_TIMEOUT_MS = 300_000;
 /** Node runs a longer timer at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -23,6 +24,7 @@ export class WatchedConnection implements Connection {
   readonly #idleTimeoutMs: number;
   readonly #proxy: Dispatcher;
   readonly signal: AbortSignal = this.#controller.signal;
+  lastText = "";
   #isOver = false;
 
   constructor(target: Target, proxy: Dispatcher) {
@@ -83,8 +85,11 @@ export class WatchedConnection implements Connection {
     return new ReadableStream({
       pull: async (stream) => {
         const chunk = await this.#read(url, response);
-        if (chunk) stream.enqueue(chunk);
-        else stream.close();
+        if (!chunk) return stream.close();
+        this.lastText = (this.lastText + String.fromCharCode(...chunk.subarray(-KEPT_TAIL))).slice(
+          -KEPT_TAIL,
+        );
+        stream.enqueue(chunk);
       },
     });
   }

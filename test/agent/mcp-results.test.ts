@@ -35,6 +35,7 @@ test.each<[string, string[], unknown]>([
 test.each<[string[], unknown, string]>([
   [["Found 3 of them"], { count: 3 }, '{"count":3}'],
   [[FILE], { content: FILE, size: 440 }, '{"content":"[as above]","size":440}'],
+  [[FILE], { path: "a", lines: FILE.trimEnd().split("\n") }, '{"path":"a","lines":"[as above]"}'],
   [['{"a": 1}'], { a: 1, next: "x" }, '{"next":"x"}'],
   [["1", "2", "3"], { result: [[1, 2], [3]] }, '{"result":[[1,2],[3]]}'],
   [["Entities deleted"], { ok: true, message: "Entities deleted" }, '{"ok":true,"message":"[as above]"}'],
@@ -72,3 +73,13 @@ test.each([
 ])("text that only resembles a file is kept: %s", (_, text) => {
   expect(shown([text])).toBe(text);
 });
+
+test("a text file that is labelled as base64 is decoded", () => {
+  const file = { encoding: "base64", content: Buffer.from(FILE).toString("base64") };
+  expect(JSON.parse(shown([JSON.stringify(file)])).content).toBe(`[decoded from base64]\n${FILE}`);
+});
+
+test.each(['{"type":"image/png","content":"screenshots/login-page-final"}', "MKTayiakqrQISFV".repeat(90)])(
+  "what only looks like base64 is kept (%#)",
+  (text) => expect(shown([text])).toBe(text),
+);

@@ -92,12 +92,18 @@ describe("a prompt that the server cuts short in silence", () => {
 
   test("fails when nothing can go, and names Ollama's setting", async () => {
     const { project } = await agentProject([guess], [], { system: "word ".repeat(4000) });
-    expect((await project.start()).error).toMatch(/read 2050 tokens of 4005 words.*OLLAMA_CONTEXT_LENGTH/);
+    expect((await project.start()).error).toMatch(/read 2050 tokens of about 4005.*OLLAMA_CONTEXT_LENGTH/);
+  });
+
+  test("is seen in dense text too", async () => {
+    const system = '{"id": 1234567, "ts": "2026-12-21T05:00:00Z"},\n'.repeat(600);
+    const { project } = await agentProject([{ ...guess, usage: { input: 4096, output: 5 } }], [], { system });
+    expect((await project.start()).error).toContain("cut the prompt short");
   });
 
   test("is not suspected of a text that takes few tokens for its length", async () => {
     const { project } = await agentProject([guess], [], {
-      system: `word${" ".repeat(40)}=========`.repeat(1500),
+      system: `word${" ".repeat(40)}=========`.repeat(1000),
     });
     expect(stdoutOf(await project.start(), "ask")).toBe("A guess.\n");
   });

@@ -51,6 +51,13 @@ test.each([
   expect(await failures(model(call))).toEqual({ code: 0, "tool call": advice, "tool result": advice });
 });
 
+test("advises no setting that did no better", async () => {
+  const found = await failures(({ body }) =>
+    body.tools ? { calls: [CALL] } : { text: '{"capital": "Paris"}' },
+  );
+  expect(found["tool result"]).toBe("The model's answer did not use the tool's result. Use another model.");
+});
+
 test("exits 1 when nothing makes a call work", async () => {
   expect(await failures(model(() => undefined))).toMatchObject({
     code: 1,

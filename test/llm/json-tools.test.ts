@@ -76,6 +76,14 @@ test.each([
   [{ text: 'Plain "words\nalone' }, ['Plain "words\nalone']],
   [{ text: '{"name": "Ada"}' }, ['{"name": "Ada"}']],
   [{ text: '{"answer": ""}' }, []],
+  [{ text: '{"tool": "add", "arguments": {"a": 1}, "answer": ""}' }, ['add {"a": 1}']],
+  [{ text: '{"tool": null, "answer": "Hi"}' }, ["Hi"]],
+  [{ text: 'Sure! {"answer": "Hi"}' }, ["Hi"]],
+  ...[
+    `I will not run this:\n\`\`\`json\n${CALL}\n\`\`\`\nShall I?`,
+    `${CALL}\n{"answer": "made up"}`,
+    'Your config:\n```json\n{"answer": 42, "port": 80}\n```',
+  ].map((text) => [{ text }, [text]]),
 ])("the reply %j is read as %j", async (turn, read) => {
   serve(turn);
   const { message } = await ask(IN_JSON, { tools: [ADD] });

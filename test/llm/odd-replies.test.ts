@@ -59,7 +59,8 @@ describe("a leading <think> block", () => {
   test.each([
     ["<think>Never closed", ""],
     ["<think>\n\n</think>\n\nFive", "Five"],
-    ["The template opened it.\n</think>\n\nFive", "Five"],
+    ["<think>One</think>\n<think>Two</think> Five", "Five"],
+    ["Close it with:\n</think>\nThat is all.", "Close it with:\n</think>\nThat is all."],
     ["Write <think>this</think> first", "Write <think>this</think> first"],
     ["```\n</think>\n```", "```\n</think>\n```"],
     ["<thi", "<thi"],
@@ -88,7 +89,7 @@ describe("a call's arguments", () => {
     expect(namesAndArguments((await ask(LOCAL)).message)).toEqual([`add ${json}`]);
   });
 
-  test.each([[['{"a":1}', '{"a":1}']], [["{}", '{"a":1}']]])(
+  test.each([[['{"a":1}', '{"a": 1}']], [["{}", '{"a":1}']]])(
     "with no id, %j are one call",
     async (pieces) => {
       serve({ events: [...pieces.map((each) => piece(each)), STOP] });
@@ -116,10 +117,13 @@ describe("a gateway's stream", () => {
     });
   });
 
-  test("that counts in every chunk is still cut off without one", async () => {
-    serve({ events: ["H", "i"].map((content) => ({ ...chatChunk({ content }), usage })) });
-    expect((await firstRetry(LOCAL)).reason).toContain("cut off");
-  });
+  test.each([[["H"]], [["H", "i"]], [["H", ""]]])(
+    "that counts in each of %j is cut off without its end marker",
+    async (pieces) => {
+      serve({ events: pieces.map((content) => ({ ...chatChunk({ content }), usage })), cut: "close" });
+      expect((await firstRetry(LOCAL)).reason).toContain("cut off");
+    },
+  );
 
   test.each([
     ["alone", { events: [whole] }, true],
@@ -160,8 +164,19 @@ describe("a call written as text", () => {
     '[TOOL_CALLS]add[ARGS]{"a": 1}',
     '<|python_tag|>{"name": "add"}',
     "functions.add:\n{}",
+    '{"name": "add", "arguments": {"a": 1}, "reason": "needed"}',
+    '{"tool": "add", "a": 1}',
+    '{"add": {"a": 1}}',
+    '{"functionCall": {"name": "add", "args": {"a": 1}}}',
+    '<TOOLCALL>[{"name": "add", "arguments": {"a": 1}}]</TOOLCALL>',
+    'I will call `{"name": "add", "arguments": {"a": 1}}` now',
+    `<tool_call>{"arguments": {"a": "${"1".repeat(300)}",}, "name": "add"}</tool_call>`,
+    "[add(a=1, b=2)]",
+    'add{"a": 1}',
+    "<add><a>1</a></add>",
+    'Action: add\nAction Input: {"a": 1}',
   ])("is found in %j", (text) => {
-    expect(toolCalledIn(text, ["other", "add"])).toBe("add");
+    expect(toolCalledIn(text, [{ ...ADD, name: "other" }, ADD])).toBe("add");
   });
 
   test.each([
@@ -169,16 +184,29 @@ describe("a call written as text", () => {
     '{"name": "subtract", "arguments": {}}',
     '{"name": "add", "description": "Adds", "parameters": {}}',
     '{"name": "add", "price": 3}',
-    'I sent {"name": "add", "arguments": {}} and got 5.',
+    '{"action": "add"}',
+    '[{"name": "add", "type": "dag"}]',
+    '{"add": {"sum": 5}}',
+    "Calls go in <tool_call> tags. Now add the rest.",
     "Models write `<tool_call>` before a tool such as add.",
   ])("is not found in %j", (text) => {
-    expect(toolCalledIn(text, ["add"])).toBeUndefined();
+    expect(toolCalledIn(text, [ADD])).toBeUndefined();
   });
 
+  const call = '{"name": "add", "arguments": {"a": 1}}';
+
   test("is an answer where the output schema asks for that shape", () => {
-    const text = '{"tool": "add"}';
-    expect(toolCalledIn(text, ["add"], { properties: { tool: {} } })).toBeUndefined();
-    expect(toolCalledIn(text, ["add"], { properties: { sum: {} } })).toBe("add");
+    expect(
+      toolCalledIn(call, [ADD], { answerSchema: { properties: { name: {}, arguments: {} } } }),
+    ).toBeUndefined();
+    expect(toolCalledIn(call, [ADD], { answerSchema: { properties: { name: {} } } })).toBe("add");
+  });
+
+  test("may be quoted in an answer once it has been made", () => {
+    const madeCalls = [{ name: "add", arguments: '{"a":1}' }];
+    expect(toolCalledIn(`It is 1. I used ${call}`, [ADD], { madeCalls })).toBeUndefined();
+    expect(toolCalledIn(call, [ADD], { madeCalls })).toBe("add");
+    expect(toolCalledIn(`Next: ${call.replace("1", "2")}`, [ADD], { madeCalls })).toBe("add");
   });
 });
 
@@ -198,14 +226,28 @@ describe("an overflow", () => {
     "Range of input length should be [1, 30720]",
     "too many tokens: total number of tokens in the prompt cannot exceed 4081",
     "Context size has been exceeded.",
+    "Cannot truncate prompt with n_keep (5000) >= n_ctx (4096)",
+    "max_tokens must be at least 1, got -186.",
+    "Total tokens of image and text exceed max message tokens.",
+    "The messages and tool schemas are greater than the context length",
+    "Input for model name foo is too long: 9000 tokens, limit 8192",
+    "Out of context: prompt has 9000 tokens > 8192 maximum",
+    "This model supports at most 8192 tokens, but you sent 9000",
     "Trying to keep the first 5000 tokens when context the overflows.",
-    "Invalid 'messages[3].content': string too long.",
   ])("is told by %j", async (error) => {
     serve({ status: 400, error }, { status: 500, error });
     expect([(await failureOf(LOCAL)).kind, (await failureOf(LOCAL)).kind]).toEqual([
       "context_overflow",
       "context_overflow",
     ]);
+  });
+
+  test.each([
+    "Invalid 'messages[3].content': string too long.",
+    "Current length is 9000 while limit is 8192",
+  ])("is told by a 400 with %j", async (error) => {
+    serve({ status: 400, error });
+    expect((await failureOf(LOCAL)).kind).toBe("context_overflow");
   });
 
   test.each([
@@ -221,6 +263,10 @@ describe("an overflow", () => {
   test.each([
     [429, "Too many tokens, please wait before trying again."],
     [500, "context deadline exceeded"],
+    [503, "server busy, please try again. maximum pending requests exceeded"],
+    [503, '{"message":"The model is overloaded."}'],
+    [503, "The request limit was exceeded"],
+    [500, "Max retries exceeded with url: /prompt"],
     [503, "The request took too long"],
   ])("is not HTTP %i %j", async (status, error) => {
     serve({ status, error });
@@ -234,6 +280,8 @@ test.each([
   [{ message: "Please try again in 1m2.5s." }, 62_500],
   [{ message: "Please retry after 20 seconds." }, 20_000],
   [{ message: "Wait 1 minute before retrying" }, 60_000],
+  [{ message: "Retry after 3" }, 3000],
+  [{ message: "The limit resets in: 3s" }, 3000],
   [{ message: "Busy", retry_after: 3 }, 3000],
   [{ message: "Busy", metadata: { retry_after_seconds: 4 } }, 4000],
   [{ message: "Busy", retryAfterMs: 40 }, 40],

@@ -77,6 +77,15 @@ describe("a field that is refused by name is left out", () => {
     expect(Object.keys(requests[2].body)).toEqual(["model", "top_p", "stream", "messages"]);
   });
 
+  test.each([{ errors: ["stream_options is not allowed"] }, { details: [{ field: "stream_options" }] }])(
+    "also when it is listed in %j",
+    async (listed) => {
+      const requests = serve({ status: 400, body: { message: "Invalid request", ...listed } }, OK);
+      await ask(LOCAL);
+      expect(requests[1].body).not.toHaveProperty("stream_options");
+    },
+  );
+
   test("but not when the name is only in the user's words, quoted back", async () => {
     const detail = [
       { loc: ["body", "model"], msg: "Unknown", input: "the temperature is too long a prompt" },

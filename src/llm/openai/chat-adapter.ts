@@ -21,7 +21,7 @@ export function chatAdapter(target: Target): Adapter {
     // Not `completions.stream()`, which drops calls or throws on the deltas of compatible servers.
     const reply = await client.post("/chat/completions", request);
     return yield* stream
-      ? readChunks(reply as AsyncIterable<OpenAI.ChatCompletionChunk>)
+      ? readChunks(reply as AsyncIterable<OpenAI.ChatCompletionChunk>, connection)
       : announce(readCompletion(reply as OpenAI.ChatCompletion));
   };
 }

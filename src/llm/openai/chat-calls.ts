@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { isJsonObject, type JsonObject, tryParseJson } from "../../base/json.ts";
 import { toolCall } from "../adapter.ts";
 import type { ToolCallPart } from "../messages.ts";
@@ -58,7 +59,11 @@ export class CallCollector {
     // were empty or come again, which would run one call twice.
     const [before, now] = [joinArguments(call?.pieces ?? []).trim(), textOfArguments(fn).trim()];
     const isNext =
-      call?.id === "" && before.endsWith("}") && now.startsWith("{") && ![now, "{}"].includes(before);
+      call?.id === "" &&
+      before.endsWith("}") &&
+      now.startsWith("{") &&
+      before !== "{}" &&
+      !isDeepStrictEqual(tryParseJson(before), tryParseJson(now));
     return isNext || (call?.name && call.name !== fn.name) ? undefined : call;
   }
 }

@@ -1,4 +1,4 @@
-import type { Delta, Outcome } from "../adapter.ts";
+import type { Connection, Delta, Outcome } from "../adapter.ts";
 import { classifyFailure } from "../classify-failure.ts";
 import type { TextPart } from "../messages.ts";
 import type { StopReason } from "../model.ts";
@@ -16,7 +16,10 @@ export function readCompletion(completion: WireCompletion): Outcome {
   return reply.finish("stop");
 }
 
-export async function* readChunks(chunks: AsyncIterable<WireCompletion>): AsyncGenerator<Delta, Outcome> {
+export async function* readChunks(
+  chunks: AsyncIterable<WireCompletion>,
+  connection: Connection,
+): AsyncGenerator<Delta, Outcome> {
   const reply = new ReplyCollector();
   let isEmpty = true;
   // Read to the very end: usage, and even an error, can follow the finish reason.
@@ -25,7 +28,7 @@ export async function* readChunks(chunks: AsyncIterable<WireCompletion>): AsyncG
     yield* reply.add(chunk);
   }
   if (isEmpty) throw new EmptyStreamError();
-  return reply.finish();
+  return reply.finish(reply.isWhole(/\[DONE\]\s*$/.test(connection.lastText)) ? "stop" : undefined);
 }
 
 class ReplyCollector {
@@ -35,15 +38,14 @@ class ReplyCollector {
   #refusal = "";
   #finishReason: string | undefined;
   #usage: WireUsage = {};
-  /** Some gateways send no finish reason, and close a whole stream with the usage alone. */
+  /** Some gateways send no finish reason, and close a whole stream with a chunk that has only its first count of tokens. */
   #endsInUsage = false;
 
   add({ choices, usage }: WireCompletion): Delta[] {
     const choice = choices?.[0];
     if (choice?.error) throw classifyFailure({ body: choice.error });
     const hasDelta = hasContent(choice?.delta);
-    // A server that counts in every chunk has not finished by doing so.
-    if (usage?.completion_tokens) this.#endsInUsage = !hasDelta || !this.#usage.completion_tokens;
+    if (usage?.completion_tokens && !this.#usage.completion_tokens) this.#endsInUsage = !hasDelta;
     else if (hasDelta) this.#endsInUsage = false;
     if (usage) this.#usage = usage;
     this.#finishReason = choice?.finish_reason || this.#finishReason;
@@ -67,7 +69,12 @@ class ReplyCollector {
     return message;
   }
 
-  finish(impliedReason = this.#endsInUsage ? "stop" : undefined): Outcome {
+  /** For a stream with no finish reason. A server that counts in every chunk has not finished by doing so. */
+  isWhole(hasEndMarker: boolean): boolean {
+    return this.#endsInUsage || (hasEndMarker && Boolean(this.#usage.completion_tokens));
+  }
+
+  finish(impliedReason: string | undefined): Outcome {
     const stopReason = stopReasonOf(this.#finishReason ?? impliedReason);
     if (this.#refusal) throw new ModelError("refusal", this.#refusal);
     const text: TextPart[] = this.#text ? [{ type: "text", text: this.#text }] : [];

@@ -13,6 +13,8 @@ const PIECE = new RegExp(
   `${LINK_OR_TOKEN}|data:([\\w.+/-]*)(?:;[\\w-]+=[\\w.-]+)*;base64,(${RUN})|${RUN}`,
   "g",
 );
+/** Base64 uses `+/` or else `-_`, where a path may mix them. */
+const ONE_ALPHABET = /^(?:[A-Za-z0-9+/\r\n]+|[\w\r\n-]+)={0,2}\s*$/;
 const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
 /** How PNG, JPEG, GIF, PDF, ZIP and RIFF (WebP, WAV) files begin. */
 const FILE_START = /^(?:iVBORw0KGgo|\/9j\/|R0lGOD|JVBERi0|UEsDB|UklGR).{32}/;
@@ -33,10 +35,17 @@ export function withoutBase64(text: string, known: ReadonlySet<string>, before =
     if (token.length < SHORTEST_LABELLED) return token;
     const content = JSON.parse(token) as string;
     const shown = labelled.has(content)
-      ? describeBinary("base64", content)
+      ? (decodedText(content) ?? describeBinary("base64", content))
       : withoutBase64(content, labelled, leadIn(text, at));
     return shown === content ? token : JSON.stringify(shown);
   });
+}
+
+/** GitHub and others send even a text file as base64, and the model has asked to read it. */
+function decodedText(base64: string): string | undefined {
+  const text = Buffer.from(base64, "base64").toString();
+  const isText = !FILE_START.test(base64) && !/\uFFFD|[^\P{Cc}\t\r\n]/u.test(text);
+  return isText ? `[decoded from base64]\n${text}` : undefined;
 }
 
 function inPlainText(text: string, known: ReadonlySet<string>, before: string): string {
@@ -55,10 +64,10 @@ function leadIn(text: string, at: number): string {
   return text.slice(Math.max(0, at - 20), at);
 }
 
-/** Hex, digits, a ruler and a repeated letter have one case at most. A DNA sequence may have both. */
+/** Hex, digits, a ruler and a repeated letter have one case at most. A sequence of DNA or protein may have both, but no digit. */
 function looksEncoded(run: string): boolean {
   if (run.length < SHORTEST_UNLABELLED) return false;
-  return /\w=+$/.test(run.slice(-3)) || (/[a-z]/.test(run) && /[A-Z]/.test(run) && /[^acgtn\s]/i.test(run));
+  return /\w=+$/.test(run.slice(-3)) || (/[a-z]/.test(run) && /[A-Z]/.test(run) && /\d/.test(run));
 }
 
 /** Adds the strings that their own name, or a member beside them, declares to be base64. */
@@ -69,8 +78,7 @@ function addLabelled(value: Json, found: Set<string>): void {
     const isLabelled =
       /base64|b64|^blob$/i.test(name) || (holdsFile && /^(?:data|content|body|bytes)$/.test(name));
     if (typeof member !== "string") addLabelled(member, found);
-    else if (isLabelled && /^[\w+/\r\n-]+={0,2}\s*$/.test(member) && /[^\da-f]/.test(member))
-      found.add(member);
+    else if (isLabelled && ONE_ALPHABET.test(member) && /[^\da-f]/.test(member)) found.add(member);
   }
 }
 

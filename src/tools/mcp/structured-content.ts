@@ -32,7 +32,10 @@ export function addedBy(
     return (
       wholes.has(spelled) ||
       pieces.has(spelled) ||
-      (typeof value === "string" && wholeText.includes(value.trim()))
+      (typeof value === "string" && wholeText.includes(value.trim())) ||
+      (Array.isArray(value) &&
+        value.every((item) => typeof item === "string") &&
+        wholeText.includes(value.join("\n").trim()))
     );
   };
   const isCarried = (value: Json): boolean => {

@@ -43,12 +43,17 @@ function anthropic(body, model: string): Rule[] {
   const { messages, thinking, tool_choice } = body;
   const blocks = messages.flatMap(({ content }) => content);
   const idsOf = (message, type, key) =>
-    (message?.content ?? []).flatMap((block) => (block.type === type ? block[key] : [])).join();
+    [message?.content ?? []]
+      .flat()
+      .flatMap((block) => (block.type === type ? block[key] : []))
+      .join();
   const isUnbound = ({ content }, index) =>
-    content.some(
-      ({ type, signature }) =>
-        type === "thinking" && signature !== prefixHash(body, messages.slice(0, index)),
-    );
+    [content]
+      .flat()
+      .some(
+        ({ type, signature }) =>
+          type === "thinking" && signature !== prefixHash(body, messages.slice(0, index)),
+      );
   const sampling = ["temperature", "top_p"].find((key) => key in body);
   return [
     [!body.max_tokens, "max_tokens: Field required"],
