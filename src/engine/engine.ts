@@ -19,12 +19,12 @@ import type { RunState } from "../store/run-state.ts";
 import type { StateStore } from "../store/state.ts";
 import type { Store } from "../store/store.ts";
 import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./call-run.ts";
-import { Carrier, type Finished } from "./carrier.ts";
 import { ChatRuns, refuseChat } from "./chat-runs.ts";
 import type { Answer } from "./control/answers.ts";
 import { removeRun } from "./control/removal.ts";
 import { dequeueRun, refuseChild, stopRun } from "./control/stop-run.ts";
 import { openStore } from "./open-store.ts";
+import { type Finished, RunLauncher } from "./run-launcher.ts";
 import { type DrainControls, type EnqueueRequest, Queues } from "./scheduling/queues.ts";
 import { Webhooks } from "./webhooks/webhooks.ts";
 import type { Fleet } from "./workers/fleet.ts";
@@ -47,7 +47,7 @@ export class Engine {
   /** For small facts that processes share. */
   readonly state: StateStore;
   readonly #host: Host;
-  readonly #carrier: Carrier;
+  readonly #launcher: RunLauncher;
   readonly #fleet: Fleet | undefined;
 
   private constructor(settings: Settings, store: Store, fleet: Fleet | undefined) {
@@ -69,10 +69,10 @@ export class Engine {
     };
     this.chats = new ChatRuns(this.#host, settings.home);
     this.state = store;
-    this.#carrier = new Carrier(this.#host, this.history, this.extensions);
-    this.queues = new Queues(this.#carrier, settings.queueLimits);
+    this.#launcher = new RunLauncher(this.#host, this.history, this.extensions);
+    this.queues = new Queues(this.#launcher, settings.queueLimits);
     this.webhooks = new Webhooks(this.#host, this.library, this.queues);
-    this.workers = new WorkerDesk(this.#carrier, this.queues, fleet, settings.worker);
+    this.workers = new WorkerDesk(this.#launcher, this.queues, fleet, settings.worker);
     this.#fleet = fleet;
   }
 
@@ -97,10 +97,10 @@ export class Engine {
     controls: RunControls,
   ): Promise<Finished> {
     const { loaded, trigger = "manual" } = request;
-    const state = await this.#carrier.carry(loaded, controls, undefined, (runner) =>
+    const state = await this.#launcher.launch(loaded, controls, undefined, (runner) =>
       runner.start({ ...request, trigger }),
     );
-    return this.#relay(await this.#carrier.retain(state, loaded, controls), controls);
+    return this.#relay(await this.#launcher.retain(state, loaded, controls), controls);
   }
 
   /** The run of one call from outside. `OutsideCalls` is the way to make one. */
@@ -113,8 +113,8 @@ export class Engine {
     const loaded = tool ? callDag(dags, tool) : bareCallDag(dags, join(runsFolder, "call.yaml"));
     const begin = (runner: Runner): Promise<RunState> =>
       runner.start({ params: { entries: [] }, trigger: "call" });
-    const state = await this.#carrier.carry(loaded, controls, undefined, begin, opening);
-    return this.#relay(await this.#carrier.retain(state, loaded, controls), controls);
+    const state = await this.#launcher.launch(loaded, controls, undefined, begin, opening);
+    return this.#relay(await this.#launcher.retain(state, loaded, controls), controls);
   }
 
   /** Leaves a run for a scheduler to take. An id that is in use throws `JournalConflict`. */
@@ -123,12 +123,12 @@ export class Engine {
   }
 
   dequeue(runId: string): Promise<RunState> {
-    return dequeueRun(this.#carrier, runId);
+    return dequeueRun(this.#launcher, runId);
   }
 
   /** Carries queued runs and automatic retries in this process until `stop`, and returns once its own have ended. */
   async drainQueues(controls: DrainControls): Promise<void> {
-    return (await import("./scheduling/drain.ts")).drain(this.#carrier, this.queues, controls);
+    return (await import("./scheduling/drain.ts")).drain(this.#launcher, this.queues, controls);
   }
 
   /** Goes on with a run under the same id. A run that has succeeded is left as it is unless a step is named. */
@@ -150,13 +150,14 @@ export class Engine {
       throw new UserError(
         `Run ${state.runId} is queued. Let a scheduler or a worker take it, or dequeue it first.`,
       );
-    const loaded = await this.#carrier.restore(state);
+    const loaded = await this.#launcher.restore(state);
     if (state.status === "queued") {
       // It only waited for its retry, which now goes ahead as a direct start does: at once, whatever the limit.
       const claim = (runner: Runner): Promise<RunState> => runner.hasten(state);
       return this.#goOn(state, loaded, controls, claim);
     }
-    if (state.status === "succeeded" && only.step === undefined) return this.#carrier.finished(state, loaded);
+    if (state.status === "succeeded" && only.step === undefined)
+      return this.#launcher.finished(state, loaded);
     const resumed =
       only.step === undefined
         ? retryUnfinished(loaded.dag, state)
@@ -170,7 +171,7 @@ export class Engine {
    */
   async answer(answer: Answer, controls: RunControls): Promise<Finished> {
     const { giveAnswer } = await import("./control/give-answer.ts");
-    return giveAnswer(this.#carrier, answer, controls, (root, loaded, pending) =>
+    return giveAnswer(this.#launcher, answer, controls, (root, loaded, pending) =>
       this.#goOn(root, loaded, controls, (runner) =>
         runner.resume(root, afterAnswer(loaded.dag, root), pending),
       ),
@@ -187,7 +188,7 @@ export class Engine {
       finished.handedOver.position,
       controls,
     );
-    return this.#carrier.finished(state, finished.loaded);
+    return this.#launcher.finished(state, finished.loaded);
   }
 
   async #goOn(
@@ -196,21 +197,21 @@ export class Engine {
     controls: RunControls,
     work: (runner: Runner) => Promise<RunState>,
   ): Promise<Finished> {
-    const carried = await this.#carrier.carry(loaded, controls, state, work);
-    return this.#relay(await this.#carrier.finished(carried, loaded), controls);
+    const carried = await this.#launcher.launch(loaded, controls, state, work);
+    return this.#relay(await this.#launcher.finished(carried, loaded), controls);
   }
 
   async #relay(finished: Finished, controls: RunControls): Promise<Finished> {
     if (!this.#fleet || !controls.ask || finished.asked.length === 0) return finished;
     const answer = await relayQuestions(finished.asked, this.history, controls);
     if (controls.stop?.aborted)
-      return this.#carrier.finished(await this.stop(finished.state.runId), finished.loaded);
+      return this.#launcher.finished(await this.stop(finished.state.runId), finished.loaded);
     return answer ? this.follow(await this.answer(answer, controls), controls) : finished;
   }
 
   /** Stops a run, whichever process has it, and returns once it has ended. */
   stop(runId: string, { gently = false }: { gently?: boolean } = {}): Promise<RunState> {
-    return stopRun(this.#carrier, runId, gently);
+    return stopRun(this.#launcher, runId, gently);
   }
 
   /** Stops a run if it is going, then starts a new one with the same parameters from the file as it is now. */
@@ -251,7 +252,7 @@ export class Engine {
   async remove(state: RunState): Promise<void> {
     refuseChild(state, "rm");
     // Once its journal has gone, nothing could find the processes that a lost run left.
-    if (state.lost) await this.#carrier.endAbandoned(state);
+    if (state.lost) await this.#launcher.endAbandoned(state);
     if (await removeRun(this.#host.store, this.history, state.runId)) return;
     throw new UserError(`Run ${state.runId} is still running. Stop it first.`);
   }

@@ -15,8 +15,8 @@ import { SecretKeeper } from "../../runtime/setup/secret-keeper.ts";
 import type { Entry } from "../../store/events.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { JournalConflict, SEE_STATUS } from "../../store/store.ts";
-import type { Carrier, Finished } from "../carrier.ts";
 import { refuseChat } from "../chat-runs.ts";
+import type { Finished, RunLauncher } from "../run-launcher.ts";
 import { type Answer, answerEvent, callIdOf, chooseAsked } from "./answers.ts";
 import { type Asked, openIn } from "./asked.ts";
 
@@ -31,7 +31,7 @@ export type Resume = (root: RunState, loaded: LoadedDag, answer: PendingAnswer) 
 
 /** Returns only once the answer is in the journal, whether this process put it there or the one that has the run. */
 export async function giveAnswer(
-  carrier: Carrier,
+  carrier: RunLauncher,
   answer: Answer,
   { stop }: RunControls,
   resume: Resume,
@@ -48,7 +48,7 @@ export async function giveAnswer(
 
 /** One answer to one question, while the run may change hands. */
 class Giving {
-  readonly #carrier: Carrier;
+  readonly #carrier: RunLauncher;
   readonly #loaded: LoadedDag;
   readonly #asked: Asked;
   /** How long the asking run's journal was when the question was chosen. */
@@ -59,7 +59,7 @@ class Giving {
   readonly #begunAt = performance.now();
 
   constructor(
-    carrier: Carrier,
+    carrier: RunLauncher,
     loaded: LoadedDag,
     asked: Asked,
     event: (keeper: SecretKeeper) => AnswerEvent,

@@ -6,7 +6,7 @@ import { FOR_STOP } from "../../runtime/resumption.ts";
 import { dropRetryNote, owedRetry } from "../../runtime/run-retries.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { unlessTaken } from "../../store/store.ts";
-import type { Carrier } from "../carrier.ts";
+import type { RunLauncher } from "../run-launcher.ts";
 
 const POLL_MS = 50;
 
@@ -14,7 +14,7 @@ const POLL_MS = 50;
  * Stops a run, whichever process has it and whatever it waits for, and returns once it has ended.
  * If it is being stopped already, this kills it, unless `gently`.
  */
-export async function stopRun(carrier: Carrier, runId: string, gently: boolean): Promise<RunState> {
+export async function stopRun(carrier: RunLauncher, runId: string, gently: boolean): Promise<RunState> {
   const { store } = carrier.host;
   // A second request kills, so ours is counted once, and after that only kept standing.
   let hasAsked = gently;
@@ -30,7 +30,7 @@ export async function stopRun(carrier: Carrier, runId: string, gently: boolean):
 }
 
 /** Takes a run out of its queue, and leaves it aborted. One that has begun is refused. */
-export async function dequeueRun(carrier: Carrier, runId: string): Promise<RunState> {
+export async function dequeueRun(carrier: RunLauncher, runId: string): Promise<RunState> {
   for (;;) {
     const state = await carrier.history.state(runId);
     if (state.status !== "queued" && !(await owedRetry(carrier.host.store, state))) {
@@ -44,7 +44,7 @@ export async function dequeueRun(carrier: Carrier, runId: string): Promise<RunSt
   }
 }
 
-async function stopAtRest(carrier: Carrier, state: RunState): Promise<void> {
+async function stopAtRest(carrier: RunLauncher, state: RunState): Promise<void> {
   const { store } = carrier.host;
   if (state.lost) {
     await carrier.endAbandoned(state);
@@ -52,7 +52,7 @@ async function stopAtRest(carrier: Carrier, state: RunState): Promise<void> {
   }
   if (state.status === "waiting") {
     refuseChild(state, "stop");
-    await carrier.carry(await carrier.restore(state), {}, state, (runner) => runner.resume(state, FOR_STOP));
+    await carrier.launch(await carrier.restore(state), {}, state, (runner) => runner.resume(state, FOR_STOP));
   } else if (state.status === "queued") {
     const { queue } = state.queued ?? {};
     const error = queue === undefined ? STOPPED.error : `The run was taken out of queue ${queue}.`;

@@ -3,14 +3,14 @@ import { Problems } from "../../dispatch/problems.ts";
 import { drainQueues } from "../../dispatch/queue-drainer.ts";
 import type { RunListener } from "../../runtime/host.ts";
 import type { Placement } from "../../store/selector.ts";
-import type { Carrier } from "../carrier.ts";
+import type { RunLauncher } from "../run-launcher.ts";
 import { queueOwedRetries } from "./owed-retries.ts";
 import type { DrainControls, Queues } from "./queues.ts";
 
 const RETRY_POLL_MS = 250;
 
 /** A scheduler's work on runs: it queues the retries that are owed, and carries what is queued. */
-export async function drain(carrier: Carrier, queues: Queues, given: DrainControls): Promise<void> {
+export async function drain(carrier: RunLauncher, queues: Queues, given: DrainControls): Promise<void> {
   const { onEvent, warn = () => {} } = given;
   // Signals of our own take any number of listeners.
   const [stopping, forcing] = [interruption([given.stop, given.force]), interruption([given.force])];

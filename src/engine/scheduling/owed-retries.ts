@@ -12,11 +12,11 @@ import {
 import type { RunControls } from "../../runtime/runner.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError, unlessTaken } from "../../store/store.ts";
-import type { Carrier } from "../carrier.ts";
+import type { RunLauncher } from "../run-launcher.ts";
 
 /** Queues the failed runs that their `retry_policy` runs again. The journal lets only one process do so for each. */
 export async function queueOwedRetries(
-  carrier: Carrier,
+  carrier: RunLauncher,
   controls: RunControls,
   failed: (runId: string, error: unknown) => void,
 ): Promise<void> {
@@ -31,7 +31,7 @@ export async function queueOwedRetries(
   }
 }
 
-async function settle(carrier: Carrier, note: RetryNote, controls: RunControls): Promise<void> {
+async function settle(carrier: RunLauncher, note: RetryNote, controls: RunControls): Promise<void> {
   const { store } = carrier.host;
   const entries = await store.read(note.runId);
   const state = entries.length > 0 ? new RunState(note.runId, entries) : undefined;
@@ -47,7 +47,7 @@ async function settle(carrier: Carrier, note: RetryNote, controls: RunControls):
 
 /** Without `notBefore` no retry is left, and the run is queued only for its failure handler and mail. */
 async function requeue(
-  carrier: Carrier,
+  carrier: RunLauncher,
   state: RunState,
   notBefore: number | undefined,
   controls: RunControls,
@@ -65,7 +65,7 @@ async function requeue(
   const resumed =
     notBefore === undefined ? FOR_LOSS : { ...retryUnfinished(dag, state), automatic: true as const };
   const queued = { type: "run.queued" as const, queue: state.started.queue ?? ownQueue(dag), notBefore };
-  await carrier.carry(loaded, controls, state, (runner) =>
+  await carrier.launch(loaded, controls, state, (runner) =>
     runner.requeue(state, resumed, queued, () => carrier.endAbandoned(state)),
   );
 }

@@ -5,7 +5,7 @@ import { asChild, checkRunnable, withCallees } from "../../runtime/runnable.ts";
 import type { Claim, RunControls } from "../../runtime/runner.ts";
 import { RunState } from "../../store/run-state.ts";
 import { JournalConflict, unlessTaken } from "../../store/store.ts";
-import type { Carrier, Finished } from "../carrier.ts";
+import type { Finished, RunLauncher } from "../run-launcher.ts";
 
 const RELEASE_RETRY_MS = 1000;
 
@@ -14,7 +14,7 @@ const RELEASE_RETRY_MS = 1000;
  * Undefined when nothing ran: its queue is full, another process was quicker, or it cannot start and has failed.
  */
 export async function carryQueued(
-  carrier: Carrier,
+  carrier: RunLauncher,
   state: RunState,
   claim: Claim,
   controls: RunControls,
@@ -23,7 +23,7 @@ export async function carryQueued(
   if (!loaded) return undefined;
   const { length } = state;
   try {
-    await carrier.carry(loaded, controls, state, (runner) => runner.claim(state, claim));
+    await carrier.launch(loaded, controls, state, (runner) => runner.claim(state, claim));
   } catch (error) {
     const wasOurs = state.length > length;
     if (!wasOurs && error instanceof JournalConflict) return undefined;
@@ -35,7 +35,7 @@ export async function carryQueued(
 
 /** The DAG of a queued run. One that could not run here fails, with the reason. */
 export async function loadQueued(
-  carrier: Carrier,
+  carrier: RunLauncher,
   state: RunState,
   { listener }: RunControls,
 ): Promise<LoadedDag | undefined> {
@@ -55,7 +55,7 @@ export async function loadQueued(
  * A run that could not be recorded to its end, say on a full disk, would keep its place in the queue for as long as
  * this process lives. So it is given up as if the process had died, as soon as the store can be written again.
  */
-async function release(carrier: Carrier, root: RunState, stop: AbortSignal | undefined): Promise<void> {
+async function release(carrier: RunLauncher, root: RunState, stop: AbortSignal | undefined): Promise<void> {
   const { store } = carrier.host;
   for (;;) {
     try {

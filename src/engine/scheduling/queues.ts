@@ -4,7 +4,7 @@ import { owedRetry } from "../../runtime/run-retries.ts";
 import type { RunControls } from "../../runtime/runner.ts";
 import { SecretKeeper } from "../../runtime/setup/secret-keeper.ts";
 import { RunState } from "../../store/run-state.ts";
-import type { Carrier, Finished } from "../carrier.ts";
+import type { Finished, RunLauncher } from "../run-launcher.ts";
 
 export type EnqueueRequest = Omit<RunToQueue, "trigger" | "parentRunId" | "rootRunId"> & {
   readonly trigger: "manual" | "api" | "schedule" | "catchup" | "webhook" | "enqueue";
@@ -40,10 +40,10 @@ export interface QueueWait {
 
 /** Runs that wait for a process to take them, and the limits that they wait under. */
 export class Queues {
-  readonly #carrier: Carrier;
+  readonly #carrier: RunLauncher;
   readonly #limits: ReadonlyMap<string, number>;
 
-  constructor(carrier: Carrier, limits: ReadonlyMap<string, number>) {
+  constructor(carrier: RunLauncher, limits: ReadonlyMap<string, number>) {
     this.#carrier = carrier;
     this.#limits = limits;
   }

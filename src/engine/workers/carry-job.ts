@@ -11,7 +11,7 @@ import type { Entry } from "../../store/events.ts";
 import { dueAt } from "../../store/queues.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError, unlessTaken } from "../../store/store.ts";
-import type { Carrier } from "../carrier.ts";
+import type { RunLauncher } from "../run-launcher.ts";
 import { loadQueued } from "../scheduling/queued-run.ts";
 import { fruitlessLosses } from "./fruitless-losses.ts";
 
@@ -22,7 +22,7 @@ const MOST_STALLS = 50;
 
 export interface JobSetting {
   /** Its host has a tenure on the job's run. */
-  readonly carrier: Carrier;
+  readonly carrier: RunLauncher;
   readonly controls: RunControls;
   limitOf(queue: string): number;
   isOurs(): Promise<boolean>;
@@ -66,7 +66,7 @@ async function claim(job: Taken, state: RunState, { carrier, controls, limitOf }
   if (!loaded || controls.stop?.aborted) return;
   const { length, queued } = state;
   const queue = queued?.queue;
-  await carrier.carry(loaded, controls, state, (runner) =>
+  await carrier.launch(loaded, controls, state, (runner) =>
     queue === undefined ? runner.hasten(state) : runner.claim(state, { limit: limitOf(queue) }),
   );
   if (state.length > length) await retain(carrier, state, loaded, controls);
@@ -102,7 +102,7 @@ async function takeOver(
     isTool && state.resumedBy !== "stop"
       ? [{ ...retryUnfinished(dag, lost), takeover: true as const }]
       : afterTakeover(dag, state.runId, entries, false);
-  await carrier.carry(loaded, controls, lost, (runner) =>
+  await carrier.launch(loaded, controls, lost, (runner) =>
     runner.takeOver(state, resumption, () => carrier.endAbandoned(state)),
   );
   await retain(carrier, state, loaded, controls);
@@ -123,7 +123,7 @@ async function giveUp(
 }
 
 async function retain(
-  carrier: Carrier,
+  carrier: RunLauncher,
   state: RunState,
   loaded: LoadedDag,
   controls: RunControls,

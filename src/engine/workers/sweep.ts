@@ -1,11 +1,11 @@
 import type { Parcel } from "../../dispatch/delivery/lanes.ts";
 import type { Placement } from "../../store/selector.ts";
-import type { Carrier } from "../carrier.ts";
+import type { RunLauncher } from "../run-launcher.ts";
 import type { Queues } from "../scheduling/queues.ts";
 import type { Fleet } from "./fleet.ts";
 
 export interface Site {
-  readonly carrier: Carrier;
+  readonly carrier: RunLauncher;
   readonly queues: Queues;
   readonly fleet: Fleet;
 }

@@ -3,7 +3,7 @@ import type { WorkerSettings } from "../../config/worker-config.ts";
 import { RunState } from "../../store/run-state.ts";
 import type { Labels } from "../../store/selector.ts";
 import { anyTakes, lostWorkerOf, type WorkerRecord } from "../../store/workers.ts";
-import type { Carrier } from "../carrier.ts";
+import type { RunLauncher } from "../run-launcher.ts";
 import type { Queues } from "../scheduling/queues.ts";
 import type { Fleet } from "./fleet.ts";
 import type { Worker, WorkerOptions } from "./worker.ts";
@@ -22,12 +22,12 @@ export interface Orphaned {
 
 /** What the front ends can ask about workers. */
 export class WorkerDesk {
-  readonly #carrier: Carrier;
+  readonly #carrier: RunLauncher;
   readonly #queues: Queues;
   readonly #fleet: Fleet | undefined;
   readonly #defaults: WorkerSettings;
 
-  constructor(carrier: Carrier, queues: Queues, fleet: Fleet | undefined, defaults: WorkerSettings) {
+  constructor(carrier: RunLauncher, queues: Queues, fleet: Fleet | undefined, defaults: WorkerSettings) {
     this.#carrier = carrier;
     this.#queues = queues;
     this.#fleet = fleet;

@@ -33,7 +33,7 @@ export interface Finished {
 }
 
 /** What every way of starting, taking up or ending a top-level run has in common. */
-export class Carrier {
+export class RunLauncher {
   readonly host: Host;
   readonly history: History;
   readonly extensions: Extensions;
@@ -56,12 +56,18 @@ export class Carrier {
   }
 
   /** For the one run that a worker has taken. `executors` replace the usual ones. */
-  holding(store: Store, tenure: Tenure, executors: Readonly<Record<string, Executor>>): Carrier {
-    return new Carrier({ ...this.host, store, tenure }, this.history, this.extensions, this.host, executors);
+  holding(store: Store, tenure: Tenure, executors: Readonly<Record<string, Executor>>): RunLauncher {
+    return new RunLauncher(
+      { ...this.host, store, tenure },
+      this.history,
+      this.extensions,
+      this.host,
+      executors,
+    );
   }
 
   /** Gives `work` a runner, which is traced if the DAG asks. `earlier` is the run that it will take up again. */
-  async carry(
+  async launch(
     loaded: LoadedDag,
     controls: RunControls,
     earlier: RunState | undefined,
