@@ -1,5 +1,5 @@
 import { UserError } from "../base/user-error.ts";
-import { dropUnbegunCalls } from "../conversation/call.ts";
+import { dropUnbegunCalls } from "../conversation/calls.ts";
 import type { Conversation } from "../conversation/conversation.ts";
 import type { ConversationEvent, ConversationSink } from "../conversation/events.ts";
 import { converse, type Ending } from "../conversation/loop.ts";

@@ -5,8 +5,7 @@ import type { LoadedDag } from "../runtime/host.ts";
 import { asChild, checkRunnable } from "../runtime/runnable.ts";
 import { declaredParams } from "../runtime/setup/param-schema.ts";
 import { EXECUTORS } from "../steps/executors.ts";
-import { toolName } from "../tools/definition.ts";
-import { namesMeant } from "../tools/selection.ts";
+import { namesMeant, toolName } from "../tools/definition.ts";
 import { BUILT_IN } from "./tools/catalog.ts";
 
 export interface OwnTools {

@@ -8,8 +8,7 @@ import { MAX_FILE_BYTES } from "../dag/tree/limits.ts";
 import type { Library } from "../dag-library/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import { offeredTool } from "../toolset/tool-catalog.ts";
-import { readCached, writeCached } from "./launch/cache-file.ts";
-import { cacheFolder } from "./launch/cache-folder.ts";
+import { cacheFolder, readCached, writeCached } from "./launch/cache.ts";
 
 /** Folders share this many files, so that the cache cannot grow without end. */
 const SLOTS = 16;

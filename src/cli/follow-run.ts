@@ -4,16 +4,17 @@ import { StringDecoder } from "node:string_decoder";
 import type { Command } from "commander";
 import { stripControls } from "../base/terminal-text.ts";
 import { UserError } from "../base/user-error.ts";
+import type { Decision, OpenQuestion } from "../conversation/events.ts";
 import type { Engine, Finished } from "../engine/engine.ts";
 import type { RunFiles } from "../history/run-files.ts";
 import { inOrder } from "../runtime/frontier.ts";
 import { UNMET_PRECONDITION } from "../runtime/outcome.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { runRecord } from "../store/records.ts";
-import { howToAnswer } from "../tui/questions.ts";
+import { openProgress, type Progress } from "../tui/progress.ts";
+import { describeCall, howToAnswer } from "../tui/questions.ts";
 import type { GlobalOptions } from "./context.ts";
 import { note, printJson } from "./output.ts";
-import { withControls } from "./run-controls.ts";
 
 /** Up to here, setting up a stream takes longer than the printing. */
 const SHORT_OUTPUT_BYTES = 64 * 1024;
@@ -64,4 +65,100 @@ async function printLastOutput({ state, loaded }: Finished, files: RunFiles): Pr
   await pipeline(shown(log.read()), process.stdout, { end: false }).catch((error: unknown) => {
     if (error instanceof UserError) throw error;
   });
+}
+
+/** While `run` lasts its progress is shown, a terminal is asked its questions, and Ctrl-C stops it. */
+export async function withControls<T>(
+  quiet: boolean,
+  run: (controls: RunControls) => Promise<T>,
+  files?: RunFiles,
+): Promise<T> {
+  const progress = await openProgress(process.stderr, quiet, files);
+  const [stop, force] = [new AbortController(), new AbortController()];
+  let stoppedAt: number | undefined;
+  const interrupt = (signal: NodeJS.Signals): void => {
+    if (stoppedAt === undefined) progress.say("Stopping. Press Ctrl-C again to kill what is left.");
+    stoppedAt ??= Date.now();
+    // Judged first: stopping reads the process table, which on a busy machine outlasts an echo.
+    const isSecond = insists(signal, stoppedAt);
+    stop.abort();
+    if (isSecond) force.abort();
+  };
+  const controls = {
+    listener: progress.listener,
+    ask: terminalAsker(progress),
+    stop: stop.signal,
+    force: force.signal,
+  };
+  try {
+    return await withStopSignals(interrupt, () => run(controls));
+  } finally {
+    progress.close();
+  }
+}
+
+/** Puts calls to the person at the terminal, one at a time. Undefined when there is no terminal. */
+function terminalAsker(
+  progress: Progress,
+): ((question: OpenQuestion, signal: AbortSignal) => Promise<Decision | undefined>) | undefined {
+  if (!process.stderr.isTTY || !process.stdin.isTTY) return undefined;
+  let turn: Promise<unknown> = Promise.resolve();
+  return (question, signal) => {
+    const decided = turn.then(() =>
+      signal.aborted ? undefined : progress.whilePaused(() => prompt(question, signal)),
+    );
+    turn = decided;
+    return decided;
+  };
+}
+
+async function prompt(question: OpenQuestion, signal: AbortSignal): Promise<Decision | undefined> {
+  const { createInterface } = await import("node:readline/promises");
+  // The terminal keeps its own line editing, so that Ctrl-C still stops the run.
+  const reader = createInterface({ input: process.stdin, terminal: false, signal });
+  const lines = reader[Symbol.asyncIterator]();
+  const ask = async (text: string): Promise<string | undefined> => {
+    process.stderr.write(text);
+    return ((await lines.next()).value as string | undefined)?.trim();
+  };
+  try {
+    if (question.asks === "reply") {
+      const text = await ask(
+        `The model asks: ${describeCall(question)}\nYour reply (empty to answer later): `,
+      );
+      return text ? { approved: true, text } : undefined;
+    }
+    process.stderr.write(`The model wants to call ${describeCall(question)}\n`);
+    for (;;) {
+      const word = (await ask("Allow it? [y]es, [n]o, [l]ater: "))?.toLowerCase();
+      if (word === undefined || /^l(ater)?$/.test(word)) return undefined;
+      if (/^y(es)?$/.test(word)) return { approved: true };
+      if (/^no?$/.test(word))
+        return { approved: false, text: (await ask("Reason, for the model: ")) || undefined };
+    }
+  } finally {
+    reader.close();
+  }
+}
+
+const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+/** npm and other wrappers pass a Ctrl-C on, so one key press can arrive twice. */
+const ECHO_MS = 500;
+
+/** While `work` lasts, a signal to stop calls `interrupt` instead of ending the process. */
+export async function withStopSignals<T>(
+  interrupt: (signal: NodeJS.Signals) => void,
+  work: () => Promise<T>,
+): Promise<T> {
+  for (const signal of STOP_SIGNALS) process.on(signal, interrupt);
+  try {
+    return await work();
+  } finally {
+    for (const signal of STOP_SIGNALS) process.off(signal, interrupt);
+  }
+}
+
+/** Whether a further signal asks for more than the one at `earlierAt` did. An echo or a closed terminal does not. */
+export function insists(signal: NodeJS.Signals, earlierAt: number): boolean {
+  return signal !== "SIGHUP" && Date.now() - earlierAt > ECHO_MS;
 }

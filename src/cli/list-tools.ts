@@ -3,10 +3,9 @@ import { UserError } from "../base/user-error.ts";
 import { isFolder } from "../dag-library/dag-files.ts";
 import type { Library } from "../dag-library/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
-import { portableSchema } from "../llm/portable-schema.ts";
-import { TOOL_FORMATS, type ToolFormat } from "../llm/tool-formats.ts";
+import { portableSchema, TOOL_FORMATS, type ToolFormat } from "../llm/tool-formats.ts";
 import { gatherTools, type ToolCatalog, toolCatalog } from "../toolset/tool-catalog.ts";
-import { filesNamed } from "./dag-paths.ts";
+import { filesNamed } from "./context.ts";
 import { note, printJson } from "./output.ts";
 
 /** Fewer files than this are parsed in about the time that the cache takes to open. */

@@ -1,8 +1,8 @@
 import type { ChatItem, Chats } from "../author/session.ts";
 import { oneLine, stripControls } from "../base/terminal-text.ts";
 import { UserError } from "../base/user-error.ts";
+import { withStopSignals } from "./follow-run.ts";
 import { note, print, printJson } from "./output.ts";
-import { withStopSignals } from "./stop-signals.ts";
 
 const LONGEST_REASON = 200;
 

@@ -1,37 +1,51 @@
 import { Command } from "commander";
-import { addAnswerCommands } from "./commands/answer.ts";
-import { addCallsCommand } from "./commands/calls.ts";
-import { addChatCommand, hasTerminal } from "./commands/chat.ts";
-import { addConfigCommand } from "./commands/config.ts";
-import { addDemoCommand } from "./commands/demo.ts";
-import { addDoctorCommand } from "./commands/doctor.ts";
-import { addDryCommand } from "./commands/dry.ts";
-import { addExampleCommand } from "./commands/example.ts";
-import { addExecCommand } from "./commands/exec.ts";
-import { addExportCommand } from "./commands/export.ts";
-import { addHistoryCommand, addPsCommand } from "./commands/history.ts";
-import { addLogsCommand } from "./commands/logs.ts";
-import { addLsCommand } from "./commands/ls.ts";
-import { addMcpCommand } from "./commands/mcp.ts";
-import { addMigrateCommand } from "./commands/migrate.ts";
-import { addQueueCommands } from "./commands/queue.ts";
-import { addReplayCommand } from "./commands/replay.ts";
-import { addRestartCommand, addRetryCommand } from "./commands/retry.ts";
-import { addReviewCommand } from "./commands/review.ts";
-import { addRmCommand } from "./commands/rm.ts";
-import { addSchedulerCommand } from "./commands/scheduler.ts";
-import { addSchemaCommand } from "./commands/schema.ts";
-import { addServerCommands } from "./commands/server.ts";
-import { addSkillsCommand } from "./commands/skills.ts";
-import { addStartCommand } from "./commands/start.ts";
-import { addStatusCommand } from "./commands/status.ts";
-import { addStopCommand } from "./commands/stop.ts";
-import { addToolsCommand } from "./commands/tools.ts";
-import { addTranscriptCommand } from "./commands/transcript.ts";
-import { addValidateCommand } from "./commands/validate.ts";
-import { addVersionCommand, VERSION } from "./commands/version.ts";
-import { addWebhookCommand } from "./commands/webhook.ts";
-import { addWorkerCommands } from "./commands/worker.ts";
+import {
+  addMcpCommand,
+  addQueueCommands,
+  addSchedulerCommand,
+  addServerCommands,
+  addWebhookCommand,
+  addWorkerCommands,
+} from "./commands/operate.ts";
+import {
+  addCallsCommand,
+  addExportCommand,
+  addHistoryCommand,
+  addLogsCommand,
+  addPsCommand,
+  addReplayCommand,
+  addReviewCommand,
+  addRmCommand,
+  addStatusCommand,
+  addTranscriptCommand,
+} from "./commands/review.ts";
+import {
+  addAnswerCommands,
+  addDemoCommand,
+  addExecCommand,
+  addRestartCommand,
+  addRetryCommand,
+  addStartCommand,
+  addStopCommand,
+} from "./commands/run.ts";
+import {
+  addConfigCommand,
+  addDoctorCommand,
+  addSkillsCommand,
+  addVersionCommand,
+  VERSION,
+} from "./commands/set-up.ts";
+import {
+  addChatCommand,
+  addDryCommand,
+  addExampleCommand,
+  addLsCommand,
+  addMigrateCommand,
+  addSchemaCommand,
+  addToolsCommand,
+  addValidateCommand,
+  hasTerminal,
+} from "./commands/write.ts";
 
 const GROUPS: Readonly<Record<string, readonly ((program: Command) => void)[]>> = {
   "Run:": [

@@ -4,8 +4,7 @@ import type { Engine } from "../engine/engine.ts";
 import { runRecord } from "../store/records.ts";
 import { renderQueued, renderQueues } from "../tui/queue-view.ts";
 import { describeWait } from "../tui/queue-wait.ts";
-import { settingsOf, withEngine } from "./context.ts";
-import { newRunOf } from "./open-for-run.ts";
+import { newRunOf, settingsOf, withEngine } from "./context.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";
 
 interface Options {

@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import { type ServeSetting, serve } from "../server/serve.ts";
-import { VERSION } from "./commands/version.ts";
+import { takeToken } from "./arguments.ts";
+import { VERSION } from "./commands/set-up.ts";
 import { settingsOf, withEngine } from "./context.ts";
-import { takeToken } from "./listen-options.ts";
+import { withControls } from "./follow-run.ts";
 import { note } from "./output.ts";
-import { withControls } from "./run-controls.ts";
 
 interface Options {
   readonly host: string;

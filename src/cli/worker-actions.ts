@@ -4,8 +4,8 @@ import { formatInZone } from "../dispatch/schedule/zone.ts";
 import type { WorkerOptions } from "../engine/workers/worker.ts";
 import { renderWorkers } from "../tui/worker-view.ts";
 import { type GlobalOptions, settingsOf, withEngine } from "./context.ts";
+import { insists, withStopSignals } from "./follow-run.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";
-import { insists, withStopSignals } from "./stop-signals.ts";
 
 export function runWorker(command: Command): Promise<void> {
   const settings = settingsOf(command);

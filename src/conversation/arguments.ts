@@ -7,13 +7,12 @@ import { didYouMean } from "../base/nearest.ts";
 import { propertiesOf } from "../base/subschemas.ts";
 import { UserError } from "../base/user-error.ts";
 import type { ToolDefinition } from "../llm/model.ts";
-import { possiblyRounded } from "./long-numbers.ts";
 import type { ToolRequest } from "./tool.ts";
 
 const MAX_ARGUMENT_BYTES = 1024 * 1024;
 const MAX_PROBLEMS_SHOWN = 20;
 
-export type CheckedArguments = Pick<ToolRequest, "arguments" | "texts"> | { readonly problem: string };
+type CheckedArguments = Pick<ToolRequest, "arguments" | "texts"> | { readonly problem: string };
 
 /** Checks a model's argument text against a tool's schema. A problem says what to change. */
 export async function checkArguments(text: string, tool: ToolDefinition): Promise<CheckedArguments> {
@@ -90,4 +89,25 @@ function describeParameters(parameters: JsonObject): string {
     return `${name} (${type}${required.includes(name) ? "required" : "optional"})`;
   });
   return described.length === 0 ? "an empty JSON object" : `a JSON object of: ${described.join(", ")}`;
+}
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+
+/** Valid JSON text with each integer that a double cannot hold put in quotes, so that parsing keeps its digits. */
+export function quoteLongIntegers(json: string): string {
+  return json.replace(STRING_OR_NUMBER, (token) => (isLongInteger(token) ? `"${token}"` : token));
+}
+
+/**
+ * Some SDKs parse a call's arguments before we see them, which rounds a long id to another id.
+ * This finds an integer that is spelled just as such rounding would spell it.
+ */
+function possiblyRounded(json: string): string | undefined {
+  return json
+    .match(STRING_OR_NUMBER)
+    ?.find((token) => isLongInteger(token) && String(Number(token)) === token);
+}
+
+function isLongInteger(token: string): boolean {
+  return /^-?\d+$|^-?\d\.\d{14,}e\+\d+$/.test(token) && !Number.isSafeInteger(Number(token));
 }

@@ -3,7 +3,7 @@ import { UserError } from "../base/user-error.ts";
 import type { Model } from "../llm/model.ts";
 import { addUsage, subtractUsage, type Usage } from "../llm/usage.ts";
 
-export interface Limits {
+export interface BudgetLimits {
   readonly tokens?: number;
   readonly costUsd?: number;
 }
@@ -11,14 +11,14 @@ export interface Limits {
 /** A budget as it is handed to another machine. */
 export interface BudgetShare {
   readonly owner: string;
-  readonly limits: Limits;
+  readonly limits: BudgetLimits;
   readonly spent: Usage;
-  /** The name of its `Pool`. Absent for a run that was queued by an earlier version. */
+  /** The name of its `BudgetPool`. Absent for a run that was queued by an earlier version. */
   readonly pool?: string;
 }
 
 /** Where the processes that spend from one budget keep its total. */
-export interface Pool {
+export interface BudgetPool {
   readonly name: string;
   read(): Promise<Usage>;
   /** Atomic across processes. */
@@ -28,17 +28,17 @@ export interface Pool {
 /** What one conversation may spend, together with every conversation that its tools hold. */
 export class Budget {
   readonly #owner: string;
-  readonly #limits: Limits;
+  readonly #limits: BudgetLimits;
   readonly #name: () => string;
   /** As far as this process knows by itself. A pool may know of more. */
   #spent: Usage;
-  #pool: Promise<Pool> | undefined;
+  #pool: Promise<BudgetPool> | undefined;
 
   /**
    * `owner` names the conversation in messages. `pool` is the one that it has, or gives the name for one, which must
    * be the same in any process that goes on with the conversation.
    */
-  constructor(owner: string, limits: Limits, spent: Usage, pool: Pool | (() => string)) {
+  constructor(owner: string, limits: BudgetLimits, spent: Usage, pool: BudgetPool | (() => string)) {
     this.#owner = owner;
     this.#limits = limits;
     this.#spent = spent;
@@ -57,7 +57,7 @@ export class Budget {
   }
 
   /** From now on it is pooled. The share leaves out `usage`, which whoever takes it counts for itself. */
-  async share(usage: Usage, poolNamed: (name: string) => Pool): Promise<BudgetShare> {
+  async share(usage: Usage, poolNamed: (name: string) => BudgetPool): Promise<BudgetShare> {
     const spent = this.#spent;
     this.#pool ??= holdingAtLeast(poolNamed(this.#name()), spent);
     const { name } = await this.#pool;
@@ -96,7 +96,7 @@ export class Budget {
 }
 
 /** After a takeover the pool is there already, and also holds what children that are still running have spent. */
-async function holdingAtLeast(pool: Pool, spent: Usage): Promise<Pool> {
+async function holdingAtLeast(pool: BudgetPool, spent: Usage): Promise<BudgetPool> {
   await pool.update((total) => larger(total, spent));
   return pool;
 }

@@ -37,13 +37,13 @@ export interface Conversation {
 }
 
 /** What making calls needs, which is no model. */
-export type CallSetting = Pick<
+export type CallDeps = Pick<
   Conversation,
   "thread" | "tools" | "sink" | "signal" | "mask" | "maxParallelTools"
 >;
 
 /** The one way that a conversation changes: events are stored, then applied. */
-export async function record({ sink, thread }: CallSetting, ...events: ConversationEvent[]): Promise<void> {
+export async function record({ sink, thread }: CallDeps, ...events: ConversationEvent[]): Promise<void> {
   await sink.record(...events);
   for (const event of events) thread.apply(event);
 }

@@ -1,11 +1,10 @@
 import { type AssistantMessage, textOf } from "../llm/messages.ts";
-import { ModelError } from "../llm/model-error.ts";
-import { Asker } from "./asker.ts";
+import { ModelError } from "../llm/model.ts";
+import { runCalls } from "./calls.ts";
 import { type Conversation, record } from "./conversation.ts";
 import type { ConversationEvent } from "./events.ts";
-import { toolWrittenIn } from "./faulty-reply.ts";
+import { ModelCaller, toolWrittenIn } from "./model-caller.ts";
 import type { Exchange, Thread } from "./thread.ts";
-import { answerCalls } from "./turn-calls.ts";
 
 export interface Ending {
   /** At `waiting` a call needs a person; call `converse` again once they have answered. */
@@ -22,12 +21,12 @@ export async function converse(conversation: Conversation): Promise<Ending> {
   const { thread, models, signal, inbox } = conversation;
   for (const budget of conversation.budgets ?? []) for (const model of models) budget.admit(model);
   if (!thread.started) await record(conversation, ...openingOf(conversation));
-  const asker = new Asker(conversation);
+  const asker = new ModelCaller(conversation);
 
   for (let hasAsked = false; ; hasAsked = true) {
     const turn = thread.lastTurn;
     if (turn && turn.calls.length > 0) {
-      const answered = await answerCalls(conversation, turn);
+      const answered = await runCalls(conversation, turn);
       signal.throwIfAborted();
       if (!answered) return { reason: "waiting", message: undefined };
     } else if (turn && isAnswer(turn, hasAsked) && !inbox?.hasMail()) {
@@ -70,7 +69,7 @@ function isAnswer({ message, stopReason }: Exchange, isFresh: boolean): boolean 
   return stopReason !== "pause" && (isFresh || !isStillborn);
 }
 
-async function takeTurn(conversation: Conversation, asker: Asker): Promise<void> {
+async function takeTurn(conversation: Conversation, asker: ModelCaller): Promise<void> {
   const { thread, maxTurns } = conversation;
   const started = performance.now();
   const reply = await asker.next();

@@ -1,7 +1,7 @@
 import { type JsonObject, tryParseJson } from "../base/json.ts";
 import { schemaProblems } from "../base/json-schema.ts";
 import { UserError } from "../base/user-error.ts";
-import { unfenced } from "../llm/output/unfenced.ts";
+import { unfenced } from "../llm/structured-output.ts";
 
 const MOST_REPAIRS = 2;
 

@@ -1,7 +1,7 @@
 import { UserError } from "../base/user-error.ts";
-import { type CallSetting, record } from "../conversation/conversation.ts";
+import { runCalls } from "../conversation/calls.ts";
+import { type CallDeps, record } from "../conversation/conversation.ts";
 import type { Tool } from "../conversation/tool.ts";
-import { answerCalls } from "../conversation/turn-calls.ts";
 import { NO_USAGE } from "../llm/usage.ts";
 import { type Executor, type Executors, type StepContext, withExecutors } from "../runtime/executor.ts";
 import type { DagFinder, LoadedDag } from "../runtime/host.ts";
@@ -68,7 +68,7 @@ async function makeCall(context: StepContext, opening: CallOpening | undefined):
   const offered = opening?.offered ?? [{ ...loaded, dag: loaded.file.dags[0] }];
   for (const tool of offered) meetSecrets(context, tool);
   const { thread } = context.conversation.open();
-  const conversation: CallSetting = {
+  const conversation: CallDeps = {
     thread,
     signal,
     tools: opening?.builtIn
@@ -80,7 +80,7 @@ async function makeCall(context: StepContext, opening: CallOpening | undefined):
   if (opening && !thread.started) await recordRequest(conversation, opening);
   const turn = thread.lastTurn;
   if (!turn) throw new UserError("The call's arguments were never recorded, so nothing ran. Call it again.");
-  await answerCalls(conversation, turn);
+  await runCalls(conversation, turn);
   const outcome = turn.calls[0]?.outcome;
   if (!outcome) return { status: "waiting", outside: true };
   signal.throwIfAborted();
@@ -99,10 +99,7 @@ function meetSecrets(context: StepContext, { dag }: LoadedDag): void {
 }
 
 /** The caller stands where a model would, so the journal reads as any conversation's does. */
-function recordRequest(
-  conversation: CallSetting,
-  { name, argumentText, caller }: CallOpening,
-): Promise<void> {
+function recordRequest(conversation: CallDeps, { name, argumentText, caller }: CallOpening): Promise<void> {
   const part = { type: "tool_call" as const, id: CALL_ID, name, arguments: argumentText };
   const tools = conversation.tools.flatMap(({ definition }) => (definition.name === name ? definition : []));
   return record(

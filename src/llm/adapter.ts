@@ -3,19 +3,19 @@ import { isDeepStrictEqual } from "node:util";
 import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/json.ts";
 import { leadingJson } from "../base/json-path.ts";
 import type { Endpoint } from "./endpoint.ts";
-import type { History } from "./history.ts";
+import type { RepairedHistory } from "./history.ts";
 import type { AssistantPart, ToolCallPart } from "./messages.ts";
 import type { ModelEvent, ModelSettings, StopReason, ToolDefinition } from "./model.ts";
 import type { ModelRules } from "./model-rules.ts";
 import type { Usage } from "./usage.ts";
 
-export interface Target {
+export interface ModelTarget {
   readonly settings: ModelSettings;
   readonly endpoint: Endpoint;
   readonly rules: ModelRules;
 }
 
-export interface Prompt extends History {
+export interface Prompt extends RepairedHistory {
   readonly tools: readonly ToolDefinition[];
   readonly output?: OutputMode;
   /** The reply has to be a tool call. */
@@ -41,7 +41,7 @@ export interface Connection {
 
 export type Delta = Extract<ModelEvent, { type: "text" | "thinking" }>;
 
-export interface Outcome {
+export interface RawReply {
   readonly parts: readonly AssistantPart[];
   readonly stopReason: StopReason;
   readonly usage: Usage;
@@ -59,7 +59,7 @@ export type Adapter = (
   prompt: Prompt,
   connection: Connection,
   edit: BodyEditor,
-) => AsyncGenerator<Delta, Outcome>;
+) => AsyncGenerator<Delta, RawReply>;
 
 /** The connection has the timeout. The SDKs insist on one as well, so theirs is put out of the way. */
 export const SDK_TIMEOUT_MS = 3_600_000;
@@ -102,7 +102,7 @@ export function nativeText(part: { readonly native?: Json }, key: string): strin
 }
 
 /** Lets a plain reply reach listeners the way a streamed one does. */
-export function* announce(outcome: Outcome): Generator<Delta, Outcome> {
+export function* announce(outcome: RawReply): Generator<Delta, RawReply> {
   for (const part of outcome.parts) {
     if (part.type !== "tool_call") yield { type: part.type, delta: part.text };
   }

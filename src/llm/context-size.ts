@@ -1,7 +1,10 @@
-import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
-import type { Target } from "./adapter.ts";
-import { getJson } from "./transport/get-json.ts";
+import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/json.ts";
+import type { ModelTarget } from "./adapter.ts";
+import { prepare } from "./connection.ts";
+import type { Endpoint } from "./endpoint.ts";
 import type { Dispatcher } from "./transport/proxy.ts";
+import { readToEnd } from "./transport/received.ts";
+import { send } from "./transport/send.ts";
 
 const TIMEOUT_MS = 2000;
 
@@ -10,7 +13,7 @@ const TIMEOUT_MS = 2000;
  * trained for, so fields that give the trained size are not read.
  */
 export async function askContextSize(
-  { endpoint, settings: { model } }: Target,
+  { endpoint, settings: { model } }: ModelTarget,
   proxy: Dispatcher,
 ): Promise<number | undefined> {
   const get = async (url: string): Promise<JsonObject> =>
@@ -48,4 +51,33 @@ function objectOf(value: Json | undefined): JsonObject {
 
 function sizeOf(value: Json | undefined): number | undefined {
   return typeof value === "number" && Number.isInteger(value) && value > 0 ? value : undefined;
+}
+
+/**
+ * Asks a model's server about itself, with the endpoint's key, headers and query: a GET, or a POST when there is a body.
+ * Undefined on any failure, since many servers have no such route.
+ */
+async function getJson(
+  url: string,
+  endpoint: Endpoint,
+  proxy: Dispatcher,
+  { timeoutMs, body }: { readonly timeoutMs: number; readonly body?: Json },
+): Promise<Json | undefined> {
+  try {
+    const posted = {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify(body),
+    };
+    const init = {
+      ...(body !== undefined && posted),
+      signal: AbortSignal.timeout(timeoutMs),
+      dispatcher: proxy,
+    };
+    const { status, read } = await send(...(await prepare(url, init, endpoint)));
+    const text = String(await readToEnd(read));
+    return status >= 200 && status < 300 ? tryParseJson(text) : undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -1,6 +1,6 @@
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
-import type { Adapter, Target } from "./adapter.ts";
+import type { Adapter, ModelTarget } from "./adapter.ts";
 import { resolveEndpoint } from "./endpoint.ts";
 import { checkExtraBody } from "./extra-body.ts";
 import { withFittedTools } from "./fitting/fitting-model.ts";
@@ -18,7 +18,7 @@ export async function createModel(settings: ModelSettings, environment: ModelEnv
   const name = settings.provider.trim().toLowerCase();
   if (name === SCRIPTED_PROVIDER) {
     if (settings.webSearch) throw noSearchError(name);
-    const { loadScriptedModel } = await import("./scripted/scripted-model.ts");
+    const { loadScriptedModel } = await import("./scripted.ts");
     return loadScriptedModel(settings, environment.folder, environment.script);
   }
   const provider = findProvider(name);
@@ -45,19 +45,19 @@ export async function createModel(settings: ModelSettings, environment: ModelEnv
   return withFittedTools({ ...model, stream }, target);
 }
 
-function targetOf(provider: Provider, settings: ModelSettings, environment: ModelEnvironment): Target {
+function targetOf(provider: Provider, settings: ModelSettings, environment: ModelEnvironment): ModelTarget {
   const endpoint = resolveEndpoint(provider, settings, environment);
   if (settings.webSearch) checkWebSearch(settings.webSearch, endpoint);
   return { settings, endpoint, rules: rulesFor(settings, endpoint, environment) };
 }
 
 /** True behind a gateway, where the default API is Chat Completions, unless the author chose that. */
-function takesToolsOnlyOnResponses({ settings, endpoint, rules }: Target): boolean {
+function takesToolsOnlyOnResponses({ settings, endpoint, rules }: ModelTarget): boolean {
   const isDefault = endpoint.api === "chat" && settings.api === undefined && settings.toolMode !== "json";
   return isDefault && !rules.tools_with_reasoning && !rules.thinking_off;
 }
 
-async function openRemote(target: Target, environment: ModelEnvironment): Promise<Model> {
+async function openRemote(target: ModelTarget, environment: ModelEnvironment): Promise<Model> {
   const { settings, endpoint } = target;
   const [adapter, pricing, proxy] = await Promise.all([
     loadAdapter(target),
@@ -68,14 +68,14 @@ async function openRemote(target: Target, environment: ModelEnvironment): Promis
   return remoteModel(target, adapter, pricing, proxy, facts);
 }
 
-async function loadAdapter(target: Target): Promise<Adapter> {
+async function loadAdapter(target: ModelTarget): Promise<Adapter> {
   switch (target.endpoint.api) {
     case "anthropic":
       return (await import("./anthropic/adapter.ts")).anthropicAdapter(target);
     case "chat":
-      return (await import("./openai/chat-adapter.ts")).chatAdapter(target);
+      return (await import("./openai/chat.ts")).chatAdapter(target);
     case "responses":
-      return (await import("./openai/responses-adapter.ts")).responsesAdapter(target);
+      return (await import("./openai/responses.ts")).responsesAdapter(target);
     case "gemini":
       return (await import("./gemini/adapter.ts")).geminiAdapter(target);
   }

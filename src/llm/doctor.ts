@@ -3,8 +3,8 @@ import { oneLine } from "../base/terminal-text.ts";
 import { UserError } from "../base/user-error.ts";
 import { callsOf, type Message, textOf } from "./messages.ts";
 import type { Model, ModelRequest, Reply, ToolDefinition } from "./model.ts";
-import { ModelError } from "./model-error.ts";
-import { unfenced } from "./output/unfenced.ts";
+import { ModelError } from "./model.ts";
+import { unfenced } from "./structured-output.ts";
 import { toolCalledIn } from "./written-call.ts";
 
 export interface Check {

@@ -10,7 +10,7 @@ import {
 } from "./messages.ts";
 
 /** A conversation in the shape that every API accepts. */
-export interface History {
+export interface RepairedHistory {
   /** All system messages, joined: several APIs and chat templates take only one, at the start. */
   readonly system: string | undefined;
   readonly turns: readonly Turn[];
@@ -55,7 +55,7 @@ interface Repaired {
  * The one place where a conversation is repaired. The same messages always give the same prefix, for caching.
  * While a conversation only grows, its earlier turns are not repaired again, and stay the same objects.
  */
-export function historyRepairer(recipient: Recipient): (messages: readonly Message[]) => History {
+export function historyRepairer(recipient: Recipient): (messages: readonly Message[]) => RepairedHistory {
   let settled: Repaired | undefined;
   return (messages) => {
     if (!settled || !continues(messages, settled.messages))
@@ -82,7 +82,7 @@ const ACKNOWLEDGED: AssistantTurn = {
 };
 
 /** For chat templates that refuse a user's message straight after a tool's result. */
-export function withAlternatingRoles<Whole extends History>(history: Whole): Whole {
+export function withAlternatingRoles<Whole extends RepairedHistory>(history: Whole): Whole {
   const turns = history.turns.flatMap((turn, index): Turn[] => {
     const before = history.turns[index - 1];
     const followsResult = before?.role === "assistant" && before.results.length > 0;

@@ -1,10 +1,10 @@
 import { isJsonObject, type JsonObject, jsonToText, tryParseJson } from "../base/json.ts";
 import { leadingJson, memberOf } from "../base/json-path.ts";
-import { type Outcome, type Prompt, toolCall } from "./adapter.ts";
+import { type Prompt, type RawReply, toolCall } from "./adapter.ts";
 import type { AssistantTurn, Turn } from "./history.ts";
 import { type AssistantPart, textOf } from "./messages.ts";
 import type { ToolDefinition } from "./model.ts";
-import { grammarSchema, mapReferences, modernSchema } from "./output/mode-schemas.ts";
+import { grammarSchema, mapReferences, modernSchema } from "./structured-output.ts";
 import { callsInJson, jsonIn, toolCalledIn } from "./written-call.ts";
 
 const ENVELOPE_KEY = /^(answer|tool|arguments|thoughts?|reason(ing)?)$/;
@@ -72,10 +72,10 @@ function replySchema(tools: readonly ToolDefinition[], answer: JsonObject | unde
 
 /** The reply as ordinary parts. One that is neither a call nor an answer stays as it is, since a server may ignore the schema. */
 export function readJsonReply(
-  outcome: Outcome,
+  outcome: RawReply,
   tools: readonly ToolDefinition[],
   isStructured: boolean,
-): Outcome {
+): RawReply {
   const whole = textOf({ role: "assistant", parts: outcome.parts }).trim();
   // A call among other words may be only talk of one, so it does not run. The loop asks for it again.
   const text = withEscapedLines(/^```\w*\n(.*)\n```$/s.exec(whole)?.[1] ?? whole);
@@ -125,7 +125,7 @@ function withEscapedLines(json: string): string {
 }
 
 /** A call that does not parse is still a call, and is told so. An answer that ran out of tokens keeps what it has. */
-function brokenParts(text: string, { stopReason }: Outcome): AssistantPart[] | undefined {
+function brokenParts(text: string, { stopReason }: RawReply): AssistantPart[] | undefined {
   const [, name, rest] = /^\{\s*"tool"\s*:\s*"([^"]+)"(?:\s*,\s*"arguments"\s*:\s*(.*))?/s.exec(text) ?? [];
   if (name !== undefined && !leadingJson(text)) return [toolCall(undefined, name, rest ?? text)];
   if (stopReason !== "max_tokens") return undefined;

@@ -3,8 +3,6 @@ import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { ModelEnvironment, ModelSettings } from "./model.ts";
-import { NEWEST, readModelName } from "./model-name.ts";
-import { effortOf, isThinking } from "./thinking.ts";
 
 /** What a model accepts. Keys are spelled as users write them in the override variable. */
 export interface ModelRules {
@@ -147,4 +145,71 @@ function parseOverrides(text: string, model: string, known: readonly string[]): 
       throw new UserError(`${OVERRIDE_VARIABLE}: "${rule}" must be true or false.`);
   }
   return overrides;
+}
+
+/** What a model's name tells of it, whichever gateway or cloud has decorated the name. */
+interface ModelName {
+  /** In lower case, without a gateway's path or a cloud's prefix: `us.anthropic.claude-opus-5` is `claude-opus-5`. */
+  readonly bare: string;
+  /** Each is a version, with 4.7 as 407 so that 5.10 sorts after 5.9. It is 0 for a model of another family. */
+  readonly claude: number;
+  readonly gpt: number;
+  readonly gemini: number;
+}
+
+/** The version of a name that has none, such as `gemini-flash-latest`. */
+const NEWEST = 9999;
+
+export function readModelName(model: string): ModelName {
+  const bare = model
+    .toLowerCase()
+    .replace(/^.*\//, "")
+    .replace(/^([a-z-]+\.)?(anthropic|openai|google)\./, "");
+  return {
+    bare,
+    claude: versionIn(bare, /claude-(?:[a-z]+-)?(\d+)(?:[-.](\d{1,2})(?!\d))?/, /claude-(?!instant|v\d)/),
+    // Azure spells 3.5 as 35.
+    gpt: versionIn(
+      bare.replace(/^gpt-35/, "gpt-3.5"),
+      /^(?:chat)?gpt-(\d+)(?:\.(\d+))?/,
+      /^gpt-(?!oss).*latest/,
+    ),
+    gemini: versionIn(bare, /^gemini-(\d+)(?:\.(\d+))?/, /^gemini-/),
+  };
+}
+
+function versionIn(name: string, numbered: RegExp, unnumbered: RegExp): number {
+  const [, major, minor = 0] = numbered.exec(name) ?? [];
+  if (major !== undefined) return Number(major) * 100 + Number(minor);
+  return unnumbered.test(name) ? NEWEST : 0;
+}
+
+const BUDGET_BY_EFFORT: ReadonlyMap<string, number> = new Map([
+  ["none", 0],
+  ["minimal", 1024],
+  ["low", 2048],
+  ["medium", 8192],
+  ["high", 16_000],
+  ["xhigh", 24_576],
+  ["max", 24_576],
+]);
+
+/** The effort to ask for, or undefined to leave thinking to the model's default. */
+export function effortOf({ thinking }: ModelSettings): string | undefined {
+  return thinking?.enabled ? thinking.effort?.toLowerCase() || "medium" : undefined;
+}
+
+export function isThinking(settings: ModelSettings): boolean {
+  const effort = effortOf(settings);
+  return effort !== undefined && effort !== "none";
+}
+
+/** For the models that size thinking in tokens. */
+export function budgetForEffort(effort: string): number {
+  const budget = BUDGET_BY_EFFORT.get(effort);
+  if (budget !== undefined) return budget;
+  const known = [...BUDGET_BY_EFFORT.keys()].join(", ");
+  throw new UserError(
+    `llm.thinking.effort cannot be "${effort}". Use one of ${known}, or set budget_tokens.`,
+  );
 }

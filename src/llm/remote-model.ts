@@ -1,25 +1,23 @@
-import type { Adapter, Outcome, Prompt, Target } from "./adapter.ts";
+import type { Adapter, ModelTarget, Prompt, RawReply } from "./adapter.ts";
 import { askContextSize } from "./context-size.ts";
-import { explainFailure } from "./explain-failure.ts";
+import { explainFailure, retirementRemedy } from "./failures.ts";
 import { historyRepairer, withAlternatingRoles } from "./history.ts";
 import { askInJson, readJsonReply, withCallsAsText } from "./json-tools.ts";
 import { textOf } from "./messages.ts";
 import type { Model, ModelEvent, ModelRequest } from "./model.ts";
-import { ModelError } from "./model-error.ts";
-import { askByMode, askInText } from "./output/ask-for-output.ts";
-import { unwrapPart } from "./output/wrapper.ts";
+import { ModelError } from "./model.ts";
 import { type Pricing, withCost } from "./pricing.ts";
-import { retirementRemedy } from "./retired-models.ts";
 import { Sender, type Sending } from "./sender.ts";
 import type { ServerFacts } from "./server-memory.ts";
+import { askByMode, askInText, unwrapPart } from "./structured-output.ts";
 import type { Dispatcher } from "./transport/proxy.ts";
-import { isRefusal } from "./workarounds/request-workarounds.ts";
+import { isRefusal } from "./workarounds.ts";
 
 const OUTPUT_MODE = /response_?format|json_?schema|output_config|text\.format|grammar/i;
 
 /** Everything that the APIs have in common, around one adapter: how a request becomes a prompt, and the reply a message. */
 export function remoteModel(
-  target: Target,
+  target: ModelTarget,
   adapter: Adapter,
   pricing: Pricing,
   proxy: Dispatcher,
@@ -109,7 +107,7 @@ export function remoteModel(
 }
 
 /** For a reply whose text is not yet what the user is to see. It is shown once it is whole and has been rewritten. */
-async function* rewritten(sending: Sending, rewrite: (outcome: Outcome) => Outcome): Sending {
+async function* rewritten(sending: Sending, rewrite: (outcome: RawReply) => RawReply): Sending {
   let next = await sending.next();
   for (; !next.done; next = await sending.next()) if (next.value.type !== "text") yield next.value;
   const outcome = rewrite(next.value);
@@ -123,7 +121,7 @@ function refusesMode(error: unknown): error is ModelError {
 }
 
 /** Names the setting that mends a failure, where the server's words tell which. */
-function withRemedy(error: ModelError, { settings, endpoint }: Target): ModelError {
+function withRemedy(error: ModelError, { settings, endpoint }: ModelTarget): ModelError {
   const { kind, detail, status, retryAfterMs } = error;
   const remedies: [RegExp, string][] = [
     [/v1\/responses|responses api/i, "Set llm.api to responses."],
@@ -141,7 +139,7 @@ function withRemedy(error: ModelError, { settings, endpoint }: Target): ModelErr
   return remedy ? new ModelError(kind, detail, { status, retryAfterMs, remedy }) : error;
 }
 
-function acceptsCallId({ endpoint, rules }: Target, id: string, isOwn: boolean): boolean {
+function acceptsCallId({ endpoint, rules }: ModelTarget, id: string, isOwn: boolean): boolean {
   if (rules.short_call_ids) return /^[A-Za-z0-9]{9}$/.test(id);
   // Some compatible servers keep state in their ids, and need them back whatever they look like.
   if (isOwn && endpoint.api !== "anthropic" && !endpoint.isOpenAiHost) return true;

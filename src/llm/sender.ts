@@ -1,29 +1,28 @@
+import { createHash } from "node:crypto";
 import { type JsonObject, tryParseJson } from "../base/json.ts";
 import { errorMessage } from "../base/user-error.ts";
-import type { Adapter, BodyEditor, Delta, Outcome, Prompt, Target } from "./adapter.ts";
-import { BoundThinking } from "./bound-thinking.ts";
-import { classifyFailure } from "./classify-failure.ts";
-import { explainFailure } from "./explain-failure.ts";
+import type { Adapter, BodyEditor, Delta, ModelTarget, Prompt, RawReply } from "./adapter.ts";
+import { ModelConnection } from "./connection.ts";
 import { withExtraBody } from "./extra-body.ts";
-import type { ModelEvent } from "./model.ts";
-import { cutOffError, EmptyStreamError, ModelError } from "./model-error.ts";
-import { withRetries } from "./retry.ts";
+import { classifyFailure, explainFailure, withRetries } from "./failures.ts";
+import type { AssistantTurn, Turn } from "./history.ts";
+import type { AssistantPart } from "./messages.ts";
+import { cutOffError, EmptyStreamError, ModelError, type ModelEvent } from "./model.ts";
 import type { ServerFacts } from "./server-memory.ts";
 import { splitThinkTags, ThinkTagReader } from "./think-tags.ts";
 import { completeUsage, refuseCutPrompt } from "./token-counts.ts";
 import type { Dispatcher } from "./transport/proxy.ts";
-import { WatchedConnection } from "./watched-connection.ts";
-import { isRefusal, RequestWorkarounds } from "./workarounds/request-workarounds.ts";
+import { isRefusal, RequestWorkarounds } from "./workarounds.ts";
 
 const REFUSED_THINKING =
   /signature.*thinking|thinking.*(signature|bound to|cannot be modified)|encrypted.content.*(verif|decrypt)/is;
 
 /** Yields what happens on the way to a whole reply, and returns that. */
-export type Sending = AsyncGenerator<Exclude<ModelEvent, { type: "reply" }>, Outcome>;
+export type Sending = AsyncGenerator<Exclude<ModelEvent, { type: "reply" }>, RawReply>;
 
 /** Gets a prompt past one server: through its failures, and without the optional parts that it refuses. */
 export class Sender {
-  readonly #target: Target;
+  readonly #target: ModelTarget;
   readonly #adapter: Adapter;
   readonly #proxy: Dispatcher;
   readonly #facts: ServerFacts;
@@ -31,7 +30,7 @@ export class Sender {
   /** False once a plain request has worked where a stream ended at once. */
   #canStream = true;
 
-  constructor(target: Target, adapter: Adapter, proxy: Dispatcher, facts: ServerFacts) {
+  constructor(target: ModelTarget, adapter: Adapter, proxy: Dispatcher, facts: ServerFacts) {
     this.#target = target;
     this.#adapter = adapter;
     this.#proxy = proxy;
@@ -84,9 +83,9 @@ export class Sender {
     return withExtraBody(body, isGemini ? { config: { httpOptions: { extraBody } } } : extraBody);
   }
 
-  async *#attempt(prompt: Prompt, edit: BodyEditor, signal: AbortSignal): AsyncGenerator<Delta, Outcome> {
+  async *#attempt(prompt: Prompt, edit: BodyEditor, signal: AbortSignal): AsyncGenerator<Delta, RawReply> {
     signal.throwIfAborted();
-    const connection = new WatchedConnection(
+    const connection = new ModelConnection(
       { ...this.#target, settings: { ...this.#target.settings, stream: prompt.stream } },
       this.#proxy,
     );
@@ -126,4 +125,79 @@ function fromSdkError(error: unknown): ModelError {
   }
   if (error instanceof SyntaxError || message.startsWith("Incomplete JSON")) return cutOffError();
   return new ModelError("invalid_response", message);
+}
+
+interface Hashed {
+  readonly before: string;
+  readonly sent: Turn;
+  readonly after: string;
+}
+
+/**
+ * Newer Claude models refuse a thinking block unless the system text, tools and messages before it are the ones
+ * that produced it. So each reply keeps a hash of those, and its thinking is left out once they differ, as they do
+ * after a compaction or in a step with other tools. Thinking that is written after the change is sent back as usual.
+ */
+class BoundThinking {
+  #isChecked: boolean;
+  #hashed = new WeakMap<Turn, Hashed>();
+  readonly #refused = new WeakSet<AssistantPart>();
+
+  constructor(isChecked: boolean) {
+    this.#isChecked = isChecked;
+  }
+
+  /** The prompt with only the thinking that is still valid, and the hash to keep with the reply to it. */
+  check(prompt: Prompt): { prompt: Prompt; prefix?: string } {
+    if (!this.#isChecked) return { prompt };
+    let prefix = hash("", [prompt.system, prompt.tools]);
+    const turns = prompt.turns.map((turn) => {
+      const known = this.#hashed.get(turn);
+      const hashed = known?.before === prefix ? known : this.#hashTurn(turn, prefix);
+      prefix = hashed.after;
+      return hashed.sent;
+    });
+    return { prompt: { ...prompt, turns }, prefix };
+  }
+
+  /** For a refusal that the hashes did not foresee, such as of another account's thinking. False if none was sent. */
+  leaveOut(sent: Prompt): boolean {
+    const thoughts = sent.turns.flatMap((turn) =>
+      turn.role === "user" ? [] : turn.parts.filter(isThinking),
+    );
+    if (thoughts.length === 0) return false;
+    for (const part of thoughts) this.#refused.add(part);
+    this.#isChecked = true;
+    this.#hashed = new WeakMap();
+    return true;
+  }
+
+  #hashTurn(turn: Turn, before: string): Hashed {
+    const sent = turn.role === "user" || this.#isValid(turn, before) ? turn : withoutThinking(turn);
+    const hashed = { before, sent, after: hash(before, sent) };
+    this.#hashed.set(turn, hashed);
+    return hashed;
+  }
+
+  #isValid({ prefix, parts }: AssistantTurn, before: string): boolean {
+    return prefix === before && !parts.some((part) => this.#refused.has(part));
+  }
+}
+
+function withoutThinking(turn: AssistantTurn): AssistantTurn {
+  return { ...turn, parts: turn.parts.filter((part) => !isThinking(part)) };
+}
+
+function isThinking({ type }: AssistantPart): boolean {
+  return type === "thinking";
+}
+
+/** Keys are sorted, since a store need not give them back in the order that it got them. */
+function hash(before: string, value: unknown): string {
+  const text = JSON.stringify(value, (_, item: unknown) =>
+    item && typeof item === "object" && !Array.isArray(item)
+      ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : item,
+  );
+  return createHash("sha256").update(before).update(text).digest("base64url").slice(0, 16);
 }

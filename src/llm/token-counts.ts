@@ -1,7 +1,7 @@
-import type { Outcome, Prompt } from "./adapter.ts";
+import type { Prompt, RawReply } from "./adapter.ts";
 import type { Turn } from "./history.ts";
 import type { AssistantPart } from "./messages.ts";
-import { ModelError } from "./model-error.ts";
+import { ModelError } from "./model.ts";
 import { CHARACTERS_PER_TOKEN, type Usage } from "./usage.ts";
 
 /** No tokenizer makes less than about one token of each of these: a word, three digits, or a run of punctuation. */
@@ -14,7 +14,7 @@ const SMALLEST_ESTIMATED_REPLY = 100;
 const FEWEST_TOKENS_PER_WORD = 0.8;
 
 /** The reply's usage, or an estimate where the server counted nothing. */
-export function completeUsage(prompt: Prompt, { usage, parts }: Outcome): Usage {
+export function completeUsage(prompt: Prompt, { usage, parts }: RawReply): Usage {
   const replySize = parts.reduce((sum, part) => sum + contentOf(part).length, 0);
   if (usage.inputTokens > 0 && (usage.outputTokens > 0 || replySize < SMALLEST_ESTIMATED_REPLY)) return usage;
   const texts = [

@@ -1,5 +1,4 @@
-import { withinLimit } from "../conversation/call.ts";
-import { withoutRepeatNote } from "../conversation/repeated-failure.ts";
+import { withinLimit, withoutRepeatNote } from "../conversation/calls.ts";
 import type { Tool, ToolOutcome, ToolRequest } from "../conversation/tool.ts";
 import type { StepContext } from "../runtime/executor.ts";
 import { withoutStderr } from "../steps/agent/step-outcome.ts";

@@ -1,4 +1,4 @@
-import { stoppedOutcome } from "../conversation/call.ts";
+import { stoppedOutcome } from "../conversation/calls.ts";
 import { Thread } from "../conversation/thread.ts";
 import type { RunEvent } from "../store/events.ts";
 import { downstreamOf } from "./frontier.ts";

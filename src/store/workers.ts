@@ -1,4 +1,4 @@
-import type { Pool } from "../conversation/budget.ts";
+import type { BudgetPool } from "../conversation/budget.ts";
 import type { QueuedRun } from "./queues.ts";
 import type { RunState } from "./run-state.ts";
 import { type Labels, satisfies } from "./selector.ts";
@@ -43,7 +43,7 @@ export interface WorkerStore {
   /** Deletes the rows that ended processes and runs have left. */
   tidy(): Promise<void>;
   /** It starts empty, and is kept for as long as any run of that top-level run is queued or running. */
-  pool(rootRunId: string, name: string): Pool;
+  pool(rootRunId: string, name: string): BudgetPool;
   hold(runId: string): HeldStore;
   /** Finds out which of these have lost their run. */
   verify(held: readonly HeldStore[]): Promise<void>;

@@ -2,8 +2,7 @@ import { execFileSync } from "node:child_process";
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { readCached, writeCached } from "../../src/cli/launch/cache-file.ts";
-import { cacheFolder } from "../../src/cli/launch/cache-folder.ts";
+import { cacheFolder, readCached, writeCached } from "../../src/cli/launch/cache.ts";
 import { CLI, Project } from "../support/project.ts";
 
 const DIST = dirname(CLI);

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { expect, test } from "vitest";
 import { stalePages } from "../../scripts/docs/stale-pages.ts";
 import { loadDagText } from "../../src/dag/load.ts";
-import { readScript } from "../../src/llm/scripted/script.ts";
+import { readScript } from "../../src/llm/scripted.ts";
 import { STEP_TYPES } from "../../src/steps/catalog.ts";
 import { dedent, Project } from "../support/project.ts";
 import { deadLinksIn, pagesUnder } from "./markdown.ts";

@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { successorOf } from "../../src/llm/retired-models.ts";
+import { successorOf } from "../../src/llm/failures.ts";
 import { ADD, ANTHROPIC, ask, CHAT, failureOf, GEMINI, LOCAL, RESPONSES } from "./support/ask.ts";
 import { useMockApi } from "./support/mock-api.ts";
 

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { withControls } from "../../src/cli/run-controls.ts";
+import { withControls } from "../../src/cli/follow-run.ts";
 
 test("one signal is not taken for two, however long the stop takes to begin", async () => {
   vi.useFakeTimers({ toFake: ["Date"] });

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { cacheFolder } from "./cache-folder.ts";
+import { cacheFolder } from "./cache.ts";
 import { runScript } from "./run-script.ts";
 
 /** Set by the build: the script in dist/command/ that holds each bundled import. */

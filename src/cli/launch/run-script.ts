@@ -1,4 +1,4 @@
-import { readCached, writeCached } from "./cache-file.ts";
+import { readCached, writeCached } from "./cache.ts";
 
 const { readFileSync } = process.getBuiltinModule("node:fs");
 const { basename, join } = process.getBuiltinModule("node:path");

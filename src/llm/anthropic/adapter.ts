@@ -1,10 +1,13 @@
-import { type Adapter, announce, type Target } from "../adapter.ts";
-import { anthropicClient } from "./client.ts";
-import { generationOptions } from "./options.ts";
+import Anthropic from "@anthropic-ai/sdk";
+import { splitVersion } from "../access.ts";
+import { type Adapter, announce, type Connection, type ModelTarget } from "../adapter.ts";
+import { KEY_PLACEHOLDER } from "../connection.ts";
+import type { Endpoint } from "../endpoint.ts";
+import { clientOptions, withoutProcessHeaders } from "./client-options.ts";
 import { readMessage, readStream } from "./reply.ts";
-import { promptFields } from "./request.ts";
+import { generationOptions, promptFields } from "./request.ts";
 
-export function anthropicAdapter(target: Target): Adapter {
+export function anthropicAdapter(target: ModelTarget): Adapter {
   const options = generationOptions(target);
   return async function* (prompt, connection, edit) {
     const messages = await anthropicClient(target.endpoint, connection);
@@ -20,4 +23,20 @@ export function anthropicAdapter(target: Target): Adapter {
     // Not `messages.stream()`, which repairs half a call into a plausible whole one.
     return yield* readStream(await messages.create({ ...edit(body), stream: true }));
   };
+}
+
+/** Azure and Bedrock serve the Messages API as Anthropic does, but for the credentials, which the transport adds. */
+async function anthropicClient(
+  endpoint: Endpoint,
+  connection: Connection,
+): Promise<Pick<Anthropic.Messages, "create">> {
+  if (endpoint.vertex) return (await import("./vertex-client.ts")).vertexClient(endpoint, connection);
+  const baseURL = splitVersion(endpoint.baseUrl).root;
+  const client = new Anthropic({
+    ...clientOptions(connection),
+    apiKey: KEY_PLACEHOLDER,
+    authToken: null,
+    baseURL,
+  });
+  return withoutProcessHeaders(client).messages;
 }

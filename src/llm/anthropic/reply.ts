@@ -1,9 +1,9 @@
 import type Anthropic from "@anthropic-ai/sdk";
 import { type Json, tryParseJson } from "../../base/json.ts";
-import { type Delta, type Outcome, toolCall } from "../adapter.ts";
+import { type Delta, type RawReply, toolCall } from "../adapter.ts";
 import { type AssistantPart, searchPart, textOf } from "../messages.ts";
 import type { StopReason } from "../model.ts";
-import { cutOffError, ModelError } from "../model-error.ts";
+import { cutOffError, ModelError } from "../model.ts";
 import { NO_USAGE, type Usage } from "../usage.ts";
 
 type Ending = Pick<Anthropic.Message, "stop_reason" | "stop_details">;
@@ -13,7 +13,7 @@ interface OpenBlock {
   argumentText: string;
 }
 
-export function readMessage(message: Anthropic.Message): Outcome {
+export function readMessage(message: Anthropic.Message): RawReply {
   if (!Array.isArray(message.content)) throw new ModelError("invalid_response", "The reply has no content.");
   const parts = allParts(message.content.map((block) => ({ block, argumentText: "" })));
   return {
@@ -26,7 +26,7 @@ export function readMessage(message: Anthropic.Message): Outcome {
 
 export async function* readStream(
   events: AsyncIterable<Anthropic.RawMessageStreamEvent>,
-): AsyncGenerator<Delta, Outcome> {
+): AsyncGenerator<Delta, RawReply> {
   const blocks = new Map<number, OpenBlock>();
   let ending: Ending = { stop_reason: null, stop_details: null };
   let usage = NO_USAGE;

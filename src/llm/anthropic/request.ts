@@ -1,9 +1,12 @@
 import type Anthropic from "@anthropic-ai/sdk";
-import { nativeOf, nativeText, type Prompt, type Target } from "../adapter.ts";
+import { UserError } from "../../base/user-error.ts";
+import { type ModelTarget, nativeOf, nativeText, type Prompt } from "../adapter.ts";
 import type { CallResult, Turn } from "../history.ts";
 import { type AssistantPart, searchOf } from "../messages.ts";
+import { ModelError, type ModelSettings, type ToolDefinition, type WebSearch } from "../model.ts";
+import { acceptedEffort, budgetForEffort, effortOf, isThinking, samplingOf } from "../model-rules.ts";
 import { TOOL_FORMATS } from "../tool-formats.ts";
-import { pairedSearches, searchTool } from "./search.ts";
+import { searchFields } from "../web-search.ts";
 
 type UserBlock = Anthropic.TextBlockParam | Anthropic.ToolResultBlockParam;
 type WireMessage =
@@ -11,7 +14,7 @@ type WireMessage =
 
 export function promptFields(
   prompt: Prompt,
-  { settings: { webSearch }, rules }: Target,
+  { settings: { webSearch }, rules }: ModelTarget,
 ): Pick<Anthropic.MessageCreateParams, "system" | "tools" | "messages" | "tool_choice"> {
   const system: Anthropic.TextBlockParam[] = prompt.system ? [{ type: "text", text: prompt.system }] : [];
   const tools: (Anthropic.Tool | Anthropic.WebSearchTool20250305)[] = [
@@ -72,4 +75,89 @@ function assistantBlocks(part: AssistantPart): Anthropic.ContentBlockParam[] {
 
 function resultBlock({ call, text, isError }: CallResult): UserBlock {
   return { type: "tool_result", tool_use_id: call.id, content: text, ...(isError && { is_error: true }) };
+}
+
+type Limits = Pick<Anthropic.MessageCreateParams, "max_tokens" | "thinking" | "output_config">;
+
+/** The SDK's types no longer list the sampling options, which servers that imitate the API still take. */
+type Options = Limits & { model: string; temperature?: number; top_p?: number };
+
+const DEFAULT_ANSWER_TOKENS = 16_000;
+const CLAUDE_3_ANSWER_TOKENS = 4096;
+const SMALLEST_BUDGET = 1024;
+
+export function generationOptions(target: ModelTarget): Options {
+  const { temperature, topP } = samplingOf(target.settings, target.rules);
+  // Since Claude 4.1 the two are refused together.
+  const sampling = temperature === undefined ? { top_p: topP } : { temperature };
+  return { model: target.settings.model, ...sampling, ...limits(target) };
+}
+
+function limits({ settings, rules }: ModelTarget): Limits {
+  const answerTokens = settings.model.includes("claude-3") ? CLAUDE_3_ANSWER_TOKENS : DEFAULT_ANSWER_TOKENS;
+  const effort = acceptedEffort(settings, rules);
+  const max_tokens = settings.maxTokens ?? answerTokens;
+  if (effort === undefined) return { max_tokens };
+  if (effort === "none") return { max_tokens, thinking: { type: "disabled" } };
+  if (!isThinking(settings) && rules.thinking_between_tools)
+    return { max_tokens, thinking: { type: "between_tools" } };
+  if (rules.thinking_budget) {
+    const budget = thinkingBudget(settings, effortOf(settings) ?? effort);
+    return {
+      max_tokens: settings.maxTokens ?? answerTokens + budget,
+      thinking: { type: "enabled", budget_tokens: budget },
+    };
+  }
+  // Levels vary by model, so the server is the judge of the name.
+  const level = effort as Anthropic.OutputConfig["effort"];
+  return {
+    max_tokens: settings.maxTokens ?? 2 * answerTokens,
+    thinking: { type: "adaptive", display: "summarized" },
+    ...(settings.thinking?.effort && { output_config: { effort: level } }),
+  };
+}
+
+function thinkingBudget(
+  { thinking, maxTokens = Number.POSITIVE_INFINITY }: ModelSettings,
+  effort: string,
+): number {
+  const budget =
+    thinking?.budgetTokens ??
+    Math.max(SMALLEST_BUDGET, Math.min(budgetForEffort(effort), Math.floor(maxTokens / 2)));
+  if (budget < SMALLEST_BUDGET) {
+    throw new UserError(`llm.thinking.budget_tokens must be at least ${SMALLEST_BUDGET} for this model.`);
+  }
+  if (budget >= maxTokens) {
+    throw new UserError(
+      `Thinking counts towards llm.max_tokens, so raise that above the budget of ${budget} tokens.`,
+    );
+  }
+  return budget;
+}
+
+type Block = Anthropic.ContentBlockParam;
+
+const NAME = "web_search";
+
+function searchTool(search: WebSearch, tools: readonly ToolDefinition[]): Anthropic.WebSearchTool20250305 {
+  if (tools.some(({ name }) => name === NAME)) {
+    throw new ModelError(
+      "invalid_request",
+      `Its own search is named "${NAME}", and so is one of the tools. Rename the tool, or remove llm.web_search.`,
+    );
+  }
+  return { type: "web_search_20250305", name: NAME, ...searchFields(search) };
+}
+
+/**
+ * Tells which blocks may be sent. A search and its result can be in different turns, and either is refused
+ * without the other, unless the search is among `resumable`, which the server is about to go on with.
+ */
+function pairedSearches(all: readonly Block[], resumable: readonly Block[]): (block: Block) => boolean {
+  const asked = new Set(all.flatMap((block) => (block.type === "server_tool_use" ? [block.id] : [])));
+  const answered = new Set(all.flatMap((block) => ("tool_use_id" in block ? [block.tool_use_id] : [])));
+  return (block) => {
+    if (block.type === "server_tool_use") return answered.has(block.id) || resumable.includes(block);
+    return !("tool_use_id" in block) || asked.has(block.tool_use_id);
+  };
 }

@@ -1,10 +1,15 @@
 import { UserError } from "../../base/user-error.ts";
 import type { Access, AccessSource } from "../access.ts";
-import { findKey } from "../api-key.ts";
-import { type BaseUrl, FINAL_VERSION, givenBaseUrl, parseBaseUrl, withoutParameter } from "../base-url.ts";
+import {
+  type BaseUrl,
+  FINAL_VERSION,
+  findKey,
+  givenBaseUrl,
+  parseBaseUrl,
+  withoutParameter,
+} from "../access.ts";
 import type { Api } from "../providers.ts";
-import { apiPath, hostLabel, impliedApi, statedApi } from "./route.ts";
-import { signedIn } from "./sign-in.ts";
+import { apiPath, hostLabel, impliedApi, signedIn, statedApi } from "./cloud.ts";
 
 const OWN_HOST = /\.(azure\.(com|us|cn)|microsoft\.com)$/;
 const DATE = /^\d{4}-\d\d-\d\d/;

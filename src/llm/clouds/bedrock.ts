@@ -1,10 +1,8 @@
 import { UserError } from "../../base/user-error.ts";
 import type { Access, AccessSource } from "../access.ts";
-import { findKey } from "../api-key.ts";
-import { givenBaseUrl, parseBaseUrl } from "../base-url.ts";
+import { findKey, givenBaseUrl, parseBaseUrl } from "../access.ts";
 import type { Api } from "../providers.ts";
-import { apiPath, hostLabel, impliedApi, isOpenAiModel, statedApi } from "./route.ts";
-import { signedIn } from "./sign-in.ts";
+import { apiPath, hostLabel, impliedApi, isOpenAiModel, signedIn, statedApi } from "./cloud.ts";
 
 const OWN_HOST = /\.(api\.aws|amazonaws\.com)$/;
 const REGION_IN_HOST = /(?:^|\.)bedrock-[a-z-]+\.([a-z\d-]+)\.(?:api\.aws|(?:vpce\.)?amazonaws\.com)$/;

@@ -1,6 +1,6 @@
 import type { TokenCredential } from "@azure/identity";
 import type { AccessSource, SignIn } from "../access.ts";
-import { loadPeer } from "./sign-in.ts";
+import { loadPeer } from "./cloud.ts";
 
 type Identity = typeof import("@azure/identity");
 

@@ -1,6 +1,6 @@
 import { type AuthClient, GoogleAuth } from "google-auth-library";
 import type { AccessSource, SignIn } from "../access.ts";
-import { ModelError } from "../model-error.ts";
+import { ModelError } from "../model.ts";
 
 const SCOPE = "https://www.googleapis.com/auth/cloud-platform";
 

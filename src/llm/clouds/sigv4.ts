@@ -1,7 +1,7 @@
 import { Hash } from "@smithy/hash-node";
 import { SignatureV4 } from "@smithy/signature-v4";
 import type { AccessSource, SignIn } from "../access.ts";
-import { loadPeer } from "./sign-in.ts";
+import { loadPeer } from "./cloud.ts";
 
 interface Credentials {
   readonly accessKeyId: string;

@@ -1,10 +1,8 @@
 import { UserError } from "../../base/user-error.ts";
 import type { Access, AccessSource, Key } from "../access.ts";
-import { findKey } from "../api-key.ts";
-import { type BaseUrl, FINAL_VERSION, givenBaseUrl, parseBaseUrl } from "../base-url.ts";
+import { type BaseUrl, FINAL_VERSION, findKey, givenBaseUrl, parseBaseUrl } from "../access.ts";
 import type { Api } from "../providers.ts";
-import { hostLabel, statedApi } from "./route.ts";
-import { signedIn } from "./sign-in.ts";
+import { hostLabel, signedIn, statedApi } from "./cloud.ts";
 
 const RESOURCE = /\/projects\/([^/]+)\/locations\/([^/]+)$/;
 const LOCATION_IN_HOST =

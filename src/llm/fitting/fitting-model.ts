@@ -1,16 +1,14 @@
 import { UserError } from "../../base/user-error.ts";
-import type { Target } from "../adapter.ts";
+import type { ModelTarget } from "../adapter.ts";
 import type { AssistantMessage, Message } from "../messages.ts";
-import type { Model, ModelEvent, ModelRequest, ToolDefinition } from "../model.ts";
-import { ModelError } from "../model-error.ts";
+import { type Model, ModelError, type ModelEvent, type ModelRequest, type ToolDefinition } from "../model.ts";
 import { type FittedTool, fitTool, type SchemaDialect } from "./fit-tool.ts";
-import { refusedTools } from "./refused-tools.ts";
 
 /**
  * `model`, told of each tool in a form that its provider accepts. Callers see only the tools' own property names.
  * A tool that cannot be offered is left out, with one notice.
  */
-export function withFittedTools(model: Model, target: Target): Model {
+export function withFittedTools(model: Model, target: ModelTarget): Model {
   const { settings, endpoint } = target;
   let fitter = new Fitter(dialectOf(target));
   const leftOut = new Set<string>();
@@ -107,15 +105,47 @@ function translated(
 }
 
 /** A model's limits hold behind a gateway too, so its name counts for more than the API. */
-function dialectOf({ settings, endpoint }: Target): SchemaDialect {
+function dialectOf({ settings, endpoint }: ModelTarget): SchemaDialect {
   if (settings.toolMode === "json" || endpoint.api === "gemini") return "portable";
   if (endpoint.api === "anthropic" || /claude/i.test(settings.model)) return "claude";
   return /gemini/i.test(settings.model) ? "gemini" : "portable";
 }
 
 /** A gateway may give a model any name, and then only the wording of a refusal tells whose it is. */
-function dialectIn(detail: string, { endpoint }: Target): SchemaDialect | undefined {
+function dialectIn(detail: string, { endpoint }: ModelTarget): SchemaDialect | undefined {
   if (endpoint.api === "gemini") return undefined;
   if (/function_?declaration/i.test(detail)) return "gemini";
   return /property keys should match/i.test(detail) ? "claude" : undefined;
+}
+
+/** As in `tools.3.custom.input_schema` and `tools[3].function.parameters`. */
+const BY_INDEX =
+  /\btools[.[](\d+)\]?(?:\.(?:custom|function|toolSpec|member))*\.(?:input_?schema|parameters|description|name)\b/gi;
+/** A gateway may put all of Gemini's declarations in one tool, or each in its own. */
+const BY_DECLARATION = /(?:\btools\[(\d+)\]\.)?function_?declarations\[(\d+)\]/gi;
+const ABOUT_SCHEMA = /schema|parameters|declaration/i;
+/** A fault in the conversation may name a tool too. */
+const ABOUT_CALL =
+  /\b(?:messages|contents|input)[.[]\d|tool_use\b|tool[ _]call|function[ _]call\b|response_format/i;
+
+/** The tools whose definitions a provider's refusal points at. `before` tools of its own came first in the request. */
+function refusedTools(detail: string, sent: readonly ToolDefinition[], before: number): ToolDefinition[] {
+  if (ABOUT_SCHEMA.test(detail) && !ABOUT_CALL.test(detail)) {
+    const named = sent.filter(({ name }) => naming(name).test(detail));
+    if (named.length > 0) return named;
+  }
+  const indexes = [
+    ...[...detail.matchAll(BY_DECLARATION)].map(([, tool = 0, index]) => Number(index) || Number(tool)),
+    ...[...detail.matchAll(BY_INDEX)].map(([, index]) => Number(index) - before),
+  ];
+  return sent.filter((_, index) => indexes.includes(index));
+}
+
+/** Only beside a word such as "function", since a property or a keyword may have the name of a tool. */
+function naming(name: string): RegExp {
+  const quoted = `[\\\\'"\`]+${name}[\\\\'"\`]+`;
+  const bare = `${name}(?= functionDeclaration|:)`;
+  return new RegExp(
+    `\\b(?:[Ff]unction|[Tt]ool|because)(?: name)?:? (?:${quoted}|${bare})|${quoted} (?:function|tool)`,
+  );
 }

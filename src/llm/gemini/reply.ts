@@ -5,17 +5,17 @@ import type {
   Part,
 } from "@google/genai";
 import type { Json, JsonObject } from "../../base/json.ts";
-import { type Delta, type Outcome, toolCall } from "../adapter.ts";
+import { type Delta, type RawReply, toolCall } from "../adapter.ts";
 import { type AssistantPart, searchOf, searchPart } from "../messages.ts";
 import type { StopReason } from "../model.ts";
-import { cutOffError, ModelError } from "../model-error.ts";
+import { cutOffError, ModelError } from "../model.ts";
 import type { ModelRules } from "../model-rules.ts";
 
 /** A plain reply has the shape of one chunk. */
 export async function* readChunks(
   chunks: AsyncIterable<GenerateContentResponse> | Iterable<GenerateContentResponse>,
   rules: ModelRules,
-): AsyncGenerator<Delta, Outcome> {
+): AsyncGenerator<Delta, RawReply> {
   const parts: AssistantPart[] = [];
   const queries = new Set<string>();
   let ending: Candidate = {};

@@ -1,7 +1,7 @@
 import OpenAI from "openai";
 import { type Connection, SDK_TIMEOUT_MS } from "../adapter.ts";
+import { KEY_PLACEHOLDER } from "../connection.ts";
 import type { Endpoint } from "../endpoint.ts";
-import { KEY_PLACEHOLDER } from "../transport/prepare.ts";
 
 /** Left alone, the SDK sends the process's OpenAI credentials to whatever server it is pointed at. */
 export class IsolatedClient extends OpenAI {

@@ -1,4 +1,4 @@
-import type { Budget, Pool } from "../../conversation/budget.ts";
+import type { Budget, BudgetPool } from "../../conversation/budget.ts";
 import { subtractUsage } from "../../llm/usage.ts";
 import type { Ancestry, RunEvent } from "../../store/events.ts";
 import { isWithinRetry } from "../course.ts";
@@ -25,7 +25,7 @@ export async function awaitRemoteChild(
   const { host, listener, force, nesting, rootName, answered } = parent.family;
   const { state } = journal;
   const counted = parent.journal.state.usageOfChild(state.runId);
-  const poolNamed = (name: string): Pool => workers.store.pool(state.started.rootRunId, name);
+  const poolNamed = (name: string): BudgetPool => workers.store.pool(state.started.rootRunId, name);
   const ancestry: Ancestry = {
     rootDag: rootName,
     callers: lineOf(parent),

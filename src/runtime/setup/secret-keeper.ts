@@ -2,7 +2,7 @@ import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Dag } from "../../dag/dag.ts";
-import { sentTexts } from "../../llm/headers.ts";
+import { sentTexts } from "../../llm/access.ts";
 import { findProvider, PROVIDER_KEY_VARIABLES, VENDOR_KEY_VARIABLES } from "../../llm/providers.ts";
 import { maskablePassword, parseDsn, STORE_VARIABLE } from "../../store/postgres/dsn.ts";
 import { findReferences, wholeReference } from "../../values/references.ts";

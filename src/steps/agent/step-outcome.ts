@@ -3,7 +3,7 @@ import { text } from "node:stream/consumers";
 import { cutOffOutcome, type ToolOutcome, WAITING } from "../../conversation/tool.ts";
 import type { CalledStep } from "../../runtime/executor.ts";
 import { readTail } from "../../runtime/log-tail.ts";
-import { stdoutTail } from "../../tools/result.ts";
+import { stdoutTail } from "../../tools/dag-tool.ts";
 
 export const MAX_RESULT_BYTES = 512 * 1024;
 const STDERR_LABEL = "end of stderr";

@@ -1,7 +1,7 @@
 import type { Ending } from "../../conversation/loop.ts";
 import type { Step } from "../../dag/step.ts";
 import { textOf } from "../../llm/messages.ts";
-import { unfenced } from "../../llm/output/unfenced.ts";
+import { unfenced } from "../../llm/structured-output.ts";
 import type { Options } from "../options.ts";
 
 /** What a chat step prints. An ending has no message only if the model wrote no text in all of its `turns`. */

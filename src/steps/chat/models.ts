@@ -1,7 +1,7 @@
 import { isJsonObject, type JsonObject } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
+import { sentTexts } from "../../llm/access.ts";
 import { createModel } from "../../llm/create-model.ts";
-import { sentTexts } from "../../llm/headers.ts";
 import type { Model, ModelSettings } from "../../llm/model.ts";
 import { SCRIPTED_PROVIDER } from "../../llm/providers.ts";
 import { ServerMemory } from "../../llm/server-memory.ts";

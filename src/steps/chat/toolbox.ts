@@ -3,7 +3,7 @@ import type { Budget } from "../../conversation/budget.ts";
 import type { Tool } from "../../conversation/tool.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { dagTool } from "../../tools/dag-tool.ts";
-import { selectToolDags } from "../../tools/selection.ts";
+import { selectToolDags } from "../../tools/definition.ts";
 import type { Options } from "../options.ts";
 
 export interface Toolbox {

@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import type { Pool } from "../../conversation/budget.ts";
+import type { BudgetPool } from "../../conversation/budget.ts";
 import { NO_USAGE, type Usage } from "../../llm/usage.ts";
 import type { Driver } from "../sql/driver.ts";
 import { readState, writeState } from "../sql/state.ts";
@@ -11,7 +11,7 @@ const SCOPE = "dagwright:budgets";
 export const DELETE_IDLE_POOLS: string = `DELETE FROM state WHERE scope = '${SCOPE}' AND NOT EXISTS (
   SELECT FROM runs WHERE root_run_id = state.namespace AND status IN ('queued', 'running'))`;
 
-export function budgetPool(driver: Driver, rootRunId: string, name: string): Pool {
+export function budgetPool(driver: Driver, rootRunId: string, name: string): BudgetPool {
   // A name holds a step's, which may be too long for an index.
   const key = { scope: SCOPE, namespace: rootRunId, key: hash("sha256", name) };
   return {

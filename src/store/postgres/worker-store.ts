@@ -1,4 +1,4 @@
-import type { Pool } from "../../conversation/budget.ts";
+import type { BudgetPool } from "../../conversation/budget.ts";
 import { placementFrom } from "../selector.ts";
 import { sharedReading } from "../shared-reading.ts";
 import { type Driver, type Owners, query, type SqlValue } from "../sql/driver.ts";
@@ -64,7 +64,7 @@ export class PostgresWorkerStore implements WorkerStore, Holder {
     await this.#query(DELETE_IDLE_POOLS);
   }
 
-  pool(rootRunId: string, name: string): Pool {
+  pool(rootRunId: string, name: string): BudgetPool {
     return budgetPool(this.driver, rootRunId, name);
   }
 

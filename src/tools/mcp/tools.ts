@@ -6,9 +6,8 @@ import { errorMessage, UserError } from "../../base/user-error.ts";
 import { cutOffOutcome, type Tool, type ToolRequest } from "../../conversation/tool.ts";
 import { maskJson } from "../../runtime/mask-event.ts";
 import { freeToolName, toolName } from "../definition.ts";
-import type { McpConnection } from "./connection.ts";
-import type { ListedTool } from "./listing.ts";
-import type { McpHost } from "./server.ts";
+import type { ListedTool, McpConnection } from "./connection.ts";
+import type { McpHost } from "./transports.ts";
 
 interface Offer extends Pick<Tool, "asks" | "readOnly"> {
   readonly connection: McpConnection;

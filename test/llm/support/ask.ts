@@ -8,7 +8,7 @@ import type {
   Reply,
   ToolDefinition,
 } from "../../../src/llm/model.ts";
-import { ModelError } from "../../../src/llm/model-error.ts";
+import { ModelError } from "../../../src/llm/model.ts";
 import { PROVIDER_KEY_VARIABLES } from "../../../src/llm/providers.ts";
 
 export const ANTHROPIC: ModelSettings = { provider: "anthropic", model: "claude-haiku-4-5" };

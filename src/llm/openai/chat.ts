@@ -1,0 +1,177 @@
+import type OpenAI from "openai";
+import type { JsonObject } from "../../base/json.ts";
+import { type Adapter, announce, type ModelTarget, nativeOf, type Prompt } from "../adapter.ts";
+import type { AssistantTurn, Turn } from "../history.ts";
+import { type ThinkingPart, textOf } from "../messages.ts";
+import { ModelError, type WebSearch } from "../model.ts";
+import { acceptedEffort, isThinking, samplingOf } from "../model-rules.ts";
+import { chatTool } from "../tool-formats.ts";
+import { searchFields } from "../web-search.ts";
+import { readChunks, readCompletion } from "./chat-reply.ts";
+import { IsolatedClient, through } from "./client.ts";
+
+const STREAMING = { stream: true, stream_options: { include_usage: true } };
+
+export function chatAdapter(target: ModelTarget): Adapter {
+  const client = new IsolatedClient(target.endpoint);
+  return async function* (prompt, connection, edit) {
+    const { stream } = prompt;
+    const { messages, ...fields } = edit({
+      ...chatOptions(target, prompt),
+      ...(stream && STREAMING),
+      messages: chatMessages(prompt, target),
+    });
+    const body = `${JSON.stringify(fields).slice(0, -1)},"messages":[${messages.map(serialise).join(",")}]}`;
+    const request = { body, stream, headers: { "content-type": "application/json" }, ...through(connection) };
+    // Not `completions.stream()`, which drops calls or throws on the deltas of compatible servers.
+    const reply = await client.post("/chat/completions", request);
+    return yield* stream
+      ? readChunks(reply as AsyncIterable<OpenAI.ChatCompletionChunk>, connection)
+      : announce(readCompletion(reply as OpenAI.ChatCompletion));
+  };
+}
+
+const serialised = new WeakMap<object, string>();
+
+/** The whole history is sent with every request, so each message is serialised only once. */
+function serialise(message: object): string {
+  const text = serialised.get(message) ?? JSON.stringify(message);
+  serialised.set(message, text);
+  return text;
+}
+
+type Options = Omit<OpenAI.ChatCompletionCreateParamsNonStreaming, "messages">;
+
+function chatOptions(target: ModelTarget, { tools, output, mustCall }: Prompt): Options {
+  const { settings, rules } = target;
+  const { temperature, topP } = samplingOf(settings, rules);
+  const offered = [
+    ...tools.map(chatTool),
+    ...(settings.webSearch ? [openRouterSearch(settings.webSearch)] : []),
+  ];
+  return {
+    model: settings.model,
+    temperature,
+    top_p: topP,
+    [rules.max_completion_tokens ? "max_completion_tokens" : "max_tokens"]: settings.maxTokens,
+    ...(offered.length > 0 && { tools: offered }),
+    ...(tools.length > 0 && { tool_choice: toolChoice(target, mustCall) }),
+    ...(output && {
+      response_format: {
+        type: "json_schema",
+        json_schema: { name: "answer", schema: output.schema, strict: output.strict },
+      },
+    }),
+    ...(rules.cache && { cache_control: { type: "ephemeral" } }),
+    ...reasoningOptions(target, tools.length > 0),
+  };
+}
+
+function toolChoice({ settings, rules }: ModelTarget, mustCall: boolean): "auto" | "required" | undefined {
+  if (mustCall && rules.forced_call) return "required";
+  // It is the default, but llama-cpp-python drops the tools unless it is sent.
+  return rules.self_hosted || settings.toolChoice ? "auto" : undefined;
+}
+
+function openRouterSearch(search: WebSearch): OpenAI.ChatCompletionTool {
+  const { blocked_domains: excluded_domains, ...fields } = searchFields(search);
+  // Some vendors' own engines ignore a domain list without a word. Exa honours both lists.
+  const engine = excluded_domains || fields.allowed_domains ? "exa" : undefined;
+  const tool: unknown = {
+    type: "openrouter:web_search",
+    parameters: { ...fields, excluded_domains, engine },
+  };
+  return tool as OpenAI.ChatCompletionTool;
+}
+
+function reasoningOptions({ settings, endpoint, rules }: ModelTarget, hasTools: boolean): JsonObject {
+  // A model that cannot stop reasoning takes tools here only where a gateway translates, so the server is the judge.
+  if (hasTools && !rules.tools_with_reasoning && rules.thinking_off) {
+    // Some of these models reason by default, so saying nothing is refused too.
+    if (!isThinking(settings)) return { reasoning_effort: "none" };
+    throw new ModelError(
+      "invalid_request",
+      "It cannot combine tools and thinking on Chat Completions. Set llm.api to responses, or turn thinking off.",
+    );
+  }
+  const effort = acceptedEffort(settings, rules);
+  if (effort === undefined) return {};
+  const budget = settings.thinking?.budgetTokens;
+  switch (endpoint.provider) {
+    case "openrouter":
+      return { reasoning: budget === undefined ? { effort } : { max_tokens: budget } };
+    case "zai":
+      return { thinking: { type: isThinking(settings) ? "enabled" : "disabled" } };
+    default:
+      return { reasoning_effort: effort };
+  }
+}
+
+type WireMessage = OpenAI.ChatCompletionMessageParam;
+
+/** A turn is repaired for one model, and sent again with every later request. */
+const converted = new WeakMap<Turn, WireMessage[]>();
+
+function chatMessages({ system, turns }: Prompt, target: ModelTarget): WireMessage[] {
+  const messages: WireMessage[] = system ? [{ role: "system", content: system }] : [];
+  for (const turn of turns) {
+    const ofTurn = converted.get(turn) ?? messagesOf(turn, target);
+    converted.set(turn, ofTurn);
+    for (const message of ofTurn) append(messages, message);
+  }
+  return messages;
+}
+
+/** Mistral's and Gemma's chat templates refuse two messages of one role in a row, so those are joined. */
+function append(messages: WireMessage[], message: WireMessage): void {
+  const last = messages.at(-1);
+  const isSameRole = last?.role === message.role && message.role !== "tool";
+  if (isSameRole && typeof last.content === "string" && !Array.isArray(message.content)) {
+    const content = [last.content.trimEnd(), message.content].filter(Boolean).join("\n\n");
+    messages[messages.length - 1] = { ...message, content } as WireMessage;
+  } else {
+    messages.push(message);
+  }
+}
+
+function messagesOf(turn: Turn, target: ModelTarget): WireMessage[] {
+  if (turn.role === "user") return [{ role: "user", content: turn.text }];
+  return [
+    assistantMessage(turn, target),
+    ...turn.results.map(
+      ({ call, text }): WireMessage => ({ role: "tool", tool_call_id: call.id, content: text }),
+    ),
+  ];
+}
+
+function assistantMessage(turn: AssistantTurn, { settings, endpoint }: ModelTarget): WireMessage {
+  const text = textOf(turn);
+  const thinking = turn.parts.find(
+    (part): part is ThinkingPart => part.type === "thinking" && part.native !== undefined,
+  );
+  const calls = turn.results.map(({ call }) => ({
+    ...nativeOf(call),
+    id: call.id,
+    type: "function" as const,
+    function: { name: call.name, arguments: call.arguments },
+  }));
+  // DeepSeek wants the field on every tool turn, even one that another model wrote.
+  const needsReasoning =
+    calls.length > 0 && /deepseek/i.test(settings.model) && endpoint.provider !== "openrouter";
+  return {
+    role: "assistant",
+    // llama-cpp-python refuses null, and some hosted services refuse an empty text.
+    content: text || (endpoint.provider === "local" ? "" : null),
+    ...(calls.length > 0 && { tool_calls: calls }),
+    ...(thinking ? thinkingFields(thinking, text) : needsReasoning && { reasoning_content: "" }),
+  };
+}
+
+/** Thinking goes back in the field that it came in. */
+function thinkingFields(thinking: ThinkingPart, text: string): JsonObject {
+  const { field, ...signed } = nativeOf(thinking);
+  if (typeof field !== "string" || "reasoning_details" in signed) return signed;
+  if (field !== "content") return { ...signed, [field]: thinking.text };
+  const thought = { type: "thinking", thinking: [{ type: "text", text: thinking.text }] };
+  return { ...signed, content: text ? [thought, { type: "text", text }] : [thought] };
+}
