@@ -7,7 +7,7 @@ import { launchPosixShell } from "./process/posix-shell.ts";
 import type { Scope } from "./scope.ts";
 import { expandWords } from "./words.ts";
 
-export type { Launch };
+export type { Launch } from "./process/environment.ts";
 
 export interface Script {
   readonly text: string;

@@ -1,7 +1,7 @@
 import { parseParts } from "./syntax/parse.ts";
 import type { Part, Reference } from "./syntax/parts.ts";
 
-export type { Reference };
+export type { Reference } from "./syntax/parts.ts";
 
 /** Every reference in `text`, in order, with those nested in a fallback. Quotes are not considered. */
 export function findReferences(text: string): Reference[] {

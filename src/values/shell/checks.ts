@@ -1,7 +1,5 @@
 import { displayName } from "./generated.ts";
-
-/** What outside text must be at a place where the shell evaluates it. */
-export type Demand = "integer" | "digits" | "name" | "operand";
+import type { Demand } from "./sinks.ts";
 
 /** `refused` are patterns for the end of a value, from its first offending character. */
 const DEMANDS: Readonly<Record<Demand, { refused: readonly string[]; advice: string }>> = {

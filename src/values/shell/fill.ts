@@ -6,23 +6,9 @@ import { isSet, joinPieces, toPieces } from "../pieces.ts";
 import { wholeReference } from "../references.ts";
 import { resolve } from "../resolve.ts";
 import type { Scope } from "../scope.ts";
-import { type Name, readName } from "../syntax/name.ts";
 import type { Value } from "../value.ts";
-import { generatedName } from "./generated.ts";
+import { dottedName, generatedName } from "./generated.ts";
 import type { Place, Unit } from "./places.ts";
-
-/** A DAG reference that the shell cannot read by itself. */
-export interface Dotted extends Name {
-  readonly end: number;
-  /** The generated variable that carries its value. */
-  readonly variable: string;
-}
-
-export function dottedName(node: ParameterExpansionPart, source: string): Dotted | undefined {
-  const name = readName(source, node.parameterPos);
-  if (!name?.path.length || node.prefix === "!") return undefined;
-  return { ...name, variable: generatedName(source.slice(node.parameterPos, name.end)) };
-}
 
 /** Turns the references that a shell would not expand into variables, which it collects. */
 export class ReferenceFiller {

@@ -1,9 +1,8 @@
 import type { SyntaxNode } from "unbash";
 import { matchAt } from "../../base/match-at.ts";
-import type { Demand } from "./checks.ts";
-import { dottedName } from "./fill.ts";
+import { dottedName } from "./generated.ts";
 import { childrenOf } from "./parser.ts";
-import type { Evaluated } from "./sinks.ts";
+import type { Demand, Evaluated } from "./sinks.ts";
 import { filledInto, sourcesOf } from "./sources.ts";
 
 /** One value that reaches evaluated text. */

@@ -1,11 +1,13 @@
 import type { CommandArgument, SyntaxNode, Word } from "unbash";
 import type { ShellFamily } from "../process/interpreter.ts";
 import { DECLARING, type Invocation, invocationOf, literalOf, READING, variableOf } from "./builtins.ts";
-import type { Demand } from "./checks.ts";
 import type { Flows } from "./flows.ts";
 import { childrenOf } from "./parser.ts";
 import type { Unit } from "./places.ts";
 import { ARGUMENTS, INPUT, sourcesOf } from "./sources.ts";
+
+/** What outside text must be at a place where the shell evaluates it. */
+export type Demand = "integer" | "digits" | "name" | "operand";
 
 /** Text that the shell evaluates after expanding it: all of `node`, or its part from `start` to `end`. */
 export interface Evaluated {

@@ -1,7 +1,6 @@
 import type { SyntaxNode } from "unbash";
 import { findEmbedded } from "../embedded.ts";
-import { dottedName } from "./fill.ts";
-import { generatedName } from "./generated.ts";
+import { dottedName, generatedName } from "./generated.ts";
 import { childrenOf } from "./parser.ts";
 
 /** Stands for what commands print, files hold and patterns match: any of it may repeat an outside value. */

@@ -1,7 +1,7 @@
 import type { Command, CommandArgument, ParameterExpansionPart, Redirection, SyntaxNode } from "unbash";
 import { findEmbedded, isBracedName } from "../../../values/embedded.ts";
 import { DECLARING, invocationOf, literalOf, READING, variableOf } from "../../../values/shell/builtins.ts";
-import { dottedName } from "../../../values/shell/fill.ts";
+import { dottedName } from "../../../values/shell/generated.ts";
 import { childrenOf } from "../../../values/shell/parser.ts";
 import { readUnit, type Unit } from "../../../values/shell/places.ts";
 import { Carrier, merged, Positions } from "./carrier.ts";
