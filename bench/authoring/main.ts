@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline/promises";
 import { Command, Option } from "commander";
-import { stripControls } from "../../src/base/terminal-text.ts";
+import { stripControls } from "../../src/base/display-text.ts";
 import { faultOf, type Request } from "./request.ts";
 import { REQUESTS } from "./requests/index.ts";
 import { Scratch } from "./scratch.ts";

@@ -1,7 +1,6 @@
 import { coerceToSchema } from "../base/coerce.ts";
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../base/json.ts";
-import { schemaProblems } from "../base/json-schema.ts";
-import { propertiesOf } from "../base/subschemas.ts";
+import { propertiesOf, schemaProblems } from "../base/json-schema.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
 import { type Schema, text } from "../dag/fields/define.ts";
 import type { Execution, OutputSink, StepContext } from "../runtime/executor.ts";

@@ -1,4 +1,4 @@
-import { interruption } from "../base/interruption.ts";
+import { interruption } from "../base/async.ts";
 
 const followers = new WeakMap<AbortSignal, AbortSignal>();
 

@@ -1,4 +1,4 @@
-import { interruption } from "../base/interruption.ts";
+import { interruption } from "../base/async.ts";
 import { DagwrightError, rethrow } from "./error.ts";
 import { followerOf } from "./follower.ts";
 

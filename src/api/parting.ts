@@ -1,4 +1,4 @@
-import { interruption } from "../base/interruption.ts";
+import { interruption } from "../base/async.ts";
 import type { RunState } from "../store/run-state.ts";
 import { StoreError } from "../store/store.ts";
 

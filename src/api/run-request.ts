@@ -10,7 +10,7 @@ import type { LoadedDag } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
 import { checkRunId } from "../runtime/new-run.ts";
 import type { GivenParams } from "../runtime/setup/params.ts";
-import { authored, outside } from "../values/value.ts";
+import { authored, outside } from "../values/scope.ts";
 import { checkOptions, type Kinds } from "./check-options.ts";
 import type { Placer } from "./placement.ts";
 import type { RunOptions, RunRecord } from "./types.ts";

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { pause } from "../base/interruption.ts";
+import { pause } from "../base/async.ts";
 import { UserError } from "../base/user-error.ts";
 
 /** A function cannot be killed. One that goes on for `graceMs` after `signal` is left behind, so that its run can end. */

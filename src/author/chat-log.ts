@@ -1,6 +1,6 @@
 import { extname } from "node:path";
+import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type Json, jsonToText } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import type { ConversationEvent } from "../conversation/events.ts";
 import { Thread } from "../conversation/thread.ts";
 import type { Dag } from "../dag/dag.ts";

@@ -1,6 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
-import { stripControls } from "../base/terminal-text.ts";
+import { stripControls } from "../base/display-text.ts";
 import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 import type { CallItem, ChatItem, ChatView } from "./session.ts";
 import { expandHome, shortPath } from "./short-path.ts";

@@ -1,6 +1,6 @@
 import { appendFile, mkdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { keepEnds } from "../base/excerpt.ts";
+import { keepEnds } from "../base/display-text.ts";
 import { readText } from "./text-file.ts";
 
 const SHOWN_BYTES = 8 * 1024;

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import { isFolder } from "../dag-library/dag-files.ts";

@@ -1,8 +1,8 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { parse } from "yaml";
+import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type JsonObject } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import { installSkills } from "./install-skills.ts";
 import { readText } from "./text-file.ts";
 import type { Workspace } from "./workspace.ts";

@@ -1,6 +1,5 @@
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "./json.ts";
-import { joinJson, splitJson } from "./json-path.ts";
-import { listAt, memberSchema, propertiesOf, referredTo } from "./subschemas.ts";
+import { isJsonObject, type Json, type JsonObject, joinJson, splitJson, tryParseJson } from "./json.ts";
+import { listAt, memberSchema, propertiesOf, referredTo } from "./json-schema.ts";
 
 /**
  * Reads `"3"` as 3 or 3 as `"3"` where the schema allows only the other. Anything else is left to validation.

@@ -1,4 +1,4 @@
-import { stripControls } from "./terminal-text.ts";
+import { stripControls } from "./display-text.ts";
 
 export type CsvValue = string | number | boolean | null | undefined;
 

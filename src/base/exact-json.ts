@@ -12,8 +12,8 @@ export class Numeral {
 }
 
 /** JSON data whose numbers keep their digits and whose keys keep their order. */
-export type ExactJson = string | boolean | null | Numeral | ExactJson[] | DatumMap;
-export type DatumMap = Map<string, ExactJson>;
+export type ExactJson = string | boolean | null | Numeral | ExactJson[] | ExactJsonMap;
+export type ExactJsonMap = Map<string, ExactJson>;
 
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
 const TOKEN = /[\s,:]*([[\]{}"]|[^\s,\]}]+)/y;
@@ -27,7 +27,7 @@ export function isJsonNumber(text: string): boolean {
 }
 
 /** `name` is how an error refers to the text. */
-export function parseDatum(text: string, name: string): ExactJson {
+export function parseExactJson(text: string, name: string): ExactJson {
   if (tryParseJson(text) === undefined)
     throw new UserError(`${name} is not valid JSON: ${jsonFault(text)}. Check what it holds.`);
   let at = 0;
@@ -48,7 +48,7 @@ export function parseDatum(text: string, name: string): ExactJson {
       return items;
     }
     if (token === "{") {
-      const members: DatumMap = new Map();
+      const members: ExactJsonMap = new Map();
       while (next() !== "}") members.set(string(), value(next()));
       return members;
     }
@@ -70,18 +70,18 @@ function jsonFault(text: string): string {
 export interface JsonStyle {
   readonly pretty?: boolean;
   /** A map's members in the order to print them. */
-  readonly members?: (map: DatumMap) => [string, ExactJson][];
+  readonly members?: (map: ExactJsonMap) => [string, ExactJson][];
 }
 
-export function datumToJson(datum: ExactJson, style: JsonStyle = {}, margin = "\n"): string {
+export function stringifyExactJson(datum: ExactJson, style: JsonStyle = {}, margin = "\n"): string {
   if (datum instanceof Numeral) return datum.text;
   if (typeof datum !== "object" || datum === null) return JSON.stringify(datum);
   const inner = `${margin}  `;
   const colon = style.pretty ? ": " : ":";
   const items = Array.isArray(datum)
-    ? datum.map((item) => datumToJson(item, style, inner))
+    ? datum.map((item) => stringifyExactJson(item, style, inner))
     : (style.members?.(datum) ?? [...datum]).map(
-        ([key, item]) => JSON.stringify(key) + colon + datumToJson(item, style, inner),
+        ([key, item]) => JSON.stringify(key) + colon + stringifyExactJson(item, style, inner),
       );
   const body = style.pretty && items.length > 0 ? inner + items.join(`,${inner}`) + margin : items.join(",");
   return Array.isArray(datum) ? `[${body}]` : `{${body}}`;

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { durationMs } from "../base/duration.ts";
 import { type GivenParams, isJsonParams, paramsFromText } from "../runtime/setup/params.ts";
-import { authored } from "../values/value.ts";
+import { authored } from "../values/scope.ts";
 
 export { parseList } from "../history/filters.ts";
 

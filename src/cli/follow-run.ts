@@ -2,7 +2,7 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import { StringDecoder } from "node:string_decoder";
 import type { Command } from "commander";
-import { stripControls } from "../base/terminal-text.ts";
+import { stripControls } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Decision, OpenQuestion } from "../conversation/events.ts";
 import type { Engine, Finished } from "../engine/engine.ts";

@@ -1,5 +1,5 @@
+import { oneLine } from "../base/display-text.ts";
 import type { Json } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import type { Settings } from "../config/settings.ts";
 import { dagFilesIn, nameIn } from "../dag-library/dag-files.ts";
 import { nextFiring } from "../dispatch/schedule/slots.ts";

@@ -1,4 +1,4 @@
-import { stripControls } from "../base/terminal-text.ts";
+import { stripControls } from "../base/display-text.ts";
 import { Style } from "../tui/style.ts";
 
 export const stdoutStyle: Style = new Style(process.stdout);

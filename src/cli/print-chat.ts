@@ -1,5 +1,5 @@
 import type { ChatItem, Chats } from "../author/session.ts";
-import { oneLine, stripControls } from "../base/terminal-text.ts";
+import { oneLine, stripControls } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
 import { withStopSignals } from "./follow-run.ts";
 import { note, print, printJson } from "./output.ts";

@@ -1,8 +1,8 @@
 import { pipeline } from "node:stream/promises";
 import { StringDecoder } from "node:string_decoder";
 import { setTimeout as sleep } from "node:timers/promises";
+import { oneLine, stripControls } from "../base/display-text.ts";
 import { didYouMean } from "../base/nearest.ts";
-import { oneLine, stripControls } from "../base/terminal-text.ts";
 import { errorCode, UserError } from "../base/user-error.ts";
 import type { History } from "../history/history.ts";
 import { hasEnded, type LogChoice, LogFeed, type LogPiece, type LogSource } from "../history/log-feed.ts";

@@ -1,7 +1,7 @@
 import wrapAnsi from "wrap-ansi";
 import { ModelPicker } from "../author/model-picker.ts";
+import { stripControls } from "../base/display-text.ts";
 import type { JsonObject } from "../base/json.ts";
-import { stripControls } from "../base/terminal-text.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import { type Check, diagnose } from "../llm/doctor.ts";

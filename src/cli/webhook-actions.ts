@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
 import type { IssuedWebhook, WebhookRecord, Webhooks } from "../engine/webhooks/webhooks.ts";
 import type { SecretSource } from "../runtime/setup/secret-keeper.ts";

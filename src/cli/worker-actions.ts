@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import { formatInZone } from "../dispatch/schedule/zone.ts";
 import type { WorkerOptions } from "../engine/workers/worker.ts";
 import { renderWorkers } from "../tui/worker-view.ts";

@@ -1,10 +1,16 @@
 import { coerceJson } from "../base/coerce.ts";
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/json.ts";
-import { jsonMembers } from "../base/json-members.ts";
-import { type JsonMember, joinJson, splitJson } from "../base/json-path.ts";
-import { checkableSchema, schemaProblems } from "../base/json-schema.ts";
+import {
+  isJsonObject,
+  type Json,
+  type JsonMember,
+  type JsonObject,
+  joinJson,
+  jsonMembers,
+  splitJson,
+  tryParseJson,
+} from "../base/json.ts";
+import { checkableSchema, propertiesOf, schemaProblems } from "../base/json-schema.ts";
 import { didYouMean } from "../base/nearest.ts";
-import { propertiesOf } from "../base/subschemas.ts";
 import { UserError } from "../base/user-error.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import type { ToolRequest } from "./tool.ts";

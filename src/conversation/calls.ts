@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import { keepEnds } from "../base/excerpt.ts";
+import { mapLimited } from "../base/async.ts";
+import { keepEnds } from "../base/display-text.ts";
 import { isJsonObject, tryParseJson } from "../base/json.ts";
-import { mapLimited } from "../base/map-limited.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { checkArguments, quoteLongIntegers } from "./arguments.ts";
 import { type CallDeps, record } from "./conversation.ts";

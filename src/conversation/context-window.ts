@@ -1,5 +1,4 @@
-import { keepEnds } from "../base/excerpt.ts";
-import { oneLine } from "../base/terminal-text.ts";
+import { keepEnds, oneLine } from "../base/display-text.ts";
 import { type Message, textOf } from "../llm/messages.ts";
 import type { ModelRequest } from "../llm/model.ts";
 import { CHARACTERS_PER_TOKEN } from "../llm/usage.ts";

@@ -9,7 +9,7 @@ import { checkParams, declaredParams } from "../runtime/setup/param-schema.ts";
 import { bindParams, type GivenParams } from "../runtime/setup/params.ts";
 import { EXECUTORS } from "../steps/executors.ts";
 import { shownData } from "../steps/inline-data.ts";
-import { authored } from "../values/value.ts";
+import { authored } from "../values/scope.ts";
 
 export interface Plan {
   readonly dag: string;

@@ -1,5 +1,4 @@
-import { tryParseJson } from "../base/json.ts";
-import { type JsonMember, splitJson } from "../base/json-path.ts";
+import { type JsonMember, splitJson, tryParseJson } from "../base/json.ts";
 
 export interface ParamWord {
   readonly name?: string;

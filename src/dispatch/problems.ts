@@ -1,4 +1,4 @@
-import { pause } from "../base/interruption.ts";
+import { pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 
 /** A trouble that lasts is met on every round, and is told once a minute. */

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { pause } from "../base/interruption.ts";
+import { pause } from "../base/async.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import { isFile } from "../dag-library/dag-files.ts";

@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/json.ts";
-import { leadingJson } from "../base/json-path.ts";
+import { isJsonObject, type Json, type JsonObject, leadingJson, tryParseJson } from "../base/json.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { RepairedHistory } from "./history.ts";
 import type { AssistantPart, ToolCallPart } from "./messages.ts";

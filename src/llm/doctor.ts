@@ -1,5 +1,5 @@
+import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type JsonObject, tryParseJson } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import { UserError } from "../base/user-error.ts";
 import { callsOf, type Message, textOf } from "./messages.ts";
 import type { Model, ModelRequest, Reply, ToolDefinition } from "./model.ts";

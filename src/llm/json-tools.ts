@@ -1,5 +1,11 @@
-import { isJsonObject, type JsonObject, jsonToText, tryParseJson } from "../base/json.ts";
-import { leadingJson, memberOf } from "../base/json-path.ts";
+import {
+  isJsonObject,
+  type JsonObject,
+  jsonMember,
+  jsonToText,
+  leadingJson,
+  tryParseJson,
+} from "../base/json.ts";
 import { type Prompt, type RawReply, toolCall } from "./adapter.ts";
 import type { AssistantTurn, Turn } from "./history.ts";
 import { type AssistantPart, textOf } from "./messages.ts";
@@ -93,7 +99,7 @@ function callParts(json: string, tools: readonly ToolDefinition[]): AssistantPar
   // A call to a tool that does not exist, or without its arguments, is still a call, and is told so.
   const value = tryParseJson(json);
   const isCall = isJsonObject(value) && typeof value.tool === "string" && value.tool !== "" && !value.answer;
-  return isCall ? [toolCall(undefined, String(value.tool), memberOf(json, "arguments"))] : undefined;
+  return isCall ? [toolCall(undefined, String(value.tool), jsonMember(json, "arguments"))] : undefined;
 }
 
 function answerParts(json: string, isStructured: boolean): AssistantPart[] | undefined {
@@ -101,7 +107,7 @@ function answerParts(json: string, isStructured: boolean): AssistantPart[] | und
   if (!isJsonObject(value) || value.answer === undefined) return undefined;
   // With other keys it is the model's own JSON, and all of it is the answer.
   if (Object.keys(value).some((key) => !ENVELOPE_KEY.test(key))) return undefined;
-  const text = isStructured || typeof value.answer !== "string" ? memberOf(json, "answer") : value.answer;
+  const text = isStructured || typeof value.answer !== "string" ? jsonMember(json, "answer") : value.answer;
   return text ? [{ type: "text", text }] : [];
 }
 

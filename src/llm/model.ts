@@ -1,6 +1,6 @@
 import type { JsonObject } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
-import type { Proxies } from "../values/http/proxies.ts";
+import type { Proxies } from "../values/proxies.ts";
 import type { AssistantMessage, Message } from "./messages.ts";
 import type { ServerMemory } from "./server-memory.ts";
 import type { Usage } from "./usage.ts";

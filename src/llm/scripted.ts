@@ -1,8 +1,15 @@
 import { resolve } from "node:path";
 import { parse } from "yaml";
 import { readTextFile } from "../base/decode-text.ts";
-import { isJsonObject, type Json, type JsonObject, jsonToText, tryParseJson } from "../base/json.ts";
-import { selectJson, splitJson } from "../base/json-path.ts";
+import {
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  jsonToText,
+  selectJson,
+  splitJson,
+  tryParseJson,
+} from "../base/json.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 import { announce, toolCall } from "./adapter.ts";

@@ -1,6 +1,5 @@
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/json.ts";
-import { memberOf } from "../base/json-path.ts";
-import { COMBINERS, everySchema, hasType, mapSchemas, propertiesOf } from "../base/subschemas.ts";
+import { isJsonObject, type Json, type JsonObject, jsonMember, tryParseJson } from "../base/json.ts";
+import { COMBINERS, everySchema, hasType, mapSchemas, propertiesOf } from "../base/json-schema.ts";
 import type { ModelTarget, OutputMode, Prompt } from "./adapter.ts";
 import type { AssistantPart } from "./messages.ts";
 import { withItems } from "./tool-formats.ts";
@@ -169,7 +168,7 @@ export function unwrapPart(part: AssistantPart): AssistantPart {
   if (part.type !== "text") return part;
   const parsed = tryParseJson(part.text);
   if (!isJsonObject(parsed) || Object.keys(parsed).length !== 1) return part;
-  return { ...part, text: memberOf(part.text.trim(), MEMBER) ?? part.text };
+  return { ...part, text: jsonMember(part.text.trim(), MEMBER) ?? part.text };
 }
 
 /** The JSON in an answer. Models often put it in a code fence, after a remark, although told not to. */

@@ -1,6 +1,5 @@
 import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
-import { repairSchema } from "../base/repair-schema.ts";
-import { hasType, listAt, mapSchemas, propertiesOf, referredTo } from "../base/subschemas.ts";
+import { hasType, listAt, mapSchemas, propertiesOf, referredTo, repairSchema } from "../base/json-schema.ts";
 import type { ToolDefinition } from "./model.ts";
 
 /** A tool's definition as each API takes it. The adapters send these, and `dagwright tools` prints them. */

@@ -1,5 +1,5 @@
+import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import type { Prompt } from "./adapter.ts";
 import { withAlternatingRoles } from "./history.ts";
 import { withCallsAsText } from "./json-tools.ts";

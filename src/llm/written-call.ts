@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { isJsonObject, type JsonObject, tryParseJson } from "../base/json.ts";
-import { leadingJson, splitJson } from "../base/json-path.ts";
-import { propertiesOf } from "../base/subschemas.ts";
+import { isJsonObject, type JsonObject, leadingJson, splitJson, tryParseJson } from "../base/json.ts";
+import { propertiesOf } from "../base/json-schema.ts";
 import type { ToolDefinition } from "./model.ts";
 
 /** A tool call that a model wrote into its text. */

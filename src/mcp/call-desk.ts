@@ -10,7 +10,7 @@ import {
   type Server,
   type ServerContext,
 } from "@modelcontextprotocol/server";
-import { interruption, LONGEST_TIMER_MS } from "../base/interruption.ts";
+import { interruption, LONGEST_TIMER_MS } from "../base/async.ts";
 import { UserError } from "../base/user-error.ts";
 import type { OpenQuestion } from "../conversation/events.ts";
 import type { Asked } from "../engine/control/asked.ts";

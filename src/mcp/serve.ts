@@ -1,6 +1,6 @@
 import { statSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { interruption, pause } from "../base/interruption.ts";
+import { interruption, pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 import { dagFilesIn, isFile } from "../dag-library/dag-files.ts";
 import { type HttpSetting, openHttp } from "./http.ts";

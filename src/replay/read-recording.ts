@@ -1,8 +1,8 @@
 import { isAbsolute } from "node:path";
 import { readTextFile } from "../base/decode-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type JsonObject, tryParseJson } from "../base/json.ts";
 import { schemaProblems } from "../base/json-schema.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
 import {
   callsIn,

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { interruption, LONGEST_TIMER_MS, pause } from "../base/interruption.ts";
+import { interruption, LONGEST_TIMER_MS, pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { Finished } from "../engine/engine.ts";
 import type { LiveEvent } from "../runtime/host.ts";

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { keepEnds } from "../base/excerpt.ts";
+import { keepEnds } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
 import { callsOf, textOf } from "../llm/messages.ts";
 import type { Entry } from "../store/events.ts";

@@ -1,4 +1,4 @@
-import { pause } from "../base/interruption.ts";
+import { pause } from "../base/async.ts";
 import { NotFoundError } from "../base/user-error.ts";
 import { FollowedRun, type Observer } from "../history/followed-run.ts";
 import type { History } from "../history/history.ts";

@@ -1,4 +1,4 @@
-import { pause } from "../base/interruption.ts";
+import { pause } from "../base/async.ts";
 import { FollowedRun, unlessGone } from "../history/followed-run.ts";
 import type { History } from "../history/history.ts";
 import { type RunRecord, runRecord } from "../store/records.ts";

@@ -1,4 +1,4 @@
-import { pause } from "../base/interruption.ts";
+import { pause } from "../base/async.ts";
 import { type Asked, askedIn } from "../engine/control/asked.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { QueueWait } from "../engine/scheduling/queues.ts";

@@ -1,10 +1,10 @@
-import { jsonMembers } from "../base/json-members.ts";
+import { jsonMembers } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import { planRun } from "../dag-library/dry-run.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import type { GivenParams } from "../runtime/setup/params.ts";
-import { outside } from "../values/value.ts";
+import { outside } from "../values/scope.ts";
 import { servedDagFile } from "./dag-folder.ts";
 import { isLocked } from "./dag-review.ts";
 import type { StartRequest } from "./rest.ts";

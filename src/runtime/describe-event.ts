@@ -1,5 +1,5 @@
+import { oneLine } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import type { Entry } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 

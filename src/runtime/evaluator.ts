@@ -1,11 +1,10 @@
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Condition } from "../dag/step.ts";
 import { expandWithCommands } from "../values/expand.ts";
 import { type Launch, launchScript } from "../values/launch.ts";
-import { type Scope, withVariables } from "../values/scope.ts";
+import { authored, type Scope, type Value, withVariables } from "../values/scope.ts";
 import type { Secrets } from "../values/secrets.ts";
-import { authored, type Value } from "../values/value.ts";
 import type { Journal } from "./journal.ts";
 import { linePattern } from "./patterns.ts";
 import { Capture } from "./process/capture.ts";

@@ -1,4 +1,4 @@
-import { interruption, pause } from "../base/interruption.ts";
+import { interruption, pause } from "../base/async.ts";
 import { controllerOf } from "../dag/controller.ts";
 import type { Step } from "../dag/step.ts";
 import type { StepResult } from "../store/events.ts";

@@ -1,4 +1,4 @@
-import { type Interruption, interruption } from "../base/interruption.ts";
+import { type Interruption, interruption } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 import { LOST_RUN_ERROR, type RunStatus } from "../store/events.ts";
 import { StoreError } from "../store/store.ts";

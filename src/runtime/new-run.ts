@@ -6,7 +6,7 @@ import type { RunStarted, WebhookRequest } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Placement } from "../store/selector.ts";
 import type { StateCondition } from "../store/state.ts";
-import type { Value } from "../values/value.ts";
+import type { Value } from "../values/scope.ts";
 import { saveSource } from "./dag-source.ts";
 import type { LoadedDag } from "./host.ts";
 import { Journal, type JournalSetting } from "./journal.ts";

@@ -1,4 +1,4 @@
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Trigger } from "../store/events.ts";

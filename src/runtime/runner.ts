@@ -1,4 +1,4 @@
-import { type Interruption, interruption } from "../base/interruption.ts";
+import { type Interruption, interruption } from "../base/async.ts";
 import { UserError } from "../base/user-error.ts";
 import type { ConversationSink } from "../conversation/events.ts";
 import type { RunClaimed, RunEvent, RunQueued, RunResumed } from "../store/events.ts";

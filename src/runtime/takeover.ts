@@ -4,7 +4,7 @@ import type { Step } from "../dag/step.ts";
 import { type Entry, LOST_STEP_ERROR, type RunEvent } from "../store/events.ts";
 import { RunState, type StepState } from "../store/run-state.ts";
 import { expand } from "../values/expand.ts";
-import { authored } from "../values/value.ts";
+import { authored } from "../values/scope.ts";
 import { handlerSteps } from "./handler-steps.ts";
 import { scopeBeforeSetUp } from "./remote/placement.ts";
 import { StepScopes } from "./step/scopes.ts";

@@ -1,6 +1,6 @@
 import type { HttpBindings } from "@hono/node-server";
 import { type Context, Hono } from "hono";
-import { interruption } from "../base/interruption.ts";
+import { interruption } from "../base/async.ts";
 import { NotFoundError } from "../base/user-error.ts";
 import type { Gate } from "../http-server/gate.ts";
 import { bearerToken } from "../values/header.ts";

@@ -1,6 +1,6 @@
 import { createServer } from "node:http";
 import { getRequestListener } from "@hono/node-server";
-import { interruption, pause } from "../base/interruption.ts";
+import { interruption, pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Engine } from "../engine/engine.ts";

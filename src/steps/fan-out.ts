@@ -1,11 +1,9 @@
-import { type Json, jsonToText, tryParseJson } from "../base/json.ts";
-import { jsonItems } from "../base/json-members.ts";
-import { mapLimited } from "../base/map-limited.ts";
+import { mapLimited } from "../base/async.ts";
+import { type Json, jsonItems, jsonToText, tryParseJson } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { ChildRun, Execution } from "../runtime/executor.ts";
 import { expand, expandJson } from "../values/expand.ts";
-import type { Scope } from "../values/scope.ts";
-import type { Value } from "../values/value.ts";
+import type { Scope, Value } from "../values/scope.ts";
 
 const MAX_ITEMS = 1000;
 const LONGEST_CAUSE = 600;

@@ -2,8 +2,7 @@ import { type ExactJson, isJsonNumber, Numeral } from "../base/exact-json.ts";
 import type { Json } from "../base/json.ts";
 import type { StepSite } from "../dag/step-type.ts";
 import { mapScalars } from "../dag/tree/node.ts";
-import { expand } from "../values/expand.ts";
-import { refuseNul } from "../values/nul.ts";
+import { expand, refuseNul } from "../values/expand.ts";
 import type { Scope } from "../values/scope.ts";
 
 /** Options are plain JSON, so a number that JSON would respell travels as its digits after this. */

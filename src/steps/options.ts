@@ -3,7 +3,7 @@ import { isJsonObject, type Json, type JsonObject, jsonToText } from "../base/js
 import { UserError } from "../base/user-error.ts";
 import type { StepContext } from "../runtime/executor.ts";
 import { type ExpandOptions, expand, expandJson, expandPath } from "../values/expand.ts";
-import type { Value } from "../values/value.ts";
+import type { Value } from "../values/scope.ts";
 
 type Place = Pick<StepContext, "scope" | "workingDir"> &
   Partial<Pick<StepContext, "allowedHostVariable">> &

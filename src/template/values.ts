@@ -1,4 +1,4 @@
-import { type DatumMap, datumToJson, type ExactJson, Numeral } from "../base/exact-json.ts";
+import { type ExactJson, type ExactJsonMap, Numeral, stringifyExactJson } from "../base/exact-json.ts";
 import { UserError } from "../base/user-error.ts";
 import { quantityOf } from "./numbers.ts";
 
@@ -9,7 +9,7 @@ export function isTrue(value: ExactJson): boolean {
 }
 
 /** Go visits and prints a map in the order of its keys. */
-export function sortedMembers(map: DatumMap): [string, ExactJson][] {
+export function sortedMembers(map: ExactJsonMap): [string, ExactJson][] {
   return [...map].sort(([a], [b]) => compareText(a, b));
 }
 
@@ -30,7 +30,7 @@ function scalarText(value: ExactJson): string {
 }
 
 export function jsonOf(value: ExactJson, pretty = false): string {
-  return datumToJson(value, { pretty, members: sortedMembers });
+  return stringifyExactJson(value, { pretty, members: sortedMembers });
 }
 
 /** For messages. It shows no content, since a secret that is cut short would not be masked. */
@@ -66,7 +66,7 @@ function compareNumbers(a: ExactJson, b: ExactJson): number | undefined {
   return left < right ? -1 : Number(left > right);
 }
 
-export function isCollection(value: ExactJson): value is ExactJson[] | DatumMap {
+export function isCollection(value: ExactJson): value is ExactJson[] | ExactJsonMap {
   return Array.isArray(value) || value instanceof Map;
 }
 

@@ -9,7 +9,7 @@ import { declaredParams } from "../runtime/setup/param-schema.ts";
 import { LOST_RUN_ERROR } from "../store/events.ts";
 import type { RunRecord, StepRecord } from "../store/records.ts";
 import { StoreError } from "../store/store.ts";
-import { outside } from "../values/value.ts";
+import { outside } from "../values/scope.ts";
 import { toolDefinition } from "./definition.ts";
 
 /**

@@ -1,4 +1,4 @@
-import { pause } from "../base/interruption.ts";
+import { pause } from "../base/async.ts";
 import { cutOffOutcome, type Tool, type ToolOutcome } from "../conversation/tool.ts";
 import type { Answer } from "../engine/control/answers.ts";
 import { type Asked, askedIn } from "../engine/control/asked.ts";

@@ -13,8 +13,8 @@ import { fileFolder } from "../runtime/travel/definitions.ts";
 import { Options } from "../steps/options.ts";
 import type { RunState } from "../store/run-state.ts";
 import { expand, expandPath } from "../values/expand.ts";
+import type { Value } from "../values/scope.ts";
 import { EMPTY_SCOPE, withVariables } from "../values/scope.ts";
-import type { Value } from "../values/value.ts";
 
 /**
  * The `otel` block over the run's names. The runtime's own scope will not do: a run whose set-up fails has none,

@@ -1,5 +1,5 @@
 import { Worker } from "node:worker_threads";
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { Host } from "../runtime/host.ts";
 import type { Collector, Delivery, Span } from "./span.ts";

@@ -1,5 +1,5 @@
+import { stripControls } from "../base/display-text.ts";
 import { costText } from "../base/number-text.ts";
-import { stripControls } from "../base/terminal-text.ts";
 import type { Usage } from "../llm/usage.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
 

@@ -1,5 +1,5 @@
 import { createLogUpdate } from "log-update";
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import type { RunFiles } from "../history/run-files.ts";
 import type { LiveEvent, RunListener } from "../runtime/host.ts";
 import { readTail } from "../runtime/log-tail.ts";

@@ -1,5 +1,5 @@
+import { oneLine } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import type { Plan, PlannedStep } from "../dag-library/dry-run.ts";
 import { indent, safeLines } from "./format.ts";
 import type { Style } from "./style.ts";

@@ -1,5 +1,5 @@
+import { stripControls } from "../base/display-text.ts";
 import { isJsonObject } from "../base/json.ts";
-import { stripControls } from "../base/terminal-text.ts";
 import type { OpenQuestion } from "../conversation/events.ts";
 import type { Question } from "../store/events.ts";
 import { singleQuoted } from "../values/words.ts";

@@ -1,4 +1,4 @@
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import type { QueueRecord } from "../engine/scheduling/queues.ts";
 import type { RunState } from "../store/run-state.ts";
 import { formatTime } from "./format.ts";

@@ -1,4 +1,4 @@
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import type { QueueWait } from "../engine/scheduling/queues.ts";
 import { formatTime } from "./format.ts";
 

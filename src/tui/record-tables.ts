@@ -1,6 +1,6 @@
+import { oneLine } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
 import { percent } from "../base/number-text.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
 import type { ToolStats } from "../store/call-stats.ts";
 import type { CallRecord, RunRecord } from "../store/records.ts";

@@ -1,5 +1,5 @@
 import { structuredPatch } from "diff";
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import type { ToolOutcome } from "../conversation/tool.ts";
 import { outputsIn } from "../replay/outputs.ts";
 import type { CallReport, ConversationReport, ReplayReport, Verdict } from "../replay/report.ts";

@@ -1,5 +1,5 @@
+import { oneLine } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import type { Asked } from "../engine/control/asked.ts";
 import type { RunTree } from "../history/history.ts";
 import { formatDuration } from "../runtime/describe-event.ts";

@@ -1,5 +1,5 @@
+import { oneLine } from "../base/display-text.ts";
 import { isJsonObject } from "../base/json.ts";
-import { oneLine } from "../base/terminal-text.ts";
 import type { AssistantPart } from "../llm/messages.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import type { Transcript, TranscriptMessage } from "../store/transcript.ts";

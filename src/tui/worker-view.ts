@@ -1,4 +1,4 @@
-import { oneLine } from "../base/terminal-text.ts";
+import { oneLine } from "../base/display-text.ts";
 import { labelText } from "../store/selector.ts";
 import type { WorkerRecord } from "../store/workers.ts";
 import { formatTime } from "./format.ts";

@@ -2,11 +2,9 @@ import { randomBytes } from "node:crypto";
 import type { ExactJson } from "../base/exact-json.ts";
 import { tryParseJson } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
-import { refuseNul } from "./nul.ts";
-import { joinPieces, type Piece, toPieces } from "./pieces.ts";
-import { wholeReference } from "./references.ts";
+import { joinPieces, type Piece, refuseNul, toPieces } from "./expand.ts";
+import { parseParts, wholeReference } from "./references.ts";
 import type { Scope } from "./scope.ts";
-import { parseParts } from "./syntax/parse.ts";
 
 const MARK = /value[\da-f]{16}/g;
 

@@ -1,15 +1,10 @@
 import { UserError } from "../base/user-error.ts";
-import { refuseNul } from "./nul.ts";
-import { joinPieces, type Piece, toPieces } from "./pieces.ts";
-import { resolve } from "./resolve.ts";
-import type { Scope } from "./scope.ts";
-import { isPosition } from "./syntax/name.ts";
-import { parseParts } from "./syntax/parse.ts";
-import type { Reference } from "./syntax/parts.ts";
-import type { Value } from "./value.ts";
+import { joinPieces, type Piece, refuseNul, toPieces } from "./expand.ts";
+import { isPosition, parseParts, type Reference } from "./references.ts";
+import { resolve, type Scope, type Value } from "./scope.ts";
 
 /** A reference in text of another language, where `$` and `\` mostly mean something else. */
-export interface EmbeddedReference {
+interface EmbeddedReference {
   readonly reference: Reference;
   /** True when a backslash precedes it. */
   readonly escaped: boolean;
@@ -61,4 +56,28 @@ function howToRead({ root, path, text }: Reference): string {
   const name = isVariable ? root : "VALUE";
   const advice = `from the environment instead: os.environ["${name}"] in Python, process.env.${name} in Node.`;
   return isVariable ? `Read it ${advice}` : `Add "VALUE: ${text}" to the step's env and read it ${advice}`;
+}
+
+/** Replaces `[start, end)` of a text; an empty range inserts. */
+export interface Edit {
+  readonly start: number;
+  readonly end: number;
+  readonly text: string;
+}
+
+export function insertion(at: number, text: string): Edit {
+  return { start: at, end: at, text };
+}
+
+/** Insertions at one offset keep their order. An edit inside a replaced range is dropped with it. */
+export function applyEdits(source: string, edits: readonly Edit[]): string {
+  const replaces = (edit: Edit): number => Number(edit.end > edit.start);
+  let result = "";
+  let at = 0;
+  for (const edit of edits.toSorted((a, b) => a.start - b.start || replaces(a) - replaces(b))) {
+    if (edit.start < at) continue;
+    result += source.slice(at, edit.start) + edit.text;
+    at = edit.end;
+  }
+  return result + source.slice(at);
 }

@@ -1,14 +1,20 @@
+import { homedir } from "node:os";
+import { posix } from "node:path";
 import { isJsonObject, type Json } from "../base/json.ts";
-import { confinePath, expandHome } from "./paths.ts";
-import { compose, evaluate, joinPieces, type Piece, toPieces, unfold } from "./pieces.ts";
-import type { ExpandOptions } from "./resolve.ts";
-import type { Scope } from "./scope.ts";
-import { parseParts } from "./syntax/parse.ts";
-import type { Value } from "./value.ts";
+import { UserError } from "../base/user-error.ts";
+import {
+  type CommandPart,
+  type Fallback,
+  type Part,
+  parseParts,
+  type Reference,
+  type Slice,
+} from "./references.ts";
+import { authored, type ExpandOptions, resolve, type Scope, type TextRange, type Value } from "./scope.ts";
 
 export type { ExpandOptions };
 
-export interface CommandOptions extends ExpandOptions {
+interface CommandOptions extends ExpandOptions {
   /** Whether `$(…)` is a command too, as backticks are. */
   readonly dollarParen: boolean;
   /** Gets the command with its references unexpanded. Its result is inserted as it is. */
@@ -63,4 +69,168 @@ export async function expandWithCommands(
     pieces.push("command" in piece ? await options.run(piece.command) : piece);
   }
   return compose(pieces);
+}
+
+/** A stretch of expanded text. Destinations that treat outside text specially work piece by piece. */
+export interface Piece extends Value {
+  /** The reference that gave the text; absent for the field's own text. */
+  readonly reference?: Reference;
+}
+
+/** Expands the references among `parts`. Commands stay, except in a fallback that is not used. */
+export function evaluate(
+  parts: readonly Part[],
+  scope: Scope,
+  options?: ExpandOptions,
+): (Piece | CommandPart)[] {
+  return parts.flatMap((part): (Piece | CommandPart)[] => {
+    if (part.type === "command") return [part];
+    if (part.type === "reference") return evaluateReference(part, scope, options);
+    return [authored(part.type === "escape" ? "$" : part.text)];
+  });
+}
+
+/** `evaluate` for parts that were parsed without command syntax. */
+export function toPieces(parts: readonly Part[], scope: Scope, options?: ExpandOptions): Piece[] {
+  return evaluate(parts, scope, options).filter((piece) => "text" in piece);
+}
+
+export function joinPieces(pieces: readonly Value[]): Value {
+  return { text: pieces.map((piece) => piece.text).join(""), outside: pieces.some((piece) => piece.outside) };
+}
+
+/** `joinPieces` for a value that is kept under a name: it remembers which stretches are the author's. */
+function compose(pieces: readonly Piece[]): Value {
+  const flat = pieces.flatMap(unfold);
+  const value = joinPieces(flat);
+  if (!value.outside || flat.every(({ text, outside }) => outside || text.trim() === "")) return value;
+  let end = 0;
+  const spans = flat.flatMap(({ text, outside }): TextRange[] => {
+    end += text.length;
+    return outside ? [[end - text.length, end]] : [];
+  });
+  return { ...value, spans };
+}
+
+/** The pieces of a composed value, as if they had been written in its place. Any other piece stays as it is. */
+export function unfold(piece: Piece): Piece[] {
+  const { text, spans } = piece;
+  if (!spans) return [piece];
+  const reference = piece.reference && { ...piece.reference, text: `A part of ${piece.reference.text}` };
+  let at = 0;
+  const pieces = spans.flatMap(([from, end]): Piece[] => {
+    const start = Math.max(from, at);
+    const before = authored(text.slice(at, start));
+    at = end;
+    return [before, { text: text.slice(start, end), outside: true, reference }];
+  });
+  return [...pieces, authored(text.slice(at))].filter((part) => part.outside || part.text !== "");
+}
+
+export function isSet(
+  value: Value | undefined,
+  { emptyIsUnset }: Pick<Fallback, "emptyIsUnset">,
+): value is Value {
+  return value !== undefined && !(emptyIsUnset && value.text === "");
+}
+
+function evaluateReference(
+  reference: Reference,
+  scope: Scope,
+  options?: ExpandOptions,
+): (Piece | CommandPart)[] {
+  const { operation } = reference;
+  const value = resolve(reference, scope, options);
+  if (operation && "operand" in operation) {
+    const operand = (): (Piece | CommandPart)[] => evaluate(operation.operand, scope, options);
+    if (operation.kind === "alternative") return isSet(value, operation) ? operand() : [];
+    if (isSet(value, operation)) return [{ ...value, reference }];
+    if (operation.kind === "default") return operand();
+    const name = [reference.root, ...reference.path].join(".");
+    throw new UserError(
+      `${name} has no value, and ${reference.text} requires one. Set it, or give it a default with ":-".`,
+    );
+  }
+  if (!value) return [authored(reference.text)];
+  if (!operation) return [{ ...value, reference }];
+  const characters = [...value.text];
+  const text = operation.kind === "slice" ? slice(characters, operation) : String(characters.length);
+  return [{ text, outside: value.outside, reference }];
+}
+
+function slice(characters: readonly string[], { offset, length }: Slice): string {
+  const start = offset < 0 ? characters.length + offset : offset;
+  if (start < 0) return "";
+  return characters.slice(start, length === undefined || length < 0 ? length : start + length).join("");
+}
+
+/** Refuses a path in which an outside piece leads out of the folder before it. Links are not followed. */
+export function confinePath(pieces: readonly Piece[], field: string): void {
+  for (const [index, piece] of pieces.entries()) {
+    const name = piece.reference?.text ?? field;
+    refuseNul(piece.text, name);
+    if (!piece.outside || name === field.trim()) continue;
+    const after = pieces.slice(index + 1);
+    const { before, stem, actual, place } = splitAt(pieces, index);
+    // The author's own `..` may climb; the value may not climb further than a plain name would.
+    const intended = `${stem}name${after.map((later) => (later.outside ? "name" : later.text)).join("")}`;
+    if ((before === "" && actual.startsWith("/")) || levelsClimbed(actual) > levelsClimbed(intended)) {
+      throw new UserError(
+        `${name} comes from outside the workflow and would lead the path "${field}" out of ${place}. ` +
+          'Give a relative name without "..".',
+      );
+    }
+  }
+}
+
+/** For a path that is to be removed: `jobs/${ID}` must not come to mean all of `jobs/`, whoever set ID. */
+export function refuseWholeFolder(pieces: readonly Piece[], field: string): void {
+  for (const [index, { reference }] of pieces.entries()) {
+    if (!reference || reference.text === field.trim()) continue;
+    const { actual, place } = splitAt(pieces, index);
+    if (posix.normalize(`./${actual}/`) !== "./") continue;
+    throw new UserError(
+      `${reference.text} names nothing in ${place}, so the path "${field}" would be all of that folder. Give it a name.`,
+    );
+  }
+}
+
+/** Cuts a path after the last folder before one of its pieces. `actual` is the rest, which starts with `stem`. */
+function splitAt(
+  pieces: readonly Piece[],
+  index: number,
+): Record<"before" | "stem" | "actual" | "place", string> {
+  const before = joinPieces(pieces.slice(0, index)).text;
+  const folder = before.slice(0, before.lastIndexOf("/") + 1);
+  const stem = before.slice(folder.length);
+  const place = folder === "" ? "the working folder" : `"${folder}"`;
+  return { before, stem, actual: stem + joinPieces(pieces.slice(index)).text, place };
+}
+
+function levelsClimbed(path: string): number {
+  let depth = 0;
+  let climbed = 0;
+  for (const segment of path.split("/")) {
+    if (segment === "..") climbed = Math.max(climbed, -(--depth));
+    else if (segment !== "" && segment !== ".") depth++;
+  }
+  return climbed;
+}
+
+export function expandHome(pieces: readonly Piece[], options?: ExpandOptions): readonly Piece[] {
+  const [first, ...rest] = pieces;
+  const next = rest[0];
+  if (!first || first.outside) return pieces;
+  const isTildeAlone = first.text === "~" && (!next || (!next.outside && next.text.startsWith("/")));
+  if (!isTildeAlone && !first.text.startsWith("~/")) return pieces;
+  return [authored((options?.host?.("HOME") ?? homedir()) + first.text.slice(1)), ...rest];
+}
+
+/** The system ends a string at its first NUL, so such a value would arrive cut short. */
+export function refuseNul(text: string, name: string): void {
+  if (!text.includes("\0")) return;
+  throw new UserError(
+    `${name} contains a NUL byte, which no argument, variable or path can hold. ` +
+      "Remove it, encode the value (as base64, say), or pass it in a file.",
+  );
 }

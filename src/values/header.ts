@@ -1,5 +1,5 @@
 import { UserError } from "../base/user-error.ts";
-import { refuseNul } from "./nul.ts";
+import { refuseNul } from "./expand.ts";
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 

@@ -1,14 +1,10 @@
 import { UserError } from "../base/user-error.ts";
 import { asJsonValue } from "./data-text.ts";
-import { refuseNul } from "./nul.ts";
-import { joinPieces, toPieces } from "./pieces.ts";
-import { wholeReference } from "./references.ts";
-import { resolve } from "./resolve.ts";
-import type { Scope } from "./scope.ts";
-import { isPosition } from "./syntax/name.ts";
-import { parseParts } from "./syntax/parse.ts";
-import type { Reference } from "./syntax/parts.ts";
-import type { Value } from "./value.ts";
+import { joinPieces, refuseNul, toPieces } from "./expand.ts";
+import type { Reference } from "./references.ts";
+import { isPosition, parseParts, wholeReference } from "./references.ts";
+import type { Scope, Value } from "./scope.ts";
+import { resolve } from "./scope.ts";
 
 /** The jq variable that must hold the array of a program's `values`. */
 export const VALUES_VARIABLE = "dagwright";

@@ -1,4 +1,4 @@
-import type { Span, Value } from "./value.ts";
+import type { TextRange, Value } from "./scope.ts";
 
 export const MASK = "*******";
 
@@ -169,7 +169,7 @@ function markAfter({ outside, spans }: Value, changes: readonly Change[]): Omit<
     return offset + shift;
   };
   if (!spans) return { outside };
-  return { outside, spans: spans.map(([start, end]): Span => [moved(start, false), moved(end, true)]) };
+  return { outside, spans: spans.map(([start, end]): TextRange => [moved(start, false), moved(end, true)]) };
 }
 
 function replaceMatches(text: string, matches: readonly Match[]): string {

@@ -1,9 +1,7 @@
 import { UserError } from "../base/user-error.ts";
-import { refuseNul } from "./nul.ts";
-import { type Piece, toPieces, unfold } from "./pieces.ts";
-import { wholeReference } from "./references.ts";
+import { type Piece, refuseNul, toPieces, unfold } from "./expand.ts";
+import { parseParts, wholeReference } from "./references.ts";
 import type { Scope } from "./scope.ts";
-import { parseParts } from "./syntax/parse.ts";
 
 /** Marks an outside value's place. No text can forge it, since a NUL is refused. */
 export const SLOT = "\0";
@@ -49,8 +47,18 @@ export function divide(values: readonly Piece[], outlines: readonly string[]): S
   });
 }
 
-export function refusal(value: Piece | undefined, reason: string): UserError {
+export function outsideValueError(value: Piece | undefined, reason: string): UserError {
   return new UserError(
     `${value?.reference?.text ?? "A value"} comes from outside the workflow and ${reason}`,
   );
+}
+
+/** HTML or XML in which outside values are text. Within a tag they cannot end even an unquoted attribute. */
+export function fillMarkup(field: Slotted): string {
+  let inTag = false;
+  return fillSlots(field, ({ text }, before) => {
+    const [opened, closed] = [before.lastIndexOf("<"), before.lastIndexOf(">")];
+    if (opened !== closed) inTag = opened > closed;
+    return text.replace(inTag ? /[&<>"'`=\s]/g : /[&<>"']/g, (symbol) => `&#${symbol.charCodeAt(0)};`);
+  });
 }

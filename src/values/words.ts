@@ -1,8 +1,7 @@
 import { UserError } from "../base/user-error.ts";
-import { expand } from "./expand.ts";
-import { refuseNul } from "./nul.ts";
+import { expand, refuseNul } from "./expand.ts";
+import { closingBracket } from "./references.ts";
 import type { Scope } from "./scope.ts";
-import { closingBracket } from "./syntax/closing.ts";
 
 /** Splits at white space, with the shell's quotes and backslashes. `${…}` and `\$` stay for `expandWords`. */
 export function splitWords(text: string): string[] {

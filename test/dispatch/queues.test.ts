@@ -6,7 +6,7 @@ import { resolveSettings } from "../../src/config/settings.ts";
 import type { RunRecord } from "../../src/store/records.ts";
 import { SqliteStore } from "../../src/store/sqlite/sqlite-store.ts";
 import { StoreError } from "../../src/store/store.ts";
-import { authored } from "../../src/values/value.ts";
+import { authored } from "../../src/values/scope.ts";
 import { HOLD, stillAlive, until, waitForHolders } from "../support/processes.ts";
 import { Project, stdoutOf } from "../support/project.ts";
 import { refusal, trace } from "../support/runs.ts";

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { readTable } from "../../src/steps/data/read-table.ts";
 import { readYaml, writeYaml } from "../../src/steps/data/yaml.ts";
 import { expandJsonText, fillMarks, markOutside } from "../../src/values/data-text.ts";
-import { outside } from "../../src/values/value.ts";
+import { outside } from "../../src/values/scope.ts";
 import { callAsTool, hostileSamples } from "../support/outside.ts";
 import { Project } from "../support/project.ts";
 import { scopeOf } from "../values/fixtures.ts";

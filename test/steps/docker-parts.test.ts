@@ -10,7 +10,7 @@ import { ensureImage } from "../../src/steps/docker/image.ts";
 import { registryOf } from "../../src/steps/docker/registry-auth.ts";
 import type { Session } from "../../src/steps/docker/session.ts";
 import type { Settings } from "../../src/steps/docker/settings.ts";
-import { launchInContainer } from "../../src/values/container-command.ts";
+import { launchInContainer } from "../../src/values/container.ts";
 import { EMPTY_SCOPE } from "../../src/values/scope.ts";
 import { PROPERTY } from "../values/fixtures.ts";
 

@@ -2,8 +2,7 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { expand, expandJson, expandWithCommands } from "../../src/values/expand.ts";
 import { findReferences } from "../../src/values/references.ts";
-import { EMPTY_SCOPE } from "../../src/values/scope.ts";
-import { authored, outside } from "../../src/values/value.ts";
+import { authored, EMPTY_SCOPE, outside } from "../../src/values/scope.ts";
 import { hostileText, PROPERTY, scopeOf } from "./fixtures.ts";
 
 const DOCUMENT = String.raw`{"id": 12345678901234567890, "v": 1.10, "list": [{"a": "x\"]"}, null, [1, 2]],

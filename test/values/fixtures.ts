@@ -5,8 +5,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { vi } from "vitest";
 import { type Launch, launchScript } from "../../src/values/launch.ts";
-import { EMPTY_SCOPE, type Scope, type StepValues } from "../../src/values/scope.ts";
-import { authored, type Value } from "../../src/values/value.ts";
+import { authored, EMPTY_SCOPE, type Scope, type StepValues, type Value } from "../../src/values/scope.ts";
 
 type Values = Record<string, string | Value>;
 

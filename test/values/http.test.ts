@@ -1,9 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { UserError } from "../../src/base/user-error.ts";
-import { expandBody } from "../../src/values/http/body.ts";
-import { expandUrl } from "../../src/values/http/url.ts";
-import { outside } from "../../src/values/value.ts";
+import { expandBody, expandUrl } from "../../src/values/http.ts";
+import { outside } from "../../src/values/scope.ts";
 import { hostileText, PROPERTY, scopeOf } from "./fixtures.ts";
 
 const scope = (x: string) =>

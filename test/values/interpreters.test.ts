@@ -1,7 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { launchScript } from "../../src/values/launch.ts";
-import { EMPTY_SCOPE } from "../../src/values/scope.ts";
-import { outside } from "../../src/values/value.ts";
+import { EMPTY_SCOPE, outside } from "../../src/values/scope.ts";
 import { printed, run, runLaunch, scopeOf } from "./fixtures.ts";
 
 describe("the choice of interpreter", () => {

@@ -1,9 +1,8 @@
 import { expect, test } from "vitest";
 import { UserError } from "../../src/base/user-error.ts";
-import { expandAddresses } from "../../src/values/mail/addresses.ts";
-import { expandMessage } from "../../src/values/mail/message.ts";
+import { expandAddresses, expandMessage } from "../../src/values/mail.ts";
+import { outside } from "../../src/values/scope.ts";
 import { Secrets } from "../../src/values/secrets.ts";
-import { outside } from "../../src/values/value.ts";
 import { scopeOf } from "./fixtures.ts";
 
 const scope = (x: string) => scopeOf({ variables: { X: outside(x) } });

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { expandPath } from "../../src/values/expand.ts";
-import { outside } from "../../src/values/value.ts";
+import { outside } from "../../src/values/scope.ts";
 import { scopeOf } from "./fixtures.ts";
 
 function pathOf(field: string, value: string): string {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { outside } from "../../src/values/value.ts";
+import { outside } from "../../src/values/scope.ts";
 import { hostileText, PROPERTY, printed, run, runLaunch, SHELLS, scopeOf } from "./fixtures.ts";
 
 const ATTACK = "BASH_VERSINFO[$(touch${IFS}marker)0]";

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, it } from "vitest";
-import { outside } from "../../src/values/value.ts";
+import { outside } from "../../src/values/scope.ts";
 import { callAsTool } from "../support/outside.ts";
 import { Project, step } from "../support/project.ts";
 import { type Outcome, PROPERTY, run, runLaunch, SHELLS, scopeOf } from "./fixtures.ts";

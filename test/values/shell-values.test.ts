@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { launchScript } from "../../src/values/launch.ts";
-import { authored, outside } from "../../src/values/value.ts";
+import { authored, outside } from "../../src/values/scope.ts";
 import { hostileText, PROPERTY, printed, run, SHELLS, scopeOf } from "./fixtures.ts";
 
 function everywhere(text: string) {

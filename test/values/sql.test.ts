@@ -1,11 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { UserError } from "../../src/base/user-error.ts";
+import { outside, type Value } from "../../src/values/scope.ts";
 import { fillPostgresDsn, fillSqliteDsn } from "../../src/values/sql/dsn.ts";
 import { fillSql, type SqlTarget } from "../../src/values/sql/fill.ts";
-import { type Dialect, SqlLexer } from "../../src/values/sql/lexer.ts";
-import { toStatements } from "../../src/values/sql/statements.ts";
-import { outside, type Value } from "../../src/values/value.ts";
+import { type SqlDialect, SqlLexer, toStatements } from "../../src/values/sql/statements.ts";
 import { hostileText, PROPERTY, scopeOf } from "./fixtures.ts";
 
 const holding = (value: string | Value) => scopeOf({ variables: { X: value }, positional: [value] });
@@ -91,7 +90,7 @@ const FRAGMENTS = [
   " END",
 ];
 const anySql = fc.array(fc.constantFrom(...FRAGMENTS), { maxLength: 20 }).map((parts) => parts.join(""));
-const dialects = fc.constantFrom<Dialect>("postgres", "sqlite");
+const dialects = fc.constantFrom<SqlDialect>("postgres", "sqlite");
 const runs = { ...PROPERTY, numRuns: PROPERTY.numRuns * 80 };
 
 function unlessRefused<Result>(work: () => Result): Result | undefined {
@@ -104,7 +103,7 @@ function unlessRefused<Result>(work: () => Result): Result | undefined {
 }
 
 test("in any SQL, an outside value adds no statement and no string, and scanning never crashes", () => {
-  const strings = (sql: string, dialect: Dialect) =>
+  const strings = (sql: string, dialect: SqlDialect) =>
     new SqlLexer(dialect)
       .feed(sql)
       .statements.map((tokens) => tokens.filter(({ kind }) => kind === "string").length);

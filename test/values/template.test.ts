@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { datumToJson, parseDatum } from "../../src/base/exact-json.ts";
+import { parseExactJson, stringifyExactJson } from "../../src/base/exact-json.ts";
 import { TemplateError } from "../../src/template/error.ts";
 import { FUNCTIONS } from "../../src/template/functions/index.ts";
 import { Meter } from "../../src/template/meter.ts";
@@ -24,7 +24,9 @@ const FROM_GO: [string, string | null][] = JSON.parse(
 const MANY = { ...PROPERTY, numRuns: PROPERTY.numRuns * 100 };
 
 function chunks(source: string, operations = 1_000_000): Generator<string> {
-  return renderTemplate(parseTemplate(source), parseDatum(DATA, "data"), { meter: new Meter(operations) });
+  return renderTemplate(parseTemplate(source), parseExactJson(DATA, "data"), {
+    meter: new Meter(operations),
+  });
 }
 
 function render(source: string, operations?: number): string {
@@ -183,9 +185,9 @@ describe("generated input is rendered or refused, and never crashes", () => {
 test("JSON is read and printed back as JSON.parse and JSON.stringify would", () => {
   fc.assert(
     fc.property(fc.jsonValue({ stringUnit: "binary" }), (value) => {
-      const datum = parseDatum(JSON.stringify(value, null, "\t"), "data");
-      expect(datumToJson(datum)).toBe(JSON.stringify(value));
-      expect(datumToJson(datum, { pretty: true })).toBe(JSON.stringify(value, null, 2));
+      const datum = parseExactJson(JSON.stringify(value, null, "\t"), "data");
+      expect(stringifyExactJson(datum)).toBe(JSON.stringify(value));
+      expect(stringifyExactJson(datum, { pretty: true })).toBe(JSON.stringify(value, null, 2));
     }),
     { ...PROPERTY, numRuns: PROPERTY.numRuns * 10 },
   );

@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
 import { launchProgram } from "../../src/values/launch.ts";
-import { outside } from "../../src/values/value.ts";
+import { outside } from "../../src/values/scope.ts";
 import { expandWords, splitCommand, splitWords } from "../../src/values/words.ts";
 import { printed, runLaunch, scopeOf } from "./fixtures.ts";
 

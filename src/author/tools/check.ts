@@ -1,13 +1,13 @@
 import { join } from "node:path";
 import type { JsonObject } from "../../base/json.ts";
-import { jsonMembers } from "../../base/json-members.ts";
+import { jsonMembers } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { type Diagnostic, formatDiagnostic } from "../../dag/diagnostic.ts";
 import { planRun } from "../../dag-library/dry-run.ts";
 import { Validator } from "../../dag-library/validation.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import type { GivenParams } from "../../runtime/setup/params.ts";
-import { outside } from "../../values/value.ts";
+import { outside } from "../../values/scope.ts";
 import type { Workspace } from "../workspace.ts";
 import { type AuthorTool, define, permissionToRead, type Request, type Result } from "./author-tool.ts";
 

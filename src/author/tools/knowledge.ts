@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
+import { oneLine } from "../../base/display-text.ts";
 import { didYouMean } from "../../base/nearest.ts";
-import { oneLine } from "../../base/terminal-text.ts";
 import { UserError } from "../../base/user-error.ts";
 import { ROOT_FIELDS } from "../../dag/fields/root.ts";
 import { schemaAt } from "../../dag/schema.ts";

@@ -1,6 +1,6 @@
 import { readdir } from "node:fs/promises";
 import { resolve } from "node:path";
-import { keepEnds } from "../../base/excerpt.ts";
+import { keepEnds } from "../../base/display-text.ts";
 import { dagFileAt, isFolder } from "../../dag-library/dag-files.ts";
 import { lookUp } from "../../steps/file/disk.ts";
 import { expandHome } from "../short-path.ts";

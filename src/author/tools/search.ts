@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import picomatch from "picomatch";
+import { oneLine } from "../../base/display-text.ts";
 import { isWithin } from "../../base/is-within.ts";
-import { oneLine } from "../../base/terminal-text.ts";
 import { isFolder } from "../../dag-library/dag-files.ts";
 import { linePattern } from "../../runtime/patterns.ts";
 import { walk } from "../../steps/file/walk.ts";

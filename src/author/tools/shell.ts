@@ -1,4 +1,4 @@
-import { interruption } from "../../base/interruption.ts";
+import { interruption } from "../../base/async.ts";
 import { cutOffOutcome } from "../../conversation/tool.ts";
 import { type AuthorTool, type Bench, define, type Result } from "./author-tool.ts";
 

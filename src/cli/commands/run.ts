@@ -1,8 +1,7 @@
 import { join, resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { shipped } from "../../author/shipped.ts";
-import { isJsonObject, type JsonObject, tryParseJson } from "../../base/json.ts";
-import { jsonMembers } from "../../base/json-members.ts";
+import { isJsonObject, type JsonObject, jsonMembers, tryParseJson } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Settings } from "../../config/settings.ts";
 import type { Answer } from "../../engine/control/answers.ts";
@@ -12,7 +11,7 @@ import { firstConfiguredModel, SCRIPTED_PROVIDER } from "../../llm/providers.ts"
 import type { GivenParams } from "../../runtime/setup/params.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunFilter } from "../../store/store.ts";
-import { authored } from "../../values/value.ts";
+import { authored } from "../../values/scope.ts";
 import { collectPair, jsonOption, paramsOption, parseList, runIdOption } from "../arguments.ts";
 import { type NewRunOptions, newRunOf, settingsOf, withEngine } from "../context.ts";
 import { followRun } from "../follow-run.ts";

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { Command } from "commander";
 import manifest from "../../../package.json" with { type: "json" };
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { PROVIDER_KEY_VARIABLES } from "../../llm/providers.ts";
 import { describeDsn, parseDsn, STORE_VARIABLE } from "../../store/postgres/dsn.ts";
 import { jsonOption } from "../arguments.ts";

@@ -1,7 +1,7 @@
 import { distance } from "fastest-levenshtein";
 import { nearest } from "../../base/nearest.ts";
 import type { Reference } from "../../values/references.ts";
-import { isPosition } from "../../values/syntax/name.ts";
+import { isPosition } from "../../values/references.ts";
 import type { Step } from "../step.ts";
 import type { Report } from "../tree/report.ts";
 import { type Standpoint, seesAny } from "./visibility.ts";

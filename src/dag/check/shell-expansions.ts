@@ -1,6 +1,6 @@
-import { identifyInterpreter, shebangWords } from "../../values/process/interpreter.ts";
+import { identifyInterpreter, shebangWords } from "../../values/interpreter.ts";
 import type { Reference } from "../../values/references.ts";
-import { outlineOf } from "../../values/shell/outline.ts";
+import { outlineOf } from "../../values/shell/taint.ts";
 import type { Dag } from "../dag.ts";
 import type { Step } from "../step.ts";
 
@@ -14,7 +14,7 @@ export function expandedByShell(
   if (references.length === 0) return [];
   const shell = (options.shell as string[] | undefined) ?? shebangWords(script) ?? dag.shell ?? ["sh"];
   if (identifyInterpreter(shell).kind !== "posix") return [];
-  const { places } = outlineOf(script).unit;
+  const { nodes: places } = outlineOf(script).unit;
   const starts = new Set(places.flatMap(({ node }) => (node.type === "ParameterExpansion" ? node.pos : [])));
   return references.filter(({ start }) => starts.has(start));
 }

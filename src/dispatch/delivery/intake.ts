@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { pause } from "../../base/interruption.ts";
+import { pause } from "../../base/async.ts";
 import { type Labels, satisfies } from "../../store/selector.ts";
 import { Alarm, type Problems } from "../problems.ts";
 import type { Jobs, Taken } from "./jobs.ts";

@@ -8,7 +8,7 @@ import { downstreamOf } from "../../runtime/frontier.ts";
 import type { PendingAnswer } from "../../runtime/runner.ts";
 import type { Question, StepAnswered } from "../../store/events.ts";
 import { SEE_STATUS } from "../../store/store.ts";
-import { authored, outside } from "../../values/value.ts";
+import { authored, outside } from "../../values/scope.ts";
 import type { Asked, Waiter } from "./asked.ts";
 
 export interface Answer {

@@ -1,4 +1,4 @@
-import { pause } from "../../base/interruption.ts";
+import { pause } from "../../base/async.ts";
 import type { History } from "../../history/history.ts";
 import type { RunControls } from "../../runtime/runner.ts";
 import { RunState } from "../../store/run-state.ts";

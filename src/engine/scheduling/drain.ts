@@ -1,4 +1,4 @@
-import { interruption, pause } from "../../base/interruption.ts";
+import { interruption, pause } from "../../base/async.ts";
 import { Problems } from "../../dispatch/problems.ts";
 import { drainQueues } from "../../dispatch/queue-drainer.ts";
 import type { RunListener } from "../../runtime/host.ts";

@@ -1,4 +1,4 @@
-import { pause } from "../../base/interruption.ts";
+import { pause } from "../../base/async.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import { asChild, checkRunnable, withCallees } from "../../runtime/runnable.ts";

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { dirname, join } from "node:path";
-import { interruption, pause } from "../../base/interruption.ts";
-import { oneLine } from "../../base/terminal-text.ts";
+import { interruption, pause } from "../../base/async.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import type { Settings } from "../../config/settings.ts";
 import { isFolder } from "../../dag-library/dag-files.ts";

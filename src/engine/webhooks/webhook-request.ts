@@ -3,7 +3,7 @@ import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import { isJsonObject, jsonToText, tryParseJson } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Dag } from "../../dag/dag.ts";
-import { selectJsonText } from "../../values/syntax/name.ts";
+import { selectJsonText } from "../../values/references.ts";
 
 /** Dagu's, and GitHub's, which has the same form. */
 const SIGNATURE_HEADERS = ["x-dagu-signature", "x-hub-signature-256"];

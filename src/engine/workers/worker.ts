@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import { interruption, pause } from "../../base/interruption.ts";
+import { interruption, pause } from "../../base/async.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { WorkerSettings } from "../../config/worker-config.ts";
 import { type Carriage, Intake } from "../../dispatch/delivery/intake.ts";

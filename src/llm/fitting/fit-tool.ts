@@ -1,5 +1,11 @@
-import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
-import { joinJson, splitJson } from "../../base/json-path.ts";
+import {
+  isJsonObject,
+  type Json,
+  type JsonObject,
+  joinJson,
+  splitJson,
+  tryParseJson,
+} from "../../base/json.ts";
 import {
   COMBINERS,
   everySchema,
@@ -8,7 +14,7 @@ import {
   memberSchema,
   propertiesOf,
   referredTo,
-} from "../../base/subschemas.ts";
+} from "../../base/json-schema.ts";
 import type { ToolDefinition } from "../model.ts";
 import { portableSchema } from "../tool-formats.ts";
 import { geminiSchema, isUntyped } from "./gemini-schema.ts";

@@ -1,5 +1,5 @@
 import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
-import { listAt, propertiesOf, referredTo } from "../../base/subschemas.ts";
+import { listAt, propertiesOf, referredTo } from "../../base/json-schema.ts";
 
 /** The keywords that Gemini takes on each type. */
 const KEPT: Readonly<Record<string, readonly string[]>> = {

@@ -1,4 +1,4 @@
-import { NEVER_PROXIED, type Proxies } from "../../values/http/proxies.ts";
+import { NEVER_PROXIED, type Proxies } from "../../values/proxies.ts";
 
 export type Dispatcher = RequestInit["dispatcher"];
 

@@ -1,13 +1,12 @@
+import { oneLine } from "../../base/display-text.ts";
 import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
-import { oneLine } from "../../base/terminal-text.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Dag } from "../../dag/dag.ts";
 import type { Trigger } from "../../store/events.ts";
 import type { Placement } from "../../store/selector.ts";
 import { expand } from "../../values/expand.ts";
-import { EMPTY_SCOPE, type Scope, withVariables } from "../../values/scope.ts";
+import { authored, EMPTY_SCOPE, type Scope, type Value, withVariables } from "../../values/scope.ts";
 import type { Secrets } from "../../values/secrets.ts";
-import { authored, type Value } from "../../values/value.ts";
 import type { Host } from "../host.ts";
 
 /** A selector becomes the name of a queue, which must fit in a notification and in an index. */

@@ -1,4 +1,4 @@
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { RunState } from "../../store/run-state.ts";
 import { type Labels, labelText } from "../../store/selector.ts";
 import { unlessTaken } from "../../store/store.ts";

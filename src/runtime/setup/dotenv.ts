@@ -1,10 +1,9 @@
 import { readTextFile } from "../../base/decode-text.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { ExpandOptions } from "../../values/expand.ts";
-import { joinPieces, toPieces } from "../../values/pieces.ts";
-import { EMPTY_SCOPE } from "../../values/scope.ts";
-import { parseParts } from "../../values/syntax/parse.ts";
-import { authored, type Value } from "../../values/value.ts";
+import { joinPieces, toPieces } from "../../values/expand.ts";
+import { parseParts } from "../../values/references.ts";
+import { authored, EMPTY_SCOPE, type Value } from "../../values/scope.ts";
 
 export interface Dotenv {
   readonly values: Map<string, Value>;

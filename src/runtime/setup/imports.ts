@@ -3,8 +3,8 @@ import { normalize, resolve, sep } from "node:path";
 import type { Dag, SecretSource as DeclaredSecret } from "../../dag/dag.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { expandPath } from "../../values/expand.ts";
+import type { Value } from "../../values/scope.ts";
 import { EMPTY_SCOPE, type Scope } from "../../values/scope.ts";
-import type { Value } from "../../values/value.ts";
 import { readDotenv } from "./dotenv.ts";
 import type { SecretFinder, SecretKeeper, SecretSource } from "./secret-keeper.ts";
 

@@ -1,11 +1,10 @@
 import { resolve } from "node:path";
 import { readTextFile } from "../../base/decode-text.ts";
-import { isJsonObject, type JsonObject, tryParseJson } from "../../base/json.ts";
-import { jsonMembers } from "../../base/json-members.ts";
+import { isJsonObject, type JsonObject, jsonMembers, tryParseJson } from "../../base/json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Param } from "../../dag/dag.ts";
 import { paramsFromSchema } from "../../dag/params-schema.ts";
-import { selectJsonText } from "../../values/syntax/name.ts";
+import { selectJsonText } from "../../values/references.ts";
 import type { LoadedDag } from "../host.ts";
 import { fileFolder } from "../travel/definitions.ts";
 import { paramProblems } from "./param-types.ts";

@@ -3,7 +3,7 @@ import { didYouMean } from "../../base/nearest.ts";
 import { type Remedy, UserError } from "../../base/user-error.ts";
 import type { Param } from "../../dag/dag.ts";
 import { parseParamText } from "../../dag/param-text.ts";
-import { authored, type Value } from "../../values/value.ts";
+import { authored, type Value } from "../../values/scope.ts";
 
 export const PASS_BY_NAME: Remedy = {
   command: "Pass each as NAME=value.",

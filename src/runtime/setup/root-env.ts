@@ -1,8 +1,7 @@
 import type { Assignment } from "../../dag/step.ts";
 import { findReferences } from "../../values/references.ts";
-import { type ExpandOptions, resolve } from "../../values/resolve.ts";
-import { type Scope, withVariables } from "../../values/scope.ts";
-import type { Value } from "../../values/value.ts";
+import type { Value } from "../../values/scope.ts";
+import { type ExpandOptions, resolve, type Scope, withVariables } from "../../values/scope.ts";
 import { mentionedNames } from "./mentions.ts";
 
 interface Surroundings extends ExpandOptions {

@@ -1,8 +1,8 @@
 import { join, resolve } from "node:path";
 import type { Step } from "../../dag/step.ts";
 import { expandPath } from "../../values/expand.ts";
+import type { Value } from "../../values/scope.ts";
 import { type Scope, withVariables } from "../../values/scope.ts";
-import type { Value } from "../../values/value.ts";
 import { Evaluator } from "../evaluator.ts";
 import type { CalledStep, StepCall } from "../executor.ts";
 import { processSetting } from "../process/setting.ts";

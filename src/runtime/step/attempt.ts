@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { dirname, resolve, sep } from "node:path";
-import { interruption } from "../../base/interruption.ts";
-import { oneLine } from "../../base/terminal-text.ts";
+import { interruption } from "../../base/async.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Destination } from "../../dag/step.ts";
 import type { StepResult } from "../../store/events.ts";

@@ -1,14 +1,13 @@
 import { existsSync, rmSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { readTextFile } from "../../base/decode-text.ts";
-import { isJsonObject, tryParseJson } from "../../base/json.ts";
-import { jsonMembers } from "../../base/json-members.ts";
+import { isJsonObject, jsonMembers, tryParseJson } from "../../base/json.ts";
 import { schemaProblems } from "../../base/json-schema.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { OutputField, Step } from "../../dag/step.ts";
 import type { SealedValues, StepResult } from "../../store/events.ts";
 import { expandJson, expandPath } from "../../values/expand.ts";
-import { selectJsonText } from "../../values/syntax/name.ts";
+import { selectJsonText } from "../../values/references.ts";
 import type { Execution } from "../executor.ts";
 import { yamlToJsonText } from "../setup/yaml-to-json.ts";
 import type { AttemptPlan, StepJob } from "./attempt-plan.ts";

@@ -1,4 +1,4 @@
-import { pause } from "../../base/interruption.ts";
+import { pause } from "../../base/async.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import type { StepResult } from "../../store/events.ts";
 import { StoreError } from "../../store/store.ts";

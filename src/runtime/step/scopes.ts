@@ -1,9 +1,9 @@
 import type { Step } from "../../dag/step.ts";
 import type { SealedValues } from "../../store/events.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";
+import type { Value } from "../../values/scope.ts";
 import { type Scope, type StepValues, withVariables } from "../../values/scope.ts";
 import type { SealedValue } from "../../values/secrets.ts";
-import type { Value } from "../../values/value.ts";
 
 /** What a step hands down to the steps after it. */
 interface Legacy {

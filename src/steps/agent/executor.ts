@@ -1,4 +1,4 @@
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { type Conversation, record } from "../../conversation/conversation.ts";
 import { converse, type Ending } from "../../conversation/loop.ts";
 import type { Tool } from "../../conversation/tool.ts";

@@ -5,7 +5,7 @@ import type { LoadedDag } from "../../runtime/host.ts";
 import { findIfThere } from "../../runtime/runnable.ts";
 import { type DeclaredParams, declaredParams } from "../../runtime/setup/param-schema.ts";
 import { bindParams, paramsFromText } from "../../runtime/setup/params.ts";
-import { authored } from "../../values/value.ts";
+import { authored } from "../../values/scope.ts";
 
 /** The child that a step calls, if it is known before the step runs. */
 export function childOf({ action, options }: Step, { loaded, dags }: StepContext): LoadedDag | undefined {

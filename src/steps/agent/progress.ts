@@ -1,5 +1,5 @@
+import { oneLine } from "../../base/display-text.ts";
 import { isJsonObject } from "../../base/json.ts";
-import { oneLine } from "../../base/terminal-text.ts";
 import type { CallState, Exchange, Thread } from "../../conversation/thread.ts";
 import type { Dag } from "../../dag/dag.ts";
 

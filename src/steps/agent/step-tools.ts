@@ -2,7 +2,7 @@ import type { Budget } from "../../conversation/budget.ts";
 import type { Tool } from "../../conversation/tool.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { freeToolName, toolDefinition } from "../../tools/definition.ts";
-import { outside } from "../../values/value.ts";
+import { outside } from "../../values/scope.ts";
 import { childOf, openParams } from "./open-params.ts";
 import type { Progress } from "./progress.ts";
 import { MAX_RESULT_BYTES, stepOutcome } from "./step-outcome.ts";

@@ -1,4 +1,4 @@
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { EntryError } from "./entry.ts";
 import { tidy } from "./selection.ts";
 

@@ -1,5 +1,5 @@
 import type { Stats } from "node:fs";
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { EntryType } from "../file/disk.ts";
 

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { chunksOf, lookUp } from "../file/disk.ts";
 import type { Options } from "../options.ts";

@@ -7,10 +7,9 @@ import { SCRIPTED_PROVIDER } from "../../llm/providers.ts";
 import { ServerMemory } from "../../llm/server-memory.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { fileFolder } from "../../runtime/travel/definitions.ts";
-import { proxiesOf } from "../../values/http/proxies.ts";
-import { wholeReference } from "../../values/references.ts";
-import { resolve } from "../../values/resolve.ts";
-import { parseParts } from "../../values/syntax/parse.ts";
+import { proxiesOf } from "../../values/proxies.ts";
+import { parseParts, wholeReference } from "../../values/references.ts";
+import { resolve } from "../../values/scope.ts";
 import { Options } from "../options.ts";
 import { type WarningContext, warn } from "./warn.ts";
 

@@ -2,8 +2,7 @@ import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
 import { parseParamText } from "../../dag/param-text.ts";
 import { type GivenParams, isJsonParams, paramsFromText } from "../../runtime/setup/params.ts";
 import { expandJson, expandNamed } from "../../values/expand.ts";
-import type { Scope } from "../../values/scope.ts";
-import type { Value } from "../../values/value.ts";
+import type { Scope, Value } from "../../values/scope.ts";
 
 /** A step's `params`. A string is split before anything is substituted, so a value stays one value. */
 export function writtenParams(params: Json | undefined, scope: Scope): GivenParams {

@@ -4,8 +4,8 @@ import type { ChildRequest, StepContext } from "../../runtime/executor.ts";
 import { placementIn } from "../../runtime/remote/placement.ts";
 import type { RunRecord } from "../../store/records.ts";
 import { expand } from "../../values/expand.ts";
+import type { Value } from "../../values/scope.ts";
 import { withVariables } from "../../values/scope.ts";
-import type { Value } from "../../values/value.ts";
 import { expandItems } from "../fan-out.ts";
 import { itemParams, writtenParams } from "./child-params.ts";
 

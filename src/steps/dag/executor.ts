@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.ts";
 import type { ChildRun, Executor } from "../../runtime/executor.ts";
-import type { Value } from "../../values/value.ts";
+import type { Value } from "../../values/scope.ts";
 import { executionOf, fanOut, succeeded, summarise } from "../fan-out.ts";
 import { childRequests, paramWords } from "./child-requests.ts";
 

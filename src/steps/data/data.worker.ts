@@ -1,9 +1,9 @@
 import { text as joinChunks } from "node:stream/consumers";
-import { datumToJson, type ExactJson, parseDatum } from "../../base/exact-json.ts";
-import { openTextStream } from "../../base/stream-text.ts";
+import { openTextStream } from "../../base/decode-text.ts";
+import { type ExactJson, parseExactJson, stringifyExactJson } from "../../base/exact-json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { fillMarks } from "../../values/data-text.ts";
-import { selectJsonText } from "../../values/syntax/name.ts";
+import { selectJsonText } from "../../values/references.ts";
 import { serveJobs } from "../thread.ts";
 import { type DataJob, type DataReport, isTable, type Warn } from "./job.ts";
 import { writeTable } from "./write-table.ts";
@@ -31,13 +31,13 @@ async function parse(text: string, name: string, job: DataJob): Promise<ExactJso
   const content = text.replace(/^\uFEFF/, "");
   if (isTable(job.from)) return (await import("./read-table.ts")).readTable(content, name, job);
   return job.from === "json"
-    ? parseDatum(content, name)
+    ? parseExactJson(content, name)
     : (await import("./yaml.ts")).readYaml(content, name);
 }
 
 function pick(datum: ExactJson, select: string): ExactJson {
-  const json = selectJsonText(datumToJson(datum), select);
-  if (json !== undefined) return parseDatum(json, "The part");
+  const json = selectJsonText(stringifyExactJson(datum), select);
+  if (json !== undefined) return parseExactJson(json, "The part");
   throw new UserError(
     `The data has nothing at ${select}. Give a path such as .items[0].name, or use jq.filter for more than a path.`,
   );
@@ -48,11 +48,11 @@ async function write(datum: ExactJson, job: DataJob, warn: Warn): Promise<string
     return (Array.isArray(datum) ? datum : [datum]).map(line).join("");
   if (isTable(job.to)) return writeTable(datum, job, warn);
   return job.to === "json"
-    ? `${datumToJson(datum, { pretty: true })}\n`
+    ? `${stringifyExactJson(datum, { pretty: true })}\n`
     : (await import("./yaml.ts")).writeYaml(datum);
 }
 
 function line(datum: ExactJson): string {
-  const text = typeof datum === "string" ? datum : datumToJson(datum);
+  const text = typeof datum === "string" ? datum : stringifyExactJson(datum);
   return text.endsWith("\n") ? text : `${text}\n`;
 }

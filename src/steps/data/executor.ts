@@ -1,4 +1,4 @@
-import { datumToJson } from "../../base/exact-json.ts";
+import { stringifyExactJson } from "../../base/exact-json.ts";
 import { errorCode, UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { expandJsonText, markOutside } from "../../values/data-text.ts";
@@ -50,7 +50,7 @@ async function sourceOf(options: Options, scope: Scope): Promise<Pick<DataJob, "
   }
   const { data = null } = options.written;
   if (isDataText(data) && from !== "json") return { from, input: markOutside(data, scope) };
-  const text = isDataText(data) ? expandJsonText(data, scope) : datumToJson(inlineData(data, scope));
+  const text = isDataText(data) ? expandJsonText(data, scope) : stringifyExactJson(inlineData(data, scope));
   return { from: "json", input: { text, values: new Map() } };
 }
 

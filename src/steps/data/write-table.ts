@@ -1,5 +1,5 @@
 import { csvCell, withoutFormula } from "../../base/csv.ts";
-import { type DatumMap, datumToJson, type ExactJson } from "../../base/exact-json.ts";
+import { type ExactJson, type ExactJsonMap, stringifyExactJson } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { columnAt } from "./columns.ts";
 import { type DataJob, isTable, type Warn } from "./job.ts";
@@ -10,7 +10,7 @@ export function writeTable(datum: ExactJson, job: DataJob, warn: Warn): string {
   const { header, rows } = toTable(Array.isArray(datum) ? datum : [datum], job.columns);
   let hasFormula = false;
   const field = (cell: ExactJson, _: number, row: readonly ExactJson[]): string => {
-    const text = typeof cell === "string" ? cell : cell === null ? "" : datumToJson(cell);
+    const text = typeof cell === "string" ? cell : cell === null ? "" : stringifyExactJson(cell);
     const shown = job.escapeFormulas && typeof cell === "string" ? withoutFormula(text) : text;
     hasFormula ||= shown !== text;
     // A row of one empty field would be a blank line, which readers skip.
@@ -29,7 +29,7 @@ function toTable(
   items: ExactJson[],
   columns: readonly string[],
 ): { header: readonly string[]; rows: ExactJson[][] } {
-  const maps = items.filter((item): item is DatumMap => item instanceof Map);
+  const maps = items.filter((item): item is ExactJsonMap => item instanceof Map);
   if (maps.length === 0) {
     const rows = items.map((item) => (Array.isArray(item) ? item : [item]));
     const odd = columns.length > 0 ? rows.findIndex((row) => row.length !== columns.length) : -1;

@@ -1,5 +1,5 @@
 import { type ScalarTag, stringify } from "yaml";
-import { type ExactJson, Numeral, parseDatum } from "../../base/exact-json.ts";
+import { type ExactJson, Numeral, parseExactJson } from "../../base/exact-json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { yamlToJsonText } from "../../runtime/setup/yaml-to-json.ts";
 
@@ -13,7 +13,7 @@ const DIGITS: ScalarTag = {
 
 export function readYaml(text: string, name: string): ExactJson {
   try {
-    return parseDatum(yamlToJsonText(text), name);
+    return parseExactJson(yamlToJsonText(text), name);
   } catch (error) {
     const cause = errorMessage(error)
       .split(/:?\n/, 1)[0]

@@ -1,7 +1,7 @@
 import type { Container } from "dockerode";
 import { UserError } from "../../base/user-error.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import type { Program } from "../../values/container-command.ts";
+import type { FilledProgram } from "../../values/container.ts";
 import { connect, engineVariables, explain } from "./engine.ts";
 import { whileNoted } from "./notes.ts";
 import { awaitReady } from "./readiness.ts";
@@ -13,13 +13,13 @@ import { targetOf } from "./target.ts";
 import { planWork } from "./work.ts";
 
 /** Runs a `docker.run` step, a shell or `exec` step that has a container, or `program` in such a step's place. */
-export function runInContainer(context: StepContext, program?: Program): Promise<Execution> {
+export function runInContainer(context: StepContext, program?: FilledProgram): Promise<Execution> {
   return run(context, program).catch((error: unknown) => {
     throw explain(error);
   });
 }
 
-async function run(context: StepContext, program: Program | undefined): Promise<Execution> {
+async function run(context: StepContext, program: FilledProgram | undefined): Promise<Execution> {
   const target = targetOf(context);
   const settings = new Settings(target, context.scope);
   const work = await planWork(context, settings, program);

@@ -1,7 +1,7 @@
 import type { HostConfig } from "dockerode";
 import { jsonToText } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
-import { expandContainerWord, expandMount } from "../../values/container-fields.ts";
+import { expandContainerWord, expandMount } from "../../values/container.ts";
 import { expandRaw } from "./raw-options.ts";
 import type { Session } from "./session.ts";
 import type { Settings } from "./settings.ts";

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { BlockContext } from "../../runtime/executor.ts";
 import { ensureFolder } from "../../runtime/setup/folders.ts";
-import { authored } from "../../values/value.ts";
+import { authored } from "../../values/scope.ts";
 import type { EngineVariables } from "./engine.ts";
 
 /** What would have to be ended if this process died now. It is kept in the run's folder for as long as that is so. */

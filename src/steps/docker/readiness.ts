@@ -1,8 +1,8 @@
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Container, ContainerInspectInfo } from "dockerode";
-import { interruption } from "../../base/interruption.ts";
-import { oneLine } from "../../base/terminal-text.ts";
+import { interruption } from "../../base/async.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { UserError } from "../../base/user-error.ts";
 import { linePattern } from "../../runtime/patterns.ts";
 import { Capture } from "../../runtime/process/capture.ts";

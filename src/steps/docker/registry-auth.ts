@@ -3,8 +3,8 @@ import { isJsonObject, type Json, type JsonObject, jsonToText, tryParseJson } fr
 import { UserError } from "../../base/user-error.ts";
 import { expand } from "../../values/expand.ts";
 import { wholeReference } from "../../values/references.ts";
-import { resolve } from "../../values/resolve.ts";
 import type { Scope } from "../../values/scope.ts";
+import { resolve } from "../../values/scope.ts";
 import type { Session } from "./session.ts";
 
 const HUB = "docker.io";

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import type { Container, Exec, ExecCreateOptions } from "dockerode";
-import { pause } from "../../base/interruption.ts";
+import { pause } from "../../base/async.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
 import { endProcesses } from "./end-processes.ts";
 import { cleaningUp } from "./engine.ts";

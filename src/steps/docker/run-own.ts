@@ -1,8 +1,8 @@
 import type { Container } from "dockerode";
-import { pause } from "../../base/interruption.ts";
+import { pause } from "../../base/async.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import type { ContainerLaunch } from "../../values/container-command.ts";
+import type { ContainerLaunch } from "../../values/container.ts";
 import { createContainer, type MainProcess } from "./create.ts";
 import { engineMessage, explain } from "./engine.ts";
 import { putFiles } from "./files.ts";

@@ -1,6 +1,6 @@
 import type { Container } from "dockerode";
 import { UserError } from "../../base/user-error.ts";
-import { launchVerbatim } from "../../values/container-command.ts";
+import { launchVerbatim } from "../../values/container.ts";
 import type { Scope } from "../../values/scope.ts";
 import { createContainer } from "./create.ts";
 import { engineMessage, tolerating } from "./engine.ts";

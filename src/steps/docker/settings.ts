@@ -1,6 +1,6 @@
 import { type Json, jsonToText } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
-import { expandContainerWord } from "../../values/container-fields.ts";
+import { expandContainerWord } from "../../values/container.ts";
 import { expandPath } from "../../values/expand.ts";
 import type { Scope } from "../../values/scope.ts";
 import { expandWords, splitCommand } from "../../values/words.ts";

@@ -6,15 +6,14 @@ import { MARK_VARIABLE } from "../../runtime/process/process-table.ts";
 import { mentionedNames } from "../../runtime/setup/mentions.ts";
 import {
   type ContainerLaunch,
+  type FilledProgram,
   launchInContainer,
   launchVerbatim,
   launchWithInput,
-  type Program,
   strayOperator,
-} from "../../values/container-command.ts";
+} from "../../values/container.ts";
 import { launchProgram } from "../../values/launch.ts";
-import { type Scope, withVariables } from "../../values/scope.ts";
-import { authored } from "../../values/value.ts";
+import { authored, type Scope, withVariables } from "../../values/scope.ts";
 import { type ContainerFile, fetchFile, newFolder } from "./files.ts";
 import { startupOf } from "./service.ts";
 import { Settings } from "./settings.ts";
@@ -36,7 +35,11 @@ export interface Work {
 }
 
 /** `program` takes the place of the step's commands. */
-export async function planWork(context: StepContext, settings: Settings, program?: Program): Promise<Work> {
+export async function planWork(
+  context: StepContext,
+  settings: Settings,
+  program?: FilledProgram,
+): Promise<Work> {
   const { step, hostVariable } = context;
   const { target } = settings;
   const { commands, command, args } = step.options;

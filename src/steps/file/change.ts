@@ -1,7 +1,7 @@
 import type { Stats } from "node:fs";
 import { chmod, lstat, mkdir, open, realpath, stat } from "node:fs/promises";
 import type { Executor } from "../../runtime/executor.ts";
-import { refuseNul } from "../../values/nul.ts";
+import { refuseNul } from "../../values/expand.ts";
 import { printReport } from "../json-report.ts";
 import { Options } from "../options.ts";
 import { alreadyExists, checkFolder, FOLDER_MODE, lookUp, typeOf, wrongType } from "./disk.ts";

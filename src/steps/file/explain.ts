@@ -1,4 +1,4 @@
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { errorCode, UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { DRAFT_PREFIX } from "./place.ts";

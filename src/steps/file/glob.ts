@@ -1,5 +1,5 @@
 import { RE2JS } from "re2js";
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { UserError } from "../../base/user-error.ts";
 
 const MAX_LENGTH = 1024;

@@ -1,4 +1,4 @@
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { UserError } from "../../base/user-error.ts";
 
 export const OCTAL_MODE = "^(0o?)?[0-7]{3,4}$";

@@ -1,15 +1,13 @@
 import { realpath } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { oneLine } from "../../base/display-text.ts";
 import { isWithin } from "../../base/is-within.ts";
 import { jsonToText } from "../../base/json.ts";
-import { oneLine } from "../../base/terminal-text.ts";
 import { UserError } from "../../base/user-error.ts";
 import { ARTIFACT_PATH } from "../../dag/fields/outputs.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { expandPath } from "../../values/expand.ts";
-import { refuseWholeFolder } from "../../values/paths.ts";
-import { toPieces, unfold } from "../../values/pieces.ts";
-import { parseParts } from "../../values/syntax/parse.ts";
+import { expandPath, refuseWholeFolder, toPieces, unfold } from "../../values/expand.ts";
+import { parseParts } from "../../values/references.ts";
 import { Options } from "../options.ts";
 import { resolveLinks } from "./disk.ts";
 

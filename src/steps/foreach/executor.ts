@@ -4,7 +4,7 @@ import type { Foreach } from "../../dag/step.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
 import { expand } from "../../values/expand.ts";
 import type { Scope } from "../../values/scope.ts";
-import { authored } from "../../values/value.ts";
+import { authored } from "../../values/scope.ts";
 import { executionOf, expandItems, fanOut, succeeded, summarise } from "../fan-out.ts";
 
 interface Item {

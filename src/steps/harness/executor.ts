@@ -1,5 +1,5 @@
 import type { Execution, Executor, OutputSink, StepContext } from "../../runtime/executor.ts";
-import { buildEnvironment } from "../../values/process/environment.ts";
+import { buildEnvironment } from "../../values/launch.ts";
 import { placeOf } from "../shell/place.ts";
 import { type Invocation, readInvocations } from "./invocation.ts";
 import { Spool } from "./spool.ts";

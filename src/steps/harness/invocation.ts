@@ -1,12 +1,10 @@
 import { isJsonObject, type Json } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { expand, expandJson } from "../../values/expand.ts";
-import { refuseNul } from "../../values/nul.ts";
-import { fitsInArgument } from "../../values/process/environment.ts";
-import { flagArgument, promptArgument } from "../../values/prompt.ts";
+import { expand, expandJson, refuseNul } from "../../values/expand.ts";
+import { fitsInArgument, flagArgument, promptArgument } from "../../values/launch.ts";
 import type { Scope } from "../../values/scope.ts";
-import { authored, type Value } from "../../values/value.ts";
+import { authored, type Value } from "../../values/scope.ts";
 import { Options } from "../options.ts";
 import { placeOf } from "../shell/place.ts";
 import { BUILT_IN, type Program } from "./programs.ts";

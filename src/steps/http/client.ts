@@ -4,8 +4,8 @@ import { Readable } from "node:stream";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";
 import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import type { BodyPart } from "../../values/http/multipart.ts";
-import { proxiesOf } from "../../values/http/proxies.ts";
+import type { BodyPart } from "../../values/http.ts";
+import { proxiesOf } from "../../values/proxies.ts";
 import { redirected } from "./redirect.ts";
 import type { HttpRequest } from "./request.ts";
 

@@ -1,4 +1,4 @@
-import { interruption } from "../../base/interruption.ts";
+import { interruption } from "../../base/async.ts";
 import type { Executor, OutputSink } from "../../runtime/executor.ts";
 import { MASK } from "../../values/secrets.ts";
 import { Options } from "../options.ts";

@@ -2,10 +2,15 @@ import { extname } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
 import { UserError } from "../../base/user-error.ts";
 import { checkHeaderValue, checkToken } from "../../values/header.ts";
-import { expandBody, FORM_TYPE, isForm } from "../../values/http/body.ts";
-import { type BodyPart, multipart } from "../../values/http/multipart.ts";
-import { encodeFields } from "../../values/http/percent.ts";
-import { expandUrl } from "../../values/http/url.ts";
+import {
+  type BodyPart,
+  encodeFields,
+  expandBody,
+  expandUrl,
+  FORM_TYPE,
+  isForm,
+  multipart,
+} from "../../values/http.ts";
 import type { Scope } from "../../values/scope.ts";
 import { sizeOfInput } from "../input-file.ts";
 import type { Options } from "../options.ts";

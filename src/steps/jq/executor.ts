@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { datumToJson } from "../../base/exact-json.ts";
+import { stringifyExactJson } from "../../base/exact-json.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
 import { expandJsonText } from "../../values/data-text.ts";
 import { expand } from "../../values/expand.ts";
@@ -29,7 +29,9 @@ async function inputOf(context: StepContext, options: Options): Promise<JqJob["i
     return { path };
   }
   const { scope } = context;
-  return { text: isDataText(data) ? expandJsonText(data, scope) : datumToJson(inlineData(data, scope)) };
+  return {
+    text: isDataText(data) ? expandJsonText(data, scope) : stringifyExactJson(inlineData(data, scope)),
+  };
 }
 
 /** Only the author can have `data` name a file. From outside, `file://…` is just text that is not JSON. */

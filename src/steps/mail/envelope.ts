@@ -1,6 +1,6 @@
 import type { SendMailOptions } from "nodemailer";
 import { UserError } from "../../base/user-error.ts";
-import { expandAddresses, type Mailbox } from "../../values/mail/addresses.ts";
+import { expandAddresses, type Mailbox } from "../../values/mail.ts";
 import type { Options } from "../options.ts";
 import type { MailContext, SmtpServer } from "./smtp.ts";
 

@@ -1,8 +1,8 @@
 import { UserError } from "../../base/user-error.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
 import { checkHeaderValue, checkToken } from "../../values/header.ts";
-import type { Mailbox } from "../../values/mail/addresses.ts";
-import { expandMessage } from "../../values/mail/message.ts";
+import type { Mailbox } from "../../values/mail.ts";
+import { expandMessage } from "../../values/mail.ts";
 import { Options } from "../options.ts";
 import { attachFile, attachLogs } from "./attachments.ts";
 import { readEnvelope, readMailboxes } from "./envelope.ts";

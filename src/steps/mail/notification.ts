@@ -1,4 +1,4 @@
-import { oneLine, stripControls } from "../../base/terminal-text.ts";
+import { oneLine, stripControls } from "../../base/display-text.ts";
 import type { Notice } from "../../runtime/host.ts";
 import { Options } from "../options.ts";
 import { attachLogs } from "./attachments.ts";

@@ -1,5 +1,5 @@
 import { createTransport, type NodemailerError, type SendMailOptions } from "nodemailer";
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { findReferences } from "../../values/references.ts";

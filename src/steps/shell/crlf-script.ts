@@ -1,7 +1,7 @@
 import { open, stat } from "node:fs/promises";
 import { basename, resolve } from "node:path";
 import type { StepContext } from "../../runtime/executor.ts";
-import { identifyInterpreter } from "../../values/process/interpreter.ts";
+import { identifyInterpreter } from "../../values/interpreter.ts";
 import { expandWords, splitWords } from "../../values/words.ts";
 
 const HEAD_BYTES = 512;

@@ -1,11 +1,15 @@
 import { type Json, jsonToText } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { expandJson } from "../../values/expand.ts";
-import { refuseNul } from "../../values/nul.ts";
+import { expandJson, refuseNul } from "../../values/expand.ts";
 import { fillSql } from "../../values/sql/fill.ts";
-import type { Dialect } from "../../values/sql/lexer.ts";
-import { type SqlParam, type SqlParams, type Statement, toStatements } from "../../values/sql/statements.ts";
+import type { SqlDialect } from "../../values/sql/statements.ts";
+import {
+  type SqlParam,
+  type SqlParams,
+  type SqlStatement,
+  toStatements,
+} from "../../values/sql/statements.ts";
 import type { Options } from "../options.ts";
 
 const ISOLATION_LEVELS = ["default", "read_committed", "repeatable_read", "serializable"] as const;
@@ -16,7 +20,7 @@ export type Job = QueryJob | ImportJob;
 
 export interface QueryJob {
   readonly kind: "query";
-  readonly statements: readonly Statement[];
+  readonly statements: readonly SqlStatement[];
   readonly transaction: boolean;
   readonly isolation: Isolation;
   readonly format: "jsonl" | "json" | "csv";
@@ -49,7 +53,7 @@ export interface ImportJob {
   readonly dryRun: boolean;
 }
 
-export function readJob(context: StepContext, options: Options, dialect: Dialect): Job {
+export function readJob(context: StepContext, options: Options, dialect: SqlDialect): Job {
   const isolation = options.choice("isolation_level", ISOLATION_LEVELS) ?? "default";
   if (options.has("import")) return readImport(options.block("import"), isolation);
   const params = readParams(context, options);

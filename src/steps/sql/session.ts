@@ -1,5 +1,4 @@
-import type { Dialect } from "../../values/sql/lexer.ts";
-import type { SqlParam, Statement } from "../../values/sql/statements.ts";
+import type { SqlDialect, SqlParam, SqlStatement } from "../../values/sql/statements.ts";
 import type { Isolation } from "./job.ts";
 
 /** A value as the database spells it, never through a JavaScript number. A string is text. */
@@ -43,11 +42,11 @@ export interface RefusedRow {
 
 /** One connection. Closing it, which its opener does, rolls back what is not committed. */
 export interface Session {
-  readonly dialect: Dialect;
+  readonly dialect: SqlDialect;
   readonly inTransaction: boolean;
   begin(isolation: Isolation): Promise<void>;
   /** Both give the number of rows changed. */
-  query(statement: Statement, consume: RowConsumer): Promise<number>;
+  query(statement: SqlStatement, consume: RowConsumer): Promise<number>;
   execute(sql: string, values?: readonly BoundValue[]): Promise<number>;
   table(name: string): Promise<Table | undefined>;
   /** Why a statement failed, or undefined if the error is not the database's verdict on it. */

@@ -1,6 +1,6 @@
-import { interruption } from "../../base/interruption.ts";
+import { interruption } from "../../base/async.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import type { Dialect } from "../../values/sql/lexer.ts";
+import type { SqlDialect } from "../../values/sql/statements.ts";
 import { Options } from "../options.ts";
 import { type Job, readJob } from "./job.ts";
 import { OutputFile } from "./output-file.ts";
@@ -16,7 +16,7 @@ export interface StepOutput extends JobOutput {
 /** What the engines have in common: the job, its time limit, and where its rows go. */
 export async function runSqlStep(
   context: StepContext,
-  dialect: Dialect,
+  dialect: SqlDialect,
   run: (job: Job, options: Options, output: StepOutput) => Promise<void>,
 ): Promise<Execution> {
   const options = Options.of(context);

@@ -2,7 +2,7 @@ import { connect } from "node:net";
 import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import ssh2, { type Client } from "ssh2";
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import { Credentials } from "./credentials.ts";
 import { hostKeyCheck } from "./host-key.ts";

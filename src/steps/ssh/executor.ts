@@ -4,9 +4,15 @@ import { isJsonObject, type JsonObject, jsonToText } from "../../base/json.ts";
 import type { Execution, Executor, StepContext } from "../../runtime/executor.ts";
 import { withFacts } from "../../runtime/setup/run-variables.ts";
 import { launchProgram } from "../../values/launch.ts";
-import { BEST_SHELL, launchRemotely, type RemoteLaunch } from "../../values/remote/launch.ts";
-import { expandRemotePath, withoutLocalPaths, withoutUnusedSecrets } from "../../values/remote/scope.ts";
 import type { Scope } from "../../values/scope.ts";
+import {
+  BEST_SHELL,
+  expandRemotePath,
+  launchRemotely,
+  type RemoteLaunch,
+  withoutLocalPaths,
+  withoutUnusedSecrets,
+} from "../../values/ssh.ts";
 import { type Connection, withConnection } from "./connection.ts";
 import { remoteScript, type Shells } from "./remote-shell.ts";
 import { runInSession } from "./session.ts";

@@ -1,6 +1,6 @@
 import type { Json } from "../../base/json.ts";
+import { identifyInterpreter, shebangWords } from "../../values/interpreter.ts";
 import type { Script } from "../../values/launch.ts";
-import { identifyInterpreter, shebangWords } from "../../values/process/interpreter.ts";
 import type { Scope } from "../../values/scope.ts";
 import { expandWords, splitWords } from "../../values/words.ts";
 

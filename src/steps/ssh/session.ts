@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { ClientChannel } from "ssh2";
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import type { RemoteLaunch } from "../../values/remote/launch.ts";
-import { START_SUPERVISOR, type Supervision, supervisorScript } from "../../values/remote/supervisor.ts";
 import type { ByteSink } from "../../values/secrets.ts";
+import type { RemoteLaunch } from "../../values/ssh.ts";
+import { START_SUPERVISOR, type Supervision, supervisorScript } from "../../values/ssh.ts";
 import { type Connection, openChannel, PATIENCE_MS } from "./connection.ts";
 import { Sections } from "./sections.ts";
 

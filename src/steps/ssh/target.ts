@@ -4,7 +4,7 @@ import type { JsonObject } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { wholeReference } from "../../values/references.ts";
-import { resolve } from "../../values/resolve.ts";
+import { resolve } from "../../values/scope.ts";
 import { Options } from "../options.ts";
 import { readDuration } from "../wait/time.ts";
 

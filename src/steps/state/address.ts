@@ -1,7 +1,7 @@
 import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import type { StateKey, StateSpace } from "../../store/state.ts";
-import { refuseNul } from "../../values/nul.ts";
+import { refuseNul } from "../../values/expand.ts";
 import { Options } from "../options.ts";
 
 /** Scope, namespace and key together must fit in an entry of a PostgreSQL index. */

@@ -1,11 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
-import { jsonMembers } from "../../base/json-members.ts";
+import { jsonMembers } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Execution, Executor, StepContext } from "../../runtime/executor.ts";
 import type { StateEntry, StateKey } from "../../store/state.ts";
 import { StoreError } from "../../store/store.ts";
-import { expandJson } from "../../values/expand.ts";
-import { refuseNul } from "../../values/nul.ts";
+import { expandJson, refuseNul } from "../../values/expand.ts";
 import { printList, printReport } from "../json-report.ts";
 import { Options } from "../options.ts";
 import { keyOf, spaceOf } from "./address.ts";

@@ -3,9 +3,9 @@ import { isJsonObject, type Json } from "../../base/json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { StateAccess } from "../../runtime/executor.ts";
 import type { StateEntry, StateWrite } from "../../store/state.ts";
-import { refuseNul } from "../../values/nul.ts";
+import { refuseNul } from "../../values/expand.ts";
+import { authored } from "../../values/scope.ts";
 import type { SealedValue, Secrets } from "../../values/secrets.ts";
-import { authored } from "../../values/value.ts";
 
 const MAX_BYTES = 1024 * 1024;
 

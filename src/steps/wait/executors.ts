@@ -1,5 +1,5 @@
 import { stat } from "node:fs/promises";
-import { pause } from "../../base/interruption.ts";
+import { pause } from "../../base/async.ts";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { Options } from "../options.ts";

@@ -1,4 +1,4 @@
-import { interruption } from "../../base/interruption.ts";
+import { interruption } from "../../base/async.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { discard, HttpClient, statusLine } from "../http/client.ts";
 import { explainFailure } from "../http/failure.ts";

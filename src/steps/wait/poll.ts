@@ -1,4 +1,4 @@
-import { pause } from "../../base/interruption.ts";
+import { pause } from "../../base/async.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
 import { Options } from "../options.ts";
 import { readDuration } from "./time.ts";

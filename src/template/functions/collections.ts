@@ -1,4 +1,4 @@
-import type { DatumMap, ExactJson } from "../../base/exact-json.ts";
+import type { ExactJson, ExactJsonMap } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { checkItems, type Meter } from "../meter.ts";
 import { numeral, quantityOf } from "../numbers.ts";
@@ -62,8 +62,8 @@ function outOfRange(position: string, count: number): UserError {
   );
 }
 
-function dict(args: ExactJson[], meter: Meter): DatumMap {
-  const map: DatumMap = new Map();
+function dict(args: ExactJson[], meter: Meter): ExactJsonMap {
+  const map: ExactJsonMap = new Map();
   for (let at = 0; at < args.length; at += 2)
     map.set(TEXT(args[at] ?? null, meter), at + 1 < args.length ? (args[at + 1] ?? null) : "");
   return map;

@@ -1,4 +1,4 @@
-import type { DatumMap, ExactJson } from "../../base/exact-json.ts";
+import type { ExactJson, ExactJsonMap } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Meter } from "../meter.ts";
 import { type Quantity, quantityOf, truncated } from "../numbers.ts";
@@ -43,13 +43,13 @@ export const LIST: Parameter<ExactJson[]> = (value) => {
 
 export const WHOLE_LIST: Parameter<ExactJson[]> = (value, meter) => LIST(WHOLE(value, meter), meter);
 
-export const MAP: Parameter<DatumMap> = (value) => {
+export const MAP: Parameter<ExactJsonMap> = (value) => {
   if (!(value instanceof Map)) throw misfit("a map", value, collectionHint(value));
   return value;
 };
 
 /** For a map whose members are all visited. */
-export const MEMBERS: Parameter<DatumMap> = (value, meter) => {
+export const MEMBERS: Parameter<ExactJsonMap> = (value, meter) => {
   const map = MAP(value, meter);
   meter.spend(map.size);
   return map;

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { type ExactJson, parseDatum } from "../../base/exact-json.ts";
+import { type ExactJson, parseExactJson } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { jsonOf } from "../values.ts";
 import { building, type Functions, fixed, TEXT, type TemplateFunction, variadic, WHOLE } from "./define.ts";
@@ -52,7 +52,7 @@ const toRawJson = fixed([WHOLE], (value) => jsonOf(value));
 
 // Empty text is what a parameter that was not given holds.
 const fromJson: TemplateFunction = (args, meter) =>
-  fixed([TEXT], (text) => (text.trim() === "" ? null : WHOLE(parseDatum(text, "the text"), meter)))(
+  fixed([TEXT], (text) => (text.trim() === "" ? null : WHOLE(parseExactJson(text, "the text"), meter)))(
     args,
     meter,
   );

@@ -10,9 +10,9 @@ import {
   type StandardSchemaV1,
 } from "@modelcontextprotocol/client";
 import manifest from "../../../package.json" with { type: "json" };
-import { LONGEST_TIMER_MS } from "../../base/interruption.ts";
+import { LONGEST_TIMER_MS } from "../../base/async.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { isJsonObject, type Json, type JsonObject } from "../../base/json.ts";
-import { oneLine } from "../../base/terminal-text.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { cutOffOutcome, type ToolOutcome } from "../../conversation/tool.ts";
 import { mcpOutcome } from "./result.ts";

@@ -9,7 +9,7 @@ import {
   serializeMessage,
   type Transport,
 } from "@modelcontextprotocol/client";
-import { interruption, pause } from "../../base/interruption.ts";
+import { interruption, pause } from "../../base/async.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 

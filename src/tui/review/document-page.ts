@@ -1,4 +1,4 @@
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import type { RunFile } from "../../history/run-files.ts";
 import { fit, type Look } from "../chat/draw/text.ts";
 import type { Status } from "../style.ts";

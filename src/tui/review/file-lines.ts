@@ -1,5 +1,5 @@
 import { setImmediate as breathe } from "node:timers/promises";
-import { stripControls } from "../../base/terminal-text.ts";
+import { stripControls } from "../../base/display-text.ts";
 import { type RunFile, readBytes } from "../../history/run-files.ts";
 import { wrapExact, wrapPlain } from "../chat/draw/text.ts";
 

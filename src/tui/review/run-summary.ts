@@ -1,5 +1,5 @@
+import { oneLine } from "../../base/display-text.ts";
 import { jsonToText } from "../../base/json.ts";
-import { oneLine } from "../../base/terminal-text.ts";
 import { addUsage, NO_USAGE, type Usage } from "../../llm/usage.ts";
 import type { ConversationView, TurnItem } from "../../review/rest.ts";
 import { runRecord } from "../../store/records.ts";

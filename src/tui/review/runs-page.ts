@@ -1,4 +1,4 @@
-import { oneLine } from "../../base/terminal-text.ts";
+import { oneLine } from "../../base/display-text.ts";
 import { type RunFilterText, runFilter } from "../../history/filters.ts";
 import type { History } from "../../history/history.ts";
 import { runRecord } from "../../store/records.ts";

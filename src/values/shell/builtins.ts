@@ -1,7 +1,7 @@
 import type { Command, CommandArgument } from "unbash";
 
 /** A simple command, read as a builtin would read it. */
-export interface Invocation {
+export interface BuiltinCall {
   readonly name: string;
   readonly args: readonly CommandArgument[];
   /** The letters of its leading options. */
@@ -31,7 +31,7 @@ export function literalOf(argument: CommandArgument | undefined): string {
   return argument?.type === "Word" ? argument.value : (argument?.text ?? "");
 }
 
-export function invocationOf(command: Command): Invocation {
+export function builtinCallOf(command: Command): BuiltinCall {
   const words = command.name ? [command.name, ...command.args] : [];
   const start = words.findIndex((word) => !/^(?:builtin|command|-p|--)$/.test(literalOf(word)));
   const name = literalOf(words[start]);

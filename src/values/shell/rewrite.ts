@@ -1,19 +1,23 @@
+import type { HereDoc, ParameterExpansionPart, SyntaxNode } from "unbash";
 import { UserError } from "../../base/user-error.ts";
-import { applyEdits } from "../edits.ts";
-import { embeddedPieces } from "../embedded.ts";
-import { joinPieces } from "../pieces.ts";
-import type { ShellFamily } from "../process/interpreter.ts";
-import { wholeReference } from "../references.ts";
-import type { Scope } from "../scope.ts";
-import { readName } from "../syntax/name.ts";
-import type { Value } from "../value.ts";
-import { ReferenceFiller } from "./fill.ts";
+import {
+  applyEdits,
+  type Edit,
+  embeddedPieces,
+  findEmbedded,
+  insertion,
+  isBracedName,
+  plainValue,
+} from "../embedded.ts";
+import { isSet, joinPieces, refuseNul, toPieces } from "../expand.ts";
+import type { ShellDialect } from "../interpreter.ts";
+import { readName, wholeReference } from "../references.ts";
+import { resolve, type Scope, type Value } from "../scope.ts";
 import { ArithmeticGuard } from "./guard.ts";
-import { type Outline, outlineOf } from "./outline.ts";
-import { allUnits, type Unit } from "./places.ts";
-import { findTaint, hazardsNamedIn, isHazard } from "./taint.ts";
+import { dottedName, generatedName, type QuotedNode, type ShellText, withBackquoted } from "./parse.ts";
+import { findTaint, hazardsNamedIn, isHazard, type Outline, outlineOf } from "./taint.ts";
 
-export interface RewrittenScript {
+interface RewrittenScript {
   /** The author's text, line for line, with no value in it. */
   readonly text: string;
   /** Generated variables that the text expands. */
@@ -24,12 +28,12 @@ export interface RewrittenScript {
 
 const MAY_READ_ARGUMENTS = /\$\{?[\d@*!]|\b(?:for|select|getopts|BASH_ARGV|argv)\b/;
 
-export function rewriteScript(text: string, family: ShellFamily, scope: Scope): RewrittenScript {
+export function rewriteScript(text: string, family: ShellDialect, scope: Scope): RewrittenScript {
   const filler = new ReferenceFiller(scope);
   const { variables } = filler;
   const whole = wholeReference(text);
   const code = whole && embeddedPieces(whole, scope);
-  if (code) return { text: `eval "${filler.carry("command", joinPieces(code))}"`, variables, functions: [] };
+  if (code) return { text: `eval "${filler.bind("command", joinPieces(code))}"`, variables, functions: [] };
 
   const named = hazardsNamedIn(text, scope);
   const mayReadHazard =
@@ -37,13 +41,13 @@ export function rewriteScript(text: string, family: ShellFamily, scope: Scope): 
   if (!mayReadHazard && !mayNeedFilling(text, scope)) return { text, variables, functions: [] };
 
   const outline = outlineOf(text);
-  const fills = new Map(allUnits(outline.unit).map((unit) => [unit, filler.editsFor(unit)]));
+  const fills = new Map(withBackquoted(outline.unit).map((unit) => [unit, filler.editsFor(unit)]));
   const hazards = [...named, ...[...variables].flatMap(([name, value]) => (isHazard(value) ? [name] : []))];
   if (mayReadHazard || hazards.length > 0) requireReadable(outline);
   const taint = findTaint(outline.flows, hazards, scope.positional);
   const guard = taint && new ArithmeticGuard(outline.flows, family, taint);
 
-  const render = (unit: Unit): string => {
+  const render = (unit: ShellText): string => {
     const { opening = [], closing = [] } = guard?.editsFor(unit) ?? {};
     const inner = unit.backquoted.flatMap(({ start, end, unit: command }) => {
       const rendered = render(command);
@@ -69,4 +73,116 @@ function requireReadable({ unit: { problem, source } }: Outline): void {
     `Line ${line} of the script cannot be read as POSIX shell or bash (${problem.message}), so it cannot be ` +
       "given outside values safely. Correct the syntax, or move that part into a file that the step runs.",
   );
+}
+
+/** Turns the references that a shell would not expand into variables, which it collects. */
+class ReferenceFiller {
+  readonly variables = new Map<string, Value>();
+  private readonly scope: Scope;
+
+  constructor(scope: Scope) {
+    this.scope = scope;
+  }
+
+  editsFor({ source, nodes: places }: ShellText): Edit[] {
+    return places.flatMap(({ node, quoting }) => {
+      if (node.type === "ParameterExpansion")
+        return this.expansion(node, source, quoting === "quoted" ? "" : '"');
+      if (node.type === "HereDoc" && node.delimiter?.quoted) return this.quotedHeredoc(node, source);
+      const isSingleQuoted = node.type === "SingleQuoted" || node.type === "AnsiCQuoted";
+      return isSingleQuoted ? this.singleQuoted({ node, quoting }, source) : [];
+    });
+  }
+
+  /** The expansion of the variable that now carries `value`, the value of `${reference}`. */
+  bind(reference: string, value: Value): string {
+    refuseNul(value.text, `\${${reference}}`);
+    const name = generatedName(reference);
+    this.variables.set(name, value);
+    return `\${${name}}`;
+  }
+
+  private expansion(node: ParameterExpansionPart, source: string, quote: string): Edit[] {
+    const name = dottedName(node, source);
+    if (!name) return [];
+    const written = source.slice(node.parameterPos, name.end);
+    const value = resolve(name, this.scope);
+    const rename = (text: string): Edit => ({ start: node.parameterPos, end: name.end, text });
+    const replace = (text: string): Edit[] => [
+      { start: node.pos, end: node.end, text: quote + text + quote },
+    ];
+    const quoted = (edit: Edit): Edit[] => [insertion(node.pos, quote), edit, insertion(node.end, quote)];
+    const choice = node.operation?.type === "Default" ? node.operation.operator : undefined;
+
+    if (!value) {
+      // Host variables lie beneath the scope, and only the shell sees them.
+      const host = /^env\.([A-Za-z_]\w*)$/.exec(written)?.[1];
+      if (host)
+        return choice ? [rename(host)] : quoted(rename(node.operation || node.prefix ? host : `${host}?`));
+      // Without a dot it may be one of the script's own arrays.
+      return choice && written.includes(".") ? [rename(name.variable)] : [];
+    }
+    const expansion = this.bind(written, value);
+    if (choice) {
+      const isUsed = !choice.endsWith("+") && isSet(value, { emptyIsUnset: choice.startsWith(":") });
+      return isUsed ? replace(expansion) : [rename(name.variable)];
+    }
+    // Not every shell can slice.
+    const slice = node.operation?.type === "Slice" && wholeReference(source.slice(node.pos, node.end));
+    if (slice) return replace(this.bind(slice.text.slice(2, -1), joinPieces(toPieces([slice], this.scope))));
+    return quoted(rename(name.variable));
+  }
+
+  private singleQuoted({ node, quoting }: QuotedNode, source: string): Edit[] {
+    const reopen = node.type === "AnsiCQuoted" ? "$'" : "'";
+    // Filling in a trap's action would have the shell read the value as code when the trap fires.
+    const isDeferred = quoting === "deferred";
+    return this.literalText(node, source, { dottedOnly: isDeferred }).map(({ expansion, ...range }) => ({
+      ...range,
+      text: expansion === "" || isDeferred ? expansion : `'"${expansion}"${reopen}`,
+    }));
+  }
+
+  /** The heredoc loses its quotes and gains escapes, so no value can end it or show in a process list. */
+  private quotedHeredoc({ delimiter, body, closing }: HereDoc, source: string): Edit[] {
+    const found = this.literalText(body, source, { plainFor: "a quoted heredoc" });
+    if (found.length === 0 || !delimiter) return [];
+    const text = source.slice(body.pos, body.end);
+    const content = applyEdits(text, [
+      ...found.map(({ start, end, expansion }) => ({
+        start: start - body.pos,
+        end: end - body.pos,
+        text: expansion,
+      })),
+      ...[...text.matchAll(/[\\$`]/g)].map(({ index, 0: special }) => ({
+        start: index,
+        end: index + 1,
+        text: `\\${special}`,
+      })),
+    ]);
+    const word = /^\w+$/.test(delimiter.value) ? delimiter.value : "DAGWRIGHT_HEREDOC_END";
+    return [
+      { start: delimiter.pos, end: delimiter.end, text: word },
+      { start: body.pos, end: body.end, text: content },
+      ...(closing ? [{ start: closing.pos, end: closing.end, text: word }] : []),
+    ];
+  }
+
+  /** The ranges to fill in where the shell expands nothing. The backslash of an escaped one becomes "". */
+  private literalText(
+    { pos, end }: SyntaxNode,
+    source: string,
+    { dottedOnly, plainFor }: { dottedOnly?: boolean; plainFor?: string },
+  ): { start: number; end: number; expansion: string }[] {
+    return findEmbedded(source.slice(pos, end)).flatMap(({ reference, escaped }) => {
+      const start = pos + reference.start;
+      if (!isBracedName(reference) || (dottedOnly && reference.path.length === 0)) return [];
+      if (escaped)
+        return resolve(reference, this.scope) ? [{ start: start - 1, end: start, expansion: "" }] : [];
+      const pieces = embeddedPieces(reference, this.scope);
+      if (!pieces) return [];
+      const value = plainFor ? plainValue(pieces, plainFor) : joinPieces(pieces);
+      return [{ start, end: pos + reference.end, expansion: this.bind(reference.text.slice(2, -1), value) }];
+    });
+  }
 }

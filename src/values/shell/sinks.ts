@@ -1,10 +1,10 @@
 import type { CommandArgument, SyntaxNode, Word } from "unbash";
-import type { ShellFamily } from "../process/interpreter.ts";
-import { DECLARING, type Invocation, invocationOf, literalOf, READING, variableOf } from "./builtins.ts";
-import type { Flows } from "./flows.ts";
-import { childrenOf } from "./parser.ts";
-import type { Unit } from "./places.ts";
-import { ARGUMENTS, INPUT, sourcesOf } from "./sources.ts";
+import type { ShellDialect } from "../interpreter.ts";
+import { type BuiltinCall, builtinCallOf, DECLARING, literalOf, READING, variableOf } from "./builtins.ts";
+import type { ShellText } from "./parse.ts";
+import { shellChildren } from "./parse.ts";
+import type { Flows } from "./taint.ts";
+import { ALL_ARGUMENTS, INPUT, sourcesOf } from "./taint.ts";
 
 /** What outside text must be at a place where the shell evaluates it. */
 export type Demand = "integer" | "digits" | "name" | "operand";
@@ -31,18 +31,18 @@ const KORN_ARITHMETIC = /^(?:shift|exit|return|break|continue)$/;
 
 /** Finds the places where a shell evaluates text as arithmetic, which in bash can run commands. */
 export class SinkFinder {
-  private readonly unit: Unit;
+  private readonly unit: ShellText;
   private readonly flows: Flows;
-  private readonly family: ShellFamily;
+  private readonly family: ShellDialect;
 
-  constructor(unit: Unit, flows: Flows, family: ShellFamily) {
+  constructor(unit: ShellText, flows: Flows, family: ShellDialect) {
     this.unit = unit;
     this.flows = flows;
     this.family = family;
   }
 
   find(): Sink[] {
-    return this.unit.places.flatMap(({ node }) =>
+    return this.unit.nodes.flatMap(({ node }) =>
       this.family === "minimal" && node.type !== "ArithmeticExpansion" ? [] : this.inNode(node),
     );
   }
@@ -84,11 +84,13 @@ export class SinkFinder {
       }
       case "For":
       case "Select": {
-        const sources = node.wordlist?.flatMap((word) => sourcesOf(word, this.unit.source)) ?? [ARGUMENTS];
+        const sources = node.wordlist?.flatMap((word) => sourcesOf(word, this.unit.source)) ?? [
+          ALL_ARGUMENTS,
+        ];
         return this.flows.integers.has(node.name.value) ? [{ node, sources, variable: node.name.value }] : [];
       }
       case "Command":
-        return this.inCommand(invocationOf(node));
+        return this.inCommand(builtinCallOf(node));
       case "Word":
       case "DoubleQuoted":
         return this.family === "korn" ? this.unbracedSubscripts(node) : [];
@@ -97,7 +99,7 @@ export class SinkFinder {
     }
   }
 
-  private inCommand(invocation: Invocation): Sink[] {
+  private inCommand(invocation: BuiltinCall): Sink[] {
     const { name, args, variables } = invocation;
     const isKorn = this.family === "korn";
     if (name === "let" || (isKorn && KORN_ARITHMETIC.test(name))) return arithmetic(args);
@@ -111,7 +113,7 @@ export class SinkFinder {
     );
   }
 
-  private inVariableArgument(argument: CommandArgument, { name, flags }: Invocation): Sink[] {
+  private inVariableArgument(argument: CommandArgument, { name, flags }: BuiltinCall): Sink[] {
     if (name === "export" && this.family !== "korn" && !this.flows.integers.has(variableOf(argument) ?? ""))
       return [];
     // `declare -n` takes a name, and `declare -a` reads a value in parentheses as an array to expand.
@@ -158,7 +160,7 @@ export class SinkFinder {
   private unbracedSubscripts(node: SyntaxNode): Sink[] {
     // One that opens inside another ends at the same bracket, so it is checked with that one.
     let checkedTo = 0;
-    return childrenOf(node).flatMap((part): Sink[] => {
+    return shellChildren(node).flatMap((part): Sink[] => {
       if (part.type !== "SimpleExpansion" || this.unit.source[part.end] !== "[") return [];
       if (part.end < checkedTo || this.flows.associative.has(part.text.slice(1))) return [];
       const length = this.unit.source.slice(part.end, node.end).indexOf("]");

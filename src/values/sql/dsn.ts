@@ -1,11 +1,8 @@
 import { UserError } from "../../base/user-error.ts";
-import { refuseNul } from "../nul.ts";
-import { confinePath, expandHome } from "../paths.ts";
-import { joinPieces, type Piece, toPieces, unfold } from "../pieces.ts";
-import { wholeReference } from "../references.ts";
-import { type ExpandOptions, resolve } from "../resolve.ts";
+import { confinePath, expandHome, joinPieces, type Piece, refuseNul, toPieces, unfold } from "../expand.ts";
+import { parseParts, wholeReference } from "../references.ts";
 import type { Scope } from "../scope.ts";
-import { parseParts } from "../syntax/parse.ts";
+import { type ExpandOptions, resolve } from "../scope.ts";
 
 const IN_AUTHORITY = /^postgres(?:ql)?:\/\/([^@/]*)$/;
 const IN_DATABASE_NAME = /^postgres(?:ql)?:\/\/[^/?]*\/[^?]*$/;

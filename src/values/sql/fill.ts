@@ -1,16 +1,12 @@
 import { UserError } from "../../base/user-error.ts";
 import { findEmbedded } from "../embedded.ts";
-import { refuseNul } from "../nul.ts";
-import { joinPieces, type Piece, toPieces, unfold } from "../pieces.ts";
-import { type Reference, wholeReference } from "../references.ts";
-import { resolve } from "../resolve.ts";
-import type { Scope } from "../scope.ts";
-import { isPosition } from "../syntax/name.ts";
-import { isKeyword } from "./keywords.ts";
-import { type Dialect, definesRoutine, opening, SqlLexer, type Token } from "./lexer.ts";
+import { joinPieces, type Piece, refuseNul, toPieces, unfold } from "../expand.ts";
+import { isPosition, type Reference, wholeReference } from "../references.ts";
+import { resolve, type Scope } from "../scope.ts";
+import { definesRoutine, opening, type SqlDialect, SqlLexer, type Token } from "./statements.ts";
 
 export interface SqlTarget {
-  readonly dialect: Dialect;
+  readonly dialect: SqlDialect;
   /** The keys of the step's `params`, if it has any. `$1` is then the database's, and in SQLite so is `$key`. */
   readonly bound?: readonly string[];
 }
@@ -181,4 +177,24 @@ function isNumberOrName(item: string): boolean {
 
 function refusal(name: string, reason: string): UserError {
   return new UserError(`${name} comes from outside the workflow and ${reason}`);
+}
+
+/**
+ * Words that are syntax in PostgreSQL or SQLite, where a name could also stand. ASC, DESC, TRUE, FALSE and NULL
+ * are left out: they only choose an order or a value.
+ */
+const KEYWORDS = new Set(
+  `abort add all alter analyse analyze and any array as asymmetric attach authorization autoincrement begin between
+  binary both cascade case cast check collate collation column commit concurrently constraint create cross
+  current_catalog current_date current_role current_schema current_time current_timestamp current_user default
+  deferrable delete detach distinct do drop else end escape except execute exists fetch for foreign freeze from full
+  glob grant group having ignore ilike in index initially inner insert intersect into is isnull join lateral leading
+  left like limit localtime localtimestamp merge natural not nothing notnull offset on only or order outer overlaps
+  placing pragma primary references regexp replace returning revoke right rollback select session_user set similar
+  some superuser symmetric system_user table tablesample then to trailing truncate union unique update user using
+  vacuum values variadic verbose when where window with`.split(/\s+/),
+);
+
+function isKeyword(word: string): boolean {
+  return KEYWORDS.has(word.toLowerCase());
 }

@@ -1,6 +1,5 @@
 import { type ReactNode, useState } from "react";
-import { isJsonObject, type Json, jsonToText, tryParseJson } from "../../base/json.ts";
-import { splitJson } from "../../base/json-path.ts";
+import { isJsonObject, type Json, jsonToText, splitJson, tryParseJson } from "../../base/json.ts";
 import { count, oneLine, visible, withoutColours } from "./format.ts";
 
 const FIRST_CHARACTERS = 1500;

@@ -1,7 +1,6 @@
 import { isJsonObject, type Json } from "../../../base/json.ts";
-import { identifyInterpreter, shebangWords } from "../../../values/process/interpreter.ts";
-import { findReferences, wholeReference } from "../../../values/references.ts";
-import { parseParts } from "../../../values/syntax/parse.ts";
+import { identifyInterpreter, shebangWords } from "../../../values/interpreter.ts";
+import { findReferences, parseParts, wholeReference } from "../../../values/references.ts";
 import type { Assignment, Condition } from "../../step.ts";
 import { Carrier, Carriers, merged } from "./carrier.ts";
 import type { Argument } from "./command-line.ts";

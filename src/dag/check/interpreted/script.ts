@@ -1,9 +1,7 @@
 import type { Command, CommandArgument, ParameterExpansionPart, Redirection, SyntaxNode } from "unbash";
 import { findEmbedded, isBracedName } from "../../../values/embedded.ts";
-import { DECLARING, invocationOf, literalOf, READING, variableOf } from "../../../values/shell/builtins.ts";
-import { dottedName } from "../../../values/shell/generated.ts";
-import { childrenOf } from "../../../values/shell/parser.ts";
-import { readUnit, type Unit } from "../../../values/shell/places.ts";
+import { builtinCallOf, DECLARING, literalOf, READING, variableOf } from "../../../values/shell/builtins.ts";
+import { dottedName, parseShellText, type ShellText, shellChildren } from "../../../values/shell/parse.ts";
 import { Carrier, merged, Positions } from "./carrier.ts";
 import type { Argument } from "./command-line.ts";
 import { type InnerScript, traceCommand } from "./commands.ts";
@@ -29,7 +27,9 @@ const CLEANING_PATTERN = /^(?:\[[!^]|'$)/;
 /** Notes what a shell script interprets. Returns what it may print. */
 export function traceScript(text: string, around: Surroundings, field = text): Carrier {
   const state = new ShellState(around.variables, around.positions);
-  return new ScriptTracer(readUnit(text), { field, offset: 0, depth: 0 }, state, around).trace(merged([]));
+  return new ScriptTracer(parseShellText(text), { field, offset: 0, depth: 0 }, state, around).trace(
+    merged([]),
+  );
 }
 
 export function traceInnerScript(
@@ -41,17 +41,17 @@ export function traceInnerScript(
   const positions = new Positions();
   for (const [index, { value }] of passed.entries()) positions.set(index, value);
   const state = new ShellState(remote ? undefined : around.variables, positions);
-  return new ScriptTracer(readUnit(code.text), { ...code, depth }, state, around).trace(input);
+  return new ScriptTracer(parseShellText(code.text), { ...code, depth }, state, around).trace(input);
 }
 
 class ScriptTracer {
-  readonly #unit: Unit;
+  readonly #unit: ShellText;
   readonly #origin: Origin;
   readonly #state: ShellState;
   readonly #around: Surroundings;
-  readonly #backquoted: ReadonlyMap<number, Unit>;
+  readonly #backquoted: ReadonlyMap<number, ShellText>;
 
-  constructor(unit: Unit, origin: Origin, state: ShellState, around: Surroundings) {
+  constructor(unit: ShellText, origin: Origin, state: ShellState, around: Surroundings) {
     this.#unit = unit;
     this.#origin = origin;
     this.#state = state;
@@ -61,7 +61,7 @@ class ScriptTracer {
 
   trace(input: Carrier): Carrier {
     const output = new Carrier();
-    const root = this.#unit.places[0]?.node;
+    const root = this.#unit.nodes[0]?.node;
     // A run refuses to give outside values to a script that cannot be read.
     if (root && !this.#unit.problem) this.#run(root, { input, output }, true);
     return output;
@@ -71,7 +71,7 @@ class ScriptTracer {
   #run(node: SyntaxNode, streams: Streams, certain = false): void {
     const runChildren = (): void => {
       const staysCertain = certain && (node.type === "Script" || node.type === "Statement");
-      for (const child of childrenOf(node)) this.#run(child, streams, staysCertain);
+      for (const child of shellChildren(node)) this.#run(child, streams, staysCertain);
     };
     if (node.type === "Command") this.#command(node, this.#redirected(node.redirects, streams), certain);
     else if (node.type === "Redirected") this.#run(node.command, this.#redirected(node.redirects, streams));
@@ -113,7 +113,7 @@ class ScriptTracer {
   }
 
   #command(command: Command, { input, output }: Streams, certain: boolean): void {
-    const { name, flags, variables } = invocationOf(command);
+    const { name, flags, variables } = builtinCallOf(command);
     for (const node of [...command.prefix, ...command.args]) {
       if (node.type !== "Assignment" || (DECLARING.has(name) && flags.includes("i"))) continue;
       const replaces = certain && !node.append && !node.index && (!command.name || DECLARING.has(name));
@@ -183,7 +183,7 @@ class ScriptTracer {
         return output;
       }
       default:
-        return merged(childrenOf(node).map((child) => this.#value(child, input, file)));
+        return merged(shellChildren(node).map((child) => this.#value(child, input, file)));
     }
   }
 

@@ -1,4 +1,4 @@
-import { isPosition } from "../../../values/syntax/name.ts";
+import { isPosition } from "../../../values/references.ts";
 import { type Carrier, Carriers, merged, Positions } from "./carrier.ts";
 
 export interface ShellFunction {

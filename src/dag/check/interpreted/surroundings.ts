@@ -1,4 +1,4 @@
-import { isPosition, type Name } from "../../../values/syntax/name.ts";
+import { isPosition, type Name } from "../../../values/references.ts";
 import type { Step } from "../../step.ts";
 import { Carrier, type Carriers, type Positions } from "./carrier.ts";
 import type { Danger } from "./dangers.ts";

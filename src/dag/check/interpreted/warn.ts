@@ -1,4 +1,4 @@
-import { oneLine } from "../../../base/terminal-text.ts";
+import { oneLine } from "../../../base/display-text.ts";
 import type { Compiled } from "../../compile.ts";
 import type { Mapping } from "../../tree/node.ts";
 import { scalarsIn } from "../../tree/node.ts";

@@ -1,4 +1,4 @@
-import type { TextStream } from "../../../base/stream-text.ts";
+import type { TextStream } from "../../../base/decode-text.ts";
 import { type CsvRecord, csvRecords, hasCrlf } from "../../csv-records.ts";
 import { RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";

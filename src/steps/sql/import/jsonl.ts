@@ -1,6 +1,5 @@
-import { isJsonObject, tryParseJson } from "../../../base/json.ts";
-import { splitJson } from "../../../base/json-path.ts";
-import type { TextStream } from "../../../base/stream-text.ts";
+import type { TextStream } from "../../../base/decode-text.ts";
+import { isJsonObject, splitJson, tryParseJson } from "../../../base/json.ts";
 import { LONGEST_ROW, RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";
 import type { Column, Table } from "../session.ts";

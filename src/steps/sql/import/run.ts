@@ -1,5 +1,5 @@
 import { accessSync, constants, statSync } from "node:fs";
-import { openTextStream } from "../../../base/stream-text.ts";
+import { openTextStream } from "../../../base/decode-text.ts";
 import { errorMessage, UserError } from "../../../base/user-error.ts";
 import { RowError } from "../../row-error.ts";
 import type { ImportJob } from "../job.ts";

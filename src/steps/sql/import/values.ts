@@ -1,5 +1,5 @@
-import { splitJson } from "../../../base/json-path.ts";
-import type { Dialect } from "../../../values/sql/lexer.ts";
+import { splitJson } from "../../../base/json.ts";
+import type { SqlDialect } from "../../../values/sql/statements.ts";
 import type { ImportJob } from "../job.ts";
 import type { BoundValue, Column } from "../session.ts";
 import { type Field, shown } from "./source.ts";
@@ -19,7 +19,7 @@ const BOOLEANS = new Map([
 export function valueReader(
   { kind }: Column,
   job: ImportJob,
-  dialect: Dialect,
+  dialect: SqlDialect,
   delimiter: string | undefined,
 ): ValueReader {
   const readNumber = numberReader(job, delimiter);

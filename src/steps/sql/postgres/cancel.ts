@@ -1,6 +1,6 @@
 import { connect, type Socket } from "node:net";
 import type pg from "pg";
-import { interruption, pause } from "../../../base/interruption.ts";
+import { interruption, pause } from "../../../base/async.ts";
 import type { Stopping } from "../../../runtime/executor.ts";
 
 const CANCEL_REQUEST_CODE = 80_877_102;

@@ -1,4 +1,4 @@
-import { LONGEST_TIMER_MS } from "../../../base/interruption.ts";
+import { LONGEST_TIMER_MS } from "../../../base/async.ts";
 import { type Connection, connect, disconnect, identityOf } from "../../../store/postgres/connect.ts";
 import type { ConnectionRequest, LendConnection } from "./connections.ts";
 import type { PoolLimits } from "./pool-limits.ts";

@@ -1,4 +1,4 @@
-import { interruption } from "../../../base/interruption.ts";
+import { interruption } from "../../../base/async.ts";
 import type { Connection } from "../../../store/postgres/connect.ts";
 import type { Job } from "../job.ts";
 

@@ -3,7 +3,7 @@ import Cursor from "pg-cursor";
 import { errorMessage, UserError } from "../../../base/user-error.ts";
 import type { Stopping } from "../../../runtime/executor.ts";
 import type { Connection } from "../../../store/postgres/connect.ts";
-import type { Statement } from "../../../values/sql/statements.ts";
+import type { SqlStatement } from "../../../values/sql/statements.ts";
 import type { Isolation } from "../job.ts";
 import type { BoundValue, RefusedRow, RowConsumer, Session, Table } from "../session.ts";
 import type { StepOutput } from "../step.ts";
@@ -61,7 +61,7 @@ export class PostgresSession implements Session {
     );
   }
 
-  async query({ sql, values }: Statement, consume: RowConsumer): Promise<number> {
+  async query({ sql, values }: SqlStatement, consume: RowConsumer): Promise<number> {
     const { client } = this.#ready();
     const cursor = client.query(new Cursor<TextRow>(sql, [...values], { rowMode: "array", types: client }));
     for (let size = BATCH.firstRows, earlier = 0; ; ) {

@@ -1,6 +1,6 @@
 import type { DatabaseSyncInstance, StatementSyncInstance } from "@photostructure/sqlite";
 import { errorCode, errorMessage, UserError } from "../../../base/user-error.ts";
-import { quoteName, type Statement } from "../../../values/sql/statements.ts";
+import { quoteName, type SqlStatement } from "../../../values/sql/statements.ts";
 import type { BoundValue, Cell, Column, RefusedRow, RowConsumer, Session, Table } from "../session.ts";
 
 type Stored = null | string | number | bigint | Uint8Array;
@@ -37,7 +37,7 @@ export class SqliteSession implements Session {
     this.#database.exec(this.#isReadOnly ? "BEGIN" : "BEGIN IMMEDIATE");
   }
 
-  async query({ sql, values }: Statement, consume: RowConsumer): Promise<number> {
+  async query({ sql, values }: SqlStatement, consume: RowConsumer): Promise<number> {
     const statement = this.#database.prepare(sql);
     statement.setReadBigInts(true);
     statement.setReturnArrays(true);

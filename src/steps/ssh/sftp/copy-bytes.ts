@@ -1,4 +1,4 @@
-import { mapLimited } from "../../../base/map-limited.ts";
+import { mapLimited } from "../../../base/async.ts";
 import type { OpenFile } from "./file-system.ts";
 
 const CHUNK_BYTES = 32 * 1024;

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { posix } from "node:path";
-import { mapLimited } from "../../../base/map-limited.ts";
-import { oneLine } from "../../../base/terminal-text.ts";
+import { mapLimited } from "../../../base/async.ts";
+import { oneLine } from "../../../base/display-text.ts";
 import { errorMessage, UserError } from "../../../base/user-error.ts";
 import { copyBytes } from "./copy-bytes.ts";
 import type { Entry, FileSystem } from "./file-system.ts";

@@ -2,7 +2,7 @@ import type { SFTPWrapper } from "ssh2";
 import { jsonToText } from "../../../base/json.ts";
 import { UserError } from "../../../base/user-error.ts";
 import type { Execution, Executor, StepContext } from "../../../runtime/executor.ts";
-import { expandRemotePath, withoutLocalPaths } from "../../../values/remote/scope.ts";
+import { expandRemotePath, withoutLocalPaths } from "../../../values/ssh.ts";
 import { Options } from "../../options.ts";
 import { openChannel, PATIENCE_MS, withConnection } from "../connection.ts";
 import { readTarget } from "../target.ts";

@@ -1,7 +1,7 @@
 import stringWidth from "string-width";
 import type { CallItem, SavedDag } from "../../../author/session.ts";
+import { oneLine } from "../../../base/display-text.ts";
 import { isJsonObject, jsonToText } from "../../../base/json.ts";
-import { oneLine } from "../../../base/terminal-text.ts";
 import type { Step } from "../../../dag/step.ts";
 import { formatDuration } from "../../../runtime/describe-event.ts";
 import { indent, safeLines } from "../../format.ts";

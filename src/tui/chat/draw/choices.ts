@@ -1,5 +1,5 @@
 import stringWidth from "string-width";
-import { oneLine } from "../../../base/terminal-text.ts";
+import { oneLine } from "../../../base/display-text.ts";
 import { fitPlain, hang, type Look, padded, wrapPlain } from "./text.ts";
 
 export interface Choice {

@@ -1,6 +1,6 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
 import stringWidth from "string-width";
-import { stripControls } from "../../../base/terminal-text.ts";
+import { stripControls } from "../../../base/display-text.ts";
 import { fit, hang, type Look, narrowed, padded, wrapExact, wrapProse } from "./text.ts";
 import { highlightYaml } from "./yaml.ts";
 

@@ -1,6 +1,6 @@
 import stringWidth from "string-width";
 import wrapAnsi from "wrap-ansi";
-import { oneLine, stripControls } from "../../../base/terminal-text.ts";
+import { oneLine, stripControls } from "../../../base/display-text.ts";
 import type { Style } from "../../style.ts";
 import { fit } from "../../width.ts";
 

@@ -1,4 +1,4 @@
-import { stripControls } from "../../../base/terminal-text.ts";
+import { stripControls } from "../../../base/display-text.ts";
 import type { Key } from "./keys.ts";
 import { columnsOf, graphemes, type Row, rowsOf } from "./rows.ts";
 

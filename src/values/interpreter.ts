@@ -1,9 +1,9 @@
 /** `minimal` shells never evaluate a variable's text as an expression; `korn` ones do so in more places than bash. */
-export type ShellFamily = "minimal" | "bash" | "korn";
+export type ShellDialect = "minimal" | "bash" | "korn";
 
 export interface PosixShell {
   readonly kind: "posix";
-  readonly family: ShellFamily;
+  readonly dialect: ShellDialect;
   /** Programs that start the shell, such as `sudo -u x`. */
   readonly wrapper: readonly string[];
   readonly program: string;
@@ -30,7 +30,7 @@ export interface OtherInterpreter {
 }
 
 // `sh` and `ash` are bash under another name on some systems.
-const SHELLS: ReadonlyMap<string, ShellFamily> = new Map([
+const SHELLS: ReadonlyMap<string, ShellDialect> = new Map([
   ["dash", "minimal"],
   ["sh", "bash"],
   ["ash", "bash"],
@@ -84,7 +84,13 @@ export function identifyInterpreter(words: readonly string[]): PosixShell | Othe
   const family = SHELLS.get(name);
   const options = shellOptions(words.slice(index + 1));
   if (!family || !options) return { kind: "other", words, language: LANGUAGES.get(name) };
-  return { kind: "posix", family, wrapper: words.slice(0, index), program: words[index] ?? name, options };
+  return {
+    kind: "posix",
+    dialect: family,
+    wrapper: words.slice(0, index),
+    program: words[index] ?? name,
+    options,
+  };
 }
 
 /** The words of a `#!` line. They are split here, so `env -S` and several flags work on every system. */

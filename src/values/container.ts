@@ -1,15 +1,23 @@
-import { posix } from "node:path";
+import { posix, resolve } from "node:path";
 import { UserError } from "../base/user-error.ts";
-import { expand } from "./expand.ts";
-import { type Launch, launchProgram, launchScript } from "./launch.ts";
-import { refuseNul } from "./nul.ts";
-import { buildEnvironment } from "./process/environment.ts";
-import { identifyInterpreter, shebangWords } from "./process/interpreter.ts";
-import { wholeReference } from "./references.ts";
+import {
+  confinePath,
+  type ExpandOptions,
+  expand,
+  expandHome,
+  joinPieces,
+  type Piece,
+  refuseNul,
+  toPieces,
+  unfold,
+} from "./expand.ts";
+import { identifyInterpreter, shebangWords } from "./interpreter.ts";
+import { buildEnvironment, type Launch, launchProgram, launchScript } from "./launch.ts";
+import { parseParts, wholeReference } from "./references.ts";
 import type { Scope } from "./scope.ts";
 import { splitCommand, splitWords } from "./words.ts";
 
-export interface ContainerCommand {
+interface ContainerCommand {
   readonly text: string;
   /** The step's own shell, which wins over a shebang, and the container's, which does not. Both are expanded. */
   readonly stepShell?: readonly string[];
@@ -40,13 +48,17 @@ export function launchVerbatim(argv: readonly string[], scope: Scope, folder: st
 }
 
 /** A program whose words are already filled in. */
-export interface Program {
+export interface FilledProgram {
   readonly argv: readonly string[];
   readonly stdin?: string;
 }
 
 /** Runs a program past the image's entrypoint. Its input comes from a file, for which the image needs a shell. */
-export function launchWithInput({ argv, stdin }: Program, scope: Scope, folder: string): ContainerLaunch {
+export function launchWithInput(
+  { argv, stdin }: FilledProgram,
+  scope: Scope,
+  folder: string,
+): ContainerLaunch {
   const launch = { ...launchVerbatim(argv, scope, folder), replacesEntrypoint: true };
   if (!stdin) return launch;
   const path = posix.join(folder, "stdin");
@@ -82,4 +94,42 @@ function withoutUnknownFlag(shell: readonly string[]): readonly string[] {
   const interpreter = identifyInterpreter(shell);
   const isUnknown = interpreter.kind === "other" && !interpreter.language;
   return isUnknown && shell.at(-1) === "-c" ? shell.slice(0, -1) : shell;
+}
+
+/** An image, a name, a user or a port. An outside value fills one part, so it cannot change a registry or an address. */
+export function expandContainerWord(text: string, scope: Scope): string {
+  const pieces = toPieces(parseParts(text), scope).flatMap(unfold);
+  refuseOutside(pieces, text, /^\w[\w.-]*$/, 'Give only letters, digits, "_", "." and "-".');
+  return joinPieces(pieces).text;
+}
+
+/** `source:target[:mode]` with a path made absolute. An outside value changes neither the folder nor the mode. */
+export function expandMount(text: string, scope: Scope, workingDir: string, options: ExpandOptions): string {
+  const pieces = toPieces(parseParts(text), scope, options).flatMap(unfold);
+  refuseOutside(pieces, text, /^[^:]+$/, 'Give a name without ":".');
+  const [source, target] = splitAtColon(pieces);
+  confinePath(source, text);
+  confinePath(target, text);
+  const mount = joinPieces(expandHome(pieces, options)).text;
+  const relative = /^\.\.?(?:\/[^:]*)?(?=:)/.exec(mount)?.[0];
+  return relative === undefined ? mount : resolve(workingDir, relative) + mount.slice(relative.length);
+}
+
+function splitAtColon(pieces: readonly Piece[]): [Piece[], Piece[]] {
+  const index = pieces.findIndex(({ text, outside }) => !outside && text.includes(":"));
+  const piece = pieces[index];
+  if (!piece) return [[...pieces], []];
+  const colon = piece.text.indexOf(":");
+  return [
+    [...pieces.slice(0, index), { ...piece, text: piece.text.slice(0, colon) }],
+    [{ ...piece, text: piece.text.slice(colon + 1) }, ...pieces.slice(index + 1)],
+  ];
+}
+
+function refuseOutside(pieces: readonly Piece[], field: string, allowed: RegExp, remedy: string): void {
+  const misfit = pieces.find(({ text, outside }) => outside && !allowed.test(text));
+  if (!misfit || (wholeReference(field) && pieces.length === 1)) return;
+  throw new UserError(
+    `${misfit.reference?.text} comes from outside the workflow and would change the meaning of "${field}". ${remedy}`,
+  );
 }

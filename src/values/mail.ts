@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
 import parseAddresses from "nodemailer/lib/addressparser";
-import { UserError } from "../../base/user-error.ts";
-import { checkHeaderValue } from "../header.ts";
-import type { Piece } from "../pieces.ts";
-import type { Scope } from "../scope.ts";
-import { fillSlots, refusal, slotted } from "../slots.ts";
+import { UserError } from "../base/user-error.ts";
+import type { Piece } from "./expand.ts";
+import { checkHeaderValue } from "./header.ts";
+import type { Scope } from "./scope.ts";
+import type { Secrets } from "./secrets.ts";
+import { fillMarkup, fillSlots, outsideValueError, slotted } from "./slots.ts";
 
 export interface Mailbox {
   readonly name: string;
@@ -37,7 +38,7 @@ export function expandAddresses(written: string, scope: Scope, field: string): M
       const text = value?.text ?? "";
       const fits = found === address ? isPlain(text) : index < address.indexOf("@") && LOCAL_PART.test(text);
       if (!fits)
-        throw refusal(
+        throw outsideValueError(
           value,
           `does not fit ${field}. It can be one plain address, or the part before the "@".`,
         );
@@ -59,4 +60,16 @@ function isPlain(address: string): boolean {
     LOCAL_PART.test(address.slice(0, at)) &&
     DOMAIN.test(address.slice(at + 1))
   );
+}
+
+type MailBody = { readonly text: string } | { readonly html: string };
+
+/** Plain text, unless the author's own text begins an HTML document. */
+export function expandMessage(written: string, scope: Scope, secrets: Secrets, field: string): MailBody {
+  const { outline, values } = slotted(written, scope, field);
+  if (!/^\s*<(?:!doctype html|html)\b/i.test(outline))
+    return { text: secrets.mask(fillSlots({ outline, values })) };
+  // A secret would not be recognised once it is escaped.
+  const masked = values.map((value) => ({ ...value, text: secrets.mask(value.text) }));
+  return { html: secrets.mask(fillMarkup({ outline, values: masked })) };
 }

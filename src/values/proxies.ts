@@ -1,5 +1,5 @@
-import { UserError } from "../../base/user-error.ts";
-import type { Scope } from "../scope.ts";
+import { UserError } from "../base/user-error.ts";
+import type { Scope } from "./scope.ts";
 
 /** As undici's `EnvHttpProxyAgent` takes them. An address that is not set is empty. */
 export interface Proxies {

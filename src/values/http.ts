@@ -1,0 +1,232 @@
+import { randomUUID } from "node:crypto";
+import { basename } from "node:path";
+import { unescape as percentDecode } from "node:querystring";
+import { isJsonObject, type Json, jsonToText, tryParseJson } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
+import { expandJson, type Piece, refuseNul } from "./expand.ts";
+import type { Scope } from "./scope.ts";
+import { divide, fillMarkup, fillSlots, outsideValueError, SLOT, type Slotted, slotted } from "./slots.ts";
+
+/** Scheme with user information, host with port, path, and the rest. A URL parser reads `\` as `/`. */
+const PARTS = /^(https?:\/\/(?:[^/\\?#]*@)?)([^/\\?#]+)([^?#]*)(.*)$/is;
+const HOST_AND_PORT = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?$/i;
+/** What must follow an outside part of a host's name for the domain to be the author's. */
+const UNDER_A_DOMAIN = /\.[\w-]+\.[a-z][\w-]*\.?$/i;
+
+/** An absolute address in which outside values are data, with `query` added. The fragment is left out. */
+export function expandUrl(
+  written: string,
+  query: readonly (readonly [string, string])[],
+  scope: Scope,
+  field: string,
+): string {
+  const { outline, values } = withBase(slotted(written.trim(), scope, field, true));
+  // A URL parser drops these characters, so they must not count as a host here.
+  const parts = PARTS.exec(outline.replace(/[\t\r\n]/g, "").trim());
+  if (!parts) throw notAnAddress(field);
+  const [start, host, path, rest] = divide(values, parts.slice(1)) as [Slotted, Slotted, Slotted, Slotted];
+  const [address = ""] = (encoded(start) + fillHost(host) + fillPath(path) + encoded(rest)).split("#");
+  if (!URL.canParse(address) || host.outline.includes("$")) throw notAnAddress(field);
+  if (query.length === 0) return address;
+  return address + (address.includes("?") ? "&" : "?") + encodeFields(query);
+}
+
+/** A value that stands for the whole address, or for all before its path, is one that the author asked to have read. */
+function withBase(field: Slotted): Slotted {
+  const [base, ...values] = field.values;
+  if (!base || !field.outline.startsWith(SLOT)) return field;
+  const rest = field.outline.slice(1);
+  if (rest !== "" && (!["/", "?", "#", SLOT].includes(rest.charAt(0)) || /[?#]/.test(base.text))) {
+    throw outsideValueError(
+      base,
+      "would change the meaning of the address after it. Write the scheme and the host in the workflow.",
+    );
+  }
+  return { outline: base.text + rest, values };
+}
+
+function encoded(part: Slotted): string {
+  return fillSlots(part, ({ text }) => percentEncode(text));
+}
+
+function fillHost({ outline, values }: Slotted): string {
+  const last = values.at(-1);
+  if (!last) return outline;
+  const head = { outline: outline.slice(0, -1), values: values.slice(0, -1) };
+  // In `https://host${PATH}` the value may begin the path, but not lengthen the host or the port.
+  if (outline.endsWith(SLOT) && /[^:.]$/.test(head.outline) && /^(\/|$)/.test(last.text)) {
+    refuseClimbing(last.text, last);
+    return fillHost(head) + last.text.split("/").map(percentEncode).join("/");
+  }
+  const colon = outline.lastIndexOf(":");
+  const cut = colon > outline.lastIndexOf("]") ? colon : outline.length;
+  const [name, port] = divide(values, [outline.slice(0, cut), outline.slice(cut)]) as [Slotted, Slotted];
+  const isUnderDomain = UNDER_A_DOMAIN.test(name.outline);
+  const stray =
+    name.values.find(({ text }) =>
+      name.outline === SLOT ? !HOST_AND_PORT.test(text) : !(isUnderDomain && /^[\w-]+$/.test(text)),
+    ) ?? port.values.find(({ text }) => port.outline !== `:${SLOT}` || !/^\d+$/.test(text));
+  if (!stray) return fillSlots({ outline, values });
+  throw outsideValueError(
+    stray,
+    'would change the host or the port of the address. There it can be a whole host, a whole port or a subdomain; for a path, write "/" before it.',
+  );
+}
+
+function fillPath({ outline, values }: Slotted): string {
+  const segments = divide(values, outline.split(/[/\\]/)).map((segment) => {
+    const text = encoded(segment);
+    if (segment.values.length > 0) refuseClimbing(percentDecode(text), segment.values[0]);
+    return text;
+  });
+  return segments.join("/");
+}
+
+/** Encoding does not help: clients resolve `%2E%2E`, and some servers decode `%2F` before they resolve the path. */
+function refuseClimbing(decoded: string, value: Slotted["values"][number] | undefined): void {
+  if (decoded !== "." && !decoded.split(/[/\\]/).includes("..")) return;
+  throw outsideValueError(
+    value,
+    'would lead out of the path written before it. Give a name other than "." and "..".',
+  );
+}
+
+/** The address is left out, since it may hold a password. */
+function notAnAddress(field: string): UserError {
+  return new UserError(
+    `${field} is not an HTTP address. Begin it with http:// or https:// and a host, and check that what it refers to is defined.`,
+  );
+}
+
+export const FORM_TYPE = "application/x-www-form-urlencoded";
+const JSON_TYPE = "application/json";
+
+interface TextBody {
+  readonly text: string;
+  readonly type: string;
+}
+
+/** A body in which outside values are data. Its language is the `declared` type's, else the one that the author's text is in. */
+export function expandBody(
+  written: Json,
+  declared: string | undefined,
+  scope: Scope,
+  field: string,
+): TextBody {
+  if (typeof written === "object") return structured(expandJson(written, scope).json, declared, field);
+  const body = slotted(String(written), scope, field);
+  const apparent = apparentType(body.outline);
+  const type = declared ?? apparent;
+  if (body.outline.trim() === SLOT) return { text: fillSlots(body), type };
+  // JSON is often sent under another type, and is still read as JSON.
+  if (/json/i.test(type) || apparent === JSON_TYPE) return { text: fillSlots(body, jsonPlacer()), type };
+  if (isForm(type)) return { text: fillForm(body), type };
+  return { text: /xml|html/i.test(type) ? fillMarkup(body) : fillSlots(body), type };
+}
+
+export function isForm(type: string | undefined): boolean {
+  return type?.toLowerCase().startsWith(FORM_TYPE) ?? false;
+}
+
+function structured(json: Json, declared: string | undefined, field: string): TextBody {
+  const text = JSON.stringify(json, (_, item: Json) => {
+    if (typeof item === "string") refuseNul(item, field);
+    return item;
+  });
+  const type = declared ?? JSON_TYPE;
+  if (!isForm(type) || !isJsonObject(json)) return { text, type };
+  return { text: encodeFields(Object.entries(json).map(([name, item]) => [name, jsonToText(item)])), type };
+}
+
+function apparentType(outline: string): string {
+  if (looksLikeJson(outline)) return JSON_TYPE;
+  if (/^[\w.%[\]-]+=\S*$/.test(outline.trim())) return FORM_TYPE;
+  return /^\s*<[?!a-z]/i.test(outline) ? "application/xml" : "text/plain; charset=utf-8";
+}
+
+function looksLikeJson(outline: string): boolean {
+  if (/^\s*(?:\{\s*"|\[\s*[{"])/.test(outline)) return true;
+  return /^\s*[{["]/.test(outline) && tryParseJson(outline.replaceAll(SLOT, "1")) !== undefined;
+}
+
+/** A field may itself hold JSON, as in `payload={"text":"…"}`. */
+function fillForm({ outline, values }: Slotted): string {
+  const fields = divide(values, outline.split("&")).map((field) => {
+    const place = looksLikeJson(field.outline.slice(field.outline.indexOf("=") + 1))
+      ? jsonPlacer()
+      : undefined;
+    return fillSlots(field, (value, before) => percentEncode(place ? place(value, before) : value.text));
+  });
+  return fields.join("&");
+}
+
+/** Follows the author's quotes from one value to the next. */
+function jsonPlacer(): (value: Piece, before: string) => string {
+  let inString = false;
+  return (value, before) => {
+    let escaping = false;
+    for (const character of before) {
+      if (character === '"' && !escaping) inString = !inString;
+      escaping = inString && !escaping && character === "\\";
+    }
+    if (escaping)
+      throw outsideValueError(value, "follows a lone backslash in the JSON body. Remove or double it.");
+    if (inString) return JSON.stringify(value.text).slice(1, -1);
+    // In valid JSON a line break is only spacing, but in JSON Lines it would end the record.
+    if (tryParseJson(value.text) !== undefined) return value.text.replace(/[\r\n]/g, " ");
+    throw outsideValueError(
+      value,
+      "is not one JSON value. To send it as text, put it between quotes in the body.",
+    );
+  };
+}
+
+/** A stretch of a request's body: bytes, or a file to be read as it is sent. */
+export type BodyPart = Buffer | { readonly path: string; readonly size: number };
+
+interface FileField {
+  readonly name: string;
+  readonly path: string;
+  readonly size: number;
+  readonly type: string;
+}
+
+/** Unlike `FormData`, this leaves line breaks in values as they are, and can be sent again after a redirect. */
+export function multipart(
+  fields: readonly (readonly [string, string])[],
+  uploads: readonly FileField[],
+): { type: string; parts: BodyPart[] } {
+  // Chosen after the values are, so none can hold it.
+  const boundary = randomUUID();
+  const head = (name: string): string =>
+    `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}`;
+  for (const [name, text] of fields) refuseNul(text, `The field ${name}`);
+  const parts = [
+    ...fields.map(([name, text]) => `${head(name)}\r\n\r\n${text}\r\n`),
+    ...uploads.flatMap(({ name, path, size, type }) => [
+      `${head(name)}; filename=${quoted(basename(path))}\r\nContent-Type: ${type}\r\n\r\n`,
+      { path, size },
+      "\r\n",
+    ]),
+    `--${boundary}--\r\n`,
+  ];
+  return {
+    type: `multipart/form-data; boundary=${boundary}`,
+    parts: parts.map((part) => (typeof part === "string" ? Buffer.from(part) : part)),
+  };
+}
+
+function quoted(name: string): string {
+  return `"${name.replace(/["\\\r\n]/g, encodeURIComponent)}"`;
+}
+
+/** As in any UTF-8 text, half a surrogate pair becomes U+FFFD. */
+function percentEncode(text: string): string {
+  return encodeURIComponent(Buffer.from(text).toString());
+}
+
+/** A query string, or the body of a URL-encoded form. */
+export function encodeFields(fields: readonly (readonly [string, string])[]): string {
+  for (const [name, text] of fields) refuseNul(text, `The field ${name}`);
+  return fields.map(([name, text]) => `${percentEncode(name)}=${percentEncode(text)}`).join("&");
+}
