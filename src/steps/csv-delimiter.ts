@@ -56,3 +56,11 @@ async function sampleRecords(sample: string, delimiter: string): Promise<CsvReco
   }
   return batches.flat();
 }
+
+/** `First Name`, `first_name` and `firstName` are one name. */
+export function folded(name: string): string {
+  return name
+    .normalize("NFKC")
+    .toLowerCase()
+    .replace(/[\s_\p{Cf}-]+/gu, "");
+}

@@ -2,8 +2,7 @@ import type { Message } from "../../llm/messages.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expand } from "../../values/expand.ts";
 import type { Options } from "../options.ts";
-import { SET_TASK_STATUS, type Task } from "./progress.ts";
-import { MOST_RUNS } from "./step-tools.ts";
+import { MOST_RUNS, SET_TASK_STATUS, type Task } from "./progress.ts";
 
 const RULES = `You run a workflow whose steps are your tools. Get its tasks done.
 - Call one step at a time, and read its result before you choose the next. A step sees the outputs of those that ran before it.

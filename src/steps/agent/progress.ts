@@ -3,6 +3,7 @@ import { isJsonObject } from "../../base/json.ts";
 import type { CallState, Exchange, Thread } from "../../conversation/thread.ts";
 import type { Dag } from "../../dag/dag.ts";
 
+export const MOST_RUNS = 5;
 export const SET_TASK_STATUS = "set_task_status";
 export const RETRY_NOTE =
   "A person has retried this run. Any task that had failed is open again, and steps may be run again. Go on.";

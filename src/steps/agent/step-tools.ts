@@ -4,10 +4,8 @@ import type { StepContext } from "../../runtime/executor.ts";
 import { freeToolName, toolDefinition } from "../../tools/definition.ts";
 import { outside } from "../../values/scope.ts";
 import { childOf, openParams } from "./open-params.ts";
-import type { Progress } from "./progress.ts";
+import { MOST_RUNS, type Progress } from "./progress.ts";
 import { MAX_RESULT_BYTES, stepOutcome } from "./step-outcome.ts";
-
-export const MOST_RUNS = 5;
 
 /** A tool for each step of an agent DAG, under a name that is not `taken`. */
 export async function stepTools(

@@ -11,7 +11,7 @@ export const enqueueDag: Executor = async (context) => {
   const runs: JsonObject[] = [];
   for (const { loaded, params, key, placement } of childRequests(context)) {
     context.signal.throwIfAborted();
-    runs.push(report(await context.enqueue({ loaded, params, key, placement, queue })));
+    runs.push(queuedReport(await context.enqueue({ loaded, params, key, placement, queue })));
   }
   const result = context.step.parallel
     ? { summary: { total: runs.length, queued: runs.length }, runs }
@@ -26,7 +26,7 @@ function queueIn(context: StepContext): string | undefined {
   throw new UserError("with.queue holds a secret, which would be stored in the clear. Choose another name.");
 }
 
-function report(run: RunRecord): JsonObject {
+function queuedReport(run: RunRecord): JsonObject {
   return {
     name: run.dag,
     dagRunId: run.runId,

@@ -1,6 +1,6 @@
 import { didYouMean } from "../../base/nearest.ts";
 import { UserError } from "../../base/user-error.ts";
-import { folded } from "../sql/import/column-names.ts";
+import { folded } from "../csv-delimiter.ts";
 
 /** Where a name from `with.columns` is among `names`. Case and spaces count only where they tell two apart. */
 export function columnAt(name: string, names: readonly string[]): number {

@@ -6,7 +6,6 @@ import { fillMarks } from "../../values/data-text.ts";
 import { selectJsonText } from "../../values/references.ts";
 import { serveJobs } from "../thread.ts";
 import { type DataJob, type DataReport, isTable, type Warn } from "./job.ts";
-import { writeTable } from "./write-table.ts";
 
 serveJobs<DataJob, DataReport>(async (job, report) => {
   const warn: Warn = (warning) => report({ warning });
@@ -46,7 +45,7 @@ function pick(datum: ExactJson, select: string): ExactJson {
 async function write(datum: ExactJson, job: DataJob, warn: Warn): Promise<string> {
   if (job.to === "text" || (job.raw && typeof datum === "string"))
     return (Array.isArray(datum) ? datum : [datum]).map(line).join("");
-  if (isTable(job.to)) return writeTable(datum, job, warn);
+  if (isTable(job.to)) return (await import("./write-table.ts")).writeTable(datum, job, warn);
   return job.to === "json"
     ? `${stringifyExactJson(datum, { pretty: true })}\n`
     : (await import("./yaml.ts")).writeYaml(datum);

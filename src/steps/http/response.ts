@@ -1,4 +1,4 @@
-import { pipeline, type Readable } from "node:stream";
+import { pipeline as chain, type Readable } from "node:stream";
 import { createBrotliDecompress, createUnzip } from "node:zlib";
 import { tryParseJson } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
@@ -49,5 +49,5 @@ function decoded({ body, headers, statusCode }: HttpResponse, method: string): R
   const isEmpty = method === "HEAD" || [204, 304].includes(statusCode) || headers["content-length"] === "0";
   if (isEmpty || !["gzip", "deflate", "br"].includes(encoding)) return body;
   // A failure of either stream reaches whoever reads the last.
-  return pipeline(body, encoding === "br" ? createBrotliDecompress() : createUnzip(), () => {});
+  return chain(body, encoding === "br" ? createBrotliDecompress() : createUnzip(), () => {});
 }

@@ -4,7 +4,7 @@ import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { Options } from "../options.ts";
 import { poll } from "./poll.ts";
-import { readDuration, readMoment } from "./time.ts";
+import { readDuration } from "./time.ts";
 
 /** Timers stand still while the machine sleeps, so the clock is read again this often. */
 const CLOCK_CHECK_MS = 10_000;
@@ -40,4 +40,17 @@ async function exists(path: string): Promise<boolean> {
       `${path} cannot be looked at (${errorMessage(error)}). Check the path and its permissions.`,
     );
   }
+}
+
+const MOMENT = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/;
+
+function readMoment(options: Options, key: string): number {
+  const text = options.text(key)?.trim() ?? "";
+  const day = MOMENT.exec(text)?.[1];
+  const moment = Date.parse(text);
+  // Date.parse would take 30 February for a day in March.
+  if (day && !Number.isNaN(moment) && new Date(day).toISOString().startsWith(day)) return moment;
+  throw new UserError(
+    `${options.name(key)} is "${text}", which is not a moment. Give one with its zone, such as 2030-01-31T09:00:00Z.`,
+  );
 }

@@ -1,15 +1,8 @@
 import { didYouMean } from "../../../base/nearest.ts";
 import { UserError } from "../../../base/user-error.ts";
+import { folded } from "../../csv-delimiter.ts";
 import type { Column, Table } from "../session.ts";
 import { shown } from "./source.ts";
-
-/** `First Name`, `first_name` and `firstName` are one name. */
-export function folded(name: string): string {
-  return name
-    .normalize("NFKC")
-    .toLowerCase()
-    .replace(/[\s_\p{Cf}-]+/gu, "");
-}
 
 /** Undefined if no column has the name, or several do. */
 export function findColumn(name: string, columns: readonly Column[]): Column | undefined {

@@ -1,7 +1,15 @@
 import { existsSync, realpathSync } from "node:fs";
 import { DatabaseSync, type DatabaseSyncInstance } from "@photostructure/sqlite";
 import { errorMessage, UserError } from "../../../base/user-error.ts";
-import type { Target } from "./target.ts";
+
+/** Which database to open, and how. */
+export interface Target {
+  /** Absent for a private database in memory. */
+  readonly path?: string;
+  readonly mode: "ro" | "rw" | "rwc";
+  readonly pragmas: readonly string[];
+  readonly lock: boolean;
+}
 
 /** The step's own time limit ends the wait for a lock. */
 const FOREVER_MS = 2 ** 31 - 1;

@@ -3,9 +3,9 @@ import { Worker } from "node:worker_threads";
 import { errorMessage } from "../../../base/user-error.ts";
 import type { Job } from "../job.ts";
 import { runJob } from "../run-job.ts";
+import type { Target } from "./open.ts";
 import { openDatabase, takeLock } from "./open.ts";
 import { SqliteSession } from "./session.ts";
-import type { Target } from "./target.ts";
 
 /** Read from stdin. Without a job the database is only opened, which recovers it. */
 export interface Request {

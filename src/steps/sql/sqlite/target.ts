@@ -7,15 +7,7 @@ import type { StepContext } from "../../../runtime/executor.ts";
 import { ensureFolder } from "../../../runtime/setup/folders.ts";
 import { fillSqliteDsn } from "../../../values/sql/dsn.ts";
 import type { Options } from "../../options.ts";
-
-/** Which database to open, and how. */
-export interface Target {
-  /** Absent for a private database in memory. */
-  readonly path?: string;
-  readonly mode: "ro" | "rw" | "rwc";
-  readonly pragmas: readonly string[];
-  readonly lock: boolean;
-}
+import type { Target } from "./open.ts";
 
 /** The short forms that Go's drivers know. */
 const PRAGMA_NAMES: Readonly<Record<string, string>> = {

@@ -32,12 +32,12 @@ export interface FileSystem {
   remove(path: string): Promise<void>;
 }
 
-interface Stats extends Record<"isFile" | "isDirectory" | "isSymbolicLink", () => boolean> {
+interface StatsLike extends Record<"isFile" | "isDirectory" | "isSymbolicLink", () => boolean> {
   readonly size: number;
   readonly mode: number;
 }
 
-export function toEntry(stats: Stats): Entry {
+export function toEntry(stats: StatsLike): Entry {
   const kind = stats.isFile()
     ? "file"
     : stats.isDirectory()
