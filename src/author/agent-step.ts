@@ -6,7 +6,7 @@ import { converse, type Ending } from "../conversation/loop.ts";
 import { textOf } from "../llm/messages.ts";
 import type { Executor } from "../runtime/executor.ts";
 import type { LoadedDag } from "../runtime/host.ts";
-import { budgetsOf } from "../steps/chat/budgets.ts";
+import { budgetsOf } from "../steps/chat/llm-options.ts";
 import { Options } from "../steps/options.ts";
 import type { ChatLog } from "./chat-log.ts";
 import type { Desk } from "./desk.ts";

@@ -3,8 +3,7 @@ import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { isJsonObject, type JsonObject, tryParseJson } from "../base/json.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
-import { lookUp } from "../steps/file/disk.ts";
-import { place } from "../steps/file/place.ts";
+import { lookUp, writeAtomically } from "../steps/file/disk.ts";
 import { skillFiles } from "./skill-files.ts";
 
 /** The hash of each file as it was installed, which tells a user's edit from an older version. */
@@ -81,5 +80,5 @@ function hashOf(text: string): string {
 
 async function save(path: string, text: string): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
-  await place(path, true, (draft) => writeFile(draft, text));
+  await writeAtomically(path, true, (draft) => writeFile(draft, text));
 }

@@ -4,7 +4,7 @@ import type { Library } from "../dag-library/library.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import { asChild, checkRunnable } from "../runtime/runnable.ts";
 import { declaredParams } from "../runtime/setup/param-schema.ts";
-import { EXECUTORS } from "../steps/executors.ts";
+import { EXECUTORS } from "../steps/catalog.ts";
 import { namesMeant, toolName } from "../tools/definition.ts";
 import { BUILT_IN } from "./tools/catalog.ts";
 

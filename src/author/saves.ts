@@ -3,8 +3,7 @@ import { dirname, join } from "node:path";
 import { isWithin } from "../base/is-within.ts";
 import { UserError } from "../base/user-error.ts";
 import { dagFileAt, isFile } from "../dag-library/dag-files.ts";
-import { lookUp, resolveLinks } from "../steps/file/disk.ts";
-import { place } from "../steps/file/place.ts";
+import { lookUp, resolveLinks, writeAtomically } from "../steps/file/disk.ts";
 import type { SaveNote } from "./notes.ts";
 import { readBytes } from "./text-file.ts";
 import type { Workspace } from "./workspace.ts";
@@ -61,7 +60,7 @@ export async function swap(
   if (next === undefined) return rm(path).then(() => true);
   const mode = (await lookUp(path))?.mode;
   await mkdir(dirname(path), { recursive: true });
-  await place(path, expected !== undefined, async (draft) => {
+  await writeAtomically(path, expected !== undefined, async (draft) => {
     const handle = await open(draft, "wx", mode);
     try {
       if (mode !== undefined) await handle.chmod(mode);

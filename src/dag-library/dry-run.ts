@@ -7,7 +7,7 @@ import type { DagFinder, LoadedDag } from "../runtime/host.ts";
 import { checkRunnable, withCallees } from "../runtime/runnable.ts";
 import { checkParams, declaredParams } from "../runtime/setup/param-schema.ts";
 import { bindParams, type GivenParams } from "../runtime/setup/params.ts";
-import { EXECUTORS } from "../steps/executors.ts";
+import { EXECUTORS } from "../steps/catalog.ts";
 import { shownData } from "../steps/inline-data.ts";
 import { authored } from "../values/scope.ts";
 

@@ -4,8 +4,7 @@ import { CONTROLLER_ACTION } from "../dag/controller.ts";
 import { StepCatalog } from "../dag/step-catalog.ts";
 import type { Executors } from "../runtime/executor.ts";
 import type { FunctionTools } from "../runtime/host.ts";
-import { STEP_TYPES } from "../steps/catalog.ts";
-import { EXECUTORS, executorsOf } from "../steps/executors.ts";
+import { EXECUTORS, executorsOf, STEP_TYPES } from "../steps/catalog.ts";
 import type { StepType } from "../steps/step-type.ts";
 
 /** One engine's step types and function tools: the built-in ones, and what its program has added. */

@@ -7,7 +7,7 @@ import type { Host, LoadedDag } from "../runtime/host.ts";
 import { Journal } from "../runtime/journal.ts";
 import { afterAnswer } from "../runtime/resumption.ts";
 import { type PendingAnswer, type RunControls, Runner } from "../runtime/runner.ts";
-import { EXECUTORS } from "../steps/executors.ts";
+import { EXECUTORS } from "../steps/catalog.ts";
 import type { RunResumed } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import { Secrets } from "../values/secrets.ts";

@@ -10,7 +10,7 @@ import type { Tenure } from "../runtime/remote/workers.ts";
 import { type OwedRetry, owedRetry } from "../runtime/run-retries.ts";
 import { endAbandoned, type RunControls, Runner } from "../runtime/runner.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
-import { noteFiles } from "../steps/docker/notes.ts";
+import { cleanupNoteFiles } from "../steps/docker/cleanup-notes.ts";
 import type { RunEvent } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
@@ -123,9 +123,9 @@ export class RunLauncher {
       .filter(({ runId, status }) => runId === state.runId || status !== "running")
       // A takeover is of one process's runs. Another that waits for an answer still needs its container.
       .filter(({ place }) => !this.host.tenure || carriers.includes(place?.carrier));
-    const notes = family.flatMap(({ folder }) => noteFiles(folder));
+    const notes = family.flatMap(({ folder }) => cleanupNoteFiles(folder));
     if (notes.length === 0) return;
-    const { endNoted } = await import("../steps/docker/abandoned.ts");
-    await endNoted(notes, new SecretKeeper(this.host), dag.maxCleanUpTimeSec * 1000);
+    const { cleanUpFromNotes } = await import("../steps/docker/cleanup.ts");
+    await cleanUpFromNotes(notes, new SecretKeeper(this.host), dag.maxCleanUpTimeSec * 1000);
   }
 }

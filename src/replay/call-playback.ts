@@ -1,7 +1,7 @@
 import { withinLimit, withoutRepeatNote } from "../conversation/calls.ts";
 import type { Tool, ToolOutcome, ToolRequest } from "../conversation/tool.ts";
 import type { StepContext } from "../runtime/executor.ts";
-import { withoutStderr } from "../steps/agent/step-outcome.ts";
+import { withoutStderr } from "../steps/agent/tools.ts";
 import { isSameOutcome } from "./outputs.ts";
 import type { Places } from "./places.ts";
 import type { RecordedCall } from "./recording.ts";

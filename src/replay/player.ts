@@ -14,11 +14,9 @@ import type {
   StepCall,
   StepContext,
 } from "../runtime/executor.ts";
-import { briefing } from "../steps/agent/briefing.ts";
-import { agentTools } from "../steps/agent/own-tools.ts";
-import { Progress, RETRY_NOTE, tasksOf } from "../steps/agent/progress.ts";
-import { printedAnswer } from "../steps/chat/answer.ts";
-import { effectiveLlm, openingMessages } from "../steps/chat/options.ts";
+import { AgentProgress, agentOpeningMessages, RETRY_NOTE, tasksOf } from "../steps/agent/tasks.ts";
+import { agentTools } from "../steps/agent/tools.ts";
+import { effectiveLlm, openingMessages, printedAnswer } from "../steps/chat/llm-options.ts";
 import { CHAT } from "../steps/chat/spec.ts";
 import { Options } from "../steps/options.ts";
 import type { Places } from "./places.ts";
@@ -49,10 +47,12 @@ export class Player {
     const llm = new Options(effectiveLlm(context), context, "llm");
     const progress =
       context.step.action === CONTROLLER_ACTION
-        ? new Progress(thread, tasksOf(context.loaded.dag))
+        ? new AgentProgress(thread, tasksOf(context.loaded.dag))
         : undefined;
     const opening = (): Message[] =>
-      progress ? briefing(llm, progress.tasks, context) : openingMessages(effectiveLlm(context), context);
+      progress
+        ? agentOpeningMessages(llm, progress.tasks, context)
+        : openingMessages(effectiveLlm(context), context);
     const begun = thread.started && this.#playing.get(mark);
     const playback = begun ?? (candidates ? this.#choose(candidates, opening(), context) : this.#top);
     this.#playing.set(mark, playback);

@@ -4,7 +4,7 @@ import { UserError } from "../base/user-error.ts";
 import type { CallState, Exchange } from "../conversation/thread.ts";
 import { isSigned, type Message, textOf } from "../llm/messages.ts";
 import type { Host } from "../runtime/host.ts";
-import { RETRY_NOTE } from "../steps/agent/progress.ts";
+import { RETRY_NOTE } from "../steps/agent/tasks.ts";
 import { RunState } from "../store/run-state.ts";
 import { conversationsIn, type HeldConversation } from "../store/transcript.ts";
 import {

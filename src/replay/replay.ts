@@ -6,8 +6,8 @@ import { type Executor, type Executors, withExecutors } from "../runtime/executo
 import type { Host } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
 import { type RunControls, Runner } from "../runtime/runner.ts";
+import { EXECUTORS } from "../steps/catalog.ts";
 import { CHAT } from "../steps/chat/spec.ts";
-import { EXECUTORS } from "../steps/executors.ts";
 import { StoreError } from "../store/store.ts";
 import { Places } from "./places.ts";
 import { Playback } from "./playback.ts";

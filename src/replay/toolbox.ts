@@ -1,6 +1,6 @@
 import type { Tool } from "../conversation/tool.ts";
 import type { StepContext } from "../runtime/executor.ts";
-import { openToolbox, type Toolbox } from "../steps/chat/toolbox.ts";
+import { openToolbox, type StepToolbox } from "../steps/chat/toolbox.ts";
 import { Options } from "../steps/options.ts";
 import type { Playback } from "./playback.ts";
 
@@ -10,7 +10,7 @@ export async function toolboxFor(
   llm: Options,
   context: StepContext,
   own: readonly Tool[],
-): Promise<Toolbox> {
+): Promise<StepToolbox> {
   const { mcp_servers: servers, ...rest } = llm.written;
   const dags = await openToolbox(new Options(rest, context, "llm"), [], context, own);
   if (servers === undefined) return dags;

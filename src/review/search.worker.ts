@@ -1,6 +1,6 @@
 import { UserError } from "../base/user-error.ts";
+import { serveJobs } from "../base/worker-thread.ts";
 import { History } from "../history/history.ts";
-import { serveJobs } from "../steps/thread.ts";
 import { SqliteStore } from "../store/sqlite/sqlite-store.ts";
 import { StoreError } from "../store/store.ts";
 import type { SearchJob, SearchReport } from "./searches.ts";

@@ -1,3 +1,5 @@
+import { CONTROLLER_ACTION } from "../dag/controller.ts";
+import type { BlockContext, Executors } from "../runtime/executor.ts";
 import { ARCHIVE_TYPES } from "./archive/spec.ts";
 import { CHAT } from "./chat/spec.ts";
 import { DAG_ENQUEUE, DAG_RUN } from "./dag/spec.ts";
@@ -11,10 +13,11 @@ import { HUMAN_TASK } from "./human/spec.ts";
 import { JQ_FILTER } from "./jq/spec.ts";
 import { LOG_WRITE } from "./log/spec.ts";
 import { MAIL_SEND } from "./mail/spec.ts";
-import { NOOP } from "./noop/spec.ts";
+import { NOOP } from "./noop.ts";
 import { OUTPUTS_WRITE } from "./outputs/spec.ts";
 import { ROUTER } from "./router/spec.ts";
-import { EXEC, SHELL } from "./shell/spec.ts";
+import { runsOverSsh } from "./shell/place.ts";
+import { EXEC_RUN, SHELL_RUN } from "./shell/spec.ts";
 import { SQL_TYPES } from "./sql/spec.ts";
 import { SSH_TYPES } from "./ssh/spec.ts";
 import { STATE_TYPES } from "./state/spec.ts";
@@ -23,8 +26,8 @@ import { TEMPLATE_RENDER } from "./template/spec.ts";
 import { WAIT_TYPES } from "./wait/spec.ts";
 
 export const STEP_TYPES: readonly StepType[] = [
-  SHELL,
-  EXEC,
+  SHELL_RUN,
+  EXEC_RUN,
   CHAT,
   DAG_RUN,
   DAG_ENQUEUE,
@@ -48,3 +51,19 @@ export const STEP_TYPES: readonly StepType[] = [
   ...DATA_TYPES,
   ...STATE_TYPES,
 ];
+
+/** Those of the built-in step types. An engine has its own, with what was registered on it. */
+export const EXECUTORS: Executors = executorsOf(STEP_TYPES);
+
+export function executorsOf(stepTypes: readonly StepType[]): Executors {
+  return Object.assign(
+    new Map(
+      stepTypes.flatMap(({ action, loadExecutor }) => (loadExecutor ? [[action, loadExecutor]] : [])),
+    ).set(CONTROLLER_ACTION, async () => (await import("./agent/executor.ts")).runAgent),
+    {
+      hasRemoteFolder: runsOverSsh,
+      holdContainer: async (context: BlockContext) =>
+        (await import("./docker/dag-container.ts")).startDagContainer(context),
+    },
+  );
+}

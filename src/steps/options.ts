@@ -1,11 +1,12 @@
 import { resolve } from "node:path";
+import { durationMs } from "../base/duration.ts";
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { StepContext } from "../runtime/executor.ts";
 import { type ExpandOptions, expand, expandJson, expandPath } from "../values/expand.ts";
 import type { Value } from "../values/scope.ts";
 
-type Place = Pick<StepContext, "scope" | "workingDir"> &
+type OptionsContext = Pick<StepContext, "scope" | "workingDir"> &
   Partial<Pick<StepContext, "allowedHostVariable">> &
   ExpandOptions;
 
@@ -13,12 +14,12 @@ type Place = Pick<StepContext, "scope" | "workingDir"> &
 export class Options {
   /** For a field that needs more than plain substitution, such as SQL or a URL. */
   readonly written: JsonObject;
-  readonly #place: Place;
+  readonly #context: OptionsContext;
   readonly #label: string;
 
-  constructor(written: Json | undefined, place: Place, label: string) {
+  constructor(written: Json | undefined, place: OptionsContext, label: string) {
     this.written = isJsonObject(written) ? written : {};
-    this.#place = place;
+    this.#context = place;
     this.#label = label;
   }
 
@@ -29,12 +30,12 @@ export class Options {
 
   /** The same options, able to name host variables. For connection fields only: others would leak them. */
   withHost(host: ExpandOptions["host"]): Options {
-    const { scope, workingDir } = this.#place;
+    const { scope, workingDir } = this.#context;
     return new Options(this.written, { scope, workingDir, host }, this.#label);
   }
 
   block(key: string): Options {
-    return new Options(this.written[key], this.#place, this.name(key));
+    return new Options(this.written[key], this.#context, this.name(key));
   }
 
   /** How messages refer to an option. */
@@ -66,7 +67,7 @@ export class Options {
   /** A map of any shape, with references filled in inside its strings. */
   object(key: string): JsonObject | undefined {
     if (!this.has(key)) return undefined;
-    const { scope, host } = this.#place;
+    const { scope, host } = this.#context;
     const { json } = expandJson(this.written[key] ?? {}, scope, { host });
     if (isJsonObject(json)) return json;
     throw this.#misfit(key, jsonToText(json), "a map");
@@ -97,7 +98,7 @@ export class Options {
   }
 
   paths(key: string): string[] {
-    const { scope, workingDir, allowedHostVariable, host = allowedHostVariable } = this.#place;
+    const { scope, workingDir, allowedHostVariable, host = allowedHostVariable } = this.#context;
     return [this.written[key] ?? []].flat().map((item) => {
       const { text } = expandPath(jsonToText(item), scope, { host });
       if (text !== "") return resolve(workingDir, text);
@@ -107,7 +108,7 @@ export class Options {
   }
 
   #fill(item: Json): Value {
-    return expand(jsonToText(item), this.#place.scope, { host: this.#place.host });
+    return expand(jsonToText(item), this.#context.scope, { host: this.#context.host });
   }
 
   #misfit(key: string, text: string, expected: string): UserError {
@@ -116,4 +117,15 @@ export class Options {
       written === text ? "Correct it, or define what it refers to." : `Check what ${written} holds.`;
     return new UserError(`${this.name(key)} is "${text}", which is not ${expected}. ${remedy}`);
   }
+}
+
+/** Milliseconds, from `1h30m` or a number of seconds. */
+export function readDuration(options: Options, key: string, byDefault = "0"): number {
+  const text = (options.text(key) ?? byDefault).trim();
+  if (/^\d+(?:\.\d+)?$/.test(text)) return Number(text) * 1000;
+  const milliseconds = durationMs(text);
+  if (milliseconds !== undefined) return milliseconds;
+  throw new UserError(
+    `${options.name(key)} is "${text}", which is not a duration. Give one such as 90s or 1h30m.`,
+  );
 }

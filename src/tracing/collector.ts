@@ -1,6 +1,6 @@
 import { UserError } from "../base/user-error.ts";
 import type { Options } from "../steps/options.ts";
-import { readDuration } from "../steps/wait/time.ts";
+import { readDuration } from "../steps/options.ts";
 import { checkHeaderValue, checkToken } from "../values/header.ts";
 import type { Secrets } from "../values/secrets.ts";
 import type { Collector } from "./span.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { readTable } from "../../src/steps/data/read-table.ts";
+import { readTable } from "../../src/steps/data/table.ts";
 import { readYaml, writeYaml } from "../../src/steps/data/yaml.ts";
 import { expandJsonText, fillMarks, markOutside } from "../../src/values/data-text.ts";
 import { outside } from "../../src/values/scope.ts";

@@ -4,12 +4,11 @@ import type { AddressInfo } from "node:net";
 import type Docker from "dockerode";
 import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { connect, explain } from "../../src/steps/docker/engine.ts";
-import { copyOutput } from "../../src/steps/docker/frames.ts";
-import { ensureImage } from "../../src/steps/docker/image.ts";
-import { registryOf } from "../../src/steps/docker/registry-auth.ts";
-import type { Session } from "../../src/steps/docker/session.ts";
-import type { Settings } from "../../src/steps/docker/settings.ts";
+import type { DockerContext } from "../../src/steps/docker/engine.ts";
+import { connectDocker, explainDockerError } from "../../src/steps/docker/engine.ts";
+import { copyOutput } from "../../src/steps/docker/exec.ts";
+import { ensureImage, registryOf } from "../../src/steps/docker/image.ts";
+import type { ContainerOptions } from "../../src/steps/docker/options.ts";
 import { launchInContainer } from "../../src/values/container.ts";
 import { EMPTY_SCOPE } from "../../src/values/scope.ts";
 import { PROPERTY } from "../values/fixtures.ts";
@@ -63,13 +62,13 @@ async function standInEngine(answer: RequestListener): Promise<Docker> {
   const server = createServer(answer);
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
-  return connect({ DOCKER_HOST: `tcp://127.0.0.1:${(server.address() as AddressInfo).port}` });
+  return connectDocker({ DOCKER_HOST: `tcp://127.0.0.1:${(server.address() as AddressInfo).port}` });
 }
 
 test("waiting for a container fails when the engine goes away", async () => {
   const docker = await standInEngine(({ socket }, response) => response.write("{", () => socket.end()));
   const waited = docker.getContainer("id").wait({ abortSignal: new AbortController().signal });
-  expect(String(await waited.catch(explain))).toMatch(
+  expect(String(await waited.catch(explainDockerError))).toMatch(
     /Docker cannot be reached .*before the end of its answer/,
   );
 });
@@ -87,9 +86,9 @@ test("a pull that fails says so by errorDetail alone", async () => {
     stderr: { write() {} },
   };
   const settings = { image: () => "app", word() {}, choice() {}, scope: EMPTY_SCOPE };
-  await expect(ensureImage(session as unknown as Session, settings as unknown as Settings)).rejects.toThrow(
-    "The image app could not be pulled: no space left.",
-  );
+  await expect(
+    ensureImage(session as unknown as DockerContext, settings as unknown as ContainerOptions),
+  ).rejects.toThrow("The image app could not be pulled: no space left.");
 });
 
 test("Compose's timeout does not cut a wait short, and a bare unix:// is the usual socket", () => {
@@ -97,6 +96,10 @@ test("Compose's timeout does not cut a wait short, and a bare unix:// is the usu
   vi.stubEnv("DOCKER_HOST", "tcp://engine.invalid:2375");
   vi.stubEnv("DOCKER_CLIENT_TIMEOUT", "120");
   // No request is made.
-  expect(connect({ DOCKER_HOST: "tcp://engine.invalid:2375" }).modem).toMatchObject({ timeout: undefined });
-  expect(connect({ DOCKER_HOST: "unix://" }).modem).toMatchObject({ socketPath: "/var/run/docker.sock" });
+  expect(connectDocker({ DOCKER_HOST: "tcp://engine.invalid:2375" }).modem).toMatchObject({
+    timeout: undefined,
+  });
+  expect(connectDocker({ DOCKER_HOST: "unix://" }).modem).toMatchObject({
+    socketPath: "/var/run/docker.sock",
+  });
 });

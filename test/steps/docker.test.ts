@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { afterEach, expect, test } from "vitest";
-import { awaitReady } from "../../src/steps/docker/readiness.ts";
+import { awaitReady } from "../../src/steps/docker/service.ts";
 import type { RunRecord } from "../../src/store/records.ts";
 import { Secrets } from "../../src/values/secrets.ts";
 import { IMAGE, REGISTRY, useDocker } from "../support/docker.ts";

@@ -15,7 +15,7 @@ import {
 } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { refuseRoot } from "../../src/steps/file/request.ts";
+import { refuseRoot } from "../../src/steps/file/paths.ts";
 import { pathsIn, runActions } from "../support/actions.ts";
 import { Project, step } from "../support/project.ts";
 

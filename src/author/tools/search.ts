@@ -4,7 +4,7 @@ import { oneLine } from "../../base/display-text.ts";
 import { isWithin } from "../../base/is-within.ts";
 import { isFolder } from "../../dag-library/dag-files.ts";
 import { linePattern } from "../../runtime/patterns.ts";
-import { walk } from "../../steps/file/walk.ts";
+import { walk } from "../../steps/file/disk.ts";
 import { readText } from "../text-file.ts";
 import type { Workspace } from "../workspace.ts";
 import { type AuthorTool, define, permissionToRead } from "./author-tool.ts";

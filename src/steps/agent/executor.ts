@@ -3,15 +3,12 @@ import { type Conversation, record } from "../../conversation/conversation.ts";
 import { converse, type Ending } from "../../conversation/loop.ts";
 import type { Tool } from "../../conversation/tool.ts";
 import type { Execution, Executor } from "../../runtime/executor.ts";
-import { budgetsOf } from "../chat/budgets.ts";
-import { openModels } from "../chat/models.ts";
-import { effectiveLlm } from "../chat/options.ts";
+import { budgetsOf, effectiveLlm } from "../chat/llm-options.ts";
+import { openModels, warnInConversation } from "../chat/models.ts";
 import { openToolbox } from "../chat/toolbox.ts";
-import { warn } from "../chat/warn.ts";
 import { Options } from "../options.ts";
-import { briefing, nudge } from "./briefing.ts";
-import { agentTools } from "./own-tools.ts";
-import { Progress, RETRY_NOTE, tasksOf } from "./progress.ts";
+import { AgentProgress, agentOpeningMessages, nudge, RETRY_NOTE, tasksOf } from "./tasks.ts";
+import { agentTools } from "./tools.ts";
 
 const DEFAULT_TURNS = 50;
 const MOST_NUDGES = 2;
@@ -22,8 +19,8 @@ export const runAgent: Executor = async (context) => {
   const written = effectiveLlm(context);
   const llm = new Options(written, context, "llm");
   const { thread } = sink.open();
-  const progress = new Progress(thread, tasksOf(context.loaded.dag));
-  const messages = thread.started ? [] : briefing(llm, progress.tasks, context);
+  const progress = new AgentProgress(thread, tasksOf(context.loaded.dag));
+  const messages = thread.started ? [] : agentOpeningMessages(llm, progress.tasks, context);
   const limit = llm.number("max_tool_iterations") || DEFAULT_TURNS;
   const succeedsAtLimit = llm.choice("on_limit", ["succeed", "fail"]) === "succeed";
   const budgets = budgetsOf(llm, context);
@@ -56,18 +53,18 @@ export const runAgent: Executor = async (context) => {
   context.stdout.write(progress.summary);
   const result = verdict(ending, progress, limit);
   const isExcused = succeedsAtLimit && ending.reason === "max_turns" && progress.named("failed").length === 0;
-  if (isExcused && result.error) await warn(context, result.error);
+  if (isExcused && result.error) await warnInConversation(context, result.error);
   return { ...(!isExcused && result), outside: true };
 };
 
 /** The calls behind a rejected step in its turn may rely on it. */
-function untilRejected(tool: Tool, progress: Progress): Tool {
+function untilRejected(tool: Tool, progress: AgentProgress): Tool {
   const refusal = { status: "denied", result: "A person rejected an earlier step, so nothing ran." } as const;
   return { ...tool, call: async (request) => (progress.rejected ? refusal : tool.call(request)) };
 }
 
 /** Whether an earlier attempt took the conversation to a bad end, at which this one would only arrive again. */
-function hadFailed({ thread, maxTurns }: Conversation, progress: Progress): boolean {
+function hadFailed({ thread, maxTurns }: Conversation, progress: AgentProgress): boolean {
   const calls = thread.lastTurn?.calls;
   if (calls?.some(({ phase }) => phase !== "finished")) return false;
   if (progress.rejected) return true;
@@ -75,7 +72,7 @@ function hadFailed({ thread, maxTurns }: Conversation, progress: Progress): bool
   return thread.turns >= maxTurns || (calls?.length === 0 && progress.nudges >= MOST_NUDGES);
 }
 
-function verdict({ reason: ended }: Ending, progress: Progress, limit: number): Execution {
+function verdict({ reason: ended }: Ending, progress: AgentProgress, limit: number): Execution {
   if (progress.rejected) return { exitCode: 1, error: "A person rejected a step." };
   const faults = progress.tasks
     .filter(({ status }) => status === "failed")

@@ -1,6 +1,6 @@
 const SUPPORTED = ["zip", "tar", "tar.gz", "gz"] as const;
 
-export type Format = (typeof SUPPORTED)[number];
+export type ArchiveFormat = (typeof SUPPORTED)[number];
 
 const COMPRESSIONS = ["gz", "bz2", "xz", "zst", "lz4", "br"];
 /** Longer endings come first. */
@@ -29,10 +29,10 @@ export function formatOfFile(path: string): string | undefined {
   return ending && formatNamed(ending);
 }
 
-export function isSupported(format: string): format is Format {
+export function isSupported(format: string): format is ArchiveFormat {
   return SUPPORTED.some((name) => name === format);
 }
 
-export function refusal(format: string): string {
+export function unsupportedFormatMessage(format: string): string {
   return `The archive format ${format} is not supported. Use one of ${SUPPORTED.join(", ")}, or call that format's own program in a "run" step.`;
 }

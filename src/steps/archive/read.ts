@@ -5,8 +5,14 @@ import { oneLine } from "../../base/display-text.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { chunksOf, lookUp } from "../file/disk.ts";
 import type { Options } from "../options.ts";
-import type { Entry } from "./entry.ts";
-import { type Format, formatNamed, formatOfFile, isSupported, refusal } from "./formats.ts";
+import type { ArchiveEntry } from "./entry.ts";
+import {
+  type ArchiveFormat,
+  formatNamed,
+  formatOfFile,
+  isSupported,
+  unsupportedFormatMessage,
+} from "./formats.ts";
 import { BLOCK, readTar, startsLikeTar } from "./tar.ts";
 import { readZip } from "./zip.ts";
 
@@ -25,12 +31,12 @@ const SIGNATURES = Object.entries({
 export class DamagedArchive extends UserError {}
 
 /** The format that the step names, or else the one that was `found` for the archive. */
-export function chooseFormat(options: Options, path: string, found: string | undefined): Format {
+export function chooseFormat(options: Options, path: string, found: string | undefined): ArchiveFormat {
   const given = options.text("format");
   const format = given ? (formatNamed(given) ?? `"${oneLine(given, 40)}"`) : found;
   if (format === undefined)
     throw new UserError(`The format of ${path} cannot be told. Set "format" to zip, tar, tar.gz or gz.`);
-  if (!isSupported(format)) throw new UserError(refusal(format));
+  if (!isSupported(format)) throw new UserError(unsupportedFormatMessage(format));
   return format;
 }
 
@@ -45,14 +51,22 @@ export async function detectFormat(path: string, signal: AbortSignal): Promise<s
   return startsLikeTar(await headOf(blamingArchive(path, gunzip(path, signal), signal))) ? "tar.gz" : "gz";
 }
 
-export async function* readArchive(path: string, format: Format, signal: AbortSignal): AsyncGenerator<Entry> {
+export async function* readArchive(
+  path: string,
+  format: ArchiveFormat,
+  signal: AbortSignal,
+): AsyncGenerator<ArchiveEntry> {
   for await (const entry of blamingArchive(path, entriesOf(path, format, signal), signal)) {
     signal.throwIfAborted();
     yield { ...entry, content: () => blamingArchive(path, entry.content(), signal) };
   }
 }
 
-async function* entriesOf(path: string, format: Format, signal: AbortSignal): AsyncGenerator<Entry> {
+async function* entriesOf(
+  path: string,
+  format: ArchiveFormat,
+  signal: AbortSignal,
+): AsyncGenerator<ArchiveEntry> {
   if (format === "zip") yield* readZip(path, signal);
   else if (format === "tar") yield* readTar(chunksOf(path, signal));
   else if (format === "tar.gz") yield* readTar(gunzip(path, signal));

@@ -2,7 +2,7 @@ import { count, type Fields, flag, oneOrMany, settings, text } from "../../dag/f
 import { takeSingleCommand } from "../../dag/rewrite/move.ts";
 import type { StepSite } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
-import { formatNamed, formatOfFile, isSupported, refusal } from "./formats.ts";
+import { formatNamed, formatOfFile, isSupported, unsupportedFormatMessage } from "./formats.ts";
 
 const OPTIONS: Fields = {
   source: text("The archive to read, or the file or folder to pack."),
@@ -29,7 +29,7 @@ type Verb = "create" | "extract" | "list";
 function archiveType(verb: Verb, description: string, required: readonly string[]): StepType {
   return {
     action: `archive.${verb}`,
-    loadExecutor: async () => (await import("./executors.ts")).ARCHIVE_EXECUTORS[verb],
+    loadExecutor: async () => (await import("./executor.ts")).ARCHIVE_EXECUTORS[verb],
     check: (site) => warnOfFormat(site, verb === "create" ? "destination" : "source"),
     description,
     options: settings("The archive and its entries.", OPTIONS, required),
@@ -50,5 +50,6 @@ export const ARCHIVE_TYPES: readonly StepType[] = [
 function warnOfFormat({ options, report }: StepSite, archiveKey: string): void {
   const key = options.has("format") ? "format" : archiveKey;
   const format = (key === "format" ? formatNamed : formatOfFile)(options.text(key) ?? "");
-  if (format !== undefined && !isSupported(format)) report.warn(options.spotOf(key), refusal(format));
+  if (format !== undefined && !isSupported(format))
+    report.warn(options.spotOf(key), unsupportedFormatMessage(format));
 }

@@ -1,9 +1,9 @@
 import { Header, type HeaderData, Parser, Pax, type ReadEntry } from "tar";
-import type { Entry, Member } from "./entry.ts";
+import type { ArchiveEntry, Member } from "./entry.ts";
 
 export const BLOCK = 512;
 
-const TYPES: Partial<Record<ReadEntry["type"], Entry["type"]>> = {
+const TYPES: Partial<Record<ReadEntry["type"], ArchiveEntry["type"]>> = {
   File: "file",
   OldFile: "file",
   ContiguousFile: "file",
@@ -23,7 +23,7 @@ export function startsLikeTar(head: Buffer): boolean {
   }
 }
 
-export async function* readTar(chunks: AsyncIterable<Buffer>): AsyncGenerator<Entry> {
+export async function* readTar(chunks: AsyncIterable<Buffer>): AsyncGenerator<ArchiveEntry> {
   const pieces = parse(chunks);
   let piece = await pieces.next();
   async function* content(): AsyncGenerator<Buffer> {

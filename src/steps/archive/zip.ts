@@ -7,7 +7,7 @@ import { crc32 } from "node:zlib";
 import yauzl from "yauzl";
 import yazl from "yazl";
 import { errorMessage } from "../../base/user-error.ts";
-import { type Entry, EntryError, type Member } from "./entry.ts";
+import { type ArchiveEntry, EntryError, type Member } from "./entry.ts";
 
 const MAX_LINK_BYTES = 4096;
 const METHODS: Record<number, string> = {
@@ -19,7 +19,7 @@ const METHODS: Record<number, string> = {
   98: "PPMd",
 };
 
-export async function* readZip(path: string, signal: AbortSignal): AsyncGenerator<Entry> {
+export async function* readZip(path: string, signal: AbortSignal): AsyncGenerator<ArchiveEntry> {
   // With decodeStrings, one unsafe name would end the reading, and the archive could not even be listed.
   const zip = await yauzl.openPromise(path, { lazyEntries: true, autoClose: false, decodeStrings: false });
   try {
@@ -52,7 +52,7 @@ function nameOf({ generalPurposeBitFlag, fileNameRaw, extraFields }: yauzl.Entry
   return yauzl.getFileNameLowLevel(flags, fileNameRaw, extraFields, false);
 }
 
-function typeOf(name: string, mode: number): Entry["type"] {
+function typeOf(name: string, mode: number): ArchiveEntry["type"] {
   const kind = mode & constants.S_IFMT;
   if (name.endsWith("/") || kind === constants.S_IFDIR) return "directory";
   return kind === constants.S_IFLNK ? "symlink" : "file";

@@ -3,14 +3,11 @@ import { converse, type Ending } from "../../conversation/loop.ts";
 import { schemaReview } from "../../conversation/structured-answer.ts";
 import { textOf } from "../../llm/messages.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
+import { everyStep } from "../../runtime/runnable.ts";
 import { Options } from "../options.ts";
-import { printedAnswer } from "./answer.ts";
-import { budgetsOf } from "./budgets.ts";
-import { warnOfLaterModels } from "./later-models.ts";
-import { openModels } from "./models.ts";
-import { effectiveLlm, openingMessages } from "./options.ts";
+import { budgetsOf, effectiveLlm, openingMessages, printedAnswer } from "./llm-options.ts";
+import { openModels, warnInConversation } from "./models.ts";
 import { openToolbox } from "./toolbox.ts";
-import { warn } from "./warn.ts";
 
 const DEFAULT_TOOL_ITERATIONS = 10;
 
@@ -50,15 +47,42 @@ export const runChat: Executor = async (context) => {
 async function checkEnding({ reason, message }: Ending, limit: number, context: StepContext): Promise<void> {
   const text = message ? textOf(message) : "";
   if (reason === "max_turns") {
-    await warn(
+    await warnInConversation(
       context,
       `Max tool iterations reached (${limit}). Raise max_tool_iterations to let the model go on.`,
     );
   } else if (reason === "max_tokens") {
     if (text.trim() === "")
       throw new UserError("The model used up max_tokens before it wrote an answer. Raise llm.max_tokens.");
-    await warn(context, "The answer was cut short at max_tokens. Raise llm.max_tokens for the whole of it.");
+    await warnInConversation(
+      context,
+      "The answer was cut short at max_tokens. Raise llm.max_tokens for the whole of it.",
+    );
   } else if (text.trim() === "") {
-    await warn(context, "The model's answer is empty.");
+    await warnInConversation(context, "The model's answer is empty.");
   }
+}
+
+/**
+ * Before a run's first request, says which of its other chat steps lack a key. It only warns, since such a step
+ * may be skipped, or be given its key by a step before it.
+ */
+async function warnOfLaterModels(context: StepContext): Promise<void> {
+  const others = everyStep(context.loaded.dag).filter(
+    (step) => step.action === context.step.action && step !== context.step,
+  );
+  if (others.length === 0) return;
+  await context.run.resources.use("the other chat steps' models", async () => {
+    for (const step of others) {
+      const llm = effectiveLlm({ ...context, step });
+      const { prompt: _prompt, messages: _messages, system: _system, ...connection } = llm;
+      // A step's own variables are not known yet, and a scripted model has no key.
+      if (step.env.length > 0 || /\$|"provider":"scripted"/.test(JSON.stringify(connection))) continue;
+      await openModels(llm, context).catch((error: unknown) => {
+        if (!(error instanceof UserError)) throw error;
+        return context.warn(`The step "${step.name}" will fail as things stand: ${error.message}`);
+      });
+    }
+    return { release: () => {} };
+  });
 }

@@ -8,8 +8,7 @@ import { mcpTools } from "../../tools/mcp/tools.ts";
 import type { McpEndpoint, McpProgram, McpServer } from "../../tools/mcp/transports.ts";
 import { expandPath } from "../../values/expand.ts";
 import { authored, withVariables } from "../../values/scope.ts";
-import { discard, HttpClient } from "../http/client.ts";
-import { explainFailure } from "../http/failure.ts";
+import { discard, explainHttpFailure, HttpClient } from "../http/client.ts";
 import { readRequest } from "../http/request.ts";
 import { Options } from "../options.ts";
 
@@ -89,7 +88,7 @@ function endpointOf(options: Options, http: HttpClient, { scope, hostVariable }:
     const response = await http
       .send(request, signal ?? new AbortController().signal)
       .catch((error: unknown) => {
-        throw new UserError(explainFailure(error, url));
+        throw new UserError(explainHttpFailure(error, url));
       });
     const lines = Object.entries(response.headers).map(([name, text]): [string, string] => [
       name,

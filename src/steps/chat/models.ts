@@ -11,7 +11,6 @@ import { proxiesOf } from "../../values/proxies.ts";
 import { parseParts, wholeReference } from "../../values/references.ts";
 import { resolve } from "../../values/scope.ts";
 import { Options } from "../options.ts";
-import { type WarningContext, warn } from "./warn.ts";
 
 type ModelContext = WarningContext &
   Pick<StepContext, "scope" | "workingDir" | "hostVariable" | "secrets"> & {
@@ -70,7 +69,7 @@ async function openModel(block: JsonObject, context: ModelContext): Promise<Mode
     memory: SERVERS,
   });
   if (model.provider === SCRIPTED_PROVIDER) {
-    await warn(
+    await warnInConversation(
       context,
       `The model is scripted: its turns are played from ${model.name}. The tools really run.`,
     );
@@ -153,4 +152,14 @@ function webSearchOf(llm: Options): ModelSettings["webSearch"] {
     blockedDomains: domains("blocked_domains"),
     userLocation: location.length > 0 ? Object.fromEntries(location) : undefined,
   };
+}
+
+interface WarningContext extends Pick<StepContext, "stderr"> {
+  readonly conversation: Pick<StepContext["conversation"], "record">;
+}
+
+/** Goes to the step's log and to whoever follows the run. */
+export function warnInConversation({ stderr, conversation }: WarningContext, text: string): Promise<void> {
+  stderr.write(`${text}\n`);
+  return conversation.record({ type: "conversation.notice", text });
 }

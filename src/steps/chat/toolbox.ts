@@ -6,7 +6,7 @@ import { dagTool } from "../../tools/dag-tool.ts";
 import { selectToolDags } from "../../tools/definition.ts";
 import type { Options } from "../options.ts";
 
-export interface Toolbox {
+export interface StepToolbox {
   readonly tools: readonly Tool[];
   close(): Promise<void>;
 }
@@ -17,7 +17,7 @@ export async function openToolbox(
   budgets: readonly Budget[],
   context: StepContext,
   own: readonly Tool[] = [],
-): Promise<Toolbox> {
+): Promise<StepToolbox> {
   const { workingDir } = context;
   const named = [...new Set(llm.texts("tools"))];
   const functions = named.flatMap((name) => functionNamed(name, context) ?? []);

@@ -29,7 +29,7 @@ export const DAG_RUN: StepType = {
 
 export const DAG_ENQUEUE: StepType = {
   action: "dag.enqueue",
-  loadExecutor: async () => (await import("./enqueue.ts")).enqueueDag,
+  loadExecutor: async () => (await import("./executor.ts")).enqueueDag,
   description: "Queues a run of another DAG, and does not wait for it.",
   options: record("The run to queue.", { ...CHILD, queue: text("The queue. By default the child's own.") }, [
     "dag",

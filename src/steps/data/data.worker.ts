@@ -2,9 +2,9 @@ import { text as joinChunks } from "node:stream/consumers";
 import { openTextStream } from "../../base/decode-text.ts";
 import { type ExactJson, parseExactJson, stringifyExactJson } from "../../base/exact-json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
+import { serveJobs } from "../../base/worker-thread.ts";
 import { fillMarks } from "../../values/data-text.ts";
 import { selectJsonText } from "../../values/references.ts";
-import { serveJobs } from "../thread.ts";
 import { type DataJob, type DataReport, isTable, type Warn } from "./job.ts";
 
 serveJobs<DataJob, DataReport>(async (job, report) => {
@@ -28,7 +28,7 @@ async function read(job: DataJob, warn: Warn): Promise<ExactJson> {
 async function parse(text: string, name: string, job: DataJob): Promise<ExactJson> {
   if (job.from === "text") return text;
   const content = text.replace(/^\uFEFF/, "");
-  if (isTable(job.from)) return (await import("./read-table.ts")).readTable(content, name, job);
+  if (isTable(job.from)) return (await import("./table.ts")).readTable(content, name, job);
   return job.from === "json"
     ? parseExactJson(content, name)
     : (await import("./yaml.ts")).readYaml(content, name);
@@ -45,7 +45,7 @@ function pick(datum: ExactJson, select: string): ExactJson {
 async function write(datum: ExactJson, job: DataJob, warn: Warn): Promise<string> {
   if (job.to === "text" || (job.raw && typeof datum === "string"))
     return (Array.isArray(datum) ? datum : [datum]).map(line).join("");
-  if (isTable(job.to)) return (await import("./write-table.ts")).writeTable(datum, job, warn);
+  if (isTable(job.to)) return (await import("./table.ts")).writeTable(datum, job, warn);
   return job.to === "json"
     ? `${stringifyExactJson(datum, { pretty: true })}\n`
     : (await import("./yaml.ts")).writeYaml(datum);

@@ -1,19 +1,18 @@
 import { stringifyExactJson } from "../../base/exact-json.ts";
 import { errorCode, UserError } from "../../base/user-error.ts";
+import { threadReports } from "../../base/worker-thread.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { expandJsonText, markOutside } from "../../values/data-text.ts";
 import type { Scope } from "../../values/scope.ts";
-import { openFile } from "../file/disk.ts";
-import { explained } from "../file/explain.ts";
+import { openFile, withFileErrors } from "../file/disk.ts";
 import { inlineData, isDataText } from "../inline-data.ts";
 import { Options } from "../options.ts";
-import { threadReports } from "../thread.ts";
 import { type DataJob, type DataReport, FORMATS } from "./job.ts";
 
 const MOST_BYTES = 64 * 1024 * 1024;
 const TOO_LARGE = "Split it, or use jq.filter for JSON Lines and sqlite.import for a table.";
 
-export const reshapeData: Executor = explained(async (context) => {
+export const reshapeData: Executor = withFileErrors(async (context) => {
   const options = Options.of(context);
   const job: DataJob = {
     ...(await sourceOf(options, context.scope)),

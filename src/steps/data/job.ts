@@ -1,13 +1,13 @@
 import type { MarkedText } from "../../values/data-text.ts";
 
 export const FORMATS = ["json", "yaml", "csv", "tsv", "text"] as const;
-export type Format = (typeof FORMATS)[number];
+export type DataFormat = (typeof FORMATS)[number];
 
 /** What the executor gives the worker. */
 export interface DataJob {
   readonly input: MarkedText | { readonly path: string; readonly encoding: string | undefined };
-  readonly from: Format;
-  readonly to: Format;
+  readonly from: DataFormat;
+  readonly to: DataFormat;
   readonly select: string | undefined;
   /** A string is printed as it is, whatever `to` says. */
   readonly raw: boolean;
@@ -22,6 +22,6 @@ export type DataReport =
   { readonly warning: string } | { readonly output: string } | { readonly error: string };
 export type Warn = (warning: string) => void;
 
-export function isTable(format: Format): boolean {
+export function isTable(format: DataFormat): boolean {
   return format === "csv" || format === "tsv";
 }

@@ -1,15 +1,13 @@
-import type { Container, ContainerCreateOptions } from "dockerode";
+import type { Container, ContainerCreateOptions, HealthConfig, HostConfig } from "dockerode";
+import { jsonToText } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
+import { expandContainerWord, expandMount } from "../../values/container.ts";
 import type { Launch } from "../../values/launch.ts";
-import { statusOf } from "./engine.ts";
+import { type Options, readDuration } from "../options.ts";
+import { type DockerContext, statusOf } from "./engine.ts";
 import { FILES_ROOT } from "./files.ts";
-import { healthcheck } from "./healthcheck.ts";
-import { hostConfig } from "./host-config.ts";
 import { ensureImage } from "./image.ts";
-import { expandRaw } from "./raw-options.ts";
-import type { Session } from "./session.ts";
-import type { Settings } from "./settings.ts";
-import { envList } from "./variables.ts";
+import { type ContainerOptions, envList, expandRaw } from "./options.ts";
 
 /** A container's first process. */
 export interface MainProcess extends Pick<Launch, "argv" | "env"> {
@@ -21,8 +19,8 @@ export interface MainProcess extends Pick<Launch, "argv" | "env"> {
 
 /** Pulls the image if need be, and creates a container without starting it. */
 export async function createContainer(
-  session: Session,
-  settings: Settings,
+  session: DockerContext,
+  settings: ContainerOptions,
   main: MainProcess,
   labels: Readonly<Record<string, string>>,
 ): Promise<Container> {
@@ -63,4 +61,70 @@ export async function createContainer(
       `A container named ${name} already exists. Remove it, choose another name, or run in it with "exec".`,
     );
   });
+}
+
+type PortBindings = Record<string, { HostIp: string; HostPort: string }[]>;
+
+const MOUNT = /^(?:\/[^:]*|[a-zA-Z0-9][\w.-]*):\/[^:]*(?::r[ow])?$/;
+const PORT = /^(?:(?:([\d.]+):|\[([0-9a-fA-F:]+)\]:)?(\d+):)?(\d+)(?:\/(tcp|udp|sctp))?$/;
+const HIGHEST_PORT = 65_535;
+
+/** Docker's `HostConfig`, and the ports that the container must expose for it. */
+function hostConfig(
+  session: DockerContext,
+  settings: ContainerOptions,
+): { host: HostConfig; exposed: string[] } {
+  const { scope, target } = settings;
+  const raw = expandRaw(target.raw.host, scope) as HostConfig;
+  const mount = (text: string): string =>
+    expandMount(text, scope, session.run.workingDir, { host: session.allowedHostVariable });
+  const rawBinds = [target.raw.host.Binds ?? []].flat().map(jsonToText);
+  const restart = settings.choice("restart_policy", ["no", "always", "unless-stopped"]);
+  const bindings: PortBindings = { ...raw.PortBindings };
+  const exposed = settings.list("ports").map((text) => publish(expandContainerWord(text, scope), bindings));
+  const host = {
+    ...raw,
+    Binds: [...rawBinds.map(mount), ...settings.list("volumes").map(mount).map(checkMount)],
+    PortBindings: bindings,
+    NetworkMode: settings.word("network") ?? raw.NetworkMode,
+    ...(restart && { RestartPolicy: { Name: restart } }),
+  };
+  return { host, exposed: [...exposed, ...Object.keys(bindings)] };
+}
+
+function checkMount(mount: string): string {
+  if (MOUNT.test(mount)) return mount;
+  throw new UserError(
+    `The volume "${mount}" is not source:target, source:target:ro or source:target:rw. ` +
+      "The source is a volume's name or starts with /, ./ or ~, and the target starts with /.",
+  );
+}
+
+/** A lone port is exposed to the container's networks, and bound to none of the host's. */
+function publish(text: string, bindings: PortBindings): string {
+  const [, ipv4, ipv6, hostPort, port = "0", protocol = "tcp"] = PORT.exec(text) ?? [];
+  if (Number(port) === 0 || Math.max(Number(port), Number(hostPort ?? 0)) > HIGHEST_PORT)
+    throw new UserError(
+      `"${text}" is not a port. Write it as 80, 8080:80 or 127.0.0.1:8080:80/udp, with numbers up to ${HIGHEST_PORT}.`,
+    );
+  const key = `${port}/${protocol}`;
+  if (hostPort !== undefined)
+    bindings[key] = [...(bindings[key] ?? []), { HostIp: ipv4 ?? ipv6 ?? "", HostPort: hostPort }];
+  return key;
+}
+
+function healthcheck(options: Options): HealthConfig {
+  const test = options.texts("test");
+  const isTyped = ["CMD", "CMD-SHELL", "NONE"].includes(test[0] ?? "");
+  return {
+    Test: isTyped ? test : [test.length === 1 ? "CMD-SHELL" : "CMD", ...test],
+    Interval: nanoseconds(options, "interval"),
+    Timeout: nanoseconds(options, "timeout"),
+    StartPeriod: nanoseconds(options, "start_period"),
+    Retries: options.number("retries"),
+  };
+}
+
+function nanoseconds(options: Options, key: string): number {
+  return Math.round(readDuration(options, key) * 1e6);
 }

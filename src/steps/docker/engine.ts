@@ -1,10 +1,16 @@
 import { readFileSync } from "node:fs";
+import { type ClientRequest, Agent as HttpAgent } from "node:http";
+import { Agent as HttpsAgent } from "node:https";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import Docker from "dockerode";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
+import type { BlockContext } from "../../runtime/executor.ts";
 import type { Scope } from "../../values/scope.ts";
-import { AGENTS } from "./agent.ts";
+
+export interface DockerContext extends BlockContext {
+  readonly docker: Docker;
+}
 
 const CLEAN_UP_PATIENCE_MS = 60_000;
 const USUAL_SOCKET = "/var/run/docker.sock";
@@ -25,7 +31,7 @@ export function engineVariables(
   return Object.fromEntries(VARIABLES.map((name) => [name, read(name)]));
 }
 
-export function connect(variables: EngineVariables): Docker {
+export function connectDocker(variables: EngineVariables): Docker {
   const address = variables.DOCKER_HOST;
   const version = variables.DOCKER_API_VERSION?.replace(/^v?/, "v");
   try {
@@ -89,7 +95,7 @@ export function engineMessage(error: unknown): string {
     .replace(/\.$/, "");
 }
 
-export function explain(error: unknown): unknown {
+export function explainDockerError(error: unknown): unknown {
   if (error instanceof UserError) return error;
   if (statusOf(error) !== undefined)
     return new UserError(`Docker refused: ${engineMessage(error)}. Check the container's settings.`);
@@ -106,3 +112,35 @@ export function explain(error: unknown): unknown {
 export function cleaningUp(): { abortSignal: AbortSignal } {
   return { abortSignal: AbortSignal.timeout(CLEAN_UP_PATIENCE_MS) };
 }
+
+/** Those of Node's own agents. */
+const POOL = { keepAlive: true, timeout: 5000 };
+
+/** How Node hands a request to its agent, which its types leave out. */
+type Receiving = { addRequest(request: ClientRequest, options: unknown): void };
+
+/**
+ * The library hears only of a request's errors, and Node raises none once the headers have come. It would wait
+ * for ever, even through an abort, if the engine went away during an answer, such as the one to `wait`.
+ */
+function reportingCutOffs(agent: HttpAgent): HttpAgent {
+  const addRequest = (agent as HttpAgent & Receiving).addRequest.bind(agent);
+  const watching: Receiving = {
+    addRequest(request, options) {
+      request.once("response", (response) =>
+        response.once("close", () => response.complete || request.emit("error", cutOff())),
+      );
+      addRequest(request, options);
+    },
+  };
+  return Object.assign(agent, watching);
+}
+
+function cutOff(): Error {
+  return Object.assign(new Error("it hung up before the end of its answer"), { code: "ECONNRESET" });
+}
+
+const AGENTS = new Map([
+  ["http", reportingCutOffs(new HttpAgent(POOL))],
+  ["https", reportingCutOffs(new HttpsAgent(POOL))],
+]);

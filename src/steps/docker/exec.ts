@@ -1,11 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Container, Exec, ExecCreateOptions } from "dockerode";
-import type { Execution } from "../../runtime/executor.ts";
+import type { Execution, OutputSink } from "../../runtime/executor.ts";
 import { Capture } from "../../runtime/process/capture.ts";
 import { MARK_VARIABLE } from "../../runtime/process/process-table.ts";
 import { cleaningUp } from "./engine.ts";
-import { copyOutput, type Sinks } from "./frames.ts";
-import { startFailure } from "./start-failure.ts";
 
 const POLL_MS = 50;
 const HELPER_OUTPUT_BYTES = 1024 * 1024;
@@ -84,4 +82,57 @@ export async function runHelper(
     // The container has ended or is out of reach, which the step itself reports.
     return undefined;
   }
+}
+
+interface Sinks {
+  readonly stdout: OutputSink;
+  readonly stderr: OutputSink;
+}
+
+/** How long the output of a stopped process is awaited. */
+export const LAST_OUTPUT_MS = 1000;
+const HEADER_BYTES = 8;
+const STDOUT = 1;
+
+/**
+ * Sorts Docker's frames into stdout and stderr until the stream ends. A terminal's output has no frames.
+ * The library's own reader recurses once for each frame and copies what is left each time.
+ */
+export async function copyOutput(
+  stream: AsyncIterable<unknown> | Iterable<Buffer>,
+  sinks: Sinks,
+  isTerminal = false,
+): Promise<void> {
+  let header: Buffer = Buffer.alloc(0);
+  let left = isTerminal ? Number.POSITIVE_INFINITY : 0;
+  let sink = sinks.stdout;
+  for await (const chunk of stream as AsyncIterable<Buffer>) {
+    for (let at = 0; at < chunk.length; ) {
+      const part = chunk.subarray(at, at + (left > 0 ? left : HEADER_BYTES - header.length));
+      at += part.length;
+      if (left > 0) {
+        left -= part.length;
+        sink.write(part);
+        continue;
+      }
+      header = Buffer.concat([header, part]);
+      if (header.length < HEADER_BYTES) continue;
+      sink = header[0] === STDOUT ? sinks.stdout : sinks.stderr;
+      left = header.readUInt32BE(4);
+      header = Buffer.alloc(0);
+    }
+  }
+}
+
+/** Gives the exit codes that a shell would, or nothing if the program was not at fault. */
+export function startFailure(message: string): Execution | undefined {
+  const [, program, cause = ""] = /exec: "(.*)": (.*)/.exec(message) ?? [];
+  if (program === undefined) return undefined;
+  const failure = `could not start "${program}" in the container`;
+  if (/not found|no such file/.test(cause))
+    return {
+      exitCode: 127,
+      error: `${failure}: it was not found. Use an image that has it, or give its full path.`,
+    };
+  return { exitCode: 126, error: `${failure}: ${cause.replace(/: unknown\s*$/, "")}. Make it executable.` };
 }

@@ -1,7 +1,22 @@
-import { constants, type Stats } from "node:fs";
-import { type FileHandle, lstat, open, realpath, stat } from "node:fs/promises";
+import { randomBytes } from "node:crypto";
+import { accessSync, constants, type Stats, statSync } from "node:fs";
+import {
+  type FileHandle,
+  link,
+  lstat,
+  mkdir,
+  open,
+  readdir,
+  realpath,
+  rename,
+  rmdir,
+  stat,
+  unlink,
+} from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { errorCode, UserError } from "../../base/user-error.ts";
+import { oneLine } from "../../base/display-text.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
+import type { Executor } from "../../runtime/executor.ts";
 import { formatMode } from "./mode.ts";
 
 export type EntryType = "file" | "directory" | "symlink" | "other";
@@ -91,6 +106,175 @@ export async function* chunksOf(path: string, signal: AbortSignal): AsyncGenerat
   }
 }
 
-export function details(stats: Stats): { type: EntryType; size: number; mode: string; modTime: Date } {
+export function entryDetails(stats: Stats): { type: EntryType; size: number; mode: string; modTime: Date } {
   return { type: typeOf(stats), size: stats.size, mode: formatMode(stats.mode), modTime: stats.mtime };
+}
+
+const DRAFT_PREFIX = ".dagwright-draft-";
+
+export function draftIn(folder: string): string {
+  return join(folder, DRAFT_PREFIX + randomBytes(8).toString("hex"));
+}
+
+/** Lends a free name in the folder, and removes whatever is still there afterwards. */
+export async function withDraft<T>(folder: string, work: (draft: string) => Promise<T>): Promise<T> {
+  const draft = draftIn(folder);
+  try {
+    return await work(draft);
+  } finally {
+    if (await lookUp(draft)) await removeTree(draft);
+  }
+}
+
+/** Has `make` build an entry beside `path`, then gives it that name. Nobody sees it half made. */
+export function writeAtomically(
+  path: string,
+  overwrite: boolean,
+  make: (draft: string) => Promise<unknown>,
+): Promise<void> {
+  return withDraft(dirname(path), async (draft) => {
+    await make(draft);
+    await renameTo(draft, path, overwrite);
+  });
+}
+
+export async function renameTo(from: string, to: string, overwrite: boolean): Promise<void> {
+  if (overwrite) return rename(from, to);
+  // Unlike a rename, a hard link fails if the name is taken, so of two writers only one wins.
+  if (
+    (await lstat(from)).isFile() &&
+    (await link(from, to).then(
+      () => true,
+      () => false,
+    ))
+  ) {
+    return unlink(from).catch(async (error: unknown) => {
+      await unlink(to);
+      throw error;
+    });
+  }
+  if (await lookUp(to)) throw alreadyExists(to);
+  await rename(from, to);
+}
+
+export async function prepareParent(path: string, how: { create: boolean; dryRun: boolean }): Promise<void> {
+  const parent = dirname(path);
+  if ((await checkFolder(parent)) === parent) return;
+  if (!how.create)
+    throw new UserError(`The folder ${parent} does not exist. Set "create_dirs: true" to create it.`);
+  if (!how.dryRun) await mkdir(parent, { recursive: true, mode: FOLDER_MODE });
+}
+
+/** Never follows a link. Unlike `fs.rm` it can be stopped. Names are bytes, as not all of them are UTF-8. */
+export async function removeTree(path: string | Buffer, signal?: AbortSignal): Promise<void> {
+  signal?.throwIfAborted();
+  try {
+    if (!(await lstat(path)).isDirectory()) return await unlink(path);
+    for (const name of await readdir(path, "buffer"))
+      await removeTree(Buffer.concat([Buffer.from(path), Buffer.from("/"), name]), signal);
+    await rmdir(path);
+  } catch (error) {
+    if (errorCode(error) !== "ENOENT") throw error;
+  }
+}
+
+export interface WalkEntry {
+  readonly path: string;
+  /** Relative to where the walk began. */
+  readonly name: string;
+  readonly stats: Stats;
+}
+
+interface WalkOptions {
+  readonly signal: AbortSignal;
+  readonly followLinks?: boolean;
+  /** Whether to go into a folder. By default every one. */
+  enters?(name: string): boolean;
+  /** Lets the walk go on past what cannot be read, unless it throws. */
+  failed?(error: unknown): void;
+}
+
+/** All that a folder holds, sorted by name, with each folder before its content. */
+export async function* walk(root: string, options: WalkOptions): AsyncGenerator<WalkEntry> {
+  const skip = (error: unknown): undefined => {
+    if (!options.failed) throw error;
+    options.failed(error);
+  };
+  async function* inside(folder: string, above: readonly Stats[]): AsyncGenerator<WalkEntry> {
+    const names = (await readdir(join(root, folder)).catch(skip)) ?? [];
+    for (const own of names.sort()) {
+      options.signal.throwIfAborted();
+      if (own.startsWith(DRAFT_PREFIX)) continue;
+      const name = join(folder, own);
+      const path = join(root, name);
+      const stats = await statEntry(path, above, options).catch(skip);
+      if (!stats) continue;
+      yield { path, name, stats };
+      if (stats.isDirectory() && (options.enters?.(name) ?? true)) yield* inside(name, [...above, stats]);
+    }
+  }
+  yield* inside("", [await stat(root)]);
+}
+
+/** Undefined for an entry that has just been removed. */
+async function statEntry(
+  path: string,
+  above: readonly Stats[],
+  options: WalkOptions,
+): Promise<Stats | undefined> {
+  const own = await lookUp(path);
+  if (!own && path.includes("\uFFFD")) throw new UserError(`The name of ${path} is not UTF-8. Rename it.`);
+  if (!own?.isSymbolicLink() || !options.followLinks) return own;
+  const target = await stat(path);
+  if (above.some((folder) => isSameEntry(folder, target)))
+    throw new UserError(
+      `The link ${path} leads to a folder that holds it. Remove it, or do not follow links.`,
+    );
+  return target;
+}
+
+const DENIED = "cannot be used: permission denied. Check its owner and mode, and those of its folder.";
+const FULL = "cannot be written: the disk or the quota is full. Free some space, then retry.";
+
+const EXPLANATIONS: Record<string, string> = {
+  ENOENT: "does not exist. Check the path, which starts from the step's working folder.",
+  ENOTDIR: "has a file where a folder is needed. Check the path.",
+  EACCES: DENIED,
+  EPERM: DENIED,
+  EROFS: "is on a read-only file system. Choose another place.",
+  ENOSPC: FULL,
+  EDQUOT: FULL,
+  ELOOP: "leads through links that go round in a circle. Mend or remove them.",
+  ENAMETOOLONG: "is too long a name for the file system. Shorten it.",
+  EBUSY:
+    'is in use by the system, perhaps as a mount point. Write into it with "atomic: false", or choose another path.',
+};
+
+/** A system error as a cause and a remedy. Any other error is given back as it is. */
+export function explainFileError(error: unknown): unknown {
+  const explanation = EXPLANATIONS[errorCode(error) ?? ""];
+  if (explanation === undefined) return error;
+  const { path = "The file" } = error as NodeJS.ErrnoException;
+  // A draft's name means nothing to the reader. Its folder is what is at fault.
+  const [shown = path] = path.split(`/${DRAFT_PREFIX}`);
+  return new UserError(`${oneLine(shown, 500) || "/"} ${explanation}`);
+}
+
+export function withFileErrors(executor: Executor): Executor {
+  return (context) => executor(context).catch((error: unknown) => Promise.reject(explainFileError(error)));
+}
+
+/** The size of a file that a step is to send. Checked first, so that nothing is sent in part. */
+export function sizeOfInput(path: string, field: string): number {
+  let cause = "it is not a file";
+  try {
+    accessSync(path, constants.R_OK);
+    const stats = statSync(path);
+    if (stats.isFile()) return stats.size;
+  } catch (error) {
+    cause = errorCode(error) === "ENOENT" ? "it does not exist" : errorMessage(error);
+  }
+  throw new UserError(
+    `${field} names ${path}, which cannot be sent: ${cause}. Give the path of a readable file.`,
+  );
 }

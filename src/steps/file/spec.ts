@@ -2,7 +2,7 @@ import { choice, count, type Fields, flag, matching, settings, text } from "../.
 import { ARTIFACT_PATH } from "../../dag/fields/outputs.ts";
 import type { StepSite } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
-import type { FileAction } from "./executors.ts";
+import type { FileAction } from "./executor.ts";
 import { OCTAL_MODE } from "./mode.ts";
 
 const FIELDS = {
@@ -44,7 +44,7 @@ function fileType(
   const fields = Object.fromEntries([...required, ...optional].map((key) => [key, FIELDS[key]]));
   return {
     action,
-    loadExecutor: async () => (await import("./executors.ts")).fileExecutor(action),
+    loadExecutor: async () => (await import("./executor.ts")).fileExecutor(action),
     description,
     options: settings("The paths, and how to treat them.", fields, required),
   };

@@ -1,14 +1,18 @@
+import { randomUUID } from "node:crypto";
+import { appendFileSync, closeSync, openSync, readSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Execution, Executor, OutputSink, StepContext } from "../../runtime/executor.ts";
 import { buildEnvironment } from "../../values/launch.ts";
 import { placeOf } from "../shell/place.ts";
-import { type Invocation, readInvocations } from "./invocation.ts";
-import { Spool } from "./spool.ts";
+import { type AgentInvocation, readInvocations } from "./invocation.ts";
 
 /** Tries the agent and then each fallback. Only the last can print as it goes, since a failed one's stdout is dropped. */
 export const runHarness: Executor = async (context) => {
   const { signal, stdout, stderr } = context;
   const invocations = readInvocations(context);
-  const last = invocations.pop() as Invocation;
+  const last = invocations.pop() as AgentInvocation;
   for (const [index, invocation] of invocations.entries()) {
     const spool = new Spool();
     try {
@@ -29,7 +33,7 @@ export const runHarness: Executor = async (context) => {
 };
 
 async function invoke(
-  { argv, stdin, refusal }: Invocation,
+  { argv, stdin, refusal }: AgentInvocation,
   context: StepContext,
   stdout: OutputSink,
 ): Promise<Execution> {
@@ -44,4 +48,46 @@ async function invoke(
     { stdin, stdout },
   );
   return { ...execution, outside: true };
+}
+
+const CHUNK_BYTES = 64 * 1024;
+
+/** Holds output on disk until it is known to be wanted. The file has no name, since its text is not masked yet. */
+class Spool implements OutputSink {
+  #fd: number | undefined;
+  #failure: unknown;
+
+  constructor() {
+    const path = join(tmpdir(), `dagwright-${randomUUID()}`);
+    this.#fd = openSync(path, "ax+", 0o600);
+    rmSync(path);
+  }
+
+  write(chunk: Buffer | string): void {
+    try {
+      if (this.#fd !== undefined) appendFileSync(this.#fd, chunk);
+    } catch (error) {
+      this.#failure ??= error;
+    }
+  }
+
+  copyTo(sink: OutputSink): void {
+    if (this.#failure) {
+      throw new UserError(
+        `The agent's output could not be kept in ${tmpdir()} (${errorMessage(this.#failure)}). Check the disk's free space.`,
+      );
+    }
+    for (let position = 0; this.#fd !== undefined; ) {
+      const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
+      const length = readSync(this.#fd, chunk, 0, CHUNK_BYTES, position);
+      if (length === 0) return;
+      sink.write(chunk.subarray(0, length));
+      position += length;
+    }
+  }
+
+  close(): void {
+    if (this.#fd !== undefined) closeSync(this.#fd);
+    this.#fd = undefined;
+  }
 }

@@ -3,13 +3,49 @@ import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expand, expandJson, refuseNul } from "../../values/expand.ts";
 import { fitsInArgument, flagArgument, promptArgument } from "../../values/launch.ts";
-import type { Scope } from "../../values/scope.ts";
-import { authored, type Value } from "../../values/scope.ts";
+import { authored, type Scope, type Value } from "../../values/scope.ts";
 import { Options } from "../options.ts";
 import { placeOf } from "../shell/place.ts";
-import { BUILT_IN, type Program } from "./programs.ts";
 
-export interface Invocation {
+/** How a coding agent is called. Most of its fields are those of an entry under `harnesses`. */
+interface CodingAgent {
+  readonly binary: string;
+  readonly prefixArgs: readonly string[];
+  readonly promptMode: "arg" | "flag" | "stdin";
+  readonly promptFlag?: string;
+  readonly promptLast?: boolean;
+  readonly singleDash?: boolean;
+  readonly optionFlags?: ReadonlyMap<string, string>;
+  /** It is not known to read piped input beside a prompt argument, so `stdin` goes in the prompt. */
+  readonly ignoresStdin?: boolean;
+  /** Flags that are on unless the step sets them to false. */
+  readonly defaultFlags?: readonly string[];
+}
+
+function taking(binary: string, ...prefixArgs: string[]): CodingAgent {
+  return { binary, prefixArgs, promptMode: "arg" };
+}
+
+/** Each runs one prompt without a terminal. None is told to skip its permission checks: that is the author's choice. */
+const CODING_AGENTS: ReadonlyMap<string, CodingAgent> = new Map([
+  ["aider", { ...taking("aider", "--message"), ignoresStdin: true }],
+  ["amp", taking("amp", "-x")],
+  ["claude", taking("claude", "-p")],
+  ["cline", taking("cline")],
+  ["codex", { ...taking("codex", "exec"), defaultFlags: ["skip-git-repo-check"] }],
+  ["copilot", { ...taking("copilot", "-p"), ignoresStdin: true }],
+  ["cursor", { ...taking("cursor-agent", "-p"), ignoresStdin: true }],
+  ["deepseek", { ...taking("dsh", "--profile", "headless"), promptLast: true, ignoresStdin: true }],
+  ["droid", taking("droid", "exec")],
+  ["gemini", taking("gemini", "-p")],
+  ["goose", { ...taking("goose", "run", "--text"), ignoresStdin: true }],
+  ["kiro", { ...taking("kiro-cli", "chat", "--no-interactive"), ignoresStdin: true }],
+  ["opencode", taking("opencode", "run")],
+  ["pi", taking("pi", "-p")],
+  ["qwen", taking("qwen", "-p")],
+]);
+
+export interface AgentInvocation {
   readonly provider: string;
   readonly argv: string[];
   readonly stdin?: string;
@@ -21,7 +57,7 @@ export interface Invocation {
 const NOT_FLAGS = new Set(["provider", "prompt", "stdin", "fallback", "managed"]);
 
 /** The step's own invocation and then its fallbacks, all checked before any runs. */
-export function readInvocations(context: StepContext): Invocation[] {
+export function readInvocations(context: StepContext): AgentInvocation[] {
   const defaults = new Options(context.loaded.dag.blocks.harness, context, "harness").written;
   const own = new Options({ ...defaults, ...context.step.options }, context, "with");
   const prompt = own.value("prompt") ?? authored("");
@@ -59,19 +95,19 @@ export function readInvocations(context: StepContext): Invocation[] {
   });
 }
 
-function findProgram(provider: string, context: StepContext): Program {
+function findProgram(provider: string, context: StepContext): CodingAgent {
   const defined = new Options(context.loaded.dag.blocks.harnesses, context, "harnesses");
   if (Object.hasOwn(defined.written, provider))
     return readProgram(defined.block(provider), placeOf(context) !== "container");
-  const program = BUILT_IN.get(provider);
+  const program = CODING_AGENTS.get(provider);
   if (program) return program;
-  const names = [...Object.keys(defined.written), ...BUILT_IN.keys()].join(", ");
+  const names = [...Object.keys(defined.written), ...CODING_AGENTS.keys()].join(", ");
   throw new UserError(
     `"${provider}" is not a known coding agent. Use one of ${names}, or define it under "harnesses".`,
   );
 }
 
-function readProgram(entry: Options, isLocal: boolean): Program {
+function readProgram(entry: Options, isLocal: boolean): CodingAgent {
   const binary = entry.text("binary") ?? "";
   return {
     binary: isLocal && binary.includes("/") ? (entry.path("binary") ?? "") : binary,
@@ -84,7 +120,7 @@ function readProgram(entry: Options, isLocal: boolean): Program {
   };
 }
 
-function flagWords(options: Options, program: Program, scope: Scope): string[] {
+function flagWords(options: Options, program: CodingAgent, scope: Scope): string[] {
   const written = [
     ...(program.defaultFlags ?? []).map((key): [string, Json] => [key, true]),
     ...Object.entries(options.written).filter(([key]) => !NOT_FLAGS.has(key)),

@@ -2,11 +2,10 @@ import { createReadStream } from "node:fs";
 import { STATUS_CODES } from "node:http";
 import { Readable } from "node:stream";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";
-import { UserError } from "../../base/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import type { BodyPart } from "../../values/http.ts";
 import { proxiesOf } from "../../values/proxies.ts";
-import { redirected } from "./redirect.ts";
 import type { HttpRequest } from "./request.ts";
 
 export type HttpResponse = Dispatcher.ResponseData;
@@ -78,4 +77,52 @@ async function* bytesOf(parts: readonly BodyPart[]): AsyncGenerator<Buffer> {
     // A file that is still growing, such as a log, is sent as long as it was.
     else if (part.size > 0) yield* createReadStream(part.path, { end: part.size - 1 });
   }
+}
+
+/** Any other header may be a credential, whatever its name. */
+const HARMLESS_HEADERS = new Set(["accept", "accept-encoding", "accept-language", "range", "user-agent"]);
+
+/** The request that a redirect asks for. Another origin gets neither the credentials nor the body. */
+function redirected(request: HttpRequest, status: number, location: string): HttpRequest {
+  const from = new URL(request.url);
+  const to = URL.canParse(location, request.url) ? new URL(location, from) : undefined;
+  if (to?.protocol !== "http:" && to?.protocol !== "https:")
+    throw new UserError(
+      `${from.origin} redirected to something that is not an HTTP address. Check the address.`,
+    );
+  const becomesGet = status === 303 ? request.method !== "HEAD" : status < 303 && request.method === "POST";
+  const body = becomesGet ? undefined : request.body;
+  const sameOrigin = to.origin === from.origin;
+  if (body && !sameOrigin) {
+    throw new UserError(
+      `${from.origin} asked for the body to be sent on to ${to.origin}, which was not done. If you trust that host, use its address.`,
+    );
+  }
+  const headers = [...request.headers].filter(([name]) =>
+    sameOrigin ? !(becomesGet && name.startsWith("content-")) : HARMLESS_HEADERS.has(name),
+  );
+  return {
+    method: becomesGet ? "GET" : request.method,
+    url: to.origin + to.pathname + to.search,
+    headers: new Map(headers),
+    body,
+  };
+}
+
+/** Names the origin only: the rest of an address may hold a token. */
+export function explainHttpFailure(error: unknown, url: string): string {
+  if (error instanceof UserError) return error.message;
+  const cause = error instanceof AggregateError ? error.errors[0] : error;
+  return `The request to ${new URL(url).origin} failed: ${errorMessage(cause).trim()}. ${remedy(errorCode(cause) ?? "")}`;
+}
+
+function remedy(code: string): string {
+  if (code === "ENOTFOUND" || code === "EAI_AGAIN") return "Check the host's name.";
+  if (/CERT|UNABLE_TO_VERIFY/.test(code))
+    return "Name the certificate's issuer in NODE_EXTRA_CA_CERTS, or set skip_tls_verify to accept any.";
+  if (code.startsWith("ERR_SSL") || code === "EPROTO") return "Check that this port speaks HTTPS.";
+  if (/ECONNREFUSED|UNREACH|TIMEOUT|TIMEDOUT/.test(code))
+    return "Check the host and the port, and that the server is running.";
+  if (/INVALID_ARG|NOT_SUPPORTED/.test(code)) return "Check the method and the headers.";
+  return "Check the server, or give the step a retry_policy.";
 }

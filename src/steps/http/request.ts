@@ -12,7 +12,7 @@ import {
   multipart,
 } from "../../values/http.ts";
 import type { Scope } from "../../values/scope.ts";
-import { sizeOfInput } from "../input-file.ts";
+import { sizeOfInput } from "../file/disk.ts";
 import type { Options } from "../options.ts";
 
 export interface HttpRequest {

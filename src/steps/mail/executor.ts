@@ -4,9 +4,7 @@ import { checkHeaderValue, checkToken } from "../../values/header.ts";
 import type { Mailbox } from "../../values/mail.ts";
 import { expandMessage } from "../../values/mail.ts";
 import { Options } from "../options.ts";
-import { attachFile, attachLogs } from "./attachments.ts";
-import { readEnvelope, readMailboxes } from "./envelope.ts";
-import { deliver, readServer } from "./smtp.ts";
+import { attachFile, attachLogs, deliver, readEnvelope, readMailboxes, readServer } from "./smtp.ts";
 
 type Header = { key: string; value: string | Mailbox[] };
 

@@ -1,9 +1,7 @@
 import { oneLine, stripControls } from "../../base/display-text.ts";
 import type { Notice } from "../../runtime/host.ts";
 import { Options } from "../options.ts";
-import { attachLogs } from "./attachments.ts";
-import { readEnvelope } from "./envelope.ts";
-import { deliver, readServer } from "./smtp.ts";
+import { attachLogs, deliver, readEnvelope, readServer } from "./smtp.ts";
 
 const BLOCKS = { success: "info_mail", failure: "error_mail", wait: "wait_mail" } as const;
 

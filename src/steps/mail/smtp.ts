@@ -1,18 +1,25 @@
-import { createTransport, type NodemailerError, type SendMailOptions } from "nodemailer";
+import { createReadStream } from "node:fs";
+import { basename } from "node:path";
+import { Readable } from "node:stream";
+import { type Attachment, createTransport, type NodemailerError, type SendMailOptions } from "nodemailer";
 import { oneLine } from "../../base/display-text.ts";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
+import { readTail } from "../../runtime/log-tail.ts";
+import { expandAddresses, type Mailbox } from "../../values/mail.ts";
 import { findReferences } from "../../values/references.ts";
-import { MASK, SHORTEST_UNDECLARED } from "../../values/secrets.ts";
+import type { StepValues } from "../../values/scope.ts";
+import { MASK, type Secrets, SHORTEST_UNDECLARED } from "../../values/secrets.ts";
+import { sizeOfInput } from "../file/disk.ts";
 import { Options } from "../options.ts";
 
 /** What sending needs of a step's context. A notification has the same. */
-export type MailContext = Pick<
+type MailContext = Pick<
   StepContext,
   "loaded" | "scope" | "workingDir" | "secrets" | "signal" | "hostVariable"
 >;
 
-export interface SmtpServer {
+interface SmtpServer {
   readonly host: string;
   readonly port: number;
   readonly tls: "auto" | "implicit" | "starttls" | "none";
@@ -97,4 +104,76 @@ function remedy(error: NodemailerError): string {
   if (/certificate/i.test(error.message)) return "Name the certificate's issuer in NODE_EXTRA_CA_CERTS.";
   if (code === "ETLS") return 'Check smtp.port, or set smtp.tls to "none" to do without encryption.';
   return "Check smtp.host, smtp.port and smtp.tls, and that the server is running.";
+}
+
+export function readMailboxes(options: Options, key: string, { scope, secrets }: MailContext): Mailbox[] {
+  return [options.written[key] ?? []]
+    .flat()
+    .flatMap((written) => expandAddresses(String(written), scope, options.name(key)))
+    .map(({ name, address }) => ({ name: secrets.mask(name), address }));
+}
+
+/** Sender and recipients. Without a sender, the login is used if it is an address. */
+export function readEnvelope(
+  options: Options,
+  { username }: SmtpServer,
+  context: MailContext,
+): SendMailOptions {
+  const read = (key: string): Mailbox[] => readMailboxes(options, key, context);
+  const [from = username.includes("@") ? { name: "", address: username } : undefined] = read("from");
+  const [to, cc, bcc] = [read("to"), read("cc"), read("bcc")];
+  if (to.length + cc.length + bcc.length === 0)
+    throw new UserError(`The mail has no recipient. Give an address as ${options.name("to")}.`);
+  if (!from) throw new UserError(`The mail has no sender. Give an address as ${options.name("from")}.`);
+  return { from, to, cc, bcc };
+}
+
+/** Servers refuse large mail, and a notice that does not arrive is worse than a log that is cut. */
+const LOG_BYTES = 2 ** 20;
+const ALL_LOGS_BYTES = 8 * LOG_BYTES;
+
+export function attachFile(path: string, secrets: Secrets, field: string): Attachment {
+  sizeOfInput(path, field);
+  return {
+    filename: secrets.mask(basename(path)),
+    content: Readable.from(masked(path, secrets), { objectMode: false }),
+    contentTransferEncoding: "base64",
+    contentDisposition: "attachment",
+  };
+}
+
+/** The ends of the logs that are not empty, those of failed steps first. */
+export function attachLogs(steps: readonly StepValues[], secrets: Secrets): Attachment[] {
+  const paths = steps
+    .toSorted((a, b) => Number(Boolean(b.exitCode)) - Number(Boolean(a.exitCode)))
+    .flatMap(({ stderrFile, stdoutFile }) => [stderrFile ?? [], stdoutFile ?? []].flat());
+  const attachments: Attachment[] = [];
+  let room = ALL_LOGS_BYTES;
+  for (const path of new Set(paths)) {
+    if (room < LOG_BYTES) break;
+    const tail = secrets.mask(readTail(path, LOG_BYTES));
+    room -= Buffer.byteLength(tail);
+    if (tail !== "")
+      attachments.push({
+        filename: basename(path),
+        content: `${tail}\n`,
+        contentType: "text/plain; charset=utf-8",
+      });
+  }
+  return attachments;
+}
+
+/** A binary file is left as it is, since a mask would corrupt it. */
+async function* masked(path: string, secrets: Secrets): AsyncGenerator<Buffer> {
+  const ready: Buffer[] = [];
+  const mask = secrets.maskStream({ write: (chunk) => ready.push(chunk) });
+  let isBinary: boolean | undefined;
+  for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
+    isBinary ??= chunk.includes(0) || chunk.toString("latin1", 0, 5) === "%PDF-";
+    if (isBinary) ready.push(chunk);
+    else mask.write(chunk);
+    yield* ready.splice(0);
+  }
+  mask.flush();
+  yield* ready;
 }

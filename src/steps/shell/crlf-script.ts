@@ -8,13 +8,13 @@ const HEAD_BYTES = 512;
 const MOST_COMMANDS = 200;
 const BEFORE_PROGRAM = /^(?:\w+=|(?:if|then|else|do|while|exec|time|env|sudo|!)$)/;
 
-type Site = Pick<StepContext, "scope" | "workingDir">;
+type HintContext = Pick<StepContext, "scope" | "workingDir">;
 
 /**
  * What the system says of a script with CRLF line ends, such as "not found", never names that cause.
  * The text is only roughly parted into commands, since a miss costs no more than this hint.
  */
-export async function crlfHintForText(text: string, site: Site): Promise<string | undefined> {
+export async function crlfHintForText(text: string, site: HintContext): Promise<string | undefined> {
   for (const command of text.split(/[\n;&|()]+/, MOST_COMMANDS)) {
     const hint = await crlfHint(() => splitWords(command), site);
     if (hint) return hint;
@@ -25,7 +25,7 @@ export async function crlfHintForText(text: string, site: Site): Promise<string 
 /** `words` gives a program and its arguments, unexpanded. */
 export async function crlfHint(
   words: () => string[],
-  { scope, workingDir }: Site,
+  { scope, workingDir }: HintContext,
 ): Promise<string | undefined> {
   try {
     const script = scriptOf(expandWords(words(), scope));

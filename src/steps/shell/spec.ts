@@ -4,7 +4,7 @@ import type { OldStep } from "../../dag/step-type.ts";
 import { scalar } from "../../dag/tree/node.ts";
 import type { StepType } from "../step-type.ts";
 
-export const SHELL: StepType = {
+export const SHELL_RUN: StepType = {
   action: "shell",
   loadExecutor: async () => (await import("./executor.ts")).runShell,
   description: "Runs the step's `run` in a shell. The step needs no `action`.",
@@ -27,9 +27,9 @@ export const SHELL: StepType = {
   },
 };
 
-export const EXEC: StepType = {
+export const EXEC_RUN: StepType = {
   action: "exec",
-  loadExecutor: async () => (await import("./program.ts")).runProgram,
+  loadExecutor: async () => (await import("./executor.ts")).runProgram,
   description: "Runs a program with no shell in between.",
   options: record(
     "What to run.",

@@ -16,7 +16,7 @@ const ISOLATION_LEVELS = ["default", "read_committed", "repeatable_read", "seria
 export type Isolation = (typeof ISOLATION_LEVELS)[number];
 
 /** What a step asks of a database, with every reference filled in. It is plain data, since SQLite's goes to another process. */
-export type Job = QueryJob | ImportJob;
+export type SqlJob = QueryJob | ImportJob;
 
 export interface QueryJob {
   readonly kind: "query";
@@ -53,7 +53,7 @@ export interface ImportJob {
   readonly dryRun: boolean;
 }
 
-export function readJob(context: StepContext, options: Options, dialect: SqlDialect): Job {
+export function readJob(context: StepContext, options: Options, dialect: SqlDialect): SqlJob {
   const isolation = options.choice("isolation_level", ISOLATION_LEVELS) ?? "default";
   if (options.has("import")) return readImport(options.block("import"), isolation);
   const params = readParams(context, options);

@@ -1,14 +1,16 @@
+import { existsSync, readFileSync } from "node:fs";
 import { connect } from "node:net";
+import { homedir } from "node:os";
+import { join } from "node:path";
 import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import ssh2, { type Client } from "ssh2";
+import ssh2, { type AnyAuthMethod, type Client, type ParsedKey } from "ssh2";
 import { oneLine } from "../../base/display-text.ts";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
-import { Credentials } from "./credentials.ts";
 import { hostKeyCheck } from "./host-key.ts";
-import type { Login, Target } from "./target.ts";
+import type { Login, SshTarget } from "./target.ts";
 
-export interface Connection {
+export interface SshConnection {
   readonly client: Client;
   /** How messages refer to the host. */
   readonly name: string;
@@ -25,9 +27,9 @@ class TurnedAway extends UserError {}
 
 /** `signal` ends only the connecting: `work` has to wind down by itself. */
 export async function withConnection<Result>(
-  target: Target,
+  target: SshTarget,
   signal: AbortSignal,
-  work: (connection: Connection) => Promise<Result>,
+  work: (connection: SshConnection) => Promise<Result>,
 ): Promise<Result> {
   const hops: Hop[] = [];
   try {
@@ -42,7 +44,7 @@ export async function withConnection<Result>(
 
 /** Waits for the channel that `request` asks for, which `what` names. */
 export async function openChannel<Channel>(
-  { name }: Connection,
+  { name }: SshConnection,
   what: string,
   signal: AbortSignal,
   request: (opened: (error: Error | undefined, channel: Channel) => void) => void,
@@ -71,7 +73,7 @@ interface Hop {
 
 async function logInPatiently(
   login: Login,
-  target: Target,
+  target: SshTarget,
   bastion: Client | undefined,
   signal: AbortSignal,
 ): Promise<Hop> {
@@ -88,7 +90,7 @@ async function logInPatiently(
 
 async function logIn(
   login: Login,
-  target: Target,
+  target: SshTarget,
   bastion: Client | undefined,
   signal: AbortSignal,
 ): Promise<Hop> {
@@ -180,4 +182,130 @@ function deferred<Result>(): {
     settle = { resolve, reject };
   });
   return { promise, ...settle };
+}
+
+const DEFAULT_KEYS = ["id_rsa", "id_ecdsa", "id_ed25519", "id_dsa"];
+
+interface Attempt {
+  readonly label: string;
+  readonly method: AnyAuthMethod;
+}
+
+/** The ways to log in to one host, handed out one at a time. */
+class Credentials {
+  readonly #login: Login;
+  readonly #untried: Attempt[];
+  readonly #tried = new Set<string>();
+  /** What could not be used, and why. */
+  readonly #notes: string[] = [];
+  #accepted: readonly string[] = [];
+
+  constructor(login: Login, agent: string | undefined) {
+    this.#login = login;
+    if (login.unsetPassword) this.#notes.push(login.unsetPassword);
+    // A server allows few tries, so what the author named comes before what is merely found.
+    this.#untried = login.key
+      ? [...this.#namedKey(login.key, agent), ...this.#password()]
+      : [...this.#password(), ...this.#defaultKeys(), ...this.#agent(agent)];
+  }
+
+  /** `accepted` is what the server would take now, which is null until it has been asked. */
+  next(accepted: readonly string[] | null): AnyAuthMethod | false {
+    if (accepted === null) return { type: "none", username: this.#login.user };
+    this.#accepted = accepted;
+    const index = this.#untried.findIndex(({ method: { type } }) =>
+      accepted.includes(type === "agent" ? "publickey" : type),
+    );
+    const [attempt] = index === -1 ? [] : this.#untried.splice(index, 1);
+    if (attempt) this.#tried.add(attempt.label);
+    return attempt?.method ?? false;
+  }
+
+  note(text: string): void {
+    this.#notes.push(text);
+  }
+
+  refusal(): UserError {
+    const { name, user } = this.#login;
+    const tried =
+      this.#tried.size > 0 ? `Tried ${[...this.#tried].join(", ")}.` : "There was nothing to try.";
+    return new UserError(
+      [
+        `The login as ${user} to ${name} was refused. ${tried} The server accepts: ${this.#accepted.join(", ")}.`,
+        ...this.#notes,
+        "Check user, and set key or password to one that the host knows.",
+      ].join(" "),
+    );
+  }
+
+  #namedKey(path: string, agent: string | undefined): Attempt[] {
+    const key = readKey(path);
+    if (!("problem" in key)) return [this.#withKey(path, key)];
+    if (!key.locked || !agent) throw new UserError(key.problem);
+    this.note(key.problem);
+    return this.#agent(agent);
+  }
+
+  #defaultKeys(): Attempt[] {
+    const paths = DEFAULT_KEYS.map((name) => join(homedir(), ".ssh", name)).filter((path) =>
+      existsSync(path),
+    );
+    return paths.flatMap((path) => {
+      const key = readKey(path);
+      if (!("problem" in key)) return [this.#withKey(path, key)];
+      this.note(key.problem);
+      return [];
+    });
+  }
+
+  #withKey(path: string, key: ParsedKey): Attempt {
+    return { label: `the key ${path}`, method: { type: "publickey", username: this.#login.user, key } };
+  }
+
+  #agent(agent: string | undefined): Attempt[] {
+    return agent
+      ? [{ label: "ssh-agent", method: { type: "agent", username: this.#login.user, agent } }]
+      : [];
+  }
+
+  #password(): Attempt[] {
+    const { user: username, password } = this.#login;
+    if (password === undefined) return [];
+    const methods: AnyAuthMethod[] = [
+      { type: "password", username, password },
+      {
+        type: "keyboard-interactive",
+        username,
+        prompt: (_name, _instructions, _language, prompts, answer) =>
+          answer(prompts.map(({ echo }) => (echo ? "" : password))),
+      },
+    ];
+    return methods.map((method) => ({ label: "the password", method }));
+  }
+}
+
+function readKey(path: string): ParsedKey | { problem: string; locked?: boolean } {
+  let content: Buffer;
+  try {
+    content = readFileSync(path);
+  } catch (error) {
+    const cause =
+      errorCode(error) === "ENOENT" ? "does not exist" : `cannot be read (${errorMessage(error)})`;
+    const remedy = path.includes("$")
+      ? "SSH fields do not see host variables: write ~ for your home, or import the variable under env."
+      : "Give the path of a private key.";
+    return { problem: `The SSH key ${path} ${cause}. ${remedy}` };
+  }
+  const key: ParsedKey | Error | undefined = ssh2.utils.parseKey(content);
+  if (key instanceof Error && /passphrase/i.test(key.message))
+    return {
+      problem: `The SSH key ${path} has a passphrase. Load it into ssh-agent with ssh-add.`,
+      locked: true,
+    };
+  if (key && !(key instanceof Error) && key.isPrivateKey()) return key;
+  return {
+    problem:
+      `The SSH key ${path} is not a private key in OpenSSH or traditional PEM format. ` +
+      "Name the file without .pub, or convert it with ssh-keygen -p.",
+  };
 }

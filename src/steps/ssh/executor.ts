@@ -1,9 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { appendFileSync } from "node:fs";
-import { isJsonObject, type JsonObject, jsonToText } from "../../base/json.ts";
+import { isJsonObject, type Json, type JsonObject, jsonToText } from "../../base/json.ts";
 import type { Execution, Executor, StepContext } from "../../runtime/executor.ts";
 import { withFacts } from "../../runtime/setup/run-variables.ts";
-import { launchProgram } from "../../values/launch.ts";
+import { identifyInterpreter, shebangWords } from "../../values/interpreter.ts";
+import { launchProgram, type Script } from "../../values/launch.ts";
 import type { Scope } from "../../values/scope.ts";
 import {
   BEST_SHELL,
@@ -13,8 +14,8 @@ import {
   withoutLocalPaths,
   withoutUnusedSecrets,
 } from "../../values/ssh.ts";
-import { type Connection, withConnection } from "./connection.ts";
-import { remoteScript, type Shells } from "./remote-shell.ts";
+import { expandWords, splitWords } from "../../values/words.ts";
+import { type SshConnection, withConnection } from "./connection.ts";
 import { runInSession } from "./session.ts";
 import { readTarget } from "./target.ts";
 
@@ -76,7 +77,7 @@ function runCommands(
 }
 
 async function runCommand(
-  connection: Connection,
+  connection: SshConnection,
   command: Command,
   mark: string,
   context: StepContext,
@@ -96,4 +97,33 @@ async function runCommand(
   const localOutputFile = context.scope.context.get(OUTPUT_FILE_KEY);
   if (outputFile && localOutputFile) appendFileSync(localOutputFile.text, outputs, { mode: 0o600 });
   return exitCode;
+}
+
+/** The shells that a step could use, strongest first, each as written. */
+interface Shells {
+  /** Among an SSH step's options. */
+  readonly own?: Json;
+  /** In the DAG's `ssh` block. */
+  readonly shared?: Json;
+  /** The step's `shell`. */
+  readonly fallback?: Json;
+  readonly byDefault: readonly string[];
+}
+
+/** The DAG's `ssh.shell` gives way to a `#!` line, and to a step that is written in another language. */
+function remoteScript(text: string, shells: Shells, scope: Scope): Script {
+  const [own, shared, fallback] = [shells.own, shells.shared, shells.fallback].map((shell) =>
+    words(shell, scope),
+  );
+  const interpreter = fallback && identifyInterpreter(fallback);
+  const namesLanguage = interpreter
+    ? interpreter.kind === "other" && interpreter.language
+    : shebangWords(text);
+  const shell = own ?? (namesLanguage ? fallback : (shared ?? fallback));
+  return { text, shell, defaultShell: expandWords(shells.byDefault, scope) };
+}
+
+function words(shell: Json | undefined, scope: Scope): string[] | undefined {
+  const written = Array.isArray(shell) ? shell.map(String) : splitWords(String(shell ?? ""));
+  return written.length > 0 ? expandWords(written, scope) : undefined;
 }

@@ -4,18 +4,16 @@ import { oneLine } from "../../base/display-text.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import type { ByteSink } from "../../values/secrets.ts";
-import type { RemoteLaunch } from "../../values/ssh.ts";
-import { START_SUPERVISOR, type Supervision, supervisorScript } from "../../values/ssh.ts";
-import { type Connection, openChannel, PATIENCE_MS } from "./connection.ts";
-import { Sections } from "./sections.ts";
+import { type RemoteLaunch, START_SUPERVISOR, type Supervision, supervisorScript } from "../../values/ssh.ts";
+import { openChannel, PATIENCE_MS, type SshConnection } from "./connection.ts";
 
-export interface Report {
+interface RemoteResult {
   readonly exitCode: number;
   /** What the command wrote to its output file. */
   readonly outputs: string;
 }
 
-type Place = Omit<Supervision, "separator" | "stopSignal" | "graceMs">;
+type RemoteOptions = Omit<Supervision, "separator" | "stopSignal" | "graceMs">;
 
 /** How long output is awaited after the command has ended, when something that it started holds the channel. */
 const LINGER_MS = 250;
@@ -23,11 +21,11 @@ const NOISE_LIMIT = 4096;
 
 /** Runs one command, in a session of its own, to its end. */
 export async function runInSession(
-  connection: Connection,
+  connection: SshConnection,
   launch: RemoteLaunch,
-  place: Place,
+  place: RemoteOptions,
   context: StepContext,
-): Promise<Report> {
+): Promise<RemoteResult> {
   const { stopping, signal } = context;
   const separator = `\x1e${randomUUID()}`;
   const { stopSignal, graceMs } = stopping;
@@ -39,7 +37,7 @@ export async function runInSession(
   const report = collector(context.loaded.dag.maxOutputSize + NOISE_LIMIT);
   const stdout = new Sections(separator, [noise, context.stdout, report, context.stdout]);
   const stderr = new Sections(separator, [noise, context.stderr, context.stderr]);
-  await converse(channel, script, { stdout, stderr }, context);
+  await superviseChannel(channel, script, { stdout, stderr }, context);
   stdout.flush();
   stderr.flush();
 
@@ -67,7 +65,7 @@ export async function runInSession(
 }
 
 /** Ends when the command has, when the channel closes, or when a stopped command is given up on. */
-async function converse(
+async function superviseChannel(
   channel: ClientChannel,
   script: string,
   { stdout, stderr }: Record<"stdout" | "stderr", Sections>,
@@ -121,4 +119,50 @@ function collector(limit: number): ByteSink & { text(): string; isFull(): boolea
     text: () => Buffer.concat(chunks).toString(),
     isFull: () => size > limit,
   };
+}
+
+/** Divides a stream at a separator, giving each part to the next sink. The last sink gets all the rest. */
+export class Sections implements ByteSink {
+  /** How many separators have passed. */
+  passed = 0;
+  readonly #separator: Buffer;
+  readonly #sinks: readonly ByteSink[];
+  #held: Buffer = Buffer.alloc(0);
+
+  /** The separator's first byte must not occur in it again. */
+  constructor(separator: string, sinks: readonly ByteSink[]) {
+    this.#separator = Buffer.from(separator);
+    this.#sinks = sinks;
+  }
+
+  get isInLast(): boolean {
+    return this.passed === this.#sinks.length - 1;
+  }
+
+  write(chunk: Buffer): void {
+    let rest = this.#held.length > 0 ? Buffer.concat([this.#held, chunk]) : chunk;
+    for (
+      let at = rest.indexOf(this.#separator);
+      at !== -1 && !this.isInLast;
+      at = rest.indexOf(this.#separator)
+    ) {
+      this.#pass(rest.subarray(0, at));
+      this.passed++;
+      rest = rest.subarray(at + this.#separator.length);
+    }
+    const start = rest.lastIndexOf(this.#separator.subarray(0, 1));
+    const mayBeSeparator = start !== -1 && this.#separator.indexOf(rest.subarray(start)) === 0;
+    const end = mayBeSeparator && !this.isInLast ? start : rest.length;
+    this.#pass(rest.subarray(0, end));
+    this.#held = rest.subarray(end);
+  }
+
+  flush(): void {
+    this.#pass(this.#held);
+    this.#held = Buffer.alloc(0);
+  }
+
+  #pass(bytes: Buffer): void {
+    if (bytes.length > 0) this.#sinks[this.passed]?.write(bytes);
+  }
 }

@@ -5,8 +5,7 @@ import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { wholeReference } from "../../values/references.ts";
 import { resolve } from "../../values/scope.ts";
-import { Options } from "../options.ts";
-import { readDuration } from "../wait/time.ts";
+import { Options, readDuration } from "../options.ts";
 
 export interface Login {
   /** How messages refer to the host. */
@@ -20,7 +19,7 @@ export interface Login {
   readonly unsetPassword?: string;
 }
 
-export interface Target {
+export interface SshTarget {
   readonly login: Login;
   readonly bastion?: Login;
   /** Absent where host keys are not checked. */
@@ -33,7 +32,7 @@ const DEFAULT_TIMEOUT_MS = 30_000;
 const UNDEFINED_REMEDY = "SSH fields do not see host variables: define it under env, params or secrets.";
 
 /** The step's own connection options, laid over the DAG's `ssh` block. */
-export function readTarget(context: StepContext, own: JsonObject): Target {
+export function readTarget(context: StepContext, own: JsonObject): SshTarget {
   const place = { scope: context.scope, workingDir: context.run.workingDir };
   const step = new Options(own, place, "with");
   const root = new Options(context.loaded.dag.blocks.ssh, place, "ssh");

@@ -1,14 +1,15 @@
+import { createHash } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
-import { jsonMembers } from "../../base/json.ts";
-import { UserError } from "../../base/user-error.ts";
-import type { Execution, Executor, StepContext } from "../../runtime/executor.ts";
-import type { StateEntry, StateKey } from "../../store/state.ts";
+import { isJsonObject, type Json, jsonMembers } from "../../base/json.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
+import type { Execution, Executor, StateAccess, StepContext } from "../../runtime/executor.ts";
+import type { StateEntry, StateKey, StateSpace, StateWrite } from "../../store/state.ts";
 import { StoreError } from "../../store/store.ts";
 import { expandJson, refuseNul } from "../../values/expand.ts";
+import { authored } from "../../values/scope.ts";
+import type { SealedValue, Secrets } from "../../values/secrets.ts";
 import { printList, printReport } from "../json-report.ts";
 import { Options } from "../options.ts";
-import { keyOf, spaceOf } from "./address.ts";
-import { sealState, unsealState } from "./stored-value.ts";
 
 async function get(context: StepContext): Promise<Execution> {
   const options = Options.of(context);
@@ -132,3 +133,92 @@ function describe({ scope, namespace, key }: StateKey): string {
 }
 
 export const STATE_EXECUTORS = { get, set, diff, list, delete: remove } satisfies Record<string, Executor>;
+
+/** Scope, namespace and key together must fit in an entry of a PostgreSQL index. */
+const MAX_NAME_BYTES = 1024;
+
+function spaceOf(context: StepContext): StateSpace {
+  const options = Options.of(context);
+  const scope = options.choice("scope", ["dag", "root_dag", "global", "custom"]) ?? "dag";
+  if (scope === "custom" || options.has("namespace"))
+    return { scope, namespace: nameIn(context, "namespace") };
+  const { dagName, rootDagName } = context.state;
+  return { scope, namespace: { dag: dagName, root_dag: rootDagName, global: "_" }[scope] };
+}
+
+function keyOf(context: StepContext): StateKey {
+  return { ...spaceOf(context), key: nameIn(context, "key") };
+}
+
+function nameIn(context: StepContext, option: string): string {
+  const text = Options.of(context).text(option) ?? "";
+  refuseNul(text, `with.${option}`);
+  // The store would turn every lone surrogate into one character, and so mix up different keys.
+  if (text === "" || Buffer.byteLength(text) > MAX_NAME_BYTES || /\p{Surrogate}/u.test(text))
+    throw new UserError(
+      `with.${option} must be 1 to ${MAX_NAME_BYTES} bytes of valid text. Check what it refers to.`,
+    );
+  if (context.secrets.mask(text) !== text)
+    throw new UserError(
+      `with.${option} holds a secret, which would be stored in the clear. Put secrets in the value.`,
+    );
+  return text;
+}
+
+const MAX_BYTES = 1024 * 1024;
+
+/** Each string is sealed by itself, so the JSON stays valid whatever a secret has become when it is read again. */
+interface Stored {
+  readonly masked: Json;
+  /** By the string's place among the value's strings. */
+  readonly secrets: Record<number, SealedValue["secrets"]>;
+}
+
+function sealState(json: Json, outside: boolean, known: Secrets): StateWrite {
+  const secrets: Stored["secrets"] = {};
+  const masked = mapStrings(json, (text, place) => {
+    refuseNul(text, "with.value");
+    const sealed = known.seal(authored(text));
+    secrets[place] = sealed.secrets;
+    return sealed.text;
+  });
+  const text = JSON.stringify(masked);
+  if (Buffer.byteLength(text) > MAX_BYTES)
+    throw new UserError(
+      "with.value is over the limit of 1 MiB. Write it to a file, and keep the file's path.",
+    );
+  const value = JSON.stringify({ masked, secrets } satisfies Stored);
+  // Of the masked text, since a hash of a weak password gives it away.
+  return { value, outside, hash: createHash("sha256").update(text).digest("hex") };
+}
+
+function unsealState({ key, value }: StateEntry, state: StateAccess): Json {
+  const { masked, secrets } = JSON.parse(value) as Stored;
+  try {
+    return mapStrings(
+      masked,
+      (text, place) => state.unseal({ ...authored(text), secrets: secrets[place] }).text,
+    );
+  } catch (error) {
+    const cause = error instanceof UserError ? errorMessage(error) : "only the run that set it knew it.";
+    throw new UserError(
+      `The state "${key}" holds a secret that cannot be read again: ${cause} Or set the entry anew.`,
+    );
+  }
+}
+
+/** Also sorts keys, so that a string's place does not depend on how the value was written. */
+function mapStrings(json: Json, change: (text: string, place: number) => string): Json {
+  let place = 0;
+  const visit = (node: Json): Json => {
+    if (typeof node === "string") return change(node, place++);
+    if (Array.isArray(node)) return node.map(visit);
+    if (!isJsonObject(node)) return node;
+    return Object.fromEntries(
+      Object.keys(node)
+        .sort()
+        .map((key) => [key, visit(node[key] ?? null)]),
+    );
+  };
+  return visit(json);
+}

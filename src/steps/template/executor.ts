@@ -5,16 +5,14 @@ import type { Executor, StepContext } from "../../runtime/executor.ts";
 import { Meter } from "../../template/meter.ts";
 import { parseTemplate } from "../../template/parse.ts";
 import { renderTemplate } from "../../template/render.ts";
-import { lookUp, typeOf, wrongType } from "../file/disk.ts";
-import { explained } from "../file/explain.ts";
-import { place, prepareParent } from "../file/place.ts";
+import { lookUp, prepareParent, typeOf, withFileErrors, writeAtomically, wrongType } from "../file/disk.ts";
 import { inlineData } from "../inline-data.ts";
 import { Options } from "../options.ts";
 
 const MOST_OPERATIONS = 20_000_000;
 
 /** Nothing is printed or written unless the whole template renders. */
-export const renderStep: Executor = explained(async (context) => {
+export const renderStep: Executor = withFileErrors(async (context) => {
   const { step, scope, signal, stdout } = context;
   const options = Options.of(context);
   const path = options.path("output");
@@ -45,7 +43,7 @@ async function replaceFile(path: string, text: string): Promise<void> {
   const old = await lookUp(path, true);
   if (old && !old.isFile()) throw wrongType(path, typeOf(old), "file");
   await prepareParent(path, { create: true, dryRun: false });
-  await place(old ? await realpath(path) : path, true, async (draft) => {
+  await writeAtomically(old ? await realpath(path) : path, true, async (draft) => {
     await writeFile(draft, text, { flag: "wx", mode: old?.mode });
     if (old) await chmod(draft, old.mode);
   });

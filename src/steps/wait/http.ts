@@ -1,11 +1,9 @@
 import { interruption } from "../../base/async.ts";
 import type { Executor } from "../../runtime/executor.ts";
-import { discard, HttpClient, statusLine } from "../http/client.ts";
-import { explainFailure } from "../http/failure.ts";
+import { discard, explainHttpFailure, HttpClient, statusLine } from "../http/client.ts";
 import { readRequest } from "../http/request.ts";
-import { Options } from "../options.ts";
-import { poll } from "./poll.ts";
-import { readDuration } from "./time.ts";
+import { Options, readDuration } from "../options.ts";
+import { poll } from "./executor.ts";
 
 export const waitHttp: Executor = async (context) => {
   const options = Options.of(context);
@@ -23,7 +21,7 @@ export const waitHttp: Executor = async (context) => {
     } catch (error) {
       return limit.timedOut()
         ? `${origin} did not answer in ${seconds}s.`
-        : explainFailure(error, request.url);
+        : explainHttpFailure(error, request.url);
     } finally {
       limit.dispose();
     }

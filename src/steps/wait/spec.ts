@@ -7,19 +7,19 @@ const POLL_INTERVAL = duration("The time between looks.", "1s");
 export const WAIT_TYPES: readonly StepType[] = [
   {
     action: "wait.duration",
-    loadExecutor: async () => (await import("./executors.ts")).waitDuration,
+    loadExecutor: async () => (await import("./executor.ts")).waitDuration,
     description: "Waits for a length of time.",
     options: settings("How long.", { duration: duration("The time to wait.") }, ["duration"]),
   },
   {
     action: "wait.until",
-    loadExecutor: async () => (await import("./executors.ts")).waitUntil,
+    loadExecutor: async () => (await import("./executor.ts")).waitUntil,
     description: "Waits until a moment.",
     options: settings("Until when.", { until: timestamp("The moment, in RFC 3339.") }, ["until"]),
   },
   {
     action: "wait.file",
-    loadExecutor: async () => (await import("./executors.ts")).waitFile,
+    loadExecutor: async () => (await import("./executor.ts")).waitFile,
     description: "Waits for a file to appear or to go.",
     options: settings(
       "What to watch.",

@@ -3,8 +3,8 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { resolveSettings } from "../../../src/config/settings.ts";
 import { Engine } from "../../../src/engine/engine.ts";
 import { withExecutors } from "../../../src/runtime/executor.ts";
-import { EXECUTORS } from "../../../src/steps/executors.ts";
-import type { Job } from "../../../src/steps/sql/job.ts";
+import { EXECUTORS } from "../../../src/steps/catalog.ts";
+import type { SqlJob } from "../../../src/steps/sql/job.ts";
 import { PostgresPool } from "../../../src/steps/sql/postgres/pool.ts";
 import { DEFAULT_POOL_LIMITS, type PoolLimits } from "../../../src/steps/sql/postgres/pool-limits.ts";
 import { usePostgresPool } from "../../../src/steps/sql/postgres/use-pool.ts";
@@ -43,9 +43,12 @@ function poolOf(limits: Partial<PoolLimits>) {
     const settings = settingsOf(`${server.dsn}?application_name=${name}`);
     const output = { signal, note: (text: string) => notes.push(text) };
     let result: Result | undefined;
-    await pool.lend({ settings, folder: "/", job: { kind: "import" } as Job, output }, async (connection) => {
-      result = await work(connection);
-    });
+    await pool.lend(
+      { settings, folder: "/", job: { kind: "import" } as SqlJob, output },
+      async (connection) => {
+        result = await work(connection);
+      },
+    );
     return result;
   };
   const hold = async (name: string) => {

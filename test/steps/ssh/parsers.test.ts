@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { findKnownKeys } from "../../../src/steps/ssh/known-hosts.ts";
-import { Sections } from "../../../src/steps/ssh/sections.ts";
+import { findKnownKeys } from "../../../src/steps/ssh/host-key.ts";
+import { Sections } from "../../../src/steps/ssh/session.ts";
 import { PROPERTY } from "../../values/fixtures.ts";
 
 const MANY = { ...PROPERTY, numRuns: PROPERTY.numRuns * 40 };

@@ -1,15 +1,21 @@
 import type { TextStream } from "../../../base/decode-text.ts";
-import { type CsvRecord, csvRecords, hasCrlf } from "../../csv-records.ts";
-import { RowError } from "../../row-error.ts";
+import {
+  type CsvRecord,
+  type CsvSyntax,
+  csvRecords,
+  type DelimiterGuess,
+  declaredDelimiter,
+  guessDelimiter,
+  hasCrlf,
+  RowError,
+} from "../../csv.ts";
 import type { ImportJob } from "../job.ts";
-import type { Column, JobOutput, Table } from "../session.ts";
-import { findColumn, namedColumns, noSuchColumn } from "./column-names.ts";
-import { findLayout } from "./csv-layout.ts";
-import { type Source, type SourceRow, shown } from "./source.ts";
+import type { JobOutput, SqlColumn, SqlTable } from "../session.ts";
+import { findColumn, namedColumns, noSuchColumn, type RowSource, type SourceRow, shown } from "./source.ts";
 
 /** Which cell fills which column. */
 interface Mapping {
-  readonly columns: readonly Column[];
+  readonly columns: readonly SqlColumn[];
   readonly positions: readonly number[];
   /** A row has this many cells, and may have as many empty ones after them as the first row. */
   readonly width: number;
@@ -20,9 +26,9 @@ interface Mapping {
 export async function csvSource(
   text: TextStream,
   job: ImportJob,
-  table: Table,
+  table: SqlTable,
   output: JobOutput,
-): Promise<Source> {
+): Promise<RowSource> {
   const chosen = job.columns.length > 0 ? namedColumns(job.columns, table, "columns") : undefined;
   const sample = await sampleOf(text);
   const { syntax, first, hasTitle } = await findLayout(sample, job, chosen ?? table.columns);
@@ -55,14 +61,14 @@ async function sampleOf(text: TextStream): Promise<string> {
   return "";
 }
 
-function byPosition(columns: readonly Column[]): Mapping {
+function byPosition(columns: readonly SqlColumn[]): Mapping {
   return { columns, positions: columns.map((_, at) => at), width: columns.length };
 }
 
 function byHeader(
   { line, cells }: CsvRecord,
-  table: Table,
-  chosen: Column[] | undefined,
+  table: SqlTable,
+  chosen: SqlColumn[] | undefined,
   output: JobOutput,
 ): Mapping {
   const names = cells.slice(0, cells.findLastIndex((cell) => cell.trim() !== "") + 1);
@@ -106,7 +112,7 @@ function byHeader(
   throw new RowError(line, [unknown + 1], `${noSuchColumn(names[unknown] ?? "", table)} ${remedy}`);
 }
 
-function unnamed(found: readonly (Column | undefined)[]): number[] {
+function unnamed(found: readonly (SqlColumn | undefined)[]): number[] {
   return found.flatMap((column, at) => (column ? [] : [at]));
 }
 
@@ -141,4 +147,41 @@ function rowReader(
     const fields = positions.map((at) => cells[at] ?? "");
     return { line, columns, fields: isCrlf ? fields.map((field) => field.replaceAll("\r\n", "\n")) : fields };
   };
+}
+
+interface Layout extends DelimiterGuess {
+  /** Whether a title or the like stands above the header. */
+  readonly hasTitle: boolean;
+}
+
+const DELIMITERS = [",", ";", "\t", "|"];
+const ROWS_SEARCHED = 20;
+
+/** Finds the delimiter and the header in a file's start, by the names or else the number of the wanted columns. */
+function findLayout(
+  sample: string,
+  job: ImportJob,
+  wanted: readonly SqlColumn[],
+): Promise<Layout & { readonly syntax: CsvSyntax }> {
+  const declared = declaredDelimiter(sample).delimiter;
+  const given = job.delimiter ?? declared;
+  const delimiters = given ? [given] : [...new Set([job.format === "tsv" ? "\t" : ",", ...DELIMITERS])];
+  return guessDelimiter(sample, delimiters, "with.import.delimiter", (records) =>
+    judge(records.slice(declared ? 1 : 0, ROWS_SEARCHED), job.hasHeader ? wanted : [], wanted.length),
+  );
+}
+
+function judge(records: readonly CsvRecord[], names: readonly SqlColumn[], wantedWidth: number): Layout {
+  const filled = ({ cells }: CsvRecord): string[] => cells.filter((cell) => cell.trim() !== "");
+  const named = (record: CsvRecord): number =>
+    filled(record).filter((cell) => findColumn(cell.replace(/^\s+"(.*)"$/, "$1"), names)).length;
+  // Only rows that name no column can be a title, and a header below one names most of its own.
+  const header = records.find((record) => named(record) > 0);
+  const first = header && 2 * named(header) > filled(header).length ? header : records[0];
+  const found = { first, hasTitle: first !== records[0] };
+  const width = first?.cells.length ?? 0;
+  if (first && named(first) > 0) return { ...found, evidence: 1 + named(first), tieBreak: width };
+  // With one wanted column every delimiter that is absent fits, and would take a whole row for one value.
+  if (wantedWidth === 1) return { ...found, evidence: 0 };
+  return { ...found, evidence: width === wantedWidth ? 1 : 0, tieBreak: width };
 }

@@ -1,21 +1,28 @@
 import type { TextStream } from "../../../base/decode-text.ts";
 import { isJsonObject, splitJson, tryParseJson } from "../../../base/json.ts";
-import { LONGEST_ROW, RowError } from "../../row-error.ts";
+import { LONGEST_ROW, RowError } from "../../csv.ts";
 import type { ImportJob } from "../job.ts";
-import type { Column, Table } from "../session.ts";
-import { findColumn, namedColumns, noSuchColumn } from "./column-names.ts";
-import { type Field, type Source, type SourceRow, shown } from "./source.ts";
+import type { SqlColumn, SqlTable } from "../session.ts";
+import {
+  type Field,
+  findColumn,
+  namedColumns,
+  noSuchColumn,
+  type RowSource,
+  type SourceRow,
+  shown,
+} from "./source.ts";
 
 /** The columns that some keys fill, and which key each takes. */
 interface Shape {
-  readonly columns: readonly Column[];
+  readonly columns: readonly SqlColumn[];
   readonly positions: readonly number[];
 }
 
 const SHAPES_KEPT = 1000;
 
 /** A key that a row lacks leaves its column to the default. */
-export function jsonlSource(text: TextStream, job: ImportJob, table: Table): Source {
+export function jsonlSource(text: TextStream, job: ImportJob, table: SqlTable): RowSource {
   const chosen = job.columns.length > 0 ? namedColumns(job.columns, table, "columns") : undefined;
   const shapes = new Map<string, Shape>();
 
@@ -64,8 +71,8 @@ export function jsonlSource(text: TextStream, job: ImportJob, table: Table): Sou
 function shapeOf(
   keys: readonly string[],
   line: number,
-  table: Table,
-  chosen: readonly Column[] | undefined,
+  table: SqlTable,
+  chosen: readonly SqlColumn[] | undefined,
 ): Shape {
   const found = keys.map((key) => findColumn(key, table.columns));
   const unknown = chosen ? undefined : keys[found.indexOf(undefined)];

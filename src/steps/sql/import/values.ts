@@ -1,11 +1,10 @@
 import { splitJson } from "../../../base/json.ts";
 import type { SqlDialect } from "../../../values/sql/statements.ts";
 import type { ImportJob } from "../job.ts";
-import type { BoundValue, Column } from "../session.ts";
+import type { BoundValue, SqlColumn } from "../session.ts";
 import { type Field, shown } from "./source.ts";
-import { dateReader, isPlainNumber, numberReader, ValueError } from "./spellings.ts";
 
-export type ValueReader = (field: Field) => BoundValue;
+type ValueReader = (field: Field) => BoundValue;
 
 /** In a column that is not for text, these can only mean NULL. */
 const NOTHING = /^(?:|null|\\N)$/i;
@@ -17,7 +16,7 @@ const BOOLEANS = new Map([
 
 /** Turns one column's fields into values to bind. Numbers stay text, so that no digit is lost. */
 export function valueReader(
-  { kind }: Column,
+  { kind }: SqlColumn,
   job: ImportJob,
   dialect: SqlDialect,
   delimiter: string | undefined,
@@ -51,7 +50,7 @@ export function valueReader(
 }
 
 /** SQLite would store any text in any column, so it is checked here as PostgreSQL would. */
-function forSqlite(text: string, kind: Column["kind"]): BoundValue {
+function forSqlite(text: string, kind: SqlColumn["kind"]): BoundValue {
   const misfit = (expected: string): ValueError =>
     new ValueError(`${shown(text)} is not ${expected}. Correct it, or list it in with.import.null_values.`);
   if (kind === "boolean" || (kind === "integer" && /^(?:true|false)$/i.test(text))) {
@@ -81,4 +80,93 @@ function arrayLiteral(array: string): string {
     return `"${(json.startsWith('"') ? (JSON.parse(json) as string) : json).replace(/["\\]/g, "\\$&")}"`;
   });
   return `{${items.join(",")}}`;
+}
+
+/** A value that cannot be stored as it was meant. Its reader adds the line and column. */
+export class ValueError extends Error {}
+
+type Mark = "." | ",";
+
+const PLAIN = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
+const WITH_MARK: Readonly<Record<Mark, RegExp>> = {
+  ".": /^([-+]?(?:\d*|[1-9]\d{0,2}(?:[,'’\s]\d{3})+))(?:\.(\d*))?(e[-+]?\d+)?$/i,
+  ",": /^([-+]?(?:\d*|[1-9]\d{0,2}(?:[.'’\s]\d{3})+))(?:,(\d*))?(e[-+]?\d+)?$/i,
+};
+const YEAR_FIRST = /^(\d{4})([-./])(\d\d?)\2(\d\d?)(?![\d.])(.*)$/s;
+const YEAR_LAST = /^(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d.])(.*)$/s;
+const MONTH_NAMED = /^(?:(\d\d?)[- ]([a-z]{3,9})\.?[- ]|([a-z]{3,9})\.? (\d\d?),? )(\d{4}|\d\d)(?!\d)(.*)$/is;
+const MONTHS = "january february march april may june july august september october november december".split(
+  " ",
+);
+
+function isPlainNumber(text: string): boolean {
+  return PLAIN.test(text);
+}
+
+/** Reads one column's numbers, which must agree on their decimal mark. What is no number is left as it is. */
+function numberReader(job: ImportJob, delimiter: string | undefined): (text: string) => string {
+  let mark = job.decimalSeparator;
+  const read = (text: string, by: Mark): string | undefined => {
+    const [, whole, fraction, exponent = ""] = WITH_MARK[by].exec(text) ?? [];
+    if (whole === undefined || !/\d/.test(whole + (fraction ?? ""))) return undefined;
+    return whole.replace(/[^-+\d]/g, "") + (fraction ? `.${fraction}` : "") + exponent;
+  };
+  return (written) => {
+    if (/^-?\d+$/.test(written)) return written;
+    const text = written.replace("\u2212", "-");
+    const readings = { ".": read(text, "."), ",": read(text, ",") };
+    if (readings["."] === readings[","]) return readings["."] ?? text;
+    const only = readings["."] === undefined ? "," : readings[","] === undefined ? "." : undefined;
+    mark ??= only ?? (text.includes(".") && delimiter !== ";" ? "." : undefined);
+    if (mark === undefined) {
+      throw new ValueError(
+        `${shown(text)} could be ${readings["."]} or ${readings[","]}. Set with.import.decimal_separator to "." or ",".`,
+      );
+    }
+    const number = readings[mark];
+    if (number !== undefined) return number;
+    throw new ValueError(
+      `${shown(text)} does not have the decimal mark "${mark}" ${job.decimalSeparator ? "of with.import.decimal_separator. Correct one of them" : "that earlier rows were read with. Set with.import.decimal_separator"}.`,
+    );
+  };
+}
+
+/** Reads one column's dates into ISO order, since PostgreSQL would take 01/02/2026 by its own setting, silently. */
+function dateReader(job: ImportJob): (text: string) => string {
+  let order = job.dateOrder;
+  return (written) => {
+    if (/^\d{5}(?:[.,]\d+)?$/.test(written)) {
+      throw new ValueError(
+        `${shown(written)} looks like a spreadsheet's day number. Format the cells as dates, and save again.`,
+      );
+    }
+    const text = written.replace(/ (?=\d:\d\d)/, " 0");
+    const named = MONTH_NAMED.exec(text);
+    const month =
+      1 + MONTHS.findIndex((name) => named && name.startsWith((named[2] ?? named[3] ?? "").toLowerCase()));
+    if (named && month > 0) return isoDate(text, named[5], String(month), named[1] ?? named[4]) + named[6];
+    const iso = YEAR_FIRST.exec(text);
+    if (iso) return isoDate(text, iso[1], iso[3], iso[4]) + iso[5];
+    const [, first, separator, second, year = "", rest] = YEAR_LAST.exec(text) ?? [];
+    if (first === undefined) return text;
+    if (Number(first) > 12 || (separator === "." && Number(second) <= 12)) order ??= "dmy";
+    else if (Number(second) > 12) order ??= "mdy";
+    if (order === undefined && year.length === 4 && Number(first) !== Number(second)) {
+      throw new ValueError(
+        `${shown(text)} could start with the day or the month. Set with.import.date_order to dmy or mdy.`,
+      );
+    }
+    return (order === "dmy" ? isoDate(text, year, second, first) : isoDate(text, year, first, second)) + rest;
+  };
+}
+
+function isoDate(text: string, year = "", month = "", day = ""): string {
+  if (year.length < 4)
+    throw new ValueError(`${shown(text)} has no four-digit year. Write dates as 2026-12-31.`);
+  const date = new Date(Date.UTC(Number(year), Number(month) - 1, Number(day)));
+  if (date.getUTCMonth() === Number(month) - 1)
+    return `${year}-${month.padStart(2, "0")}-${day.padStart(2, "0")}`;
+  throw new ValueError(
+    `${shown(text)} is not a date: there is no day ${day} of month ${month}. Correct it, or with.import.date_order.`,
+  );
 }

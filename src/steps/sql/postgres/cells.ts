@@ -1,8 +1,8 @@
 import pg from "pg";
-import { cellToJson } from "../row-writer.ts";
-import type { Cell } from "../session.ts";
+import { cellToJson } from "../run-job.ts";
+import type { SqlCell } from "../session.ts";
 
-type Reader = (text: string) => Cell;
+type Reader = (text: string) => SqlCell;
 
 const TRUE = { json: "true", text: "true" };
 const FALSE = { json: "false", text: "false" };

@@ -1,11 +1,35 @@
 import { jsonToText } from "../../../base/json.ts";
 import type { Execution, StepContext } from "../../../runtime/executor.ts";
-import { maskablePassword, parseDsn } from "../../../store/postgres/dsn.ts";
+import { type Connection, connect, disconnect } from "../../../store/postgres/connect.ts";
+import { maskablePassword, parseDsn, type Settings } from "../../../store/postgres/dsn.ts";
 import { fillPostgresDsn } from "../../../values/sql/dsn.ts";
+import type { SqlJob } from "../job.ts";
 import { runJob } from "../run-job.ts";
-import { runSqlStep } from "../step.ts";
-import { type LendConnection, lendNewConnection } from "./connections.ts";
+import { runSqlStep, type StepOutput } from "../step.ts";
 import { PostgresSession } from "./session.ts";
+
+export interface ConnectionRequest {
+  readonly settings: Settings;
+  /** What the paths in the settings are relative to. */
+  readonly folder: string;
+  readonly job: SqlJob;
+  readonly output: Pick<StepOutput, "signal" | "note">;
+}
+
+/** Lends a connection for as long as `work` takes. Its locks have been released by the time this returns. */
+export type LendConnection = (
+  request: ConnectionRequest,
+  work: (connection: Connection) => Promise<void>,
+) => Promise<void>;
+
+const lendNewConnection: LendConnection = async ({ settings, folder, output }, work) => {
+  const connection = await connect(settings, folder, output.signal);
+  try {
+    await work(connection);
+  } finally {
+    await disconnect(connection);
+  }
+};
 
 export function runPostgres(
   context: StepContext,

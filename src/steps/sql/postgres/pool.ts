@@ -1,8 +1,8 @@
-import { LONGEST_TIMER_MS } from "../../../base/async.ts";
+import { interruption, LONGEST_TIMER_MS } from "../../../base/async.ts";
 import { type Connection, connect, disconnect, identityOf } from "../../../store/postgres/connect.ts";
-import type { ConnectionRequest, LendConnection } from "./connections.ts";
+import type { SqlJob } from "../job.ts";
+import type { ConnectionRequest, LendConnection } from "./executor.ts";
 import type { PoolLimits } from "./pool-limits.ts";
-import { concernsOtherSessions, isAlive, leavesTraces, wasReset } from "./reuse.ts";
 
 interface Pooled {
   readonly connection: Connection;
@@ -24,7 +24,7 @@ export class PostgresPool {
   readonly #waiters = new Set<Waiter>();
   readonly #closing = new Set<Promise<void>>();
   /** A connection has its place from before it is opened until the server has hung up. */
-  #placesTaken = 0;
+  #slotsTaken = 0;
   /** Connections from before then are not used again. */
   #staleBefore = 0;
 
@@ -56,7 +56,7 @@ export class PostgresPool {
 
   async #take({ settings, folder, output }: ConnectionRequest): Promise<Pooled> {
     const identity = identityOf(settings, folder);
-    const occupant = await this.#place(identity, output);
+    const occupant = await this.#takeSlot(identity, output);
     try {
       if (occupant?.identity === identity && (await isAlive(occupant.connection, output.signal)))
         return occupant;
@@ -64,12 +64,12 @@ export class PostgresPool {
       const openedAt = performance.now();
       return { identity, openedAt, connection: await connect(settings, folder, output.signal) };
     } catch (error) {
-      this.#vacate();
+      this.#freeSlot();
       throw error;
     }
   }
 
-  #place(identity: string, output: ConnectionRequest["output"]): Promise<Pooled | undefined> {
+  #takeSlot(identity: string, output: ConnectionRequest["output"]): Promise<Pooled | undefined> {
     const { signal } = output;
     return new Promise((resolve, reject) => {
       signal.throwIfAborted();
@@ -84,7 +84,7 @@ export class PostgresPool {
           resolve(occupant);
         },
       };
-      if (this.#placesTaken >= this.#limits.maxOpenConns && this.#idle.size === 0) {
+      if (this.#slotsTaken >= this.#limits.maxOpenConns && this.#idle.size === 0) {
         output.note(
           `Waiting for a connection, since the worker is at its limit of ${this.#limits.maxOpenConns} (worker.postgres_pool.max_open_conns).`,
         );
@@ -97,11 +97,11 @@ export class PostgresPool {
 
   #admit(): void {
     for (const waiter of this.#waiters) {
-      const hasRoom = this.#placesTaken < this.#limits.maxOpenConns;
+      const hasRoom = this.#slotsTaken < this.#limits.maxOpenConns;
       const [longestIdle] = this.#idle.keys();
       const occupant = this.#idleOf(waiter.identity).at(-1) ?? (hasRoom ? undefined : longestIdle);
       if (occupant) this.#wake(occupant);
-      else if (hasRoom) this.#placesTaken++;
+      else if (hasRoom) this.#slotsTaken++;
       else return;
       this.#waiters.delete(waiter);
       waiter.admit(occupant);
@@ -143,7 +143,7 @@ export class PostgresPool {
     this.#wake(pooled);
     const closing = disconnect(pooled.connection).finally(() => {
       this.#closing.delete(closing);
-      this.#vacate();
+      this.#freeSlot();
     });
     this.#closing.add(closing);
     return closing;
@@ -155,8 +155,52 @@ export class PostgresPool {
     await Promise.all(this.#closing);
   }
 
-  #vacate(): void {
-    this.#placesTaken--;
+  #freeSlot(): void {
+    this.#slotsTaken--;
     this.#admit();
+  }
+}
+
+const PATIENCE_SEC = 5;
+/** After `DISCARD ALL` a custom setting is empty rather than unset, and seeds, libraries and links stay. */
+const OUTLIVES_RESET =
+  /\b(?:set_config|setseed|dblink_connect\w*)\b|\bSET\s+(?:(?:SESSION|LOCAL)\s+)?(?:"?seed\b|[\w"]+\.)|\bLOAD\s*'/i;
+/** An open session is in the way of these, or would go on with the defaults and rights that it began with. */
+const CONCERNS_SESSIONS = /\b(?:CREATE|ALTER|DROP)\s+DATABASE\b|\b(?:ALTER|DROP)\s+(?:ROLE|USER)\b/i;
+
+function leavesTraces(job: SqlJob): boolean {
+  return mentions(job, OUTLIVES_RESET);
+}
+
+function concernsOtherSessions(job: SqlJob): boolean {
+  return mentions(job, CONCERNS_SESSIONS);
+}
+
+/** The server refuses this within a transaction, so a connection that is left in one does not pass either. */
+function wasReset(connection: Connection, signal: AbortSignal): Promise<boolean> {
+  return succeeds("DISCARD ALL", connection, signal);
+}
+
+/** Asked before any statement of the step's is sent, so that none ever has to be sent again. */
+function isAlive(connection: Connection, signal: AbortSignal): Promise<boolean> {
+  return succeeds("SELECT 1", connection, signal);
+}
+
+/** A match in a string or a comment only costs a new connection. */
+function mentions(job: SqlJob, pattern: RegExp): boolean {
+  return job.kind === "query" && job.statements.some(({ sql }) => pattern.test(sql));
+}
+
+async function succeeds(sql: string, { client }: Connection, signal: AbortSignal): Promise<boolean> {
+  if (signal.aborted) return false;
+  const patience = interruption([signal], PATIENCE_SEC);
+  patience.signal.addEventListener("abort", () => client.connection.stream.destroy());
+  try {
+    await client.query(sql);
+    return !patience.signal.aborted;
+  } catch {
+    return false;
+  } finally {
+    patience.dispose();
   }
 }

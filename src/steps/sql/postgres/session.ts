@@ -1,14 +1,14 @@
+import { connect, type Socket } from "node:net";
 import pg from "pg";
 import Cursor from "pg-cursor";
+import { interruption, pause } from "../../../base/async.ts";
 import { errorMessage, UserError } from "../../../base/user-error.ts";
 import type { Stopping } from "../../../runtime/executor.ts";
 import type { Connection } from "../../../store/postgres/connect.ts";
-import type { SqlStatement } from "../../../values/sql/statements.ts";
+import { quoteName, type SqlStatement } from "../../../values/sql/statements.ts";
 import type { Isolation } from "../job.ts";
-import type { BoundValue, RefusedRow, RowConsumer, Session, Table } from "../session.ts";
+import type { BoundValue, RefusedRow, RowConsumer, SqlColumn, SqlSession, SqlTable } from "../session.ts";
 import type { StepOutput } from "../step.ts";
-import { cancelUntil } from "./cancel.ts";
-import { type Ask, columnsAtFault, findTable } from "./catalog.ts";
 import { cellReader } from "./cells.ts";
 
 type TextRow = (string | null)[];
@@ -17,7 +17,7 @@ type TextRow = (string | null)[];
 const RELIED_ON = { standard_conforming_strings: "on", client_encoding: "UTF8" };
 const BATCH = { firstRows: 16, mostRows: 2000, characters: 500_000 };
 
-export class PostgresSession implements Session {
+export class PostgresSession implements SqlSession {
   readonly dialect = "postgres";
   inTransaction = false;
   /** Stops listening to the connection, which another step may get next. */
@@ -94,12 +94,12 @@ export class PostgresSession implements Session {
     return (await this.#watched(this.#ready().client.query(sql, [...values]))).rowCount ?? 0;
   }
 
-  table(name: string): Promise<Table | undefined> {
-    return findTable(name, this.#ask);
+  table(name: string): Promise<SqlTable | undefined> {
+    return findTable(name, this.#runQuery);
   }
 
   columnsAtFault(row: RefusedRow): Promise<string[]> {
-    return columnsAtFault(row, this.#ask);
+    return columnsAtFault(row, this.#runQuery);
   }
 
   async checkDeferred(): Promise<void> {
@@ -112,7 +112,7 @@ export class PostgresSession implements Session {
     return sentences.filter(Boolean).join(" ");
   }
 
-  readonly #ask: Ask = async (text, values = []) => {
+  readonly #runQuery: RunQuery = async (text, values = []) => {
     const asking = this.#ready().client.query<string[]>({ text, values: [...values], rowMode: "array" });
     return (await this.#watched(asking)).rows;
   };
@@ -172,4 +172,89 @@ function readBatch(cursor: Cursor<TextRow>, size: number): Promise<Batch> {
         : resolve({ rows, fields: result?.fields ?? [], rowCount: result?.rowCount ?? null }),
     ),
   );
+}
+
+const CANCEL_REQUEST_CODE = 80_877_102;
+const REPEAT_MS = 200;
+const LEAST_GRACE_MS = 1000;
+
+/**
+ * Has the server cancel the running statement, which merely hanging up would not do. The request is repeated,
+ * since one that overtakes its statement is dropped. After the grace period the connection is cut.
+ */
+async function cancelUntil(ended: AbortSignal, client: pg.Client, stopping: Stopping): Promise<void> {
+  const patience = interruption([ended, stopping.force], Math.max(stopping.graceMs, LEAST_GRACE_MS) / 1000);
+  const sockets: Socket[] = [];
+  do {
+    sockets.push(requestCancel(client));
+    await pause(REPEAT_MS, patience.signal);
+  } while (!patience.signal.aborted);
+  patience.dispose();
+  if (!ended.aborted) client.connection.stream.destroy();
+  for (const socket of sockets) socket.setTimeout(REPEAT_MS, () => socket.destroy());
+}
+
+function requestCancel(client: pg.Client): Socket {
+  const { host, port, processID, secretKey } = client as pg.Client & { processID: number; secretKey: number };
+  const request = Buffer.alloc(16);
+  for (const [index, word] of [16, CANCEL_REQUEST_CODE, processID, secretKey].entries()) {
+    request.writeInt32BE(word, index * 4);
+  }
+  // By address, since the name may stand for several servers.
+  const address = (client.connection.stream as Socket).remoteAddress ?? host;
+  const socket = host.startsWith("/") ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, address);
+  socket.on("error", () => {}).write(request);
+  return socket;
+}
+
+type RunQuery = (sql: string, values?: readonly BoundValue[]) => Promise<string[][]>;
+
+const COLUMNS = `
+  SELECT a.attrelid::regclass, a.attname, CASE
+      WHEN base.typname IN ('int2', 'int4', 'int8') THEN 'integer'
+      WHEN base.typname IN ('numeric', 'float4', 'float8') THEN 'number'
+      WHEN base.typname IN ('json', 'jsonb') THEN 'json'
+      ELSE CASE base.typcategory
+        WHEN 'B' THEN 'boolean' WHEN 'D' THEN 'date' WHEN 'A' THEN 'array' WHEN 'S' THEN 'text' WHEN 'E' THEN 'text'
+        ELSE 'other' END
+    END
+  FROM pg_attribute a
+  JOIN pg_type own ON own.oid = a.atttypid
+  JOIN pg_type base ON base.oid = coalesce(nullif(own.typbasetype, 0), own.oid)
+  WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped AND a.attgenerated = ''
+  ORDER BY a.attnum`;
+
+const CONSTRAINED = `
+  SELECT a.attname FROM pg_constraint c JOIN pg_attribute a ON a.attrelid = c.conrelid AND a.attnum = ANY (c.conkey)
+  WHERE c.conrelid = to_regclass($1) AND c.conname = $2 ORDER BY a.attnum`;
+
+/** The name is tried as SQL would read it, and then exactly as it is spelled. */
+async function findTable(name: string, ask: RunQuery): Promise<SqlTable | undefined> {
+  for (const spelling of [name, name.split(".").map(quoteName).join(".")]) {
+    const rows = await ask(COLUMNS, [spelling]).catch((error: unknown) => {
+      if (error instanceof pg.DatabaseError && /^(?:42602|42601|0A000)$/.test(error.code ?? "")) return [];
+      throw error;
+    });
+    const sqlName = rows[0]?.[0];
+    if (sqlName) return { sqlName, columns: rows.map(([, name, kind]) => ({ name, kind }) as SqlColumn) };
+  }
+  return undefined;
+}
+
+export async function columnsAtFault(
+  { error, table, columns, values }: RefusedRow,
+  ask: RunQuery,
+): Promise<string[]> {
+  if (!(error instanceof pg.DatabaseError)) return [];
+  if (error.column) return [error.column];
+  const parameter = columns[Number(/portal.*?\$(\d+)/.exec(error.where ?? "")?.[1]) - 1];
+  if (parameter) return [parameter.name];
+  if (error.constraint) return (await ask(CONSTRAINED, [table.sqlName, error.constraint])).flat();
+  // A value that is too long or too large comes with no column, so each is converted by itself.
+  for (const [index, { name }] of columns.entries()) {
+    const convert = `SELECT json_populate_record(NULL::${table.sqlName}, json_build_object($1::text, $2::text))`;
+    const failure = await ask(convert, [name, values[index] ?? null]).catch((failure: unknown) => failure);
+    if (failure instanceof pg.DatabaseError) return failure.code === error.code ? [name] : [];
+  }
+  return [];
 }

@@ -1,14 +1,20 @@
 import { spawn } from "node:child_process";
+import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
 import { fileURLToPath } from "node:url";
+import { jsonToText } from "../../../base/json.ts";
 import { UserError } from "../../../base/user-error.ts";
 import type { Executor, StepContext } from "../../../runtime/executor.ts";
+import { ensureFolder } from "../../../runtime/setup/folders.ts";
+import { fillSqliteDsn } from "../../../values/sql/dsn.ts";
+import type { Options } from "../../options.ts";
 import { runSqlStep, type StepOutput } from "../step.ts";
-import type { Report, Request } from "./sqlite.worker.ts";
-import { findTarget } from "./target.ts";
+import type { SqliteTarget } from "./session.ts";
+import type { SqliteReport, SqliteRequest } from "./sqlite.worker.ts";
 
 const WORKER = fileURLToPath(new URL("./sqlite.worker.js", import.meta.url));
 const RECOVERY_MS = 5000;
@@ -31,7 +37,7 @@ export const runSqlite: Executor = (context) =>
     }
   });
 
-async function runWorker(request: Request, context: StepContext, output: StepOutput): Promise<void> {
+async function runWorker(request: SqliteRequest, context: StepContext, output: StepOutput): Promise<void> {
   output.signal.throwIfAborted();
   const variable = (name: string) =>
     context.scope.variables.get(name)?.text ?? context.allowedHostVariable(name);
@@ -56,7 +62,7 @@ async function runWorker(request: Request, context: StepContext, output: StepOut
   child.stderr.on("data", (chunk: Buffer) => context.stderr.write(chunk));
   createInterface(child.stdio[3] as Readable).on("line", (line) => {
     if (child.killed) return;
-    const { kind, text } = JSON.parse(line) as Report;
+    const { kind, text } = JSON.parse(line) as SqliteReport;
     if (kind === "error") failure ??= new UserError(text);
     else output[kind](text);
   });
@@ -72,4 +78,65 @@ async function runWorker(request: Request, context: StepContext, output: StepOut
   } finally {
     output.signal.removeEventListener("abort", kill);
   }
+}
+
+/** The short forms that Go's drivers know. */
+const PRAGMA_NAMES: Readonly<Record<string, string>> = {
+  _fk: "foreign_keys",
+  _journal: "journal_mode",
+  _sync: "synchronous",
+  _timeout: "busy_timeout",
+};
+
+async function findTarget(context: StepContext, options: Options): Promise<SqliteTarget> {
+  const written = jsonToText(options.written.dsn ?? "");
+  const { path, query } = fillSqliteDsn(written, context.scope, { host: context.hostVariable });
+  const mode = query.get("mode") ?? "rwc";
+  const pragmas = [...query].flatMap(toPragmas);
+  const lock = options.flag("file_lock") ?? false;
+  if (path === ":memory:" || mode === "memory") {
+    if (!options.flag("shared_memory") && query.get("cache") !== "shared")
+      return { mode: "rwc", pragmas, lock: false };
+    return {
+      path: await sharedFile(context, path),
+      mode: "rwc",
+      pragmas: ["synchronous = OFF", ...pragmas],
+      lock,
+    };
+  }
+  if (path === "" || /^\w+:\/\//.test(path)) {
+    throw new UserError("with.dsn names no SQLite file. Give the database's path, or :memory:.");
+  }
+  if (mode !== "ro" && mode !== "rw" && mode !== "rwc") {
+    throw new UserError(`The mode in with.dsn is "${mode}". Use ro, rw, rwc or memory.`);
+  }
+  const absolute = resolve(context.workingDir, path);
+  if (mode === "rwc") ensureFolder(dirname(absolute), "with.dsn");
+  return { path: absolute, mode, pragmas, lock };
+}
+
+function toPragmas([key, value]: [string, string]): string[] {
+  if (["mode", "cache", "_txlock"].includes(key)) return [];
+  if (key === "_pragma") return [value];
+  if (/^_\w+$/.test(key)) return [`${PRAGMA_NAMES[key] ?? key.slice(1)} = ${value}`];
+  throw new UserError(`with.dsn has the unknown option "${key}". Use mode, cache or _pragma=name(value).`);
+}
+
+/**
+ * Shared "memory" is a file in the run's scratch folder, so it outlives a step that is killed, and is still there
+ * when a failed or waiting run is carried on.
+ */
+async function sharedFile({ run }: StepContext, name: string): Promise<string> {
+  const scratch = run.scope.context.get("paths.work_dir")?.text;
+  if (scratch === undefined) throw new Error("The run has no scratch folder.");
+  const folder = join(scratch, ".sqlite");
+  await run.resources.use("sqlite", async () => {
+    ensureFolder(folder, "--home");
+    return {
+      release: (status) => {
+        if (status === "succeeded") rmSync(folder, { recursive: true, force: true });
+      },
+    };
+  });
+  return join(folder, createHash("sha256").update(name).digest("hex").slice(0, 16));
 }

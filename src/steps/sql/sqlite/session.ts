@@ -1,14 +1,23 @@
-import type { DatabaseSyncInstance, StatementSyncInstance } from "@photostructure/sqlite";
+import { existsSync, realpathSync } from "node:fs";
+import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } from "@photostructure/sqlite";
 import { errorCode, errorMessage, UserError } from "../../../base/user-error.ts";
 import { quoteName, type SqlStatement } from "../../../values/sql/statements.ts";
-import type { BoundValue, Cell, Column, RefusedRow, RowConsumer, Session, Table } from "../session.ts";
+import type {
+  BoundValue,
+  RefusedRow,
+  RowConsumer,
+  SqlCell,
+  SqlColumn,
+  SqlSession,
+  SqlTable,
+} from "../session.ts";
 
 type Stored = null | string | number | bigint | Uint8Array;
 
 const BATCH = { rows: 500, characters: 500_000 };
 const STATEMENTS_KEPT = 16;
 /** By the declared type. The first match wins. */
-const KINDS: readonly (readonly [RegExp, Column["kind"]])[] = [
+const KINDS: readonly (readonly [RegExp, SqlColumn["kind"]])[] = [
   [/^(?:any)?$/i, "any"],
   [/\b(?:tiny|small|medium|big)?int(?:eger|\d)?\b/i, "integer"],
   [/real|floa|doub|num|dec/i, "number"],
@@ -17,7 +26,7 @@ const KINDS: readonly (readonly [RegExp, Column["kind"]])[] = [
   [/blob/i, "blob"],
 ];
 
-export class SqliteSession implements Session {
+export class SqliteSession implements SqlSession {
   readonly dialect = "sqlite";
   readonly #database: DatabaseSyncInstance;
   readonly #isReadOnly: boolean;
@@ -45,7 +54,7 @@ export class SqliteSession implements Session {
     // The binding would store a whole number beyond 32 bits as a real.
     const bound = values.map((value) => (Number.isSafeInteger(value) ? BigInt(value as number) : value));
     if (columns.length === 0) return Number(statement.run(...bound).changes);
-    let rows: Cell[][] = [];
+    let rows: SqlCell[][] = [];
     let characters = 0;
     let count = 0;
     for (const row of statement.iterate(...bound) as Iterable<Stored[]>) {
@@ -68,13 +77,13 @@ export class SqliteSession implements Session {
     return Number(statement.run(...values).changes);
   }
 
-  async table(written: string): Promise<Table | undefined> {
+  async table(written: string): Promise<SqlTable | undefined> {
     const name = written.replace(/^main\./i, "").replace(/^"(.*)"$/, "$1");
     const columns = this.#all<{ name: string; type: string }>(
       "SELECT name, type FROM pragma_table_info(?)",
       name,
     ).map(
-      ({ name, type }): Column => ({
+      ({ name, type }): SqlColumn => ({
         name,
         kind: KINDS.find(([pattern]) => pattern.test(type))?.[1] ?? "text",
       }),
@@ -102,7 +111,7 @@ export class SqliteSession implements Session {
   }
 
   /** SQLite can only list every broken key, those of older rows too, so only tables with a deferred key are looked at. */
-  async checkDeferred({ sqlName }: Table): Promise<void> {
+  async checkDeferred({ sqlName }: SqlTable): Promise<void> {
     const name = sqlName.slice(1, -1).replaceAll('""', '"');
     const deferring =
       "SELECT 1 FROM sqlite_schema WHERE name = ? COLLATE NOCASE AND sql LIKE '%INITIALLY%DEFERRED%'";
@@ -122,9 +131,59 @@ export class SqliteSession implements Session {
   }
 }
 
-function toCell(value: Stored): Cell {
+function toCell(value: Stored): SqlCell {
   if (value === null || typeof value === "string") return value;
   if (typeof value === "object") return `\\x${Buffer.from(value).toString("hex")}`;
   const text = String(value);
   return { text, json: text.endsWith("Infinity") ? JSON.stringify(text) : text };
+}
+
+/** Which database to open, and how. */
+export interface SqliteTarget {
+  /** Absent for a private database in memory. */
+  readonly path?: string;
+  readonly mode: "ro" | "rw" | "rwc";
+  readonly pragmas: readonly string[];
+  readonly lock: boolean;
+}
+
+/** The step's own time limit ends the wait for a lock. */
+const FOREVER_MS = 2 ** 31 - 1;
+
+export function openDatabase(
+  { path = ":memory:", mode, pragmas }: SqliteTarget,
+  waits: boolean,
+): DatabaseSyncInstance {
+  if (mode !== "rwc" && !existsSync(path)) {
+    throw new UserError(
+      `The SQLite database ${path} does not exist. Correct with.dsn, or leave out mode=${mode} to create it.`,
+    );
+  }
+  try {
+    const database = new DatabaseSync(path, { readOnly: mode === "ro", timeout: waits ? FOREVER_MS : 0 });
+    for (const pragma of pragmas) database.exec(`PRAGMA ${pragma}`);
+    database.exec("SELECT count(*) FROM sqlite_schema");
+    return database;
+  } catch (error) {
+    throw new UserError(
+      `The SQLite database ${path} cannot be opened: ${errorMessage(error)}. Check with.dsn, the file and its folder.`,
+    );
+  }
+}
+
+/**
+ * Waits for a lock on a file beside the database, which the system drops however this process ends. The file
+ * stays: were it removed, a waiter and a newcomer could each lock a different one.
+ */
+export function takeLock(databasePath: string): DatabaseSyncInstance {
+  const path = `${existsSync(databasePath) ? realpathSync(databasePath) : databasePath}.lock`;
+  try {
+    const lock = new DatabaseSync(path, { timeout: FOREVER_MS });
+    lock.exec("PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE");
+    return lock;
+  } catch (error) {
+    throw new UserError(
+      `${path} cannot be locked: ${errorMessage(error)}. Check that file and its folder, or turn off file_lock.`,
+    );
+  }
 }

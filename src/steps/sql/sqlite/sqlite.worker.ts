@@ -1,20 +1,19 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { Worker } from "node:worker_threads";
 import { errorMessage } from "../../../base/user-error.ts";
-import type { Job } from "../job.ts";
+import type { SqlJob } from "../job.ts";
 import { runJob } from "../run-job.ts";
-import type { Target } from "./open.ts";
-import { openDatabase, takeLock } from "./open.ts";
-import { SqliteSession } from "./session.ts";
+import type { SqliteTarget } from "./session.ts";
+import { openDatabase, SqliteSession, takeLock } from "./session.ts";
 
 /** Read from stdin. Without a job the database is only opened, which recovers it. */
-export interface Request {
-  readonly target: Target;
-  readonly job?: Job;
+export interface SqliteRequest {
+  readonly target: SqliteTarget;
+  readonly job?: SqlJob;
 }
 
 /** A line on descriptor 3. Rows go to stdout. */
-export interface Report {
+export interface SqliteReport {
   readonly kind: "note" | "warn" | "error";
   readonly text: string;
 }
@@ -22,11 +21,11 @@ export interface Report {
 /** A thread of its own, since this one may be deep in a query when the parent is killed. */
 const WATCHDOG = `setInterval(() => process.ppid === ${Number(process.argv[2])} || process.kill(process.pid, "SIGKILL"), 250)`;
 
-function report(kind: Report["kind"], text: string): void {
+function report(kind: SqliteReport["kind"], text: string): void {
   writeFileSync(3, `${JSON.stringify({ kind, text })}\n`);
 }
 
-async function serve({ target, job }: Request): Promise<void> {
+async function serve({ target, job }: SqliteRequest): Promise<void> {
   const lock = target.lock && target.path ? takeLock(target.path) : undefined;
   const database = openDatabase(target, job !== undefined);
   try {

@@ -1,0 +1,57 @@
+import type { Json, JsonObject } from "../../base/json.ts";
+import { UserError } from "../../base/user-error.ts";
+import { Budget } from "../../conversation/budget.ts";
+import type { Ending } from "../../conversation/loop.ts";
+import type { Step } from "../../dag/step.ts";
+import { type Message, textOf } from "../../llm/messages.ts";
+import { unfenced } from "../../llm/structured-output.ts";
+import type { StepContext } from "../../runtime/executor.ts";
+import { expand } from "../../values/expand.ts";
+import type { Options } from "../options.ts";
+
+/** A block that names no provider is laid over the root `llm`, and that in turn over the config file's. */
+export function effectiveLlm({ step, loaded, defaultLlm }: StepContext): JsonObject {
+  let llm = step.options;
+  for (const beneath of [loaded.dag.llm, defaultLlm]) {
+    if (llm.provider === undefined && !Array.isArray(llm.model)) llm = { ...beneath, ...llm };
+  }
+  return llm;
+}
+
+/** Prompts do not fall back to host variables, which would send them to the provider. */
+export function openingMessages(llm: JsonObject, { scope, secrets }: StepContext): Message[] {
+  const written = [
+    ...(llm.system ? [{ role: "system", content: llm.system }] : []),
+    ...((llm.messages ?? []) as { role: string; content: Json }[]),
+    ...(llm.prompt ? [{ role: "user", content: llm.prompt }] : []),
+  ];
+  const messages = written.map(({ role, content }): Message => {
+    const text = secrets.mask(expand(String(content), scope).text);
+    if (role === "assistant") return { role, parts: [{ type: "text", text }] };
+    return { role: role === "system" ? "system" : "user", text };
+  });
+  if (messages.some((message) => message.role === "user" && message.text.trim() !== "")) return messages;
+  throw new UserError(
+    "The prompt is empty, so there is nothing to ask. Give a user message, and check what its references hold.",
+  );
+}
+
+/** The budgets that a chat step spends from: those of the conversations above it, and its own. */
+export function budgetsOf(llm: Options, { step, conversation }: StepContext): Budget[] {
+  if (!llm.has("budget")) return [...conversation.budgets];
+  const budget = llm.block("budget");
+  const limits = { tokens: budget.number("tokens"), costUsd: budget.number("cost_usd") };
+  const own = new Budget(`step "${step.name}"`, limits, conversation.spent(), conversation.id);
+  return [...conversation.budgets, own];
+}
+
+/** What a chat step prints. An ending has no message only if the model wrote no text in all of its `turns`. */
+export function printedAnswer({ message }: Ending, turns: number, llm: Options, step: Step): string {
+  if (!message)
+    return `[Max tool iterations (${turns}) reached. The LLM may not have provided a complete response.]\n`;
+  const shown = llm.block("thinking").flag("include_in_output") ? message.parts : [];
+  const thoughts = shown.flatMap((part) => (part.type === "thinking" && part.text ? part.text : []));
+  const text = textOf(message);
+  const answer = step.outputSchema ? unfenced(text) : [...thoughts, text].join("\n\n");
+  return answer.endsWith("\n") ? answer : `${answer}\n`;
+}
