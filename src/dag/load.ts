@@ -8,7 +8,7 @@ import { MAX_FILE_BYTES, TOO_LARGE } from "./tree/limits.ts";
 import { Report } from "./tree/report.ts";
 import { Source } from "./tree/source.ts";
 
-export type { LoadOptions };
+export type { LoadOptions } from "./compile.ts";
 
 export interface LoadResult {
   /** Present exactly when no diagnostic is an error. */
