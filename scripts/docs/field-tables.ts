@@ -1,4 +1,4 @@
-import { formsOf } from "../../src/dag/check/forms.ts";
+import { formsOf } from "../../src/dag/check/conform.ts";
 import { REFERENCE, type Schema } from "../../src/dag/fields/define.ts";
 import { code, codes, groupBy, paragraphs, type Row, table } from "./markdown.ts";
 

@@ -3,7 +3,7 @@ import { isMap, isScalar, parseDocument } from "yaml";
 import { decodeText } from "../base/decode-text.ts";
 import { isJsonObject, type JsonObject } from "../base/json.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
-import { foldKey } from "../dag/rewrite/keys.ts";
+import { foldKey } from "../dag/fields/define.ts";
 import type { Model } from "../llm/model.ts";
 import { findProvider, firstConfiguredModel, PROVIDERS } from "../llm/providers.ts";
 import { OF_ONE_PROVIDER, openModels } from "../steps/chat/models.ts";

@@ -1,6 +1,6 @@
 import { UserError } from "../base/user-error.ts";
 import type { Tool } from "../conversation/tool.ts";
-import { CONTROLLER_ACTION } from "../dag/controller.ts";
+import { CONTROLLER_ACTION } from "../dag/step.ts";
 import { StepCatalog } from "../dag/step-catalog.ts";
 import type { Executors } from "../runtime/executor.ts";
 import type { FunctionTools } from "../runtime/host.ts";

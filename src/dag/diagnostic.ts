@@ -1,3 +1,5 @@
+import { didYouMean } from "../base/nearest.ts";
+
 export interface Diagnostic {
   readonly severity: "error" | "warning";
   /** The cause and the remedy, without position or colour. */
@@ -26,4 +28,107 @@ export function formatDiagnostic({ file, line, column, severity, message, excerp
 /** A space for each control character keeps the caret in its column. */
 function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, " ");
+}
+
+const LONGEST_EXCERPT = 1000;
+/** Each suggestion reads every candidate, so a huge file that is wrong throughout would take quadratic time. */
+const MOST_SUGGESTIONS = 200;
+
+/** Collects the problems of one load. */
+export class Report {
+  readonly #found = new Map<string, Diagnostic>();
+  readonly #errorSpots = new Set<Spot>();
+  #errorCount = 0;
+  #suggestions = 0;
+
+  get errorCount(): number {
+    return this.#errorCount;
+  }
+
+  error(spot: Spot, message: string): void {
+    this.#errorCount++;
+    this.#errorSpots.add(spot);
+    this.#add("error", spot, message);
+  }
+
+  hasErrorAt(spot: Spot): boolean {
+    return this.#errorSpots.has(spot);
+  }
+
+  warn(spot: Spot, message: string): void {
+    this.#add("warning", spot, message);
+  }
+
+  suggest(name: string, candidates: Iterable<string>): string {
+    return this.#suggestions++ < MOST_SUGGESTIONS ? didYouMean(name, candidates) : "";
+  }
+
+  diagnostics(): Diagnostic[] {
+    return [...this.#found.values()].sort(
+      (a, b) => Number(a.file > b.file) - Number(a.file < b.file) || a.line - b.line || a.column - b.column,
+    );
+  }
+
+  #add(severity: Diagnostic["severity"], { source, offset }: Spot, message: string): void {
+    const line = source.lineAt(offset);
+    const excerpt = source.lineText(line).slice(0, LONGEST_EXCERPT);
+    // Aliases, defaults and the base config are read once per use, but each is wrong only once.
+    const key = `${source.path}:${offset}:${message}`;
+    this.#found.set(key, {
+      severity,
+      message,
+      file: source.path,
+      line,
+      column: source.columnAt(offset),
+      excerpt,
+    });
+  }
+}
+
+/** A file's text, able to turn an offset into a line and column. */
+export class SourceFile {
+  readonly path: string;
+  readonly text: string;
+  #lineStarts: number[] | undefined;
+
+  constructor(path: string, text: string) {
+    this.path = path;
+    this.text = text.replace(/^\uFEFF/, "").replace(/\r\n?/g, "\n");
+  }
+
+  /** Counts from 1. */
+  lineAt(offset: number): number {
+    return countLeading(this.#starts(), (start) => start <= offset);
+  }
+
+  columnAt(offset: number): number {
+    return offset - (this.#starts()[this.lineAt(offset) - 1] ?? 0) + 1;
+  }
+
+  lineText(line: number): string {
+    const starts = this.#starts();
+    return this.text.slice(starts[line - 1] ?? this.text.length, (starts[line] ?? this.text.length + 1) - 1);
+  }
+
+  #starts(): number[] {
+    this.#lineStarts ??= [0, ...Array.from(this.text.matchAll(/\n/g), (match) => match.index + 1)];
+    return this.#lineStarts;
+  }
+}
+
+export interface Spot {
+  readonly source: SourceFile;
+  readonly offset: number;
+}
+
+/** How many items at the start of a sorted list satisfy `holds`, by bisection. */
+export function countLeading<T>(sorted: readonly T[], holds: (item: T) => boolean): number {
+  let low = 0;
+  let high = sorted.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (holds(sorted[middle] as T)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }

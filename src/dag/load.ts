@@ -1,14 +1,21 @@
 import { statSync } from "node:fs";
+import { basename, resolve } from "node:path";
 import { type DecodedText, readTextFile } from "../base/decode-text.ts";
 import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
-import { compile, type LoadOptions } from "./compile.ts";
+import type { FileContext } from "./build/context.ts";
+import { buildDag } from "./build/dag.ts";
+import { checkCalls } from "./check/calls.ts";
+import { conform, describeNode } from "./check/conform.ts";
 import type { DagFile } from "./dag.ts";
-import type { Diagnostic } from "./diagnostic.ts";
-import { MAX_FILE_BYTES, TOO_LARGE } from "./tree/limits.ts";
-import { Report } from "./tree/report.ts";
-import { Source } from "./tree/source.ts";
-
-export type { LoadOptions } from "./compile.ts";
+import { type Diagnostic, Report, SourceFile } from "./diagnostic.ts";
+import { ROOT } from "./fields/root.ts";
+import { FILE_TOO_LARGE, LimitExceeded, MAX_FILE_BYTES } from "./limits.ts";
+import { isRemote, rewriteDocument } from "./rewrite/document.ts";
+import { hasOldMarkers } from "./rewrite/step.ts";
+import { StepCatalog } from "./step-catalog.ts";
+import type { StepTypeSpec } from "./step-type.ts";
+import type { Mapping } from "./yaml/node.ts";
+import { parseDocuments } from "./yaml/parse.ts";
 
 export interface LoadResult {
   /** Present exactly when no diagnostic is an error. */
@@ -41,15 +48,150 @@ function readWithinLimit(path: string): DecodedText {
   const stats = statSync(path);
   if (stats.isDirectory()) throw new UserError("This is a folder. Name a workflow file in it.");
   if (stats.isCharacterDevice()) throw new UserError("This is a device. Name a workflow file.");
-  if (stats.size > MAX_FILE_BYTES) throw new UserError(TOO_LARGE);
+  if (stats.size > MAX_FILE_BYTES) throw new UserError(FILE_TOO_LARGE);
   return readTextFile(path);
 }
 
 function load({ text, warning }: DecodedText, path: string, options: LoadOptions): LoadResult {
-  const source = new Source(path, text);
+  const source = new SourceFile(path, text);
   const report = new Report();
   if (warning !== undefined)
     report.warn({ source, offset: Math.max(source.text.search(/\P{ASCII}/u), 0) }, warning);
   const file = compile(source, options, report)?.file;
   return file ? { file, diagnostics: report.diagnostics() } : { diagnostics: report.diagnostics() };
+}
+
+export interface LoadOptions {
+  readonly stepTypes: readonly StepTypeSpec[];
+  /** The base config, which lies under every document. */
+  readonly base?: { readonly path: string; readonly text: string };
+  /** Whether the DAG folder has that DAG. Without it, no child or tool is reported missing. */
+  readonly dagExists?: (name: string) => boolean;
+  /** Further checks of a file that has no errors. */
+  readonly review?: (compiled: Compiled, report: Report) => void;
+}
+
+export interface Compiled {
+  readonly file: DagFile;
+  /** The documents in the canonical spelling, without the base config. */
+  readonly documents: readonly Mapping[];
+}
+
+/** The one pipeline behind loading and migrating. Undefined when `report` has an error. */
+export function compile(source: SourceFile, options: LoadOptions, report: Report): Compiled | undefined {
+  try {
+    return compileWithinLimits(source, options, report);
+  } catch (error) {
+    if (!(error instanceof LimitExceeded)) throw error;
+    report.error(error.spot, error.message);
+    return undefined;
+  }
+}
+
+function compileWithinLimits(
+  source: SourceFile,
+  { stepTypes, base: baseFile, dagExists, review }: LoadOptions,
+  report: Report,
+): Compiled | undefined {
+  const catalog = new StepCatalog(stepTypes);
+  const [base] = baseFile
+    ? readDocuments(new SourceFile(baseFile.path, baseFile.text), { catalog, report, dagExists })
+    : [];
+  const documents = readDocuments(source, { catalog, report, dagExists, base });
+  if (documents.length === 0 && report.errorCount === 0)
+    report.error({ source, offset: 0 }, 'The file is empty. A workflow needs "steps".');
+  const stem = basename(source.path).replace(/\.ya?ml$/i, "");
+  const context: FileContext = {
+    catalog,
+    report,
+    expectDag: missingDagWarner(checkedNames(documents, stem, report), dagExists, report),
+  };
+  const [first, ...rest] = documents.map((document) => buildDag(document, base, stem, context));
+  if (first === undefined || report.errorCount > 0) return undefined;
+  const file: DagFile = { path: resolve(source.path), text: source.text, dags: [first, ...rest] };
+  checkCalls(file.dags, documents, report);
+  review?.({ file, documents }, report);
+  return { file, documents };
+}
+
+function checkedNames(documents: readonly Mapping[], stem: string, report: Report): Set<string> {
+  const names = new Set<string>();
+  for (const [index, document] of documents.entries()) {
+    const name = document.text("name");
+    if (name === undefined && index > 0)
+      report.error(document.spot, 'A document after the first needs a "name", by which steps call it.');
+    else if (name !== undefined && names.has(name))
+      report.error(
+        document.spotOf("name"),
+        `Another document in this file is named "${name}". Give each its own name.`,
+      );
+    if (name !== undefined) names.add(name);
+  }
+  return documents[0]?.has("name") ? names : names.add(stem);
+}
+
+function missingDagWarner(
+  local: ReadonlySet<string>,
+  dagExists: LoadOptions["dagExists"],
+  report: Report,
+): FileContext["expectDag"] {
+  return (name, spot) => {
+    const isKnownOnlyAtRun = /[$`*?[{]/.test(name);
+    if (dagExists === undefined || isKnownOnlyAtRun || local.has(name) || dagExists(name)) return;
+    const remedy =
+      report.suggest(name, local) || ` Add it after "---" with "name: ${name}", or as a file in that folder.`;
+    report.warn(spot, `No DAG named "${name}" is in this file or in the DAG folder.${remedy}`);
+  };
+}
+
+interface ReadContext {
+  readonly catalog: StepCatalog;
+  readonly report: Report;
+  readonly base?: Mapping;
+  readonly dagExists?: (name: string) => boolean;
+}
+
+/** A file's documents in the canonical spelling, with everything but their steps checked. */
+function readDocuments(
+  source: SourceFile,
+  { catalog, report, base, dagExists = () => false }: ReadContext,
+): Mapping[] {
+  const roots: Mapping[] = [];
+  for (const root of parseDocuments(source, report) ?? []) {
+    if (root.kind === "map") roots.push(root);
+    else
+      report.error(
+        root.spot,
+        `A workflow must be a map with keys such as "steps", not ${describeNode(root)}.`,
+      );
+  }
+  const file = {
+    catalog,
+    report,
+    dagExists,
+    isOldFile: roots.some(hasOldMarkers),
+    documentNames: childNames(roots),
+  };
+  const inherited = {
+    isRemote: isRemote(base),
+    type: base?.text("type"),
+    macroNames: base?.map("actions")?.keys() ?? [],
+  };
+  for (const root of roots) {
+    rewriteDocument(root, inherited, file);
+    conform(root, ROOT, "the workflow", report);
+  }
+  return roots;
+}
+
+/** The first document is left out: a DAG named `backup` that runs `backup` means the program. */
+function childNames(roots: readonly Mapping[]): Set<string> {
+  return new Set(
+    roots.slice(1).flatMap((root) =>
+      root
+        .entries()
+        .filter(({ key }) => key.toLowerCase() === "name")
+        .flatMap(({ key }) => root.text(key) ?? []),
+    ),
+  );
 }

@@ -1,11 +1,11 @@
 import type { JsonObject } from "../base/json.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
-import { formsOf } from "./check/forms.ts";
+import { formsOf } from "./check/conform.ts";
 import type { Fields, Schema } from "./fields/define.ts";
+import { foldKey } from "./fields/define.ts";
 import { ROOT, ROOT_FIELDS } from "./fields/root.ts";
 import { STEP, STEP_FIELDS, STEP_REFERENCE } from "./fields/step.ts";
-import { foldKey } from "./rewrite/keys.ts";
 import { SHELL_ACTION } from "./step-catalog.ts";
 import type { StepTypeSpec } from "./step-type.ts";
 

@@ -1,4 +1,4 @@
-import { foldKey } from "./rewrite/keys.ts";
+import { foldKey } from "./fields/define.ts";
 import type { StepTypeSpec } from "./step-type.ts";
 
 export const SHELL_ACTION = "shell";

@@ -1,7 +1,6 @@
+import type { Report, Spot } from "./diagnostic.ts";
 import type { Schema } from "./fields/define.ts";
-import type { Mapping } from "./tree/node.ts";
-import type { Report } from "./tree/report.ts";
-import type { Spot } from "./tree/source.ts";
+import type { Mapping } from "./yaml/node.ts";
 
 /** What the loader knows of a step type. It holds no executor, so listing every type costs little. */
 export interface StepTypeSpec {

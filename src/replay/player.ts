@@ -4,7 +4,7 @@ import { type Conversation, record } from "../conversation/conversation.ts";
 import { converse, type Ending } from "../conversation/loop.ts";
 import type { Thread } from "../conversation/thread.ts";
 import type { Tool } from "../conversation/tool.ts";
-import { CONTROLLER_ACTION } from "../dag/controller.ts";
+import { CONTROLLER_ACTION } from "../dag/step.ts";
 import type { Message } from "../llm/messages.ts";
 import type {
   CalledStep,

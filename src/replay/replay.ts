@@ -1,6 +1,6 @@
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
-import { CONTROLLER_ACTION } from "../dag/controller.ts";
+import { CONTROLLER_ACTION } from "../dag/step.ts";
 import type { Library } from "../dag-library/library.ts";
 import { type Executor, type Executors, withExecutors } from "../runtime/executor.ts";
 import type { Host } from "../runtime/host.ts";

@@ -4,7 +4,7 @@ import { isJsonObject, type JsonObject } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Diagnostic } from "../dag/diagnostic.ts";
-import { MAX_FILE_BYTES } from "../dag/tree/limits.ts";
+import { MAX_FILE_BYTES } from "../dag/limits.ts";
 import { nameIn } from "../dag-library/dag-files.ts";
 import { Validator } from "../dag-library/validation.ts";
 import { schedulesOf, type Timing } from "../dispatch/schedule/schedules.ts";

@@ -1,4 +1,4 @@
-import { controllerOf } from "../dag/controller.ts";
+import { controllerOf } from "../dag/step.ts";
 import { LOST_STEP_ERROR, type RunEvent } from "../store/events.ts";
 import { stepRecord } from "../store/records.ts";
 import type { StepState } from "../store/run-state.ts";

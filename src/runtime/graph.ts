@@ -1,6 +1,6 @@
 import { interruption, pause } from "../base/async.ts";
-import { controllerOf } from "../dag/controller.ts";
 import type { Step } from "../dag/step.ts";
+import { controllerOf } from "../dag/step.ts";
 import type { StepResult } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import { callStep } from "./called-steps.ts";

@@ -1,5 +1,5 @@
-import { controllerOf } from "../dag/controller.ts";
 import type { Step } from "../dag/step.ts";
+import { controllerOf } from "../dag/step.ts";
 import type { RunStatus, StepResult, StepStatus } from "../store/events.ts";
 import type { RunState, StepState } from "../store/run-state.ts";
 

@@ -1,8 +1,8 @@
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
 import { Thread } from "../conversation/thread.ts";
-import { controllerOf } from "../dag/controller.ts";
 import type { Dag } from "../dag/dag.ts";
+import { controllerOf } from "../dag/step.ts";
 import type { RunResumed, StepStatus } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import { downstreamOf } from "./frontier.ts";

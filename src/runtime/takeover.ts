@@ -1,6 +1,6 @@
-import { CONTROLLER_ACTION, controllerOf } from "../dag/controller.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Step } from "../dag/step.ts";
+import { CONTROLLER_ACTION, controllerOf } from "../dag/step.ts";
 import { type Entry, LOST_STEP_ERROR, type RunEvent } from "../store/events.ts";
 import { RunState, type StepState } from "../store/run-state.ts";
 import { expand } from "../values/expand.ts";

@@ -1,4 +1,4 @@
-import { CONTROLLER_ACTION } from "../dag/controller.ts";
+import { CONTROLLER_ACTION } from "../dag/step.ts";
 import type { BlockContext, Executors } from "../runtime/executor.ts";
 import { ARCHIVE_TYPES } from "./archive/spec.ts";
 import { CHAT } from "./chat/spec.ts";

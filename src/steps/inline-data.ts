@@ -1,7 +1,7 @@
 import { type ExactJson, isJsonNumber, Numeral } from "../base/exact-json.ts";
 import type { Json } from "../base/json.ts";
 import type { StepSite } from "../dag/step-type.ts";
-import { mapScalars } from "../dag/tree/node.ts";
+import { mapScalars } from "../dag/yaml/node.ts";
 import { expand, refuseNul } from "../values/expand.ts";
 import type { Scope } from "../values/scope.ts";
 

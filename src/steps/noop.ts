@@ -1,6 +1,6 @@
 import { record } from "../dag/fields/define.ts";
 import type { OldStep } from "../dag/step-type.ts";
-import { Mapping } from "../dag/tree/node.ts";
+import { Mapping } from "../dag/yaml/node.ts";
 import type { StepType } from "./step-type.ts";
 
 export const NOOP: StepType = {

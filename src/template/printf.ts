@@ -1,10 +1,8 @@
 import { type ExactJson, Numeral } from "../base/exact-json.ts";
 import { UserError } from "../base/user-error.ts";
-import { quote } from "./literals.ts";
+import { goQuote } from "./lexer.ts";
 import { checkLength } from "./meter.ts";
-import { quantityOf } from "./numbers.ts";
-import { formatFloat } from "./printf-float.ts";
-import { kindOf, textOf } from "./values.ts";
+import { formatValue, kindOf, quantityOf } from "./values.ts";
 
 interface Directive {
   readonly flags: string;
@@ -50,7 +48,7 @@ export function printf(format: string, args: readonly ExactJson[]): string {
         verb,
       };
       if (index !== undefined) [next, isIndexed] = [Number(index) - 1, true];
-      return textOf(take(), (scalar) => {
+      return formatValue(take(), (scalar) => {
         const formatted = formatScalar(scalar, directive);
         length = checkLength(length + formatted.length);
         return formatted;
@@ -76,9 +74,10 @@ function formatScalar(value: ExactJson, directive: Directive): string {
       flags: directive.flags.replace("+", ""),
     });
   }
-  if (/^[vsq]$/.test(verb) || (verb === "t" && /^(?:true|false)$/.test(textOf(value)))) {
-    const text = precision === undefined ? textOf(value) : [...textOf(value)].slice(0, precision).join("");
-    return pad("", verb === "q" ? quote(text) : text, directive);
+  if (/^[vsq]$/.test(verb) || (verb === "t" && /^(?:true|false)$/.test(formatValue(value)))) {
+    const text =
+      precision === undefined ? formatValue(value) : [...formatValue(value)].slice(0, precision).join("");
+    return pad("", verb === "q" ? goQuote(text) : text, directive);
   }
   if (quantity !== undefined && /^[efg]$/i.test(verb)) {
     const digits = formatFloat(Math.abs(Number(quantity)), verb.toLowerCase(), precision);
@@ -122,4 +121,42 @@ function pad(sign: string, text: string, { flags, width }: Directive): string {
   const missing = width === 0 ? 0 : Math.max(0, width - sign.length - [...text].length);
   if (flags.includes("-")) return sign + text + " ".repeat(missing);
   return flags.includes("0") ? sign + "0".repeat(missing) + text : " ".repeat(missing) + sign + text;
+}
+
+/** The most digits that `toFixed` and `toExponential` give. */
+const MOST_DIGITS = 100;
+const DEFAULT_PRECISION = 6;
+
+/** Go's `%e`, `%f` and `%g` for a number that is not negative. */
+function formatFloat(number: number, verb: string, precision: number | undefined): string {
+  const wanted = Math.min(precision ?? DEFAULT_PRECISION, MOST_DIGITS - 1);
+  if (verb === "f") return fixed(number, wanted);
+  if (verb === "e") return exponential(number, wanted);
+  const rounded = precision === undefined ? number : Number(exponential(number, Math.max(wanted - 1, 0)));
+  const shortest = rounded.toExponential();
+  const exponent = Number(shortest.split("e")[1]);
+  const isPlain = exponent >= -4 && exponent < Math.min(21, Math.max(wanted, 1));
+  return isPlain ? String(rounded) : withTwoDigitExponent(shortest);
+}
+
+function fixed(number: number, precision: number): string {
+  if (number >= 1e21) return `${BigInt(number)}${precision > 0 ? "." : ""}${"0".repeat(precision)}`;
+  return evenTie(number.toFixed(MOST_DIGITS), precision) ?? number.toFixed(precision);
+}
+
+function exponential(number: number, precision: number): string {
+  const [digits = "", exponent] = number.toExponential(MOST_DIGITS).split("e");
+  const tie = evenTie(digits, precision);
+  return withTwoDigitExponent(tie === undefined ? number.toExponential(precision) : `${tie}e${exponent}`);
+}
+
+/** Go rounds an exact half to the even digit, where JavaScript rounds it up. */
+function evenTie(exact: string, precision: number): string | undefined {
+  const cut = exact.indexOf(".") + 1 + precision;
+  const kept = exact.slice(0, cut).replace(/\.$/, "");
+  return /^50*$/.test(exact.slice(cut)) && /[02468]$/.test(kept) ? kept : undefined;
+}
+
+function withTwoDigitExponent(text: string): string {
+  return text.replace(/e([-+])(\d)$/, "e$10$2");
 }

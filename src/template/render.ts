@@ -1,16 +1,23 @@
 import { type ExactJson, Numeral } from "../base/exact-json.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
-import { Evaluator, type Frame, type RenderOptions, unknownFunction } from "./evaluate.ts";
-import { FUNCTIONS } from "./functions/index.ts";
+import { FUNCTIONS } from "./functions/table.ts";
 import { checkLength, LimitReached, MAX_DEPTH, type Meter } from "./meter.ts";
-import { numeral, quantityOf } from "./numbers.ts";
-import type { Body, Statement, Template } from "./tree.ts";
-import { collectionHint, isTrue, kindOf, sortedMembers, textOf } from "./values.ts";
+import {
+  type Body,
+  type Command,
+  MissingKey,
+  type Operand,
+  type Pipeline,
+  type Template,
+  TemplateError,
+  type TemplateStatement,
+} from "./template.ts";
+import { collectionHint, formatValue, isTrue, kindOf, numeral, quantityOf, sortedMembers } from "./values.ts";
 
 type Jump = "break" | "continue" | undefined;
 type Rendering = Generator<string, Jump>;
-type Of<Kind> = Statement & { readonly kind: Kind };
+type Of<Kind> = TemplateStatement & { readonly kind: Kind };
 
 const UNITS_PER_CHUNK = 10_000;
 
@@ -95,10 +102,10 @@ class Renderer {
     return undefined;
   }
 
-  #print(value: ExactJson, { start }: Statement): void {
+  #print(value: ExactJson, { start }: TemplateStatement): void {
     this.#evaluator.at(start, () => {
       this.#meter.spendOnWhole(value);
-      const text = textOf(value);
+      const text = formatValue(value);
       this.#length = checkLength(this.#length + text.length);
       this.#chunk += text;
     });
@@ -156,4 +163,128 @@ function entriesOf(value: ExactJson, meter: Meter): Iterable<[ExactJson, ExactJs
 
 function* numbered(count: number, item: (index: number) => ExactJson): Generator<[ExactJson, ExactJson]> {
   for (let index = 0; index < count; index++) yield [numeral(index), item(index)];
+}
+
+interface RenderOptions {
+  readonly meter: Meter;
+  /** A missing key is then nil in a condition and for functions such as `default`. Anywhere else it is still an error. */
+  readonly mayTestMissing?: boolean;
+}
+
+/** The dot and the variables of one block. */
+interface Frame {
+  readonly dot: ExactJson;
+  readonly variables: Map<string, ExactJson>;
+  readonly outer?: Frame;
+}
+
+const TESTING_FUNCTIONS = new Set(["default", "empty", "coalesce", "and", "or", "not", "eq", "ne"]);
+
+/** Gives the values of pipelines. */
+class Evaluator {
+  readonly #source: string;
+  readonly #options: RenderOptions;
+
+  constructor(source: string, options: RenderOptions) {
+    this.#source = source;
+    this.#options = options;
+  }
+
+  /** Runs `work`, and gives a fault in it that has no place yet this one. */
+  at<Result>(offset: number, work: () => Result, label = ""): Result {
+    try {
+      return work();
+    } catch (error) {
+      if (error instanceof TemplateError || !(error instanceof UserError)) throw error;
+      throw new TemplateError(this.#source, offset, label + error.message, { cause: error });
+    }
+  }
+
+  /** Also sets the pipeline's variables. `isTested` says that only its presence or truth may matter. */
+  pipeline(pipeline: Pipeline, frame: Frame, isTested = false): ExactJson {
+    const { commands } = pipeline;
+    let value: ExactJson | undefined;
+    for (const [index, command] of commands.entries()) {
+      const next = commands[index + 1];
+      value = this.#command(command, frame, value, next ? testsArguments(next) : isTested);
+    }
+    this.assign(pipeline, frame, [value ?? null, value ?? null]);
+    return value ?? null;
+  }
+
+  assign({ variables, declares, commands }: Pipeline, frame: Frame, values: readonly ExactJson[]): void {
+    for (const [index, name] of variables.entries()) {
+      const holder = declares ? frame : this.at(commands[0]?.[0].offset ?? 0, () => frameOf(name, frame));
+      holder.variables.set(name, values[index] ?? null);
+    }
+  }
+
+  #command(command: Command, frame: Frame, piped: ExactJson | undefined, isTested: boolean): ExactJson {
+    const [head, ...operands] = command;
+    const { term, offset } = head;
+    if (term.kind !== "function") return this.#operand(head, frame, isTested);
+    const { name } = term;
+    const args: ExactJson[] = [];
+    for (const operand of operands) {
+      const value = this.#operand(operand, frame, testsArguments(command));
+      // These two stop at the argument that settles them, so that `and .a .a.b` is safe.
+      if (name === "and" ? !isTrue(value) : name === "or" && isTrue(value)) return value;
+      args.push(value);
+    }
+    if (piped !== undefined) args.push(piped);
+    const call = FUNCTIONS.get(name);
+    if (!call) throw unknownFunction(this.#source, name, offset);
+    const { meter } = this.#options;
+    const result = this.at(offset, () => call(args, meter), name === "fail" ? "" : `${name}: `);
+    return this.at(offset, () => select(result, head));
+  }
+
+  #operand(operand: Operand, frame: Frame, isTested: boolean): ExactJson {
+    const { term, offset } = operand;
+    if (term.kind === "function") return this.#command([operand], frame, undefined, isTested);
+    return this.at(offset, () => {
+      this.#options.meter.spend(1 + operand.fields.length / 4);
+      if (term.kind === "literal") return select(term.value, operand);
+      if (term.kind === "group") return select(this.pipeline(term.pipeline, frame, isTested), operand);
+      const value =
+        term.kind === "dot" ? frame.dot : (frameOf(term.name, frame).variables.get(term.name) ?? null);
+      return select(value, operand, isTested && this.#options.mayTestMissing);
+    });
+  }
+}
+
+function unknownFunction(source: string, name: string, offset: number): TemplateError {
+  const hint = didYouMean(name, FUNCTIONS.keys()) || ` To read a value from the data, write .${name}.`;
+  return new TemplateError(source, offset, `there is no function "${name}".${hint}`);
+}
+
+function testsArguments([{ term }]: Command): boolean {
+  return term.kind === "function" && TESTING_FUNCTIONS.has(term.name);
+}
+
+function frameOf(name: string, innermost: Frame): Frame {
+  for (let frame: Frame | undefined = innermost; frame; frame = frame.outer)
+    if (frame.variables.has(name)) return frame;
+  throw new UserError(
+    `the variable ${name} is not declared here. Declare it first, as in {{ ${name} := 0 }}.`,
+  );
+}
+
+function select(root: ExactJson, { fields }: Operand, mayBeMissing = false): ExactJson {
+  let value = root;
+  for (const field of fields) {
+    if (!(value instanceof Map))
+      throw new UserError(
+        `cannot read .${field} of ${kindOf(value)}, which is not a map. ${collectionHint(value)}`,
+      );
+    const member = value.get(field);
+    if (member === undefined && mayBeMissing) return null;
+    if (member === undefined) {
+      const hint =
+        didYouMean(field, value.keys()) || ` Add it, or read an optional key with (get . "${field}").`;
+      throw new MissingKey(`.${fields.join(".")}`, `the data has no key "${field}".${hint}`);
+    }
+    value = member;
+  }
+  return value;
 }

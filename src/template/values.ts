@@ -1,6 +1,5 @@
 import { type ExactJson, type ExactJsonMap, Numeral, stringifyExactJson } from "../base/exact-json.ts";
 import { UserError } from "../base/user-error.ts";
-import { quantityOf } from "./numbers.ts";
 
 export function isTrue(value: ExactJson): boolean {
   if (value instanceof Numeral) return Number(value.text) !== 0;
@@ -18,10 +17,10 @@ export function compareText(a: string, b: string): number {
 }
 
 /** As Go's `%v` prints a value. */
-export function textOf(value: ExactJson, scalar: (part: ExactJson) => string = scalarText): string {
-  if (Array.isArray(value)) return `[${value.map((item) => textOf(item, scalar)).join(" ")}]`;
+export function formatValue(value: ExactJson, scalar: (part: ExactJson) => string = scalarText): string {
+  if (Array.isArray(value)) return `[${value.map((item) => formatValue(item, scalar)).join(" ")}]`;
   if (!(value instanceof Map)) return scalar(value);
-  const members = sortedMembers(value).map(([key, item]) => `${scalar(key)}:${textOf(item, scalar)}`);
+  const members = sortedMembers(value).map(([key, item]) => `${scalar(key)}:${formatValue(item, scalar)}`);
   return `map[${members.join(" ")}]`;
 }
 
@@ -54,7 +53,7 @@ export function isEqual(a: ExactJson, b: ExactJson): boolean {
   return String(a) === String(b);
 }
 
-export function compare(a: ExactJson, b: ExactJson): number {
+export function compareValues(a: ExactJson, b: ExactJson): number {
   const order = typeof a === "string" && typeof b === "string" ? compareText(a, b) : compareNumbers(a, b);
   if (order === undefined) throw incomparable(a, b);
   return order;
@@ -72,4 +71,30 @@ export function isCollection(value: ExactJson): value is ExactJson[] | ExactJson
 
 function incomparable(a: ExactJson, b: ExactJson): UserError {
   return new UserError(`cannot compare ${kindOf(a)} with ${kindOf(b)}. Compare two numbers or two texts.`);
+}
+
+/** A whole number is a bigint, so that it is exact at any size. */
+export type Quantity = bigint | number;
+
+const MOST_DIGITS = 300;
+const WHOLE = /^[-+]?\d+$/;
+const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?$/;
+
+export function numeral(quantity: Quantity): Numeral {
+  const text = String(quantity);
+  if (text.length <= MOST_DIGITS && Number.isFinite(Number(quantity))) return new Numeral(text);
+  throw new UserError(`a number has over ${MOST_DIGITS} digits. Check the arithmetic.`);
+}
+
+/** Text that spells a number counts as one, because every parameter and output is text. */
+export function quantityOf(value: ExactJson): Quantity | undefined {
+  const written = value instanceof Numeral ? value.text : value;
+  if (typeof written !== "string" || written.length > MOST_DIGITS) return undefined;
+  const text = written.trim();
+  if (WHOLE.test(text)) return BigInt(text);
+  return DECIMAL.test(text) && Number.isFinite(Number(text)) ? Number(text) : undefined;
+}
+
+export function truncated(quantity: Quantity): bigint {
+  return typeof quantity === "bigint" ? quantity : BigInt(Math.trunc(quantity));
 }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import type { Params } from "../../src/dag/dag.ts";
-import { parseParamText } from "../../src/dag/param-text.ts";
+import { parseParamText } from "../../src/dag/params.ts";
 import { dagOf } from "./helpers.ts";
 
 const paramsOf = (root: string): Params => dagOf(`${root}\nsteps: [x]`).params;

@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { afterAll, describe, expect, test } from "vitest";
 import { selectJson } from "../../src/base/json.ts";
 import { UserError } from "../../src/base/user-error.ts";
-import { parseParamText } from "../../src/dag/param-text.ts";
+import { parseParamText } from "../../src/dag/params.ts";
 import { type Dotenv, readDotenv } from "../../src/runtime/setup/dotenv.ts";
 import { expand } from "../../src/values/expand.ts";
 import { findReferences, parseParts, selectJsonText } from "../../src/values/references.ts";

@@ -2,11 +2,11 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { parseExactJson, stringifyExactJson } from "../../src/base/exact-json.ts";
-import { TemplateError } from "../../src/template/error.ts";
-import { FUNCTIONS } from "../../src/template/functions/index.ts";
+import { FUNCTIONS } from "../../src/template/functions/table.ts";
 import { Meter } from "../../src/template/meter.ts";
 import { parseTemplate } from "../../src/template/parse.ts";
 import { renderTemplate } from "../../src/template/render.ts";
+import { TemplateError } from "../../src/template/template.ts";
 import { PROPERTY } from "./fixtures.ts";
 
 const DATA = JSON.stringify({

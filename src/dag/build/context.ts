@@ -1,7 +1,7 @@
+import type { Report, Spot } from "../diagnostic.ts";
+import type { Step } from "../step.ts";
 import type { StepCatalog } from "../step-catalog.ts";
-import type { Mapping } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import type { Spot } from "../tree/source.ts";
+import type { Mapping } from "../yaml/node.ts";
 
 export interface FileContext {
   readonly catalog: StepCatalog;
@@ -14,4 +14,13 @@ export interface BuildContext extends FileContext {
   readonly root: Mapping;
   /** Warns of a feature that cannot run, and has runs of the DAG refused. */
   refuseAtRun(feature: string, spot: Spot, remedy?: string): void;
+}
+
+/** A step together with its YAML, for checks that must point at the text. */
+export interface WrittenStep {
+  readonly step: Step;
+  /** With any macro expanded. */
+  readonly written: Mapping;
+  /** The steps of its `foreach`. */
+  readonly body?: readonly WrittenStep[];
 }

@@ -1,23 +1,16 @@
-import { checkDocument } from "../check/document.ts";
-import { capitalised } from "../check/messages.ts";
-import { checkMovingEnv } from "../check/moving-env.ts";
+import { capitalised } from "../check/conform.ts";
+import { checkDocument, checkUnstableEnv } from "../check/document.ts";
 import { checkReferences } from "../check/references.ts";
-import { withController } from "../controller.ts";
-import type { AsTool, Dag, HandlerName } from "../dag.ts";
+import type { AsTool, Dag, HandlerName, SecretSource } from "../dag.ts";
 import { BLOCK_FIELDS, HANDLER_FIELDS } from "../fields/root.ts";
-import { stepName } from "../rewrite/order.ts";
-import { toJsonObject, toText } from "../tree/json.ts";
-import { itemsOf, Mapping, type Node } from "../tree/node.ts";
-import type { WrittenStep } from "../written-step.ts";
-import { overBase } from "./base.ts";
-import type { BuildContext, FileContext } from "./context.ts";
+import { stepName } from "../rewrite/step-list.ts";
+import { withController } from "../step.ts";
+import { itemsOf, list, Mapping, type MappingEntry, type Node, toJsonObject, toText } from "../yaml/node.ts";
+import type { BuildContext, FileContext, WrittenStep } from "./context.ts";
 import { buildGraph, withBody } from "./graph.ts";
 import { buildParams } from "./params.ts";
-import { conditions } from "./policies.ts";
-import { buildSecrets } from "./secrets.ts";
-import { buildStep } from "./step.ts";
-import { reportUnsupportedBlocks } from "./unsupported.ts";
-import { assignments, compact, objectAt, oneOf, shellWords } from "./values.ts";
+import { assignments, objectAt, oneOf, shellWords, withoutUndefined } from "./readers.ts";
+import { buildStep, conditions } from "./step.ts";
 
 const HANDLER_NAMES = Object.keys(HANDLER_FIELDS) as HandlerName[];
 
@@ -54,7 +47,7 @@ export function buildDag(
   const retainedRuns = root.number("hist_retention_runs");
   const kind = root.text("type") === "agent" ? "agent" : "graph";
   const ownSteps = steps.map(({ step }) => step);
-  const dag = compact<Dag>({
+  const dag = withoutUndefined<Dag>({
     name: root.text("name") ?? defaultName,
     description: root.text("description"),
     group: root.text("group"),
@@ -96,7 +89,7 @@ export function buildDag(
     unsupported: [...unsupported],
   });
   checkReferences(dag, { root, steps, handlers: [...handlers.values()] }, file.catalog, file.report);
-  checkMovingEnv(dag, root, file.report);
+  checkUnstableEnv(dag, root, file.report);
   return dag;
 }
 
@@ -148,4 +141,95 @@ function asTool(written: Mapping): AsTool {
     readOnly: written.flag("read_only"),
     maxResultBytes: written.number("max_result_bytes") ?? 32 * 1024,
   };
+}
+
+const NOT_INHERITED = new Set(["name", "description", "steps", "tasks", "handler_on"]);
+/** Blocks of independent settings, of which a DAG may set some and inherit the rest. */
+const MERGED_BY_KEY = new Set([
+  ...["smtp", "mail_on", "error_mail", "info_mail", "wait_mail", "ssh", "registry_auths", "otel"],
+  ...["defaults", "actions", "harnesses", "as_tool", "run_config", "artifacts", "llm"],
+]);
+const RETENTION_KEYS = ["hist_retention_days", "hist_retention_runs"];
+
+/** The document laid over the base config. Neither is changed. */
+function overBase(root: Mapping, base: Mapping | undefined): Mapping {
+  if (base === undefined) return root;
+  const setsRetention = RETENTION_KEYS.some((key) => root.has(key));
+  const isInherited = ({ key }: MappingEntry): boolean =>
+    !NOT_INHERITED.has(key) &&
+    !(setsRetention && RETENTION_KEYS.includes(key)) &&
+    !(key === "shell_args" && root.has("shell"));
+  return merged(root, new Mapping(base.spot, base.entries().filter(isInherited)));
+}
+
+function merged(own: Mapping, inherited: Mapping): Mapping {
+  const combined = own
+    .entries()
+    .map((entry) => ({ ...entry, value: combine(entry.key, entry.value, inherited.get(entry.key)) }));
+  return new Mapping(own.spot, [...inherited.entries(), ...combined]);
+}
+
+function combine(key: string, own: Node, inherited: Node | undefined): Node {
+  if (inherited === undefined) return own;
+  if (key === "env" || key === "consts") return list([...itemsOf(inherited), ...itemsOf(own)], own.spot);
+  if (own.kind !== "map" || inherited.kind !== "map" || !MERGED_BY_KEY.has(key)) return own;
+  // One provider's address and key name must never be used for another.
+  if (key === "llm" && own.has("provider") && own.text("provider") !== inherited.text("provider")) return own;
+  return merged(own, inherited);
+}
+
+const PROVIDERS = ["env", "file"];
+const UNSUPPORTED_PROVIDER = /^(vault|kubernetes|aws|gcp|azure|alibaba)\b/;
+const REMEDY = 'Use the provider "env" or "file".';
+
+function buildSecrets({ root, report, refuseAtRun }: BuildContext): SecretSource[] {
+  const names = new Set<string>();
+  return root.maps("secrets").map((secret) => {
+    const name = secret.text("name") ?? "";
+    if (names.has(name)) report.error(secret.spot, `The secret "${name}" is declared twice. Remove one.`);
+    names.add(name);
+    const ref = secret.text("ref");
+    if (ref !== undefined) {
+      refuseAtRun("a secret's ref", secret.spotOf("ref"), REMEDY);
+      return { name, provider: "ref", key: ref };
+    }
+    const provider = secret.text("provider") ?? "";
+    const spot = secret.spotOf("provider");
+    if (!secret.has("provider") || !secret.has("key"))
+      report.error(secret.spot, `The secret "${name}" needs "provider" and "key". ${REMEDY}`);
+    else if (UNSUPPORTED_PROVIDER.test(provider))
+      refuseAtRun(`the ${provider} secret provider`, spot, REMEDY);
+    else if (!PROVIDERS.includes(provider))
+      report.error(
+        spot,
+        `Unknown secret provider "${provider}".${report.suggest(provider, PROVIDERS) || ` ${REMEDY}`}`,
+      );
+    return { name, provider, key: secret.text("key") ?? "" };
+  });
+}
+
+/** These only hold settings for step types that are themselves refused, so they change nothing in a run. */
+const IGNORED_BLOCKS = ["kubernetes", "s3", "redis", "functions"];
+
+/** Reports the top-level features of Dagu that load here but have no effect, or cannot run. */
+function reportUnsupportedBlocks({ root, report, refuseAtRun }: BuildContext): void {
+  for (const key of IGNORED_BLOCKS)
+    if (root.has(key)) report.warn(root.spotOf(key), `"${key}" is not supported and is ignored.`);
+  if (root.text("type") === "build")
+    refuseAtRun("type: build", root.spotOf("type"), 'Use "type: graph" with "depends".');
+  if (root.has("tools"))
+    refuseAtRun(
+      "tools (program downloads)",
+      root.spotOf("tools"),
+      'Install the programs and remove the key. A model\'s tools go under "llm".',
+    );
+  if (root.has("resources"))
+    refuseAtRun(
+      "resources (CPU and memory limits)",
+      root.spotOf("resources"),
+      "Remove the key, or set the limits on a container.",
+    );
+  const smtp = root.map("smtp");
+  if (smtp?.has("oauth"))
+    refuseAtRun("smtp.oauth", smtp.spotOf("oauth"), 'Log in with "username" and "password".');
 }

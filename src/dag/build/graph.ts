@@ -1,15 +1,11 @@
-import { Ancestry } from "../check/ancestry.ts";
-import { findCycles } from "../check/cycle.ts";
-import { namesByReference, ROUTER_ACTION, stepName } from "../rewrite/order.ts";
+import { DependencySearch, findCycles } from "../check/dependencies.ts";
+import type { Report } from "../diagnostic.ts";
+import { namesByReference, ROUTER_ACTION, stepName } from "../rewrite/step-list.ts";
 import type { Foreach, Step } from "../step.ts";
-import { toText } from "../tree/json.ts";
-import { itemsOf, type Mapping, type Node } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import type { WrittenStep } from "../written-step.ts";
-import type { BuildContext } from "./context.ts";
-import { NEVER_CONTINUE } from "./policies.ts";
-import { buildStep, DEFAULT_MAX_CONCURRENT, itemsFrom } from "./step.ts";
-import { assignments, compact } from "./values.ts";
+import { itemsOf, type Mapping, type Node, toText } from "../yaml/node.ts";
+import type { BuildContext, WrittenStep } from "./context.ts";
+import { assignments, withoutUndefined } from "./readers.ts";
+import { buildStep, DEFAULT_MAX_CONCURRENT, itemsFrom, NEVER_CONTINUE } from "./step.ts";
 
 const LONGEST_PATH_SHOWN = 20;
 
@@ -41,7 +37,7 @@ export function withBody({ step, written }: WrittenStep, context: BuildContext):
   const settings = written.map("foreach");
   if (settings === undefined) return { step, written };
   const body = buildGraph(settings, context);
-  const foreach = compact<Foreach>({
+  const foreach = withoutUndefined<Foreach>({
     items: itemsFrom(settings.get("items"), context.report),
     as: settings.text("as") ?? "item",
     key: settings.text("key"),
@@ -107,8 +103,9 @@ function routesByTarget(steps: readonly WrittenStep[], resolve: Resolve, report:
 function link({ step, written }: WrittenStep, route: Route | undefined, resolve: Resolve): Step {
   const depends = new Set(written.items("depends").flatMap((reference) => resolve(reference) ?? []));
   const rewind = written.map("approval")?.get("rewind_to");
-  const approval = step.approval && compact({ ...step.approval, rewindTo: rewind && resolve(rewind) });
-  const linked = compact({ ...step, depends: [...depends], approval });
+  const approval =
+    step.approval && withoutUndefined({ ...step.approval, rewindTo: rewind && resolve(rewind) });
+  const linked = withoutUndefined({ ...step, depends: [...depends], approval });
   if (route === undefined) return linked;
   return {
     ...linked,
@@ -135,7 +132,7 @@ function checkOrder(steps: readonly WrittenStep[], report: Report): void {
         `The steps wait for each other in a cycle: ${shown.join(" -> ")}. Remove one of these dependencies.`,
       );
   }
-  const ancestry = new Ancestry(steps.map(({ step }) => step));
+  const ancestry = new DependencySearch(steps.map(({ step }) => step));
   for (const { step, written } of steps) {
     const target = step.approval?.rewindTo ?? step.name;
     if (target === step.name || ancestry.mayPrecede(target, step.name)) continue;

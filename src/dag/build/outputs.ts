@@ -1,10 +1,9 @@
 import { conform } from "../check/conform.ts";
-import { OUTPUT_FIELD, OUTPUT_VARIABLE } from "../fields/outputs.ts";
+import type { Report } from "../diagnostic.ts";
+import { OUTPUT_FIELD, OUTPUT_VARIABLE } from "../fields/step.ts";
 import type { Destination, OutputField, OutputVariable, Step } from "../step.ts";
-import { toJson, toText } from "../tree/json.ts";
-import { type Mapping, type Node, textOf } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import { compact, objectAt, oneOf } from "./values.ts";
+import { type Mapping, type Node, textOf, toJson, toText } from "../yaml/node.ts";
+import { objectAt, oneOf, withoutUndefined } from "./readers.ts";
 
 type Outputs = Pick<
   Step,
@@ -78,7 +77,7 @@ function readField(node: Mapping, defaultDecode: "text" | "json", report: Report
   if (node.has("select") && decode === "text")
     report.error(node.spotOf("select"), '"select" needs "decode: json" or "decode: yaml".');
   const from = oneOf(node.text("from"), ["stdout", "stderr", "file"]) ?? "stdout";
-  return compact({ from, path: node.text("path"), decode, select: node.text("select") });
+  return withoutUndefined({ from, path: node.text("path"), decode, select: node.text("select") });
 }
 
 function publishes(node: Node | undefined, report: Report): Step["publishes"] {

@@ -1,15 +1,22 @@
 import { type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
 import { conform } from "../check/conform.ts";
 import type { Param, Params } from "../dag.ts";
+import type { Report } from "../diagnostic.ts";
 import type { Schema } from "../fields/define.ts";
-import { TYPED_PARAM } from "../fields/params.ts";
-import { type ParamWord, parseParamText } from "../param-text.ts";
-import { paramsFromSchema } from "../params-schema.ts";
-import { foldKey } from "../rewrite/keys.ts";
-import { toJson, toJsonObject, toText } from "../tree/json.ts";
-import { type Entry, isNull, itemsOf, type Mapping, type Node } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import { compact } from "./values.ts";
+import { foldKey } from "../fields/define.ts";
+import { TYPED_PARAM } from "../fields/root.ts";
+import { type ParamWord, paramsFromSchema, parseParamText } from "../params.ts";
+import {
+  isNull,
+  itemsOf,
+  type Mapping,
+  type MappingEntry,
+  type Node,
+  toJson,
+  toJsonObject,
+  toText,
+} from "../yaml/node.ts";
+import { withoutUndefined } from "./readers.ts";
 
 const TYPED_KEYS = new Set(Object.keys(TYPED_PARAM.properties ?? {}).map(foldKey));
 const SCHEMA_KEYWORDS: Readonly<Record<string, string>> = {
@@ -77,7 +84,7 @@ function untyped(node: Node): Param[] {
   return node.kind === "map" ? node.entries().map(fromEntry) : parseParamText(toText(node)).map(fromWord);
 }
 
-function fromEntry({ key, value }: Entry): Param {
+function fromEntry({ key, value }: MappingEntry): Param {
   if (isNull(value)) return { name: key, required: false };
   return { name: key, default: toText(value), required: false, inferredType: inferredType(value) };
 }
@@ -93,7 +100,7 @@ function typed(written: Mapping, report: Report): Param {
   const schema = declaredSchema(written);
   const byDefault = written.get("default");
   if (byDefault && schema && report.errorCount === errorsBefore) checkDefault(byDefault, schema, report);
-  return compact({
+  return withoutUndefined({
     name: written.text("name"),
     default: byDefault && toText(byDefault),
     required: written.flag("required"),
@@ -119,7 +126,12 @@ function checkDefault(
 ): void {
   const isJsonText = byDefault.kind === "scalar" && (type === "array" || type === "object");
   if (type === undefined || isJsonText || /[$`]|^$/.test(toText(byDefault))) return;
-  conform(byDefault, compact({ type, enum: choices, minimum, maximum }) as Schema, '"default"', report);
+  conform(
+    byDefault,
+    withoutUndefined({ type, enum: choices, minimum, maximum }) as Schema,
+    '"default"',
+    report,
+  );
 }
 
 function inferredType(node: Node): Param["inferredType"] {

@@ -1,18 +1,23 @@
-import type { Json } from "../../base/json.ts";
+import type { Json, JsonObject } from "../../base/json.ts";
 import { conform } from "../check/conform.ts";
-import { fullSignalName } from "../fields/policies.ts";
-import { STEP } from "../fields/step.ts";
-import type { Approval, Step } from "../step.ts";
-import { toJson, toText } from "../tree/json.ts";
-import type { Mapping, Node } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import type { WrittenStep } from "../written-step.ts";
-import { buildAction } from "./action.ts";
-import type { BuildContext } from "./context.ts";
+import type { Report } from "../diagnostic.ts";
+import { fullSignalName, STEP } from "../fields/step.ts";
+import type {
+  Amount,
+  Approval,
+  Condition,
+  ContinueOn,
+  Pacing,
+  RepeatPolicy,
+  RetryPolicy,
+  Step,
+} from "../step.ts";
+import { familyOf, isUnsupportedAction, SHELL_ACTION } from "../step-catalog.ts";
+import { itemsOf, Mapping, type Node, toJson, toJsonObject, toText } from "../yaml/node.ts";
+import type { BuildContext, WrittenStep } from "./context.ts";
 import { expandMacro } from "./macros.ts";
 import { buildOutputs } from "./outputs.ts";
-import { conditions, continueOn, repeatPolicy, retryPolicy } from "./policies.ts";
-import { assignments, compact, jsonAt, oneOf } from "./values.ts";
+import { assignments, jsonAt, oneOf, shellWords, withoutUndefined } from "./readers.ts";
 
 export const DEFAULT_MAX_CONCURRENT = 10;
 const MOST_ITEMS = 1000;
@@ -37,7 +42,7 @@ export function buildStep(call: Mapping, name: string, context: BuildContext): W
   const policy = (key: string): Node | undefined => policyHolder(key).get(key);
   const signal = policyHolder("signal_on_stop").text("signal_on_stop");
   const { action, options } = buildAction(written, context);
-  const step = compact<Step>({
+  const step = withoutUndefined<Step>({
     name,
     id: written.text("id"),
     description: written.text("description"),
@@ -120,5 +125,154 @@ function approval(written: Mapping | undefined, report: Report): Approval | unde
         `"${text}" is required but is not in "input".${report.suggest(text, input) || " Add it there."}`,
       );
   }
-  return compact({ prompt: written.text("prompt"), input, required: written.texts("required") });
+  return withoutUndefined({ prompt: written.text("prompt"), input, required: written.texts("required") });
+}
+
+/** What the step does, with its options checked against the step type. */
+function buildAction(step: Mapping, context: BuildContext): { action: string; options: JsonObject } {
+  const { report, catalog } = context;
+  const action = step.text("action") ?? impliedAction(step);
+  const options = step.map("with") ?? new Mapping(step.spotOf("action"));
+  const [first, second] = ["run", "action", "foreach"].filter((key) => step.has(key));
+  if (second && action !== "foreach")
+    report.error(
+      step.spotOf(second),
+      `A step cannot have both "${first}" and "${second}". Make them two steps.`,
+    );
+  const spec = catalog.get(action);
+  if (spec === undefined) {
+    reportUnknownAction(action, step, context);
+    return { action, options: toJsonObject(options) };
+  }
+  const errorsBefore = report.errorCount;
+  conform(options, spec.options, `the options of ${action}`, report);
+  if (report.errorCount === errorsBefore)
+    spec.check?.({ step, options, report, root: context.root, expectDag: context.expectDag });
+  if (action !== SHELL_ACTION) return { action, options: toJsonObject(options) };
+  if (options.has("shell_packages"))
+    context.refuseAtRun(
+      "shell_packages",
+      options.spotOf("shell_packages"),
+      "Install the packages on the host, or use a container.",
+    );
+  return { action, options: shellOptions(step, options, context) };
+}
+
+function impliedAction(step: Mapping): string {
+  if (step.has("foreach")) return "foreach";
+  return step.has("run") || step.has("container") ? SHELL_ACTION : "noop";
+}
+
+function shellOptions(step: Mapping, options: Mapping, { report }: BuildContext): JsonObject {
+  const commands = step.texts("run");
+  const shell = shellWords(options, report);
+  if (shell) return { commands, shell };
+  return options.has("shell_args") ? { commands, shell_args: options.texts("shell_args") } : { commands };
+}
+
+function reportUnknownAction(
+  action: string,
+  step: Mapping,
+  { catalog, report, root, refuseAtRun }: BuildContext,
+): void {
+  const spot = step.get("action")?.spot ?? step.spot;
+  if (report.hasErrorAt(spot)) return;
+  if (isUnsupportedAction(action)) {
+    refuseAtRun(`the ${action} step type`, spot, 'Call its command-line program with "run" instead.');
+    return;
+  }
+  const siblings = catalog.inFamily(familyOf(action));
+  const hint =
+    report.suggest(action, [...catalog.actions(), ...(root.map("actions")?.keys() ?? [])]) ||
+    (siblings.length > 0 ? ` Use one of ${siblings.join(", ")}.` : "");
+  // A whole family that is unknown here is usually defined in the base config of the machine that runs the file.
+  if (hint === "" && action.includes("."))
+    refuseAtRun(
+      `the undefined action ${action}`,
+      spot,
+      'Define it under "actions", here or in the base config.',
+    );
+  else
+    report.error(
+      spot,
+      `Unknown action "${action}".${hint || ' "dagwright schema steps.action" lists the actions.'}`,
+    );
+}
+
+export const NEVER_CONTINUE: ContinueOn = {
+  failure: false,
+  skipped: false,
+  exitCodes: [],
+  output: [],
+  markSuccess: false,
+};
+
+export function conditions(node: Node | undefined): Condition[] {
+  return itemsOf(node).map((item) =>
+    item.kind === "map" ? condition(item) : { text: toText(item), evaluate: false, negate: false },
+  );
+}
+
+function condition(written: Mapping): Condition {
+  return withoutUndefined({
+    text: written.text("eval") ?? written.text("condition") ?? "",
+    evaluate: written.has("eval"),
+    expected: written.text("expected"),
+    negate: written.flag("negate"),
+  });
+}
+
+export function continueOn(node: Node | undefined): ContinueOn | undefined {
+  if (node === undefined) return undefined;
+  if (node.kind !== "map")
+    return { ...NEVER_CONTINUE, [toText(node) === "skipped" ? "skipped" : "failure"]: true };
+  return {
+    failure: node.flag("failure"),
+    skipped: node.flag("skipped"),
+    exitCodes: exitCodes(node),
+    output: node.texts("output"),
+    markSuccess: node.flag("mark_success"),
+  };
+}
+
+function retryPolicy(node: Node | undefined): RetryPolicy | undefined {
+  if (node?.kind !== "map") return undefined;
+  return { ...pacing(node), limit: amountAt(node, "limit") ?? 0, exitCodes: exitCodes(node) };
+}
+
+function repeatPolicy(node: Node | undefined): RepeatPolicy | undefined {
+  if (node?.kind !== "map") return undefined;
+  const mode = repeatMode(node);
+  if (mode === undefined) return undefined;
+  return withoutUndefined({
+    ...pacing(node),
+    mode,
+    limit: amountAt(node, "limit") || undefined,
+    condition: node.has("condition") ? condition(node) : undefined,
+    exitCodes: exitCodes(node),
+  });
+}
+
+function repeatMode(policy: Mapping): RepeatPolicy["mode"] | undefined {
+  if (policy.flag("repeat")) return "while";
+  const named = oneOf(policy.text("repeat"), ["while", "until"]);
+  if (named) return named;
+  if (policy.has("condition")) return policy.has("expected") ? "until" : "while";
+  return exitCodes(policy).length > 0 ? "while" : undefined;
+}
+
+function pacing(policy: Mapping): Pacing {
+  return withoutUndefined({
+    intervalSec: amountAt(policy, "interval_sec") ?? 0,
+    backoff: policy.flag("backoff") ? 2 : policy.number("backoff") || 1,
+    maxIntervalSec: amountAt(policy, "max_interval_sec") || undefined,
+  });
+}
+
+function amountAt(policy: Mapping, key: string): Amount | undefined {
+  return policy.number(key) ?? policy.text(key);
+}
+
+function exitCodes(policy: Mapping): number[] {
+  return policy.texts("exit_code").map(Number);
 }

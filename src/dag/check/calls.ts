@@ -1,10 +1,10 @@
 import type { Dag } from "../dag.ts";
+import type { Report } from "../diagnostic.ts";
+import { passedParams } from "../params.ts";
 import type { Step } from "../step.ts";
-import type { Mapping } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import { givenParams } from "./given-params.ts";
+import type { Mapping } from "../yaml/node.ts";
 import { Locator } from "./locator.ts";
-import { isSlip } from "./reference-rules.ts";
+import { isTypo } from "./reference-rules.ts";
 
 /** Each call is compared with every parameter of its callee. */
 const MOST_COMPARISONS = 1_000_000;
@@ -19,7 +19,7 @@ export function checkCalls(dags: readonly Dag[], documents: readonly Mapping[], 
       const isCall = step.action === "dag.run" || step.action === "dag.enqueue";
       const callee = isCall ? callees.get(String(step.options.dag)) : undefined;
       if (!callee || typeof callee.params.schema === "string") continue;
-      budget -= callee.params.entries.length * (givenParams(step.options.params).length + 1);
+      budget -= callee.params.entries.length * (passedParams(step.options.params).length + 1);
       if (budget < 0) return;
       checkCall(step, written, { callee, modelFillsIn: dag.kind === "agent" }, report);
     }
@@ -32,7 +32,7 @@ function checkCall(
   { callee, modelFillsIn }: { callee: Dag; modelFillsIn: boolean },
   report: Report,
 ): void {
-  const given = givenParams(options.params);
+  const given = passedParams(options.params);
   const names = new Set(given.flatMap(({ name }) => name ?? []));
   const { entries } = callee.params;
   const declared = new Set(entries.map((param) => param.name ?? param.default));
@@ -42,7 +42,7 @@ function checkCall(
   const holder = written.map("with") ?? written;
   const spot = holder.spotOf(holder.entry("params") ? "params" : "dag");
   for (const name of names) {
-    const meant = declared.has(name) ? undefined : [...left.keys()].find((known) => isSlip(name, known));
+    const meant = declared.has(name) ? undefined : [...left.keys()].find((known) => isTypo(name, known));
     if (meant === undefined) continue;
     left.delete(meant);
     const at = holder.map("params")?.spotOf(name) ?? spot;

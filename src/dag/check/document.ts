@@ -1,6 +1,9 @@
-import { ROUTER_ACTION } from "../rewrite/order.ts";
-import type { Mapping } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
+import { findCommands } from "../../values/references.ts";
+import { assignments } from "../build/readers.ts";
+import type { Dag } from "../dag.ts";
+import type { Report } from "../diagnostic.ts";
+import { ROUTER_ACTION } from "../rewrite/step-list.ts";
+import { itemsOf, type Mapping } from "../yaml/node.ts";
 
 /** Rules that relate one top-level key to another. `root` is laid over the base config. */
 export function checkDocument(root: Mapping, report: Report): void {
@@ -49,5 +52,25 @@ function checkAgent(root: Mapping, report: Report): void {
       report.error(step.spotOf("depends"), 'In an agent DAG the model orders the steps. Remove "depends".');
     if (step.text("action") === ROUTER_ACTION)
       report.error(step.spotOf("action"), "In an agent DAG the model chooses the steps. Remove the router.");
+  }
+}
+
+const NEVER_THE_SAME = /^\s*(?:date|mktemp|uuidgen)(?:\s|$)/;
+
+/**
+ * Root `env` is worked out again when a run goes on, since it may hold credentials and so is not stored.
+ * In a DAG that is written to go on, a date there would change between its steps.
+ */
+export function checkUnstableEnv(dag: Dag, root: Mapping, report: Report): void {
+  const waits = dag.steps.some(({ approval, action }) => approval || action === "human.task");
+  if (!waits && !root.has("retry_policy")) return;
+  for (const item of itemsOf(root.get("env"))) {
+    for (const { name, value } of assignments(item)) {
+      if (!findCommands(value).some((command) => NEVER_THE_SAME.test(command))) continue;
+      report.warn(
+        item.kind === "map" ? item.spotOf(name) : item.spot,
+        `${name} gets a new value when the run goes on after ${waits ? "an answer" : "a retry"}. To keep the first, move it to "params".`,
+      );
+    }
   }
 }

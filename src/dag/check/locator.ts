@@ -1,11 +1,10 @@
 import type { Dag } from "../dag.ts";
+import type { Spot } from "../diagnostic.ts";
 import type { Step } from "../step.ts";
-import { type Mapping, type Scalar, scalarsIn } from "../tree/node.ts";
-import type { Spot } from "../tree/source.ts";
-import { spotWithin } from "./spot-within.ts";
+import { type Mapping, type Scalar, scalarsIn } from "../yaml/node.ts";
 
 /** A piece of a loaded DAG's text. */
-export interface Written {
+export interface Mention {
   /** Absent at the top level. */
   readonly step?: Step;
   /** The whole value that it is part of. */
@@ -35,7 +34,7 @@ export class Locator {
       this.#pair([step], document.map("handler_on")?.maps(name));
   }
 
-  spotOf({ step, field, offset, text }: Written): Spot {
+  spotOf({ step, field, offset, text }: Mention): Spot {
     const holder = (step && this.steps.get(step)) ?? this.#document;
     if (this.#last?.holder !== holder || this.#last.field !== field)
       this.#last = { holder, field, scalar: this.#find(field, holder) ?? this.#find(field, this.#document) };
@@ -67,4 +66,33 @@ export class Locator {
     this.#byText.set(holder, byText);
     return byText;
   }
+}
+
+/** How much longer a line of a value may be in the file, given indentation. */
+const SLACK_PER_LINE = 200;
+
+const alignments = new WeakMap<Scalar, Map<string, Map<number, number>>>();
+
+/** Where `text`, which is at `start` in a value, is in the file. */
+export function spotWithin(scalar: Scalar, start: number, text: string): Spot {
+  const character = text.charAt(0);
+  const byCharacter = alignments.get(scalar) ?? new Map<string, Map<number, number>>();
+  const offsets = byCharacter.get(character) ?? align(scalar, character);
+  alignments.set(scalar, byCharacter.set(character, offsets));
+  const offset = offsets.get(start);
+  const isThere = offset !== undefined && scalar.spot.source.text.startsWith(text.slice(0, 2), offset);
+  return isThere ? { ...scalar.spot, offset } : scalar.spot;
+}
+
+/** Indentation and folding move a value's characters, but its nth `$` is still the nth in the file. */
+function align({ text, spot }: Scalar, character: string): Map<number, number> {
+  const length = 2 * text.length + SLACK_PER_LINE * text.split(/[\n ]/).length;
+  const written = spot.source.text.slice(spot.offset, spot.offset + length);
+  const offsets = new Map<number, number>();
+  let [inValue, inFile] = [text.indexOf(character), written.indexOf(character)];
+  while (character !== "" && inValue !== -1 && inFile !== -1) {
+    offsets.set(inValue, spot.offset + inFile);
+    [inValue, inFile] = [text.indexOf(character, inValue + 1), written.indexOf(character, inFile + 1)];
+  }
+  return offsets;
 }

@@ -1,10 +1,9 @@
 import { distance } from "fastest-levenshtein";
 import { nearest } from "../../base/nearest.ts";
-import type { Reference } from "../../values/references.ts";
-import { isPosition } from "../../values/references.ts";
+import { isPosition, type Reference } from "../../values/references.ts";
+import type { Report } from "../diagnostic.ts";
 import type { Step } from "../step.ts";
-import type { Report } from "../tree/report.ts";
-import { type Standpoint, seesAny } from "./visibility.ts";
+import { DependencySearch } from "./dependencies.ts";
 
 const NAMESPACES = ["params", "consts", "env", "steps", "context", "foreach"];
 const STEP_FIELDS = ["output", "outputs", "stdout", "stderr", "exit_code"];
@@ -49,9 +48,9 @@ export interface Declared {
 }
 
 /** What one piece of text can see besides. */
-export interface Surroundings {
+export interface ReferenceContext {
   /** Innermost first. */
-  readonly standpoints: readonly Standpoint[];
+  readonly standpoints: readonly StepPosition[];
   readonly foreachKeys: readonly string[];
   /** Whether the step sets that name itself, in `env` or in its script. */
   setsLocally(name: string): boolean;
@@ -68,7 +67,7 @@ export class ReferenceRules {
     this.#report = report;
   }
 
-  problem({ root, path }: Reference, around: Surroundings): string | undefined {
+  problem({ root, path }: Reference, around: ReferenceContext): string | undefined {
     const [key, ...rest] = path;
     if (key === undefined) return this.#variableProblem(root, around);
     switch (root) {
@@ -101,7 +100,7 @@ export class ReferenceRules {
   }
 
   /** Whether nothing in the DAG defines the root of a dotted reference. */
-  hasUnknownRoot({ root, path, text }: Reference, around: Surroundings): boolean {
+  hasUnknownRoot({ root, path, text }: Reference, around: ReferenceContext): boolean {
     // Without a dot it may be one of the script's own arrays.
     if (path.length === 0 || !text.includes(".") || isPosition(root) || NAMESPACES.includes(root))
       return false;
@@ -120,7 +119,7 @@ export class ReferenceRules {
     return `there is no ${kind} "${name}".${this.#report.suggest(name, known) || ` ${remedy}`}`;
   }
 
-  #dottedProblem(root: string, path: readonly string[], around: Surroundings): string | undefined {
+  #dottedProblem(root: string, path: readonly string[], around: ReferenceContext): string | undefined {
     if (this.#declared.variables.has(root)) return undefined;
     if (around.standpoints.some(({ level }) => level.byVariable.has(root)))
       return this.#variableProblem(root, around);
@@ -136,7 +135,7 @@ export class ReferenceRules {
   #stepProblem(
     reference: string,
     [field = "", key]: readonly string[],
-    { standpoints }: Surroundings,
+    { standpoints }: ReferenceContext,
   ): string | undefined {
     const standpoint = standpoints.find(({ level }) => level.byReference.has(reference));
     const step = standpoint?.level.byReference.get(reference);
@@ -161,7 +160,7 @@ export class ReferenceRules {
         );
   }
 
-  #variableProblem(name: string, around: Surroundings): string | undefined {
+  #variableProblem(name: string, around: ReferenceContext): string | undefined {
     if (this.#declared.variables.has(name) || around.setsLocally(name)) return undefined;
     const setting = around.standpoints.filter(({ level }) => level.byVariable.has(name));
     if (setting.some((standpoint) => seesAny(standpoint, standpoint.level.byVariable.get(name) ?? [])))
@@ -174,19 +173,19 @@ export class ReferenceRules {
   }
 
   /** A variable may come from the host or a dotenv file, so only a very near miss is worth a warning. */
-  #guess(name: string, { standpoints }: Surroundings): string | undefined {
+  #guess(name: string, { standpoints }: ReferenceContext): string | undefined {
     if (name.length < SHORTEST_GUESSED) return undefined;
     if (!this.#guesses.has(name) && this.#guesses.size < MOST_GUESSES) {
       const outputs = standpoints.flatMap(({ level }) => [...level.byVariable.keys()]);
       const match = nearest(name, [...this.#declared.variables, ...outputs]);
-      this.#guesses.set(name, match !== undefined && isSlip(name, match) ? match : undefined);
+      this.#guesses.set(name, match !== undefined && isTypo(name, match) ? match : undefined);
     }
     return this.#guesses.get(name);
   }
 }
 
 /** One wrong letter, the wrong case, or two letters swapped. Numbered names are a series, not slips. */
-export function isSlip(name: string, known: string): boolean {
+export function isTypo(name: string, known: string): boolean {
   if (name.replace(/\d/g, "") === known.replace(/\d/g, "")) return false;
   const edits = distance(name.toLowerCase(), known.toLowerCase());
   return edits <= 1 || (edits === 2 && [...name].sort().join("") === [...known].sort().join(""));
@@ -201,4 +200,38 @@ function outputNames(
   // Other step types may publish outputs of their own.
   const isListed = !publishes && (declaredOutputs !== undefined || action === "shell" || action === "exec");
   return isListed ? new Set(declaredOutputs?.map(({ name }) => name)) : undefined;
+}
+
+/** One list of steps: a DAG's, or the body of a `foreach`. */
+export class StepLevel {
+  readonly byReference = new Map<string, Step>();
+  readonly byVariable = new Map<string, Step[]>();
+  readonly ancestry: DependencySearch;
+
+  constructor(steps: readonly Step[]) {
+    this.ancestry = new DependencySearch(steps);
+    for (const step of steps) this.byReference.set(step.name, step);
+    for (const step of steps) {
+      if (step.id !== undefined) this.byReference.set(step.id, step);
+      for (const name of [step.outputVariable?.name ?? [], step.approval?.input ?? []].flat()) {
+        const setters = this.byVariable.get(name) ?? [];
+        setters.push(step);
+        this.byVariable.set(name, setters);
+      }
+    }
+  }
+}
+
+/** Where some text stands in one level. Without `step`, every step of the level has ended by then. */
+export interface StepPosition {
+  readonly level: StepLevel;
+  readonly step?: Step;
+}
+
+const MOST_SETTERS_TRACED = 20;
+
+/** Whether one of `others` may have ended when the text is expanded. A repeating step can read itself. */
+function seesAny({ level, step }: StepPosition, others: readonly Step[]): boolean {
+  if (step === undefined || others.length > MOST_SETTERS_TRACED) return true;
+  return others.some((other) => other.name === step.name || level.ancestry.mayPrecede(other.name, step.name));
 }

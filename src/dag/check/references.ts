@@ -1,15 +1,21 @@
-import { findReferences } from "../../values/references.ts";
-import { assignments } from "../build/values.ts";
+import { identifyInterpreter, shebangWords } from "../../values/interpreter.ts";
+import { findReferences, type Reference } from "../../values/references.ts";
+import { outlineOf } from "../../values/shell/taint.ts";
+import type { WrittenStep } from "../build/context.ts";
+import { assignments } from "../build/readers.ts";
 import type { Dag } from "../dag.ts";
+import type { Report } from "../diagnostic.ts";
 import type { Step } from "../step.ts";
 import { SHELL_ACTION, type StepCatalog } from "../step-catalog.ts";
-import { type Mapping, type Node, type Scalar, scalarsIn } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import type { WrittenStep } from "../written-step.ts";
-import { type Declared, ReferenceRules, type Surroundings } from "./reference-rules.ts";
-import { expandedByShell } from "./shell-expansions.ts";
-import { spotWithin } from "./spot-within.ts";
-import { type Standpoint, StepLevel } from "./visibility.ts";
+import { type Mapping, type Node, type Scalar, scalarsIn } from "../yaml/node.ts";
+import { spotWithin } from "./locator.ts";
+import {
+  type Declared,
+  type ReferenceContext,
+  ReferenceRules,
+  StepLevel,
+  type StepPosition,
+} from "./reference-rules.ts";
 
 const ALWAYS_SET = [
   ...[
@@ -41,7 +47,7 @@ const NEVER_EXPANDED = new Set(["id", "name", "description", "depends", "output_
 const EXPANDED_AT_ROOT = ["env", "consts", "preconditions", "working_dir", "dotenv", "llm"];
 const ASSIGNED_IN_SHELL = /\b(\w+)\s?\+?=|\b(?:for|read|local|declare|select|mapfile)((?: +-?\w+)+)/g;
 
-export interface WrittenDag {
+interface WrittenDag {
   readonly root: Mapping;
   readonly steps: readonly WrittenStep[];
   readonly handlers: readonly WrittenStep[];
@@ -56,7 +62,7 @@ export function checkReferences(
 ): void {
   const rules = new ReferenceRules(declaredBy(dag, root), report);
 
-  function checkNodes(nodes: readonly (Node | undefined)[], around: Surroundings): void {
+  function checkNodes(nodes: readonly (Node | undefined)[], around: ReferenceContext): void {
     for (const scalar of nodes.flatMap((node) => (node ? [...scalarsIn(node)] : []))) {
       if (!scalar.text.includes("$")) continue;
       for (const reference of findReferences(scalar.text)) {
@@ -71,7 +77,7 @@ export function checkReferences(
   }
 
   /** The shell would stop at such a reference with "bad substitution". */
-  function checkRoots(step: Step, scripts: readonly Scalar[], around: Surroundings): void {
+  function checkRoots(step: Step, scripts: readonly Scalar[], around: ReferenceContext): void {
     for (const script of scripts) {
       const unknown = findReferences(script.text).filter(
         (reference) =>
@@ -91,7 +97,7 @@ export function checkReferences(
 
   function checkStep(
     { step, written, body }: WrittenStep,
-    standpoints: readonly Standpoint[],
+    standpoints: readonly StepPosition[],
     foreachKeys: readonly string[],
   ): void {
     const setsLocally = localNames(written);
@@ -179,4 +185,14 @@ function* localWords(written: Mapping): Generator<string> {
         yield* (assigned ?? listed ?? "").split(/\s+/);
     }
   }
+}
+
+/** Those of a script's references that a POSIX shell would expand: not in a comment, single quotes or a quoted heredoc. */
+function expandedByShell(references: Reference[], script: string, { options }: Step, dag: Dag): Reference[] {
+  if (references.length === 0) return [];
+  const shell = (options.shell as string[] | undefined) ?? shebangWords(script) ?? dag.shell ?? ["sh"];
+  if (identifyInterpreter(shell).kind !== "posix") return [];
+  const { nodes: places } = outlineOf(script).unit;
+  const starts = new Set(places.flatMap(({ node }) => (node.type === "ParameterExpansion" ? node.pos : [])));
+  return references.filter(({ start }) => starts.has(start));
 }

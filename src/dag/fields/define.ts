@@ -1,6 +1,8 @@
 import type { Json } from "../../base/json.ts";
-import type { Node } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
+import { requirePackage } from "../../base/require-package.ts";
+import { errorMessage } from "../../base/user-error.ts";
+import type { Report, Spot } from "../diagnostic.ts";
+import { type Mapping, type MappingEntry, type Node, scalarsIn } from "../yaml/node.ts";
 
 export type TypeName = "string" | "integer" | "number" | "boolean" | "null" | "array" | "object";
 
@@ -23,7 +25,7 @@ export interface Schema {
   readonly [keyword: string]: unknown;
 }
 
-export interface LoaderHints {
+interface LoaderHints {
   /** Older names of the field. Case and underscores never matter. */
   readonly aliases?: readonly string[];
   /** What a valid value looks like, to follow "must be". */
@@ -143,4 +145,110 @@ export function orReference({ description, default: byDefault, loader, ...form }
 function isTyped(field: Schema): boolean {
   if (field.type === "string") return field.enum !== undefined || field.pattern !== undefined;
   return field.type === "boolean" || field.type === "integer" || field.type === "number";
+}
+
+export function holdsReference(value: string): boolean {
+  return /[$`]/.test(value);
+}
+
+const VARIABLES = dictionary("Values by name.", {
+  anyOf: [ANY_SCALAR, { type: "array" }, { type: "object" }],
+});
+
+export function variables(description: string): Schema {
+  const assignment = matching(TEXT, "^[^=\\s]+=", "NAME=value");
+  return either(description, VARIABLES, { type: "array", items: { anyOf: [VARIABLES, assignment] } });
+}
+
+export function textByName(description: string): Schema {
+  return dictionary(description, ANY_SCALAR);
+}
+
+export function duration(description: string, byDefault?: string): Schema {
+  const written = matching(
+    TEXT,
+    "^(\\d+(\\.\\d+)?(ns|us|µs|ms|s|m|h|d))+$",
+    "a duration such as 90s or 1h30m",
+  );
+  return orReference({ ...either(description, written, amount("Seconds.")), default: byDefault });
+}
+
+export function timestamp(description: string): Schema {
+  const pattern = "^\\d{4}-\\d\\d-\\d\\dT\\d\\d:\\d\\d:\\d\\d(\\.\\d+)?(Z|[+-]\\d\\d:\\d\\d)$";
+  return matching(text(description), pattern, "a time such as 2030-01-31T09:00:00Z");
+}
+
+export const LOG_OUTPUT = choice(
+  "Whether stdout and stderr go to two log files or one.",
+  ["separate", "merged"],
+  "separate",
+);
+
+export const WORKER_SELECTOR = either(
+  "Labels that a worker must have, or `local`.",
+  textByName("Labels."),
+  TEXT,
+);
+
+/** For fields where text after `re:` is a regular expression. */
+export function withPatterns(schema: Schema): Schema {
+  return hinted(schema, {
+    check(node: Node, report: Report): void {
+      for (const { text, spot } of scalarsIn(node))
+        if (text.startsWith("re:")) checkRegex(text.slice(3), spot, report);
+    },
+  });
+}
+
+export function checkRegex(pattern: string, spot: Spot, report: Report): void {
+  // Only a pattern with one of these symbols can be malformed, and most runs need not load the engine.
+  if (pattern.includes("${") || !/[()[\\*+?{]/.test(pattern)) return;
+  const { RE2JS } = requirePackage("re2js") as typeof import("re2js");
+  try {
+    RE2JS.compile(pattern);
+  } catch (error) {
+    report.error(
+      spot,
+      `"${pattern}" is not a valid pattern: ${errorMessage(error)}. Use Go's regexp syntax, with a backslash before a symbol that is meant literally.`,
+    );
+  }
+}
+
+const spellingsByFields = new WeakMap<Fields, Map<string, string>>();
+
+/** What all spellings of one key have in common. */
+export function foldKey(key: string): string {
+  return key.replaceAll("_", "").toLowerCase();
+}
+
+/** Renames each key that is another spelling of one of `fields`. Other keys are left for the schema to judge. */
+export function respellKeys(mapping: Mapping, fields: Fields, report: Report): void {
+  if (mapping.keys().every((key) => Object.hasOwn(fields, key))) return;
+  const spellings = spellingsOf(fields);
+  const respelled = new Map<string, { entry: MappingEntry; written: string }>();
+  for (const entry of mapping.entries()) {
+    const key = Object.hasOwn(fields, entry.key)
+      ? entry.key
+      : (spellings.get(foldKey(entry.key)) ?? entry.key);
+    const earlier = respelled.get(key);
+    if (earlier)
+      report.error(
+        entry.spot,
+        `"${entry.key}" and "${earlier.written}" are the same setting. Keep only "${key}".`,
+      );
+    else respelled.set(key, { entry: { ...entry, key }, written: entry.key });
+  }
+  mapping.replaceEntries(Array.from(respelled.values(), ({ entry }) => entry));
+}
+
+function spellingsOf(fields: Fields): Map<string, string> {
+  let spellings = spellingsByFields.get(fields);
+  if (spellings === undefined) {
+    spellings = new Map();
+    for (const [key, field] of Object.entries(fields)) {
+      for (const name of [key, ...(field.loader?.aliases ?? [])]) spellings.set(foldKey(name), key);
+    }
+    spellingsByFields.set(fields, spellings);
+  }
+  return spellings;
 }

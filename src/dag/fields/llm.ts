@@ -1,7 +1,6 @@
 import { PROVIDER_NAMES } from "../../llm/providers.ts";
-import { itemsOf, type Node } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import { textByName } from "./common.ts";
+import type { Report } from "../diagnostic.ts";
+import { itemsOf, type Node } from "../yaml/node.ts";
 import {
   amount,
   choice,
@@ -18,6 +17,7 @@ import {
   settings,
   TEXT,
   text,
+  textByName,
 } from "./define.ts";
 
 const MODEL_SETTINGS: Fields = {

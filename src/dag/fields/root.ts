@@ -1,15 +1,16 @@
-import { duration, LOG_OUTPUT, textByName, variables, WORKER_SELECTOR } from "./common.ts";
-import { container, REGISTRY_AUTHS } from "./container.ts";
 import {
   amount,
   anything,
   choice,
   count,
   dictionary,
+  duration,
   either,
   type Fields,
   flag,
   formerly,
+  keepingSpelling,
+  LOG_OUTPUT,
   listOf,
   matching,
   oneOrMany,
@@ -18,16 +19,57 @@ import {
   settings,
   TEXT,
   text,
+  textByName,
   textOrList,
+  variables,
+  WORKER_SELECTOR,
 } from "./define.ts";
-import { HARNESS_FIELDS } from "./harness.ts";
+import { container, HARNESS_FIELDS, MAIL_FIELDS, REGISTRY_AUTHS, SSH_CONNECTION } from "./integrations.ts";
 import { LLM_SETTINGS } from "./llm.ts";
-import { MAIL_FIELDS } from "./mail.ts";
-import { PARAMS } from "./params.ts";
-import { POLICY_FIELDS, preconditions } from "./policies.ts";
 import { SCHEDULE_FIELDS } from "./schedule.ts";
-import { SSH_CONNECTION } from "./ssh.ts";
-import { STEP_REFERENCE } from "./step.ts";
+import { POLICY_FIELDS, preconditions, STEP_REFERENCE } from "./step.ts";
+
+export const TYPED_PARAM = record(
+  "A parameter with a type, limits or a description.",
+  {
+    name: text("The parameter's name."),
+    type: choice("The type that values must have.", [
+      "string",
+      "integer",
+      "number",
+      "boolean",
+      "array",
+      "object",
+    ]),
+    description: text("What the parameter is for. A model sees it when the DAG is a tool."),
+    default: keepingSpelling(anything("The value when the caller gives none.")),
+    required: flag("Refuse a run that has no value for it."),
+    eval: text("Text that yields the default at the start of a run; `$(…)` and backticks run."),
+    enum: listOf("The allowed values.", {}, { minItems: 1 }),
+    minimum: { type: "number", description: "The least allowed number." },
+    maximum: { type: "number", description: "The greatest allowed number." },
+    min_length: count("The fewest characters."),
+    max_length: count("The most characters."),
+    pattern: text("A regular expression that values must match."),
+  },
+  ["name"],
+);
+
+const PARAMS = either(
+  "The run's parameters and their defaults. Steps see them as `$NAME`, `${params.NAME}` and `$1`, `$2`, ….",
+  listOf("Entries: `NAME: default`, `NAME=default`, a positional default, or a typed parameter.", {
+    anyOf: [
+      { type: ["string", "number", "boolean"] },
+      dictionary("Defaults by name, or one typed parameter."),
+    ],
+  }),
+  keepingSpelling(
+    dictionary(
+      "Defaults by name, a JSON Schema with `type: object` and `properties`, or `{schema, values}`.",
+    ),
+  ),
+  TEXT,
+);
 
 function handler(description: string): Schema {
   return { description, ...STEP_REFERENCE };

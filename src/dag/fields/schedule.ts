@@ -1,13 +1,12 @@
 import { requirePackage } from "../../base/require-package.ts";
 import { errorMessage } from "../../base/user-error.ts";
-import { splitZone, withClosedRanges } from "../cron-text.ts";
-import { type Node, textOf } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import { duration, timestamp } from "./common.ts";
+import type { Report } from "../diagnostic.ts";
+import { type Node, textOf } from "../yaml/node.ts";
 import {
   amount,
   choice,
   count,
+  duration,
   either,
   type Fields,
   flag,
@@ -15,8 +14,9 @@ import {
   record,
   type Schema,
   text,
+  timestamp,
 } from "./define.ts";
-import { BACKOFF } from "./policies.ts";
+import { BACKOFF } from "./step.ts";
 
 const CRON = hinted(text("A five-field cron expression, optionally after `CRON_TZ=Zone `."), {
   check: checkCron,
@@ -99,4 +99,23 @@ function checkWholeMinute(node: Node, report: Report): void {
   if (Date.parse(textOf(node) ?? "") % 60_000 !== 0) {
     report.error(node.spot, '"at" must be a real time on a whole minute, such as 2030-01-31T09:00:00Z.');
   }
+}
+
+const FIELD_MAXIMUMS = [59, 23, 31, 12, 6];
+const LAST_NAMES = ["", "", "", "DEC", "SAT"];
+
+/** An expression apart from the zone that may come before it. */
+export function splitZone(written: string): { readonly cron: string; readonly zone: string | undefined } {
+  const [, zone, cron = written.trim()] = /^(?:CRON_)?TZ=(\S+)\s+(.*)$/.exec(written.trim()) ?? [];
+  return { cron: cron.replace(/\s+/g, " "), zone };
+}
+
+/** Croner refuses `5/10` and `JAN/3`, which other schedulers read as `5-59/10` and `JAN-DEC/3`. */
+export function withClosedRanges(expression: string): string {
+  const closed = (field: string, index: number): string =>
+    field.replace(/(?<=^|,)(\d+|[a-z]{3})(?=\/)/gi, (first) => {
+      const last = /\d/.test(first) ? Math.max(Number(first), FIELD_MAXIMUMS[index] ?? 0) : LAST_NAMES[index];
+      return `${first}-${last}`;
+    });
+  return expression.split(/\s+/).map(closed).join(" ");
 }

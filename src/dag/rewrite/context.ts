@@ -1,5 +1,5 @@
+import type { Report } from "../diagnostic.ts";
 import type { StepCatalog } from "../step-catalog.ts";
-import type { Report } from "../tree/report.ts";
 
 export interface RewriteContext {
   readonly catalog: StepCatalog;

@@ -1,15 +1,16 @@
-import type { Fields } from "../fields/define.ts";
+import { tryParseJson } from "../../base/json.ts";
+import type { Report, Spot } from "../diagnostic.ts";
+import { type Fields, respellKeys } from "../fields/define.ts";
 import { HANDLER_FIELDS, ROOT_FIELDS } from "../fields/root.ts";
-import { type Mapping, scalar, scalarsIn } from "../tree/node.ts";
+import { type ParamWord, parseParamText } from "../params.ts";
+import { fromJson, list, Mapping, type Node, scalar, scalarsIn } from "../yaml/node.ts";
 import type { RewriteContext } from "./context.ts";
-import { rewriteDefaultParams } from "./default-params.ts";
-import { respellKeys } from "./keys.ts";
 import { rewriteLoneStep, rewriteStepList } from "./step-list.ts";
 
 const ALL_ROOT_FIELDS: Fields = { ...ROOT_FIELDS, default_params: {} };
 const SCOPED_REFERENCE = /\$\{(steps|params|env|consts|context)\./;
 
-export interface Inherited {
+interface Inherited {
   readonly type?: string;
   readonly macroNames: readonly string[];
   readonly isRemote: boolean;
@@ -64,4 +65,36 @@ function moveTypeIntoTemplate(macro: Mapping): void {
   if (template === undefined || type === undefined) return;
   macro.take("type");
   template.insert(0, type);
+}
+
+/** Rewrites `default_params: "query limit=10"` as `params`, where a bare word becomes a required name. */
+function rewriteDefaultParams(root: Mapping, report: Report): void {
+  const written = root.get("default_params");
+  const index = root.keys().indexOf("default_params");
+  const spot = root.spotOf("default_params");
+  root.take("default_params");
+  if (written === undefined) return;
+  if (root.has("params")) {
+    report.error(spot, '"defaultParams" and "params" are the same setting. Keep only "params".');
+    return;
+  }
+  const value =
+    written.kind === "map"
+      ? written
+      : list((written.kind === "list" ? written.items : [written]).flatMap(entriesFor), written.spot);
+  root.insert(index, { key: "params", spot, value });
+}
+
+function entriesFor(node: Node): Node[] {
+  return node.kind === "scalar" ? parseParamText(node.text).map((word) => entryFor(word, node.spot)) : [node];
+}
+
+function entryFor({ name, value, quoted }: ParamWord, spot: Spot): Node {
+  if (name === undefined) return fromJson({ name: value, required: true }, spot);
+  const json = quoted ? undefined : tryParseJson(value);
+  let node: Node = scalar(value, spot);
+  if (typeof json === "object" && json !== null) node = fromJson(json, spot);
+  else if (typeof json === "number" || typeof json === "boolean")
+    node = { ...scalar(json, spot), text: value, style: "PLAIN" };
+  return new Mapping(spot, [{ key: name, spot, value: node }]);
 }

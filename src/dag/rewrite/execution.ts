@@ -1,10 +1,9 @@
+import type { Spot } from "../diagnostic.ts";
 import { isUnsupportedAction, SHELL_ACTION } from "../step-catalog.ts";
+import { moveAll, moveToOption } from "../step-options.ts";
 import type { OldStep } from "../step-type.ts";
-import { type Entry, Mapping, scalar } from "../tree/node.ts";
-import type { Spot } from "../tree/source.ts";
-import { joinArgv, mayBeCommands, readsAsArgv } from "./argv.ts";
+import { Mapping, type MappingEntry, type Node, scalar, textOf } from "../yaml/node.ts";
 import type { RewriteContext } from "./context.ts";
-import { move, moveAll } from "./move.ts";
 
 const SHELL_KEYS = ["shell", "shell_args", "shell_packages"];
 const PAYLOAD_KEYS = [
@@ -72,7 +71,7 @@ export function rewriteExecution(step: Mapping, context: RewriteContext): void {
     context,
     (key) => `"${key}" does not apply to a ${action} step. Remove it, or make it a step of its own.`,
   );
-  const added: Entry[] = [];
+  const added: MappingEntry[] = [];
   if (action !== SHELL_ACTION) added.push({ key: "action", spot, value: scalar(action, type?.spot ?? spot) });
   else if (run) added.push(run);
   // An empty `with` keeps a command that is also a document's name from being read as a child DAG.
@@ -140,7 +139,7 @@ function convert(spot: Spot, old: OldStep, context: RewriteContext): string {
   if (argv && spec.action === SHELL_ACTION && !needsShellStep) {
     const [program, ...args] = argv;
     if (program) old.step.set("command", program);
-    move(old, "command", "command");
+    moveToOption(old, "command", "command");
     if (args.length > 0) old.options.set("args", { kind: "list", items: args, spot, flow: true });
     return "exec";
   }
@@ -177,4 +176,25 @@ function refuseLeftovers(step: Mapping, { report }: RewriteContext, message: (ke
     report.error(spot, message(key));
     step.take(key);
   }
+}
+
+/** Whether a list `command` is one program and its arguments, as it once was, and not several commands. */
+function readsAsArgv(command: Node | undefined, isOldFile: boolean): boolean {
+  if (command?.kind !== "list") return false;
+  const [program, ...args] = command.items.map(textOf);
+  if (program === undefined || !/^\S+$/.test(program) || args.includes(undefined)) return false;
+  return isOldFile || args.some((arg) => arg?.startsWith("-"));
+}
+
+/** `[make, make test]` is as likely to mean two commands as a program with one argument. */
+function mayBeCommands([, ...args]: readonly Node[]): boolean {
+  return args.length > 0 && args.every((arg) => /^[\w./][\w./-]*\s+\S/.test(textOf(arg) ?? ""));
+}
+
+/** Double quotes keep each word whole and leave its references live. */
+function joinArgv(words: readonly Node[]): string {
+  return words
+    .map((word) => textOf(word) ?? "")
+    .map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `"${word.replace(/["`]|\\(?!\$)/g, "\\$&")}"`))
+    .join(" ");
 }

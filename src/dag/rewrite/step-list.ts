@@ -1,7 +1,7 @@
+import { findCycles } from "../check/dependencies.ts";
 import { familyOf } from "../step-catalog.ts";
-import { itemsOf, list, Mapping, type Node, scalar } from "../tree/node.ts";
+import { itemsOf, list, Mapping, type Node, scalar } from "../yaml/node.ts";
 import type { RewriteContext } from "./context.ts";
-import { type Ordering, stepName, writeOrder } from "./order.ts";
 import { type RewrittenStep, rewriteStep } from "./step.ts";
 
 /** Rewrites `holder.steps` into a flat list of named steps whose order is all in `depends`. */
@@ -66,4 +66,95 @@ function kindOf({ step, hadScript }: RewrittenStep): string {
   if (step.has("foreach")) return "foreach";
   if (family !== "" && family !== "exec") return family.replace(/\W+/g, "_");
   return hadScript ? "script" : "cmd";
+}
+
+export const ROUTER_ACTION = "router.route";
+
+interface Ordering {
+  /** The document's `type`, or else the base config's. */
+  readonly type?: string;
+  readonly hasScopedReferences: boolean;
+}
+
+export function stepName(step: Mapping): string {
+  return step.text("name") || step.text("id") || "";
+}
+
+/** Step names by everything that `depends` may call them. An id beats another step's name. */
+export function namesByReference(steps: readonly Mapping[]): Map<string, string> {
+  const names = new Map(steps.map((step) => [stepName(step), stepName(step)]));
+  for (const step of steps) names.set(step.text("id") ?? stepName(step), stepName(step));
+  return names;
+}
+
+/** Decides whether the steps form a chain, and if they do writes its edges into `depends`. */
+function writeOrder(
+  groups: readonly RewrittenStep[][],
+  ordering: Ordering,
+  hasGroups: boolean,
+  context: RewriteContext,
+): void {
+  const rewritten = groups.flat();
+  const steps = rewritten.map(({ step }) => step);
+  const router = steps.find((step) => step.text("action") === ROUTER_ACTION);
+  if (ordering.type === "chain" && router) {
+    context.report.error(router.spotOf("action"), 'A router cannot be used in a chain. Set "type: graph".');
+    return;
+  }
+  if (router || (ordering.type ?? "chain") !== "chain") return;
+  const edges = chainEdges(groups);
+  if (ordering.type === undefined && steps.some((step) => step.has("depends"))) {
+    if (ordering.hasScopedReferences || rewritten.some(({ isModern }) => isModern)) return;
+    if (!(context.isOldFile || hasGroups || rewritten.some(({ hadChildRun }) => hadChildRun))) return;
+    if (formsCycle(steps, edges)) return;
+  }
+  const names = namesByReference(steps);
+  for (const [step, previous] of edges) addDepends(step, previous, names);
+}
+
+/** `depends: []` takes a step out of the chain. */
+function chainEdges(groups: readonly RewrittenStep[][]): Map<Mapping, readonly Mapping[]> {
+  const edges = new Map<Mapping, readonly Mapping[]>();
+  let previous: readonly Mapping[] = [];
+  for (const group of groups.filter(({ length }) => length > 0)) {
+    const steps = group.map(({ step }) => step);
+    for (const step of steps)
+      if (!step.has("depends") || step.items("depends").length > 0) edges.set(step, previous);
+    previous = steps;
+  }
+  return edges;
+}
+
+function formsCycle(steps: readonly Mapping[], edges: ReadonlyMap<Mapping, readonly Mapping[]>): boolean {
+  const names = namesByReference(steps);
+  const depends = steps.map((step): [string, string[]] => [
+    stepName(step),
+    [
+      ...step.texts("depends").map((reference) => names.get(reference) ?? reference),
+      ...(edges.get(step) ?? []).map(stepName),
+    ],
+  ]);
+  return findCycles(new Map(depends)).length > 0;
+}
+
+function addDepends(step: Mapping, previous: readonly Mapping[], names: ReadonlyMap<string, string>): void {
+  const already = new Set(step.texts("depends").map((reference) => names.get(reference)));
+  // Steps that share a name are reported as that, and not as a cycle too.
+  already.add(stepName(step));
+  const missing = previous.filter((earlier) => !already.has(stepName(earlier)));
+  if (missing.length === 0) return;
+  const spot = step.spotOf("depends");
+  const added = missing.map((earlier) => scalar(earlier.text("id") ?? stepName(earlier), spot));
+  const written = step.get("depends");
+  const depends = list(
+    [...step.items("depends"), ...added],
+    written?.spot ?? spot,
+    written?.kind !== "list" || written.flow,
+  );
+  if (written) step.set("depends", depends);
+  else
+    step.insert(
+      step.keys().findIndex((key) => !["id", "name", "description"].includes(key)),
+      { key: "depends", spot, value: depends },
+    );
 }

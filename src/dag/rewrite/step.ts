@@ -1,12 +1,10 @@
-import { describeNode, unknownKeyMessage } from "../check/messages.ts";
-import type { Fields } from "../fields/define.ts";
+import { describeNode, unknownKeyMessage } from "../check/conform.ts";
+import type { Report } from "../diagnostic.ts";
+import { type Fields, foldKey, respellKeys } from "../fields/define.ts";
 import { STEP_FIELDS } from "../fields/step.ts";
-import { Mapping, type Node, scalar, textOf } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
+import { childrenOf, Mapping, type Node, scalar, textOf } from "../yaml/node.ts";
 import type { RewriteContext } from "./context.ts";
 import { OLD_EXECUTION_KEYS, rewriteExecution } from "./execution.ts";
-import { respellKeys } from "./keys.ts";
-import { passesParamsToRun } from "./old-file.ts";
 
 const ALL_STEP_FIELDS: Fields = {
   ...STEP_FIELDS,
@@ -81,4 +79,35 @@ function runsChildDag(step: Mapping, context: RewriteContext): boolean {
   if (passesParamsToRun(step)) return true;
   if (step.has("with") || step.has("shell") || !/^[\w./-]+$/.test(run)) return false;
   return context.documentNames.has(run) || (context.isOldFile && context.dagExists(run));
+}
+
+/** Blocks whose own keys are the dialect's, so that their spelling tells a file's age. */
+const SETTING_BLOCKS = new Set(["container", "llm", "ssh", "parallel", "config"]);
+
+/** Whether a document, before any rewrite, has a camelCase key, an `executor`, or a `run` that can only be a child DAG. */
+export function hasOldMarkers(root: Mapping): boolean {
+  const stepHolders = root.entries().filter(({ key }) => ["steps", "handleron"].includes(foldKey(key)));
+  const steps = stepHolders.flatMap(({ value }) => stepsIn(value));
+  return (
+    hasCamelCase(root) ||
+    steps.some((step) => hasCamelCase(step) || step.has("executor") || passesParamsToRun(step))
+  );
+}
+
+function passesParamsToRun(step: Mapping): boolean {
+  return step.has("run") && (step.has("params") || step.has("parallel"));
+}
+
+function stepsIn(holder: Node): Mapping[] {
+  return childrenOf(holder).flatMap((child) => (child instanceof Mapping ? [child] : stepsIn(child)));
+}
+
+function hasCamelCase(mapping: Mapping): boolean {
+  return mapping
+    .entries()
+    .some(
+      ({ key, value }) =>
+        /^[A-Za-z]*[a-z][A-Z]\w*$/.test(key) ||
+        (SETTING_BLOCKS.has(key) && value.kind === "map" && hasCamelCase(value)),
+    );
 }

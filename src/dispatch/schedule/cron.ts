@@ -1,5 +1,5 @@
 import { Cron, CronPattern } from "croner";
-import { withClosedRanges } from "../../dag/cron-text.ts";
+import { withClosedRanges } from "../../dag/fields/schedule.ts";
 import { changeBetween, DAY_MS, firstReaching, offsetAt } from "./zone.ts";
 
 /**

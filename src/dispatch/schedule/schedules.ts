@@ -1,7 +1,7 @@
 import { durationMs } from "../../base/duration.ts";
 import { isJsonObject, type Json } from "../../base/json.ts";
-import { splitZone } from "../../dag/cron-text.ts";
 import type { Dag } from "../../dag/dag.ts";
+import { splitZone } from "../../dag/fields/schedule.ts";
 
 /** One entry of `schedule`: a cron expression with the zone that it names, or a single instant. */
 export type Timing = { readonly cron: string; readonly zone?: string } | { readonly at: number };

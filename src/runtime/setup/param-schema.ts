@@ -3,7 +3,7 @@ import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, type JsonObject, jsonMembers, tryParseJson } from "../../base/json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Param } from "../../dag/dag.ts";
-import { paramsFromSchema } from "../../dag/params-schema.ts";
+import { paramsFromSchema } from "../../dag/params.ts";
 import { selectJsonText } from "../../values/references.ts";
 import type { LoadedDag } from "../host.ts";
 import { fileFolder } from "../travel/definitions.ts";

@@ -2,7 +2,7 @@ import { tryParseJson } from "../../base/json.ts";
 import { didYouMean } from "../../base/nearest.ts";
 import { type Remedy, UserError } from "../../base/user-error.ts";
 import type { Param } from "../../dag/dag.ts";
-import { parseParamText } from "../../dag/param-text.ts";
+import { parseParamText } from "../../dag/params.ts";
 import { authored, type Value } from "../../values/scope.ts";
 
 export const PASS_BY_NAME: Remedy = {

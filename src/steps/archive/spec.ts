@@ -1,5 +1,5 @@
 import { count, type Fields, flag, oneOrMany, settings, text } from "../../dag/fields/define.ts";
-import { takeSingleCommand } from "../../dag/rewrite/move.ts";
+import { takeSingleCommand } from "../../dag/step-options.ts";
 import type { StepSite } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
 import { formatNamed, formatOfFile, isSupported, unsupportedFormatMessage } from "./formats.ts";

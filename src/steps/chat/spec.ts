@@ -1,7 +1,6 @@
 import { choice, listOf, record, settings, text } from "../../dag/fields/define.ts";
 import { LLM_SETTINGS } from "../../dag/fields/llm.ts";
-import { exactlyOne } from "../../dag/fields/rules.ts";
-import { flatten } from "../../dag/rewrite/move.ts";
+import { exactlyOne, flatten } from "../../dag/step-options.ts";
 import type { StepType } from "../step-type.ts";
 
 const MESSAGE = record(

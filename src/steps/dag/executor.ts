@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
-import { parseParamText } from "../../dag/param-text.ts";
+import { parseParamText } from "../../dag/params.ts";
 import type { ChildRequest, ChildRun, Executor, StepContext } from "../../runtime/executor.ts";
 import { placementIn } from "../../runtime/remote/placement.ts";
 import { type GivenParams, isJsonParams, paramsFromText } from "../../runtime/setup/params.ts";

@@ -1,8 +1,7 @@
 import { ANY_SCALAR, dictionary, either, type Fields, record, TEXT, text } from "../../dag/fields/define.ts";
-import { takeSingleCommand } from "../../dag/rewrite/move.ts";
+import { takeSingleCommand } from "../../dag/step-options.ts";
 import type { OldStep, StepSite } from "../../dag/step-type.ts";
-import { toText } from "../../dag/tree/json.ts";
-import { Mapping, type Node, scalar } from "../../dag/tree/node.ts";
+import { Mapping, type Node, scalar, toText } from "../../dag/yaml/node.ts";
 import type { StepType } from "../step-type.ts";
 
 const CHILD: Fields = {

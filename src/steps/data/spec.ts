@@ -8,7 +8,7 @@ import {
   TEXT,
   text,
 } from "../../dag/fields/define.ts";
-import { exactlyOne } from "../../dag/fields/rules.ts";
+import { exactlyOne } from "../../dag/step-options.ts";
 import type { StepSite } from "../../dag/step-type.ts";
 import { keepDigits } from "../inline-data.ts";
 import type { StepType } from "../step-type.ts";

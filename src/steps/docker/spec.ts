@@ -1,5 +1,3 @@
-import { variables } from "../../dag/fields/common.ts";
-import { PORTS, PULL_POLICY, VOLUMES } from "../../dag/fields/container.ts";
 import {
   dictionary,
   either,
@@ -9,7 +7,9 @@ import {
   TEXT,
   text,
   textOrList,
+  variables,
 } from "../../dag/fields/define.ts";
+import { PORTS, PULL_POLICY, VOLUMES } from "../../dag/fields/integrations.ts";
 import type { StepSite } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
 

@@ -4,7 +4,7 @@ import { oneLine } from "../../base/display-text.ts";
 import { isWithin } from "../../base/is-within.ts";
 import { jsonToText } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
-import { ARTIFACT_PATH } from "../../dag/fields/outputs.ts";
+import { ARTIFACT_PATH } from "../../dag/fields/step.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expandPath, refuseWholeFolder, toPieces, unfold } from "../../values/expand.ts";
 import { parseParts } from "../../values/references.ts";

@@ -1,5 +1,5 @@
 import { choice, count, type Fields, flag, matching, settings, text } from "../../dag/fields/define.ts";
-import { ARTIFACT_PATH } from "../../dag/fields/outputs.ts";
+import { ARTIFACT_PATH } from "../../dag/fields/step.ts";
 import type { StepSite } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
 import type { FileAction } from "./executor.ts";

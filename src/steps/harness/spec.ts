@@ -1,5 +1,5 @@
 import { text } from "../../dag/fields/define.ts";
-import { harnessSettings } from "../../dag/fields/harness.ts";
+import { harnessSettings } from "../../dag/fields/integrations.ts";
 import type { StepType } from "../step-type.ts";
 
 export const HARNESS_RUN: StepType = {

@@ -1,10 +1,18 @@
 import { tryParseJson } from "../../base/json.ts";
-import { textByName } from "../../dag/fields/common.ts";
-import { amount, choice, either, flag, formerly, settings, TEXT, text } from "../../dag/fields/define.ts";
-import { addOption, takeSingleCommand } from "../../dag/rewrite/move.ts";
+import {
+  amount,
+  choice,
+  either,
+  flag,
+  formerly,
+  settings,
+  TEXT,
+  text,
+  textByName,
+} from "../../dag/fields/define.ts";
+import { addOption, takeSingleCommand } from "../../dag/step-options.ts";
 import type { OldStep } from "../../dag/step-type.ts";
-import { fromJson } from "../../dag/tree/json.ts";
-import { scalar } from "../../dag/tree/node.ts";
+import { fromJson, scalar } from "../../dag/yaml/node.ts";
 import type { StepType } from "../step-type.ts";
 
 export const HTTP_REQUEST: StepType = {

@@ -1,5 +1,4 @@
-import { textByName } from "../../dag/fields/common.ts";
-import { flag, formerly, oneOrMany, settings, text } from "../../dag/fields/define.ts";
+import { flag, formerly, oneOrMany, settings, text, textByName } from "../../dag/fields/define.ts";
 import type { StepType } from "../step-type.ts";
 
 export const MAIL_SEND: StepType = {

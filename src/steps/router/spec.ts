@@ -1,5 +1,4 @@
-import { checkRegex } from "../../dag/fields/common.ts";
-import { dictionary, oneOrMany, record, text } from "../../dag/fields/define.ts";
+import { checkRegex, dictionary, oneOrMany, record, text } from "../../dag/fields/define.ts";
 import type { StepType } from "../step-type.ts";
 
 export const ROUTER: StepType = {

@@ -1,7 +1,7 @@
 import { listOf, oneOrMany, record, TEXT, text, textOrList } from "../../dag/fields/define.ts";
-import { flatten, move } from "../../dag/rewrite/move.ts";
+import { flatten, moveToOption } from "../../dag/step-options.ts";
 import type { OldStep } from "../../dag/step-type.ts";
-import { scalar } from "../../dag/tree/node.ts";
+import { scalar } from "../../dag/yaml/node.ts";
 import type { StepType } from "../step-type.ts";
 
 export const SHELL_RUN: StepType = {
@@ -57,7 +57,7 @@ function moveIntoRun(old: OldStep): void {
     report.error(script.spot, '"script" cannot be used with a step\'s "container". Use "run".');
   if (script && step.has("command")) {
     step.take("shell");
-    move(old, "command", "shell");
+    moveToOption(old, "command", "shell");
   }
   step.take(payload.key);
   const { value } = payload;

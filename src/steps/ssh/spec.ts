@@ -1,5 +1,5 @@
 import { choice, settings, text, textOrList } from "../../dag/fields/define.ts";
-import { SSH_CONNECTION } from "../../dag/fields/ssh.ts";
+import { SSH_CONNECTION } from "../../dag/fields/integrations.ts";
 import type { StepSite } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
 

@@ -1,9 +1,9 @@
 import { dictionary, record, text } from "../../dag/fields/define.ts";
-import { exactlyOne } from "../../dag/fields/rules.ts";
+import { exactlyOne } from "../../dag/step-options.ts";
 import type { StepSite } from "../../dag/step-type.ts";
-import { TemplateError } from "../../template/error.ts";
 import { parseTemplate } from "../../template/parse.ts";
 import { checkFunctions } from "../../template/render.ts";
+import { TemplateError } from "../../template/template.ts";
 import { wholeReference } from "../../values/references.ts";
 import { keepDigits } from "../inline-data.ts";
 import type { StepType } from "../step-type.ts";

@@ -1,5 +1,13 @@
-import { duration, textByName, timestamp } from "../../dag/fields/common.ts";
-import { choice, count, flag, settings, text } from "../../dag/fields/define.ts";
+import {
+  choice,
+  count,
+  duration,
+  flag,
+  settings,
+  text,
+  textByName,
+  timestamp,
+} from "../../dag/fields/define.ts";
 import type { StepType } from "../step-type.ts";
 
 const POLL_INTERVAL = duration("The time between looks.", "1s");

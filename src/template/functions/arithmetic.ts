@@ -1,7 +1,7 @@
 import type { ExactJson, Numeral } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { checkItems } from "../meter.ts";
-import { numeral, type Quantity, quantityOf, truncated } from "../numbers.ts";
+import { numeral, type Quantity, quantityOf, truncated } from "../values.ts";
 import {
   ANY,
   building,

@@ -1,8 +1,7 @@
 import type { ExactJson, ExactJsonMap } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { checkItems, type Meter } from "../meter.ts";
-import { numeral, quantityOf } from "../numbers.ts";
-import { compareText, isTrue, jsonOf, sortedMembers } from "../values.ts";
+import { compareText, isTrue, jsonOf, numeral, quantityOf, sortedMembers } from "../values.ts";
 import {
   ANY,
   building,

@@ -1,8 +1,15 @@
 import type { ExactJson, ExactJsonMap } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Meter } from "../meter.ts";
-import { type Quantity, quantityOf, truncated } from "../numbers.ts";
-import { collectionHint, isCollection, kindOf, textOf } from "../values.ts";
+import {
+  collectionHint,
+  formatValue,
+  isCollection,
+  kindOf,
+  type Quantity,
+  quantityOf,
+  truncated,
+} from "../values.ts";
 
 /** A piped value is the last argument. */
 export type TemplateFunction = (args: readonly ExactJson[], meter: Meter) => ExactJson;
@@ -24,7 +31,7 @@ export const WHOLE: Parameter<ExactJson> = (value, meter) => {
 export const TEXT: Parameter<string> = (value, meter) => {
   if (isCollection(value)) throw misfit("text", value, "Pass it through join or toJson first.");
   meter.spendOn(value);
-  return textOf(value ?? "");
+  return formatValue(value ?? "");
 };
 
 export const NUMBER: Parameter<Quantity> = (value) => {

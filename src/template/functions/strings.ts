@@ -1,24 +1,35 @@
-import type { ExactJson } from "../../base/exact-json.ts";
+import { createHash } from "node:crypto";
+import { posix } from "node:path";
+import { type ExactJson, parseExactJson } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
-import { quote } from "../literals.ts";
+import { goQuote } from "../lexer.ts";
 import { checkItems, checkLength } from "../meter.ts";
 import { printf } from "../printf.ts";
-import { textOf } from "../values.ts";
-import { building, COUNT, type Functions, fixed, TEXT, variadic, WHOLE } from "./define.ts";
+import { formatValue, jsonOf } from "../values.ts";
+import {
+  building,
+  COUNT,
+  type Functions,
+  fixed,
+  TEXT,
+  type TemplateFunction,
+  variadic,
+  WHOLE,
+} from "./define.ts";
 
 /** Go's `Sprint`, which puts a space between two values when neither is text. */
-export function print(values: readonly ExactJson[]): string {
+function sprint(values: readonly ExactJson[]): string {
   const needsSpace = (index: number): boolean =>
     index > 0 && typeof values[index] !== "string" && typeof values[index - 1] !== "string";
   return join(
-    values.map((value, index) => (needsSpace(index) ? " " : "") + textOf(value)),
+    values.map((value, index) => (needsSpace(index) ? " " : "") + formatValue(value)),
     "",
   );
 }
 
 /** The items of a list without its nils, or a single value, as text. */
 export function textsOf(value: ExactJson): string[] {
-  return [value].flat().flatMap((item) => (item === null ? [] : textOf(item)));
+  return [value].flat().flatMap((item) => (item === null ? [] : formatValue(item)));
 }
 
 function join(texts: readonly string[], separator: string): string {
@@ -64,21 +75,21 @@ function characters(text: string, start: number, end?: number): string {
 }
 
 export const STRINGS: Functions = building({
-  print: variadic([], WHOLE, print),
+  print: variadic([], WHOLE, sprint),
   println: variadic(
     [],
     WHOLE,
     (values) =>
       `${join(
-        values.map((value) => textOf(value)),
+        values.map((value) => formatValue(value)),
         " ",
       )}\n`,
   ),
   printf: variadic([TEXT], WHOLE, (values, format) => printf(format, values)),
-  toString: fixed([WHOLE], (value) => textOf(value)),
+  toString: fixed([WHOLE], (value) => formatValue(value)),
   toStrings: fixed([WHOLE], textsOf),
   cat: variadic([], WHOLE, (values) => join(textsOf(values), " ")),
-  quote: variadic([], WHOLE, (values) => join(textsOf(values).map(quote), " ")),
+  quote: variadic([], WHOLE, (values) => join(textsOf(values).map(goQuote), " ")),
   squote: variadic([], WHOLE, (values) =>
     join(
       textsOf(values).map((text) => `'${text}'`),
@@ -115,4 +126,88 @@ export const STRINGS: Functions = building({
   split: fixed([TEXT, TEXT], split),
   splitList: fixed([TEXT, TEXT], split),
   join: fixed([TEXT, WHOLE], (separator, value) => join(textsOf(value), separator)),
+});
+
+const HTML = new Map(
+  Object.entries({ '"': "&#34;", "'": "&#39;", "&": "&amp;", "<": "&lt;", ">": "&gt;", "\0": "\uFFFD" }),
+);
+
+function escaper(escaped: (text: string) => string): TemplateFunction {
+  return variadic([], WHOLE, (values) => escaped(sprint(values.map((value) => value ?? "<no value>"))));
+}
+
+function hex(code: number, digits: number): string {
+  return code.toString(16).padStart(digits, "0");
+}
+
+function inJs(character: string): string {
+  if ("\\'\"".includes(character)) return `\\${character}`;
+  return character.replace(/./gs, (unit) => `\\u${hex(unit.charCodeAt(0), 4).toUpperCase()}`);
+}
+
+function inQuery(run: string): string {
+  return Buffer.from(run)
+    .toString("hex")
+    .toUpperCase()
+    .replace(/../g, (byte) => (byte === "20" ? "+" : `%${byte}`));
+}
+
+/** Go escapes these so that JSON can stand in HTML. */
+function htmlSafeJson(value: ExactJson, pretty = false): string {
+  return jsonOf(value, pretty).replace(
+    /[<>&\u2028\u2029]/g,
+    (character) => `\\u${hex(character.charCodeAt(0), 4)}`,
+  );
+}
+
+function fromBase64(text: string): string {
+  const digits = text.replace(/[\r\n]|={1,2}[\r\n]{0,2}$/g, "");
+  if (/[^A-Za-z\d+/]/.test(digits) || digits.length % 4 === 1)
+    throw new UserError("the text is not Base64. Check what it holds.");
+  return Buffer.from(digits, "base64").toString();
+}
+
+function digest(algorithm: string): TemplateFunction {
+  return fixed([TEXT], (text) => createHash(algorithm).update(text).digest("hex"));
+}
+
+const toRawJson = fixed([WHOLE], (value) => jsonOf(value));
+
+// Empty text is what a parameter that was not given holds.
+const fromJson: TemplateFunction = (args, meter) =>
+  fixed([TEXT], (text) => (text.trim() === "" ? null : WHOLE(parseExactJson(text, "the text"), meter)))(
+    args,
+    meter,
+  );
+
+export const ENCODINGS: Functions = building({
+  html: escaper((text) => text.replace(/["'&<>\0]/g, (character) => HTML.get(character) ?? "")),
+  js: escaper((text) => text.replace(/[\\'"<>&=]|[^\p{L}\p{M}\p{N}\p{P}\p{S} \x7f]/gu, inJs)),
+  urlquery: escaper((text) => text.replace(/[^\w.~-]+/g, inQuery)),
+  toJson: fixed([WHOLE], (value) => htmlSafeJson(value)),
+  toPrettyJson: fixed([WHOLE], (value) => htmlSafeJson(value, true)),
+  toRawJson,
+  json: toRawJson,
+  fromJson,
+  b64enc: fixed([TEXT], (text) => Buffer.from(text).toString("base64")),
+  b64dec: fixed([TEXT], fromBase64),
+  sha1sum: digest("sha1"),
+  sha256sum: digest("sha256"),
+});
+
+function clean(path: string): string {
+  return posix.normalize(path).replace(/(?<=.)\/$/s, "");
+}
+
+function extension(path: string): string {
+  const dot = path.lastIndexOf(".");
+  return dot > path.lastIndexOf("/") ? path.slice(dot) : "";
+}
+
+export const PATHS: Functions = building({
+  base: fixed([TEXT], (path) => posix.basename(path) || (path === "" ? "." : "/")),
+  dir: fixed([TEXT], (path) => clean(path.slice(0, path.lastIndexOf("/") + 1))),
+  ext: fixed([TEXT], extension),
+  clean: fixed([TEXT], clean),
+  isAbs: fixed([TEXT], (path) => path.startsWith("/")),
 });

@@ -1,4 +1,4 @@
-import type { Carrier } from "./carrier.ts";
+import { merged, TaintNode } from "./taint-graph.ts";
 
 /** One word of a command. */
 export interface Argument {
@@ -7,9 +7,9 @@ export interface Argument {
   /** The field that it is written in, and where. */
   readonly field: string;
   readonly offset: number;
-  readonly value: Carrier;
+  readonly value: TaintNode;
   /** What is in the file that it names. */
-  readonly content: Carrier;
+  readonly content: TaintNode;
 }
 
 /** How a program reads its options. Names are written without dashes. */
@@ -28,12 +28,12 @@ export interface OptionSyntax {
   readonly singleDash?: boolean;
 }
 
-export interface Option {
+interface Option {
   readonly name: string;
   readonly value?: Argument;
 }
 
-export interface CommandLine {
+interface CommandLine {
   readonly options: readonly Option[];
   readonly operands: readonly Argument[];
 }
@@ -71,7 +71,7 @@ function optionsIn(word: string, syntax: OptionSyntax): { name: string; rest: st
 }
 
 /** A pattern for any of the option names in `list`, which spaces separate. */
-export function oneOf(list: string): RegExp {
+export function optionNames(list: string): RegExp {
   return new RegExp(`^(?:${list.replaceAll(" ", "|")})$`);
 }
 
@@ -79,4 +79,81 @@ export function oneOf(list: string): RegExp {
 export function programOf({ text }: Argument): string {
   const file = text.slice(text.lastIndexOf("/") + 1);
   return /^([A-Za-z]+)[\d.]*$/.exec(file)?.[1] ?? file;
+}
+
+/** A program that runs the rest of its arguments as a command. */
+interface Wrapper extends OptionSyntax {
+  /** Operands of its own, such as a duration. */
+  readonly skipped?: number;
+  /** Options with which it runs no such command. */
+  readonly unless?: RegExp;
+}
+
+const CONTAINER: Wrapper = {
+  valued: /^(?![ditTPq]$|(?:rm|init|privileged|read-only|detach|interactive|tty|no-deps|no-TTY|quiet)$)/,
+  skipped: 1,
+};
+
+const WRAPPERS: ReadonlyMap<string, Wrapper> = new Map(
+  Object.entries<Wrapper>({
+    "nohup,setsid,builtin,busybox": {},
+    command: { unless: optionNames("v V") },
+    exec: { valued: optionNames("a") },
+    "sudo,doas": { valued: optionNames("[ughpCDRTU] user group chdir"), unless: optionNames("l e") },
+    runuser: { valued: optionNames("u g user group"), unless: optionNames("c l command") },
+    env: { valued: optionNames("u C unset chdir") },
+    timeout: { valued: optionNames("s k signal kill-after"), skipped: 1 },
+    "nice,ionice,stdbuf,time": { valued: optionNames("[ncioef] adjustment") },
+    "chroot,taskset,gosu,su-exec": { skipped: 1 },
+    flock: { valued: optionNames("w E timeout"), skipped: 1 },
+    sshpass: { valued: optionNames("p f d P") },
+    "uv run,poetry run,pipenv run,bundle exec": { valued: optionNames("p python with project directory") },
+    "docker run,docker exec,podman run,podman exec,docker-compose run,docker-compose exec": CONTAINER,
+    "docker compose run,docker compose exec": CONTAINER,
+  }).flatMap(([names, wrapper]) => names.split(",").map((name) => [name, wrapper] as const)),
+);
+
+const XARGS: OptionSyntax = {
+  valued: optionNames("[adEILnPs] arg-file delimiter max-args max-procs"),
+  attached: /^i$/,
+};
+
+/** The command that this one runs; undefined when it is no wrapper. */
+export function wrappedCommand(
+  words: readonly Argument[],
+  input: TaintNode,
+): readonly Argument[] | undefined {
+  const [first] = words;
+  if (!first) return undefined;
+  const program = programOf(first);
+  if (program === "xargs") return xargsCommand(first, words.slice(1), input);
+  if (program === "find") return after(words, /^-(?:exec|ok)(?:dir)?$/);
+  if (program === "kubectl") return after(words, /^--$/);
+  for (const length of [1, 2, 3]) {
+    const wrapper = WRAPPERS.get([program, ...words.slice(1, length).map(({ text }) => text)].join(" "));
+    if (!wrapper) continue;
+    const { options, operands } = readCommandLine(words.slice(length), wrapper);
+    const command = operands.slice(wrapper.skipped);
+    const start = command.findIndex(({ text }) => !/^\w+=/.test(text));
+    const runsNone = start === -1 || options.some(({ name }) => wrapper.unless?.test(name));
+    return runsNone || command[start]?.text.startsWith("-") ? undefined : command.slice(start);
+  }
+  return undefined;
+}
+
+function after(words: readonly Argument[], marker: RegExp): readonly Argument[] | undefined {
+  const index = words.findIndex(({ text }) => marker.test(text));
+  return index === -1 ? undefined : words.slice(index + 1);
+}
+
+/** Its input becomes more arguments, or takes the place of a marker in them. */
+function xargsCommand(xargs: Argument, args: readonly Argument[], input: TaintNode): Argument[] {
+  const { options, operands } = readCommandLine(args, XARGS);
+  const replacing = options.find(({ name }) => /^(?:I|i|replace)$/.test(name));
+  if (operands.length === 0) return [];
+  if (!replacing) return [...operands, { ...xargs, text: "input", value: input, content: new TaintNode() }];
+  const marker = replacing.value?.text ?? "{}";
+  return operands.map((word) =>
+    word.text.includes(marker) ? { ...word, value: merged([word.value, input]) } : word,
+  );
 }

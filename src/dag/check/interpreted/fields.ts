@@ -2,22 +2,21 @@ import { isJsonObject, type Json } from "../../../base/json.ts";
 import { identifyInterpreter, shebangWords } from "../../../values/interpreter.ts";
 import { findReferences, parseParts, wholeReference } from "../../../values/references.ts";
 import type { Assignment, Condition } from "../../step.ts";
-import { Carrier, Carriers, merged } from "./carrier.ts";
 import type { Argument } from "./command-line.ts";
 import { environmentReadBy, traceCommand } from "./commands.ts";
 import { AS_SCRIPT, AS_SHELL, AS_URL } from "./dangers.ts";
 import { traceInnerScript, traceScript } from "./script.ts";
-import { carriersOf, fileAt, type Surroundings } from "./surroundings.ts";
+import { fileAt, merged, TaintNode, TaintScope, type TraceContext, taintOf } from "./taint-graph.ts";
 
 /** A field that no shell reads, as one word. */
-export function wordOf(field: string, around: Surroundings): Argument {
-  const [value, content] = [new Carrier(), new Carrier()];
-  const mentioning = (text: string, offset: number, source: Carrier | undefined): Carrier =>
-    new Carrier({ mention: { step: around.step, field, offset, text } }).takes([source]);
+export function wordOf(field: string, around: TraceContext): Argument {
+  const [value, content] = [new TaintNode(), new TaintNode()];
+  const mentioning = (text: string, offset: number, source: TaintNode | undefined): TaintNode =>
+    new TaintNode({ mention: { step: around.step, field, offset, text } }).takes([source]);
   content.takes([mentioning(field, 0, fileAt(field, around))]);
   for (const reference of findReferences(field)) {
     if (reference.operation?.kind === "length" || reference.operation?.kind === "alternative") continue;
-    const found = carriersOf(reference, around);
+    const found = taintOf(reference, around);
     value.takes([mentioning(reference.text, reference.start, found.value)]);
     content.takes([mentioning(reference.text, reference.start, found.content)]);
   }
@@ -30,21 +29,21 @@ export function textsIn(json: Json | readonly Json[] | undefined): string[] {
   return json === undefined || json === null ? [] : [String(json)];
 }
 
-export function valueIn(json: Json | readonly Json[] | undefined, around: Surroundings): Carrier {
+export function valueIn(json: Json | readonly Json[] | undefined, around: TraceContext): TaintNode {
   return merged(textsIn(json).map((text) => wordOf(text, around).value));
 }
 
 /** A reference that is the whole address, all of it before the path, or its whole host. */
-export function traceUrl(url: string, around: Surroundings): void {
+export function traceUrl(url: string, around: TraceContext): void {
   const [first] = findReferences(url);
   const isHost = first && /^\s*(?:https?:\/\/)?$/i.test(url.slice(0, first.start)) && url[first.end] !== ".";
   if (!isHost) return;
   const mention = { step: around.step, field: url, offset: first.start, text: first.text };
-  around.interprets(new Carrier({ mention }).takes([carriersOf(first, around).value]), AS_URL);
+  around.interprets(new TaintNode({ mention }).takes([taintOf(first, around).value]), AS_URL);
 }
 
 /** A field in which backticks, and with `dollarParen` also `$(…)`, are commands. */
-export function traceEvaluated(field: string, around: Surroundings, dollarParen = false): Carrier {
+export function traceEvaluated(field: string, around: TraceContext, dollarParen = false): TaintNode {
   const parts = parseParts(field, { backticks: true, dollarParen });
   const commands = parts.flatMap((part) => (part.type === "command" ? [part.command] : []));
   const outputs = commands.map((command) => traceScript(command, around, field));
@@ -55,7 +54,7 @@ export function traceEvaluated(field: string, around: Surroundings, dollarParen 
   );
 }
 
-export function traceConditions(conditions: readonly Condition[], around: Surroundings): void {
+export function traceConditions(conditions: readonly Condition[], around: TraceContext): void {
   for (const { text, expected, evaluate } of conditions) {
     if (expected === undefined) traceScript(text, around);
     else traceEvaluated(text, around, evaluate);
@@ -63,8 +62,8 @@ export function traceConditions(conditions: readonly Condition[], around: Surrou
 }
 
 /** `around` with `env` laid over its variables, each entry seeing those before it. */
-export function withEnv(env: readonly Assignment[], outer: Surroundings): Surroundings {
-  const around = { ...outer, variables: new Carriers(outer.variables) };
+export function withEnv(env: readonly Assignment[], outer: TraceContext): TraceContext {
+  const around = { ...outer, variables: new TaintScope(outer.variables) };
   for (const { name, value } of env) around.variables.replace(name, traceEvaluated(value, around));
   return around;
 }
@@ -73,8 +72,8 @@ export function withEnv(env: readonly Assignment[], outer: Surroundings): Surrou
 export function traceRun(
   text: string,
   { shell, fallback }: { shell: readonly string[]; fallback: readonly string[] },
-  around: Surroundings,
-): Carrier {
+  around: TraceContext,
+): TaintNode {
   const words = shell.length > 0 ? shell : (shebangWords(text) ?? fallback);
   around.interprets(valueIn(words, around), AS_SHELL);
   const isKnownOnlyAtRun = words.length === 0 || words[0]?.includes("$");
@@ -86,8 +85,8 @@ export function traceRun(
 }
 
 /** A program that is started without a shell. Returns what it may print. */
-export function traceProgram(fields: readonly string[], outer: Surroundings): Carrier {
-  const around: Surroundings = {
+export function traceProgram(fields: readonly string[], outer: TraceContext): TaintNode {
+  const around: TraceContext = {
     ...outer,
     interprets(carrier, { effect, remedy }) {
       const caveat = /\$[1A-Z](?!ALUE)/.test(remedy)
@@ -97,5 +96,5 @@ export function traceProgram(fields: readonly string[], outer: Surroundings): Ca
     },
   };
   const words = fields.map((field) => wordOf(field, around));
-  return traceCommand(words, new Carrier(), around, (inner) => traceInnerScript(inner, around));
+  return traceCommand(words, new TaintNode(), around, (inner) => traceInnerScript(inner, around));
 }

@@ -1,16 +1,23 @@
 import type { Command, CommandArgument, ParameterExpansionPart, Redirection, SyntaxNode } from "unbash";
 import { findEmbedded, isBracedName } from "../../../values/embedded.ts";
+import { isPosition } from "../../../values/references.ts";
 import { builtinCallOf, DECLARING, literalOf, READING, variableOf } from "../../../values/shell/builtins.ts";
 import { dottedName, parseShellText, type ShellText, shellChildren } from "../../../values/shell/parse.ts";
-import { Carrier, merged, Positions } from "./carrier.ts";
 import type { Argument } from "./command-line.ts";
 import { type InnerScript, traceCommand } from "./commands.ts";
-import { ShellState } from "./shell-state.ts";
-import { carriersOf, fileAt, type Surroundings } from "./surroundings.ts";
+import {
+  fileAt,
+  merged,
+  Positions,
+  TaintNode,
+  TaintScope,
+  type TraceContext,
+  taintOf,
+} from "./taint-graph.ts";
 
 interface Streams {
-  readonly input: Carrier;
-  readonly output: Carrier;
+  readonly input: TaintNode;
+  readonly output: TaintNode;
 }
 
 /** Where a script's text starts in the workflow, and how many scripts it lies within. */
@@ -25,7 +32,7 @@ const DEEPEST_INNER_SCRIPT = 4;
 const CLEANING_PATTERN = /^(?:\[[!^]|'$)/;
 
 /** Notes what a shell script interprets. Returns what it may print. */
-export function traceScript(text: string, around: Surroundings, field = text): Carrier {
+export function traceScript(text: string, around: TraceContext, field = text): TaintNode {
   const state = new ShellState(around.variables, around.positions);
   return new ScriptTracer(parseShellText(text), { field, offset: 0, depth: 0 }, state, around).trace(
     merged([]),
@@ -34,9 +41,9 @@ export function traceScript(text: string, around: Surroundings, field = text): C
 
 export function traceInnerScript(
   { code, passed, input, remote }: InnerScript,
-  around: Surroundings,
+  around: TraceContext,
   depth = 1,
-): Carrier | undefined {
+): TaintNode | undefined {
   if (depth > DEEPEST_INNER_SCRIPT) return undefined;
   const positions = new Positions();
   for (const [index, { value }] of passed.entries()) positions.set(index, value);
@@ -48,10 +55,10 @@ class ScriptTracer {
   readonly #unit: ShellText;
   readonly #origin: Origin;
   readonly #state: ShellState;
-  readonly #around: Surroundings;
+  readonly #around: TraceContext;
   readonly #backquoted: ReadonlyMap<number, ShellText>;
 
-  constructor(unit: ShellText, origin: Origin, state: ShellState, around: Surroundings) {
+  constructor(unit: ShellText, origin: Origin, state: ShellState, around: TraceContext) {
     this.#unit = unit;
     this.#origin = origin;
     this.#state = state;
@@ -59,8 +66,8 @@ class ScriptTracer {
     this.#backquoted = new Map(unit.backquoted.map(({ start, unit: inner }) => [start - 1, inner]));
   }
 
-  trace(input: Carrier): Carrier {
-    const output = new Carrier();
+  trace(input: TaintNode): TaintNode {
+    const output = new TaintNode();
     const root = this.#unit.nodes[0]?.node;
     // A run refuses to give outside values to a script that cannot be read.
     if (root && !this.#unit.problem) this.#run(root, { input, output }, true);
@@ -85,7 +92,7 @@ class ScriptTracer {
     } else if (node.type === "Pipeline") {
       let { input } = streams;
       for (const command of node.commands) {
-        const output = new Carrier();
+        const output = new TaintNode();
         this.#run(command, { input, output });
         input = output;
       }
@@ -99,13 +106,13 @@ class ScriptTracer {
     for (const redirect of redirects) {
       if (redirect.type === "HereDoc") {
         // Into a quoted one, only plain words are filled.
-        input = redirect.delimiter?.quoted ? new Carrier() : this.#value(redirect.body, streams.input);
+        input = redirect.delimiter?.quoted ? new TaintNode() : this.#value(redirect.body, streams.input);
       } else if (redirect.target) {
         const { value, content } = this.#argument(redirect.target, streams.input);
         const isOutput = redirect.descriptor?.type !== "FileDescriptor" || redirect.descriptor.value === 1;
         if (redirect.operator === "<<<") input = value;
         else if (redirect.operator === "<") input = merged([value, content]);
-        else if (redirect.operator === ">&" && isOutput) output = new Carrier();
+        else if (redirect.operator === ">&" && isOutput) output = new TaintNode();
         else if (isOutput) output = fileAt(this.#textOf(redirect.target), this.#around);
       }
     }
@@ -144,11 +151,11 @@ class ScriptTracer {
     else this.#assignAll(variables.length > 0 ? variables.map(variableOf) : ["REPLY", "MAPFILE"], input);
   }
 
-  #assignAll(names: readonly (string | undefined)[], value: Carrier): void {
+  #assignAll(names: readonly (string | undefined)[], value: TaintNode): void {
     for (const name of names) if (name !== undefined) this.#state.assign(name, value);
   }
 
-  #argument(word: CommandArgument, input: Carrier): Argument {
+  #argument(word: CommandArgument, input: TaintNode): Argument {
     const file = merged([fileAt(this.#textOf(word), this.#around)]);
     const value = this.#value(word, input, file);
     const { field, offset } = this.#origin;
@@ -162,23 +169,23 @@ class ScriptTracer {
   }
 
   /** What the text of a word may hold. `file` is given what the files that it names may. */
-  #value(node: SyntaxNode, input: Carrier, file?: Carrier): Carrier {
+  #value(node: SyntaxNode, input: TaintNode, file?: TaintNode): TaintNode {
     switch (node.type) {
       case "ArithmeticExpansion":
-        return new Carrier();
+        return new TaintNode();
       case "SimpleExpansion":
         return this.#mention(node, node.text.slice(1));
       case "ParameterExpansion":
         return this.#expansion(node, input, file);
       case "SingleQuoted":
       case "AnsiCQuoted":
-        return this.#origin.depth === 0 ? this.#filledIn(node) : new Carrier();
+        return this.#origin.depth === 0 ? this.#filledIn(node) : new TaintNode();
       case "CommandExpansion":
       case "ProcessSubstitution": {
         const inner = this.#backquoted.get(node.pos);
         const origin = { ...this.#origin, offset: this.#origin.offset + node.pos };
         if (inner) return new ScriptTracer(inner, origin, this.#state, this.#around).trace(input);
-        const output = new Carrier();
+        const output = new TaintNode();
         if (node.script) this.#run(node.script, { input, output });
         return output;
       }
@@ -187,16 +194,16 @@ class ScriptTracer {
     }
   }
 
-  #expansion(node: ParameterExpansionPart, input: Carrier, file?: Carrier): Carrier {
+  #expansion(node: ParameterExpansionPart, input: TaintNode, file?: TaintNode): TaintNode {
     const { operation, prefix, parameter } = node;
     const isCleaned =
       (operation?.type === "Transform" && operation.operand.text === "Q") ||
       (operation?.type === "Replace" &&
         operation.operator === "//" &&
         CLEANING_PATTERN.test(operation.pattern.value));
-    if (prefix === "#" || isCleaned) return new Carrier();
+    if (prefix === "#" || isCleaned) return new TaintNode();
     const dotted = dottedName(node, this.#unit.source);
-    const { value, content } = dotted ? carriersOf(dotted, this.#around) : {};
+    const { value, content } = dotted ? taintOf(dotted, this.#around) : {};
     file?.takes([content]);
     const own = this.#mention(node, dotted?.root === parameter || !dotted ? parameter : merged([value]));
     if (operation?.type === "Replace") return merged([own, this.#value(operation.replacement, input)]);
@@ -207,24 +214,72 @@ class ScriptTracer {
   }
 
   /** The braced references that a run fills into single quotes. */
-  #filledIn(node: SyntaxNode): Carrier {
+  #filledIn(node: SyntaxNode): TaintNode {
     return merged(
       findEmbedded(this.#textOf(node)).map(({ reference, escaped }) => {
         if (escaped || !isBracedName(reference)) return undefined;
         const range = { pos: node.pos + reference.start, end: node.pos + reference.end };
-        return this.#mention(range, merged([carriersOf(reference, this.#around).value]));
+        return this.#mention(range, merged([taintOf(reference, this.#around).value]));
       }),
     );
   }
 
   /** `source` is a carrier, or the name of one of the shell's parameters. */
-  #mention(range: Pick<SyntaxNode, "pos" | "end">, source: Carrier | string): Carrier {
+  #mention(range: Pick<SyntaxNode, "pos" | "end">, source: TaintNode | string): TaintNode {
     const { field, offset } = this.#origin;
     const mention = { step: this.#around.step, field, offset: offset + range.pos, text: this.#textOf(range) };
-    return new Carrier({ mention }).takes([typeof source === "string" ? this.#state.read(source) : source]);
+    return new TaintNode({ mention }).takes([typeof source === "string" ? this.#state.read(source) : source]);
   }
 
   #textOf({ pos, end }: Pick<SyntaxNode, "pos" | "end">): string {
     return this.#unit.source.slice(pos, end);
+  }
+}
+
+interface ShellFunction {
+  readonly positions: Positions;
+  readonly input: TaintNode;
+  readonly output: TaintNode;
+}
+
+/** The variables, arguments and functions of a script, as far as it has been read. */
+class ShellState {
+  readonly variables: TaintScope;
+  readonly functions = new Map<string, ShellFunction>();
+  /** Variables that a function uses, which it may do at any later point. */
+  readonly #shared = new Set<string>();
+  #frame: { readonly positions: Positions; readonly isFunction: boolean; moved?: TaintNode };
+
+  constructor(environment: TaintScope | undefined, positions: Positions) {
+    this.variables = new TaintScope(environment);
+    this.#frame = { positions, isFunction: false };
+  }
+
+  read(parameter: string): TaintNode | undefined {
+    const { positions, isFunction, moved } = this.#frame;
+    if (parameter === "@" || parameter === "*") return moved ?? positions.all;
+    if (isPosition(parameter)) return moved ?? positions.at(Number(parameter));
+    if (isFunction) this.#shared.add(parameter);
+    return this.variables.get(parameter);
+  }
+
+  /** An assignment that is `certain` to run ends what the variable held, as `x=$(printf %q "$x")` means to. */
+  assign(name: string, value: TaintNode, certain = false): void {
+    if (certain && !this.#shared.has(name)) this.variables.replace(name, value);
+    else this.read(name)?.takes([value]);
+  }
+
+  /** After `shift` or `set`, any position may hold any argument. */
+  moveArguments(added: readonly TaintNode[]): void {
+    this.#frame.moved = merged([this.read("@"), ...added]);
+  }
+
+  define(name: string, traceBody: (defined: ShellFunction) => void): void {
+    const defined = { positions: new Positions(), input: merged([]), output: merged([]) };
+    const outer = this.#frame;
+    this.functions.set(name, defined);
+    this.#frame = { positions: defined.positions, isFunction: true };
+    traceBody(defined);
+    this.#frame = outer;
   }
 }

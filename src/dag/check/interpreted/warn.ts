@@ -1,12 +1,26 @@
 import { oneLine } from "../../../base/display-text.ts";
-import type { Compiled } from "../../compile.ts";
-import type { Mapping } from "../../tree/node.ts";
-import { scalarsIn } from "../../tree/node.ts";
-import type { Report } from "../../tree/report.ts";
+import { isJsonObject, type Json } from "../../../base/json.ts";
+import { wholeReference } from "../../../values/references.ts";
+import type { Dag, Param } from "../../dag.ts";
+import type { Report } from "../../diagnostic.ts";
+import type { Compiled } from "../../load.ts";
+import { type PassedParam, passedParams } from "../../params.ts";
+import type { Assignment, Step } from "../../step.ts";
+import { type Mapping, scalarsIn } from "../../yaml/node.ts";
 import { Locator } from "../locator.ts";
-import { Carrier } from "./carrier.ts";
-import type { Danger } from "./dangers.ts";
-import { WorkflowTracer } from "./workflow.ts";
+import { type Danger, WHOLE_OPTIONS } from "./dangers.ts";
+import {
+  textsIn,
+  traceConditions,
+  traceEvaluated,
+  traceProgram,
+  traceRun,
+  traceUrl,
+  valueIn,
+  withEnv,
+  wordOf,
+} from "./fields.ts";
+import { fileAt, merged, Positions, TaintNode, TaintScope, type TraceContext } from "./taint-graph.ts";
 
 const WEBHOOK_VARIABLES = ["WEBHOOK_PAYLOAD", "WEBHOOK_HEADERS"];
 const SHOWN_LENGTH = 60;
@@ -19,7 +33,7 @@ export function warnOfInterpretedText(
 ): void {
   const tracers = new Map<string, WorkflowTracer>();
   for (const dag of file.dags) tracers.set(dag.name, new WorkflowTracer(dag, tracers));
-  const interpreted: { carrier: Carrier; danger: Danger; locator: Locator }[] = [];
+  const interpreted: { carrier: TaintNode; danger: Danger; locator: Locator }[] = [];
   for (const [index, dag] of file.dags.entries()) {
     const [document, tracer] = [documents[index], tracers.get(dag.name)];
     if (!document || !tracer) continue;
@@ -48,8 +62,8 @@ export function warnOfInterpretedText(
   }
 }
 
-function from(origin: string): Carrier {
-  return new Carrier().mark({ origin });
+function from(origin: string): TaintNode {
+  return new TaintNode().mark({ origin });
 }
 
 /** By now `defaultParams` is `params`, but the key still points at what was written. */
@@ -61,4 +75,202 @@ function declaresTool(document: Mapping): boolean {
 
 function mentionsWebhook(document: Mapping): boolean {
   return [...scalarsIn(document)].some(({ text }) => WEBHOOK_VARIABLES.some((name) => text.includes(name)));
+}
+
+const MODEL_REPLY = { origin: "a model's reply" };
+const ASKS_A_MODEL = new Set(["chat.completion", "harness.run"]);
+const RUNS_COMMAND = new Set(["ssh.run", "docker.run", "container.run"]);
+
+/** Follows text through one DAG, and into the others of its file that it calls. */
+class WorkflowTracer {
+  readonly parameters: Parameters;
+  /** What a caller gets back. */
+  readonly outputs = new TaintNode();
+  readonly #dag: Dag;
+  readonly #file: ReadonlyMap<string, WorkflowTracer>;
+
+  constructor(dag: Dag, file: ReadonlyMap<string, WorkflowTracer>) {
+    this.parameters = new Parameters(dag);
+    this.#dag = dag;
+    this.#file = file;
+  }
+
+  trace(interprets: TraceContext["interprets"]): void {
+    const { params, env, preconditions, steps, handlers, baseHandlers, blocks } = this.#dag;
+    const { byName, positions } = this.parameters;
+    const start: TraceContext = {
+      variables: byName,
+      params: byName,
+      positions,
+      results: new Map(),
+      foreach: new Map(),
+      files: new TaintScope(),
+      interprets,
+    };
+    for (const [index, param] of params.entries.entries()) {
+      const text = param.eval ?? param.default ?? "";
+      this.parameters.set(index, traceEvaluated(text, start, param.eval !== undefined));
+    }
+    const around = withEnv([...env, ...envOf(blocks.container)], start);
+    traceConditions(preconditions, around);
+    this.#steps([...steps, ...Object.values({ ...baseHandlers, ...handlers })], around);
+  }
+
+  /** Returns what the steps yield together. */
+  #steps(steps: readonly Step[], outer: TraceContext): TaintNode {
+    const results = new Map(outer.results);
+    const around = { ...outer, results, variables: new TaintScope(outer.variables) };
+    const traced = steps.map((step) => ({ step, result: new TaintNode() }));
+    for (const { step, result } of traced) results.set(step.name, result);
+    for (const { step, result } of traced) {
+      if (step.id !== undefined) results.set(step.id, result);
+      if (step.outputVariable) around.variables.get(step.outputVariable.name).takes([result]);
+      if (step.stdout && "file" in step.stdout) fileAt(step.stdout.file, around).takes([result]);
+      if (step.outputVariable || step.publishes || step.action === "outputs.write")
+        this.outputs.takes([result]);
+    }
+    for (const { step, result } of traced) this.#step(step, result, { ...around, step });
+    return merged(traced.map(({ result }) => result));
+  }
+
+  #step(step: Step, result: TaintNode, outer: TraceContext): void {
+    const { action, options, parallel, foreach, repeat, outputFields = {} } = step;
+    const ownEnv = action === "shell" ? [] : envOf(options);
+    const around = withEnv([...step.env, ...envOf(step.container), ...ownEnv], outer);
+    if (parallel) around.variables.replace("ITEM", valueIn(parallel.items, around));
+    if (ASKS_A_MODEL.has(action)) result.mark(MODEL_REPLY);
+    // A fetch is outside text too, but a DAG that nothing outside can steer chose its source itself.
+    if (action === "http.request")
+      result.takes([new TaintNode({ origin: "an HTTP response" }).takes([this.parameters.any])]);
+    result.takes([around.files.replace("$DAGU_OUTPUT_FILE", undefined)]);
+    result.takes(
+      Object.values(outputFields).map((field) =>
+        "value" in field ? valueIn(field.value, around) : undefined,
+      ),
+    );
+    traceConditions([...step.preconditions, ...(repeat?.condition ? [repeat.condition] : [])], around);
+
+    if (action === "http.request" || action === "wait.http") traceUrl(String(options.url), around);
+    const [option = "", danger] = WHOLE_OPTIONS.get(action) ?? [];
+    const whole = options[option];
+    if (danger && typeof whole === "string" && wholeReference(whole))
+      around.interprets(wordOf(whole, around).value, danger);
+
+    if (foreach) {
+      const items = valueIn(foreach.items, around);
+      const names = new Map([
+        ...around.foreach,
+        [foreach.as, items],
+        ...(foreach.key ? [["key", items] as const] : []),
+      ]);
+      result.takes([items, this.#steps(foreach.steps, { ...around, foreach: names })]);
+    } else result.takes([this.#action(step, around)]);
+  }
+
+  #action(step: Step, around: TraceContext): TaintNode {
+    const { action, options } = step;
+    if (action === "exec") return traceProgram(textsIn([options.command ?? "", options.args ?? []]), around);
+    if (action === "dag.run" || action === "dag.enqueue") return this.#call(step, around);
+    if (action !== "shell" && !RUNS_COMMAND.has(action)) {
+      const words = textsIn(options).map((text) => wordOf(text, around));
+      const printed = merged(words.flatMap(({ value, content }) => [value, content]));
+      if (action === "file.write")
+        fileAt(String(options.path), around).takes([valueIn(options.content, around)]);
+      return printed;
+    }
+    const fallback = action === "shell" ? (this.#dag.shell ?? []) : [];
+    const shell = typeof options.shell === "string" ? options.shell.split(/\s+/) : textsIn(options.shell);
+    const commands = textsIn(options.commands ?? options.command);
+    return merged(commands.map((text) => traceRun(text, { shell, fallback }, around)));
+  }
+
+  #call({ options, parallel }: Step, around: TraceContext): TaintNode {
+    const callee = this.#file.get(String(options.dag));
+    const passesItem = parallel !== undefined && options.params === undefined;
+    const given = passedParams(passesItem ? "$ITEM" : options.params);
+    callee?.parameters.pass(given, ({ value }) => valueIn(value, around));
+    // An item that is an object names parameters, and an agent's model sets those that the file leaves open.
+    if (passesItem) callee?.parameters.open(around.variables.get("ITEM"));
+    if (this.#dag.kind === "agent") {
+      const fixed = new Set(given.flatMap(({ name }) => name ?? []));
+      callee?.parameters.open(new TaintNode().mark({ origin: "a tool's argument" }), fixed);
+    }
+    return callee?.outputs ?? valueIn(options.params, around);
+  }
+}
+
+/** The `env` of a container block: a map, or a list of maps or of `NAME=value`. */
+function envOf(block: Json | undefined): Assignment[] {
+  return [(isJsonObject(block) && block.env) || []].flat().flatMap((entry) => {
+    if (isJsonObject(entry))
+      return Object.entries(entry).map(([name, value]) => ({ name, value: String(value) }));
+    const [, name, value = ""] = /^([^=]*)=(.*)/s.exec(String(entry)) ?? [];
+    return name === undefined ? [] : [{ name, value }];
+  });
+}
+
+const PLAIN_TYPES = new Set(["integer", "number", "boolean"]);
+const PLAIN_CLASS = /\[(?:[\w./:@,-]|\\[dw.-])+\]/g;
+const PLAIN_PATTERN = /^\^(?:[\w(){},|+*?/:@-]|\\[dw.-])*\$$/;
+
+/** The ways into one DAG. */
+class Parameters {
+  readonly byName = new TaintScope();
+  readonly positions = new Positions();
+  /** Holds outside text when any caller passes some. */
+  readonly any = new TaintNode();
+  readonly #params: Dag["params"];
+  readonly #indexes: ReadonlyMap<string | undefined, number>;
+
+  constructor({ params }: Dag) {
+    this.#params = params;
+    this.#indexes = new Map(params.entries.map((param, index) => [param.name ?? param.default, index]));
+    this.byName.get("DAG_PARAMS_JSON").takes([this.positions.all]);
+    this.byName.get("DAGU_PARAMS_JSON").takes([this.positions.all]);
+  }
+
+  /** A caller that can set every declared parameter but those in `fixed`, and is held to the tool's schema. */
+  open(value: TaintNode, fixed: ReadonlySet<string | undefined> = new Set()): void {
+    this.any.takes([value]);
+    for (const [index, param] of this.#params.entries.entries()) {
+      const isPlain = param.schema?.type === undefined && PLAIN_TYPES.has(param.inferredType ?? "");
+      if (!isPlain && !fixed.has(param.name)) this.set(index, value);
+    }
+    // The names are in a file that loading does not read.
+    if (typeof this.#params.schema === "string") this.positions.set(undefined, value);
+  }
+
+  pass(given: readonly PassedParam[], carrierOf: (param: PassedParam) => TaintNode): void {
+    const named = new Set(given.map(({ name }) => name && this.#indexes.get(name)));
+    const free = [...this.#params.entries.keys()].filter((index) => !named.has(index));
+    const unnamed = free.filter((index) => this.#params.entries[index]?.name === undefined);
+    const places = unnamed.length >= given.filter(({ name }) => name === undefined).length ? unnamed : free;
+    let positional = 0;
+    for (const [order, param] of given.entries()) {
+      const value = carrierOf(param);
+      this.any.takes([value]);
+      const index = param.name === undefined ? places[positional++] : this.#indexes.get(param.name);
+      if (index === undefined && param.name !== undefined) this.byName.get(param.name).takes([value]);
+      this.set(index ?? this.#params.entries.length + order, value);
+    }
+  }
+
+  set(index: number, value: TaintNode): void {
+    const param = this.#params.entries[index];
+    if (param && isLimited(param)) return;
+    this.positions.set(index + 1, value);
+    const name = param?.name ?? param?.default;
+    if (name !== undefined) this.byName.get(name).takes([value]);
+  }
+}
+
+/** Whether its declaration leaves no room for syntax. */
+function isLimited({ schema = {} }: Param): boolean {
+  const { type, pattern } = schema;
+  if (schema.enum !== undefined || schema.const !== undefined || PLAIN_TYPES.has(String(type))) return true;
+  return (
+    typeof pattern === "string" &&
+    pattern.length < 200 &&
+    PLAIN_PATTERN.test(pattern.replace(PLAIN_CLASS, "a"))
+  );
 }

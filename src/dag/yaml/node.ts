@@ -1,4 +1,6 @@
-import type { Spot } from "./source.ts";
+import type { Json, JsonObject } from "../../base/json.ts";
+import type { Spot } from "../diagnostic.ts";
+import { LimitExceeded, MAX_YAML_DEPTH, TOO_DEEP } from "../limits.ts";
 
 /** YAML with its aliases expanded. Every node knows where it came from, wherever a rewrite moves it. */
 export type Node = Scalar | List | Mapping;
@@ -23,7 +25,7 @@ export interface List {
   readonly flow: boolean;
 }
 
-export interface Entry {
+export interface MappingEntry {
   readonly key: string;
   /** Where the key is. */
   readonly spot: Spot;
@@ -57,9 +59,9 @@ export class Mapping {
   readonly kind = "map";
   readonly spot: Spot;
   readonly flow: boolean;
-  #entries = new Map<string, Entry>();
+  #entries = new Map<string, MappingEntry>();
 
-  constructor(spot: Spot, entries: Iterable<Entry> = [], flow = false) {
+  constructor(spot: Spot, entries: Iterable<MappingEntry> = [], flow = false) {
     this.spot = spot;
     this.flow = flow;
     this.replaceEntries(entries);
@@ -69,7 +71,7 @@ export class Mapping {
     return this.#entries.size;
   }
 
-  entries(): Entry[] {
+  entries(): MappingEntry[] {
     return [...this.#entries.values()];
   }
 
@@ -77,7 +79,7 @@ export class Mapping {
     return [...this.#entries.keys()];
   }
 
-  entry(key: string): Entry | undefined {
+  entry(key: string): MappingEntry | undefined {
     return this.#entries.get(key);
   }
 
@@ -146,12 +148,12 @@ export class Mapping {
     return value;
   }
 
-  insert(index: number, ...added: Entry[]): void {
+  insert(index: number, ...added: MappingEntry[]): void {
     for (const { key } of added) this.#entries.delete(key);
     this.replaceEntries(this.entries().toSpliced(index, 0, ...added));
   }
 
-  replaceEntries(entries: Iterable<Entry>): void {
+  replaceEntries(entries: Iterable<MappingEntry>): void {
     this.#entries = new Map();
     for (const entry of entries) this.#entries.set(entry.key, entry);
   }
@@ -177,4 +179,35 @@ export function childrenOf(node: Node): readonly Node[] {
 export function* scalarsIn(node: Node): Generator<Scalar> {
   if (node.kind === "scalar") yield node;
   for (const child of childrenOf(node)) yield* scalarsIn(child);
+}
+
+export function toJson(node: Node): Json {
+  if (node.kind === "scalar") return node.value;
+  return node.kind === "list" ? node.items.map(toJson) : toJsonObject(node);
+}
+
+export function toJsonObject(mapping: Mapping): JsonObject {
+  // Unlike assignment, fromEntries keeps a key named __proto__ as data.
+  return Object.fromEntries(mapping.entries().map(({ key, value }) => [key, toJson(value)]));
+}
+
+export function fromJson(json: Json, spot: Spot, depth = 0): Node {
+  if (depth > MAX_YAML_DEPTH) throw new LimitExceeded(spot, TOO_DEEP);
+  if (typeof json !== "object" || json === null) return scalar(json, spot);
+  if (Array.isArray(json))
+    return list(
+      json.map((item) => fromJson(item, spot, depth + 1)),
+      spot,
+      true,
+    );
+  return new Mapping(
+    spot,
+    Object.entries(json).map(([key, value]) => ({ key, spot, value: fromJson(value, spot, depth + 1) })),
+  );
+}
+
+/** How a value reaches a step: a scalar as written, anything else as JSON text. */
+export function toText(node: Node): string {
+  if (node.kind !== "scalar") return JSON.stringify(toJson(node));
+  return node.value === null ? "" : node.text;
 }

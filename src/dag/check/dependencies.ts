@@ -1,3 +1,5 @@
+import type { Step } from "../step.ts";
+
 /** One path per cycle found, as `[a, b, a]` where each name waits for the next. No name is in two paths. */
 export function findCycles(depends: ReadonlyMap<string, readonly string[]>): string[][] {
   const cycles: string[][] = [];
@@ -24,4 +26,28 @@ export function findCycles(depends: ReadonlyMap<string, readonly string[]>): str
     }
   }
   return cycles;
+}
+
+/** Edges that all searches of one graph may follow together, so that a huge graph still loads in linear time. */
+const SEARCH_BUDGET = 1_000_000;
+
+export class DependencySearch {
+  readonly #depends: ReadonlyMap<string, readonly string[]>;
+  #budget = SEARCH_BUDGET;
+
+  constructor(steps: readonly Step[]) {
+    this.#depends = new Map(steps.map(({ name, depends }) => [name, depends]));
+  }
+
+  /** False only when it is certain that `step` does not wait for `earlier`, directly or through others. */
+  mayPrecede(earlier: string, step: string): boolean {
+    const reached = new Set([step]);
+    for (const name of reached) {
+      for (const dependency of this.#depends.get(name) ?? []) {
+        if (dependency === earlier || this.#budget-- <= 0) return true;
+        reached.add(dependency);
+      }
+    }
+    return false;
+  }
 }

@@ -1,13 +1,12 @@
 import type { Json, JsonObject } from "../../base/json.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import { splitWords } from "../../values/words.ts";
+import type { Report } from "../diagnostic.ts";
 import type { Assignment } from "../step.ts";
-import { toJson, toJsonObject, toText } from "../tree/json.ts";
-import { itemsOf, type Mapping, type Node } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
+import { itemsOf, type Mapping, type Node, toJson, toJsonObject, toText } from "../yaml/node.ts";
 
 /** Drops the keys whose value is undefined, so that a `Dag` equals its JSON. */
-export function compact<T extends object>(object: T): T {
+export function withoutUndefined<T extends object>(object: T): T {
   const kept: Partial<T> = {};
   for (const key in object) if (object[key] !== undefined) kept[key] = object[key];
   return kept as T;

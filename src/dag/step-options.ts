@@ -1,15 +1,23 @@
-import type { OldStep } from "../step-type.ts";
-import type { Entry, Scalar } from "../tree/node.ts";
+import type { OldStep, StepSite } from "./step-type.ts";
+import type { MappingEntry, Scalar } from "./yaml/node.ts";
+
+export function exactlyOne({ options, report }: StepSite, first: string, second: string): void {
+  if (options.has(first) !== options.has(second)) return;
+  const problem = options.has(first)
+    ? "cannot both be given. Keep one of them"
+    : "are both missing. Give one of them";
+  report.error(options.spotOf(second), `The options "${first}" and "${second}" ${problem}.`);
+}
 
 /** Turns a step's key into an option. */
-export function move(old: OldStep, stepKey: string, optionKey: string): void {
+export function moveToOption(old: OldStep, stepKey: string, optionKey: string): void {
   const spot = old.step.spotOf(stepKey);
   const value = old.step.take(stepKey);
   if (value !== undefined) addOption(old, { key: optionKey, spot, value });
 }
 
 export function moveAll(old: OldStep, moved: Readonly<Record<string, string>>): void {
-  for (const [stepKey, optionKey] of Object.entries(moved)) move(old, stepKey, optionKey);
+  for (const [stepKey, optionKey] of Object.entries(moved)) moveToOption(old, stepKey, optionKey);
 }
 
 /** Turns each key of a step's block into an option. */
@@ -20,7 +28,7 @@ export function flatten(old: OldStep, stepKey: string): void {
   else old.report.error(block.spot, `"${stepKey}" must be a map.`);
 }
 
-export function addOption({ options, report }: OldStep, { key, spot, value }: Entry): void {
+export function addOption({ options, report }: OldStep, { key, spot, value }: MappingEntry): void {
   if (options.has(key))
     report.error(spot, `This sets the option "${key}" a second time. Keep one of the two.`);
   else options.set(key, value, spot);

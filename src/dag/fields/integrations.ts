@@ -1,23 +1,29 @@
-import { type Node, textOf } from "../tree/node.ts";
-import type { Report } from "../tree/report.ts";
-import { checkRegex, duration, variables } from "./common.ts";
+import type { Report } from "../diagnostic.ts";
+import { type Node, textOf } from "../yaml/node.ts";
 import {
+  checkRegex,
   choice,
   count,
   dictionary,
+  duration,
   either,
+  type Fields,
   flag,
   formerly,
   hinted,
+  keepingSpelling,
   listOf,
   matching,
+  oneOrMany,
   orReference,
   record,
   type Schema,
   settings,
   TEXT,
   text,
+  textByName,
   textOrList,
+  variables,
 } from "./define.ts";
 
 const EXEC_MODE_KEYS = new Set(["exec", "user", "working_dir", "env", "shell"]);
@@ -132,3 +138,92 @@ export const REGISTRY_AUTHS = either(
   }),
   text("JSON in the format of Docker's `config.json`."),
 );
+
+const LOGIN: Fields = {
+  host: formerly(text("The host's name or address."), "ip"),
+  port: count("The port.", { maximum: 65535, default: 22 }),
+  user: text("The user to log in as."),
+  key: text("The private key's path. By default the usual keys in `~/.ssh` are tried, then ssh-agent."),
+  password: text("The password. Prefer a key."),
+};
+
+export const SSH_CONNECTION: Fields = {
+  ...LOGIN,
+  strict_host_key: flag("Refuse a host whose key is not in `known_host_file`.", true),
+  known_host_file: formerly(
+    text("The file of trusted host keys.", { default: "~/.ssh/known_hosts" }),
+    "known_hosts_file",
+  ),
+  shell: textOrList("The remote shell, with its arguments. By default bash, or else sh, with `-e`."),
+  timeout: duration("The time allowed for connecting and logging in to each host.", "30s"),
+  bastion: settings("A jump host to connect through.", LOGIN, ["host", "user"]),
+};
+
+function notice(description: string): Schema {
+  return settings(description, {
+    from: text("The sender. By default `smtp.username`, if that is an address."),
+    to: oneOrMany("The recipients."),
+    prefix: text("Text to put before the subject."),
+    attach_logs: flag("Attach the steps' logs."),
+  });
+}
+
+export const MAIL_FIELDS: Fields = {
+  smtp: settings("The mail server.", {
+    host: text("The server's name or address."),
+    port: count("The port.", { maximum: 65535, default: 587 }),
+    tls: choice(
+      "How the connection is encrypted. `auto` is `implicit` on port 465, and else STARTTLS where it is offered.",
+      ["auto", "implicit", "starttls", "none"],
+      "auto",
+    ),
+    username: text("The user to log in as."),
+    password: text("The password."),
+    oauth: dictionary("Not supported: an OAuth login."),
+  }),
+  mail_on: settings("When to send mail about a run.", {
+    success: flag("Send `info_mail` when the run succeeds."),
+    failure: flag("Send `error_mail` when the run fails."),
+    wait: flag("Send `wait_mail` when the run waits for a person."),
+  }),
+  error_mail: notice("The mail about a failure."),
+  info_mail: notice("The mail about a success."),
+  wait_mail: notice("The mail about a run that waits for a person. By default `info_mail`."),
+};
+
+/** Keys other than `fields` are the program's own flags, so they keep their spelling. */
+export function harnessSettings(
+  description: string,
+  fields: Fields = {},
+  required: readonly string[] = [],
+): Schema {
+  const provider = text(
+    "The coding agent: a built-in one such as `claude` or `codex`, or a name under `harnesses`.",
+  );
+  const flags = keepingSpelling({ description: "A flag for the program." });
+  const fallback = listOf("Alternatives to try in turn after a failure, each with only its own flags.", {
+    ...record("An alternative.", { provider }),
+    additionalProperties: flags,
+  });
+  return { ...record(description, { provider, fallback, ...fields }, required), additionalProperties: flags };
+}
+
+export const HARNESS_FIELDS: Fields = {
+  harness: harnessSettings("Defaults for coding-agent steps. Other keys become flags."),
+  harnesses: dictionary(
+    "Coding-agent programs defined in this file, by name.",
+    record(
+      "How to call a program.",
+      {
+        binary: text("The program."),
+        prefix_args: listOf("Arguments that always come first.", TEXT),
+        prompt_mode: choice("How the prompt is passed.", ["arg", "flag", "stdin"], "arg"),
+        prompt_flag: text("The flag before the prompt, with `prompt_mode: flag`.", { default: "--prompt" }),
+        prompt_position: choice("Where the prompt goes.", ["before_flags", "after_flags"], "before_flags"),
+        flag_style: choice("How options are written as flags.", ["gnu_long", "single_dash"], "gnu_long"),
+        option_flags: textByName("Flags for options whose names differ."),
+      },
+      ["binary"],
+    ),
+  ),
+};

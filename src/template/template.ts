@@ -1,4 +1,5 @@
 import type { ExactJson } from "../base/exact-json.ts";
+import { UserError } from "../base/user-error.ts";
 
 export type Term =
   | { readonly kind: "literal"; readonly value: ExactJson }
@@ -23,25 +24,25 @@ export interface Pipeline {
   readonly commands: readonly Command[];
 }
 
-export interface Branch {
+export interface TemplateBranch {
   readonly pipeline: Pipeline;
-  readonly body: readonly Statement[];
+  readonly body: readonly TemplateStatement[];
 }
 
-export type Statement = Span &
+export type TemplateStatement = SourceRange &
   (
     | { readonly kind: "text"; readonly text: string }
     | { readonly kind: "action"; readonly pipeline: Pipeline }
-    | { readonly kind: "if" | "with"; readonly branches: readonly Branch[]; readonly otherwise: Body }
-    | ({ readonly kind: "range"; readonly otherwise: Body } & Branch)
+    | { readonly kind: "if" | "with"; readonly branches: readonly TemplateBranch[]; readonly otherwise: Body }
+    | ({ readonly kind: "range"; readonly otherwise: Body } & TemplateBranch)
     | { readonly kind: "template"; readonly name: string; readonly pipeline: Pipeline | undefined }
     | { readonly kind: "break" | "continue" }
   );
 
-export type Body = readonly Statement[];
+export type Body = readonly TemplateStatement[];
 
 /** A stretch of the source, with the white space that `{{-` and `-}}` remove. */
-export interface Span {
+export interface SourceRange {
   readonly start: number;
   readonly end: number;
 }
@@ -53,4 +54,23 @@ export interface Template {
   readonly defined: ReadonlyMap<string, Body>;
   /** Every use of a function's name, so that a misspelling is found in a branch that is not taken too. */
   readonly calls: readonly { readonly name: string; readonly offset: number }[];
+}
+
+/** A fault in a template, with its place. */
+export class TemplateError extends UserError {
+  constructor(source: string, offset: number, problem: string, options?: ErrorOptions) {
+    const lines = source.slice(0, offset).split("\n");
+    super(`Template line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}: ${problem}`);
+    this.cause = options?.cause;
+  }
+}
+
+export class MissingKey extends UserError {
+  /** The field as the template has it, such as `.user.name`. */
+  readonly field: string;
+
+  constructor(field: string, message: string) {
+    super(message);
+    this.field = field;
+  }
 }

@@ -1,10 +1,14 @@
 import type { ExactJson } from "../../base/exact-json.ts";
 import { UserError } from "../../base/user-error.ts";
-import { compare, isEqual, isTrue, jsonOf } from "../values.ts";
+import { compareValues, isEqual, isTrue, jsonOf } from "../values.ts";
+import { ARITHMETIC } from "./arithmetic.ts";
+import { COLLECTIONS } from "./collections.ts";
 import { ANY, type Functions, fixed, TEXT, type TemplateFunction, variadic, WHOLE } from "./define.ts";
+import { PATTERNS } from "./patterns.ts";
+import { ENCODINGS, PATHS, STRINGS } from "./strings.ts";
 
 function ordered(holds: (order: number) => boolean): TemplateFunction {
-  return fixed([WHOLE, WHOLE], (a, b) => holds(compare(a, b)));
+  return fixed([WHOLE, WHOLE], (a, b) => holds(compareValues(a, b)));
 }
 
 function firstOrLast(settles: (value: ExactJson) => boolean): TemplateFunction {
@@ -14,7 +18,7 @@ function firstOrLast(settles: (value: ExactJson) => boolean): TemplateFunction {
   });
 }
 
-export const LOGIC: Functions = {
+const LOGIC: Functions = {
   and: firstOrLast((value) => !isTrue(value)),
   or: firstOrLast(isTrue),
   not: fixed([ANY], (value) => !isTrue(value)),
@@ -36,3 +40,10 @@ export const LOGIC: Functions = {
     throw new UserError(message);
   }),
 };
+
+/** None reads the environment, the clock, a file or the network, so a template gives the same text every time. */
+export const FUNCTIONS: ReadonlyMap<string, TemplateFunction> = new Map(
+  [LOGIC, STRINGS, ARITHMETIC, COLLECTIONS, ENCODINGS, PATHS, PATTERNS].flatMap((group) =>
+    Object.entries(group),
+  ),
+);
