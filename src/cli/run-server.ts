@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { type ServeSetting, serve } from "../server/serve.ts";
+import { type ServerDeps, serve } from "../server/serve.ts";
 import { takeToken } from "./arguments.ts";
 import { VERSION } from "./commands/set-up.ts";
 import { settingsOf, withEngine } from "./context.ts";
@@ -27,7 +27,7 @@ export function runServer(command: Command, withScheduler: boolean): Promise<voi
     note,
   };
   return withEngine(settings, (engine) => {
-    const schedule: ServeSetting["scheduler"] = async (controls) =>
+    const schedule: ServerDeps["scheduler"] = async (controls) =>
       (await import("../engine/scheduling/scheduling.ts")).runScheduler(engine, settings, {
         ...controls,
         log: note,

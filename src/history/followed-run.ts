@@ -1,7 +1,10 @@
+import { pause } from "../base/async.ts";
 import { NotFoundError } from "../base/user-error.ts";
 import type { Entry } from "../store/events.ts";
+import { type RunRecord, runRecord } from "../store/records.ts";
 import { RunState } from "../store/run-state.ts";
 import type { History } from "./history.ts";
+import type { RunListEvents } from "./rest-types.ts";
 
 /** Sees each event of a run once, after it has been applied to `state`. */
 export interface Observer {
@@ -59,4 +62,44 @@ export function unlessGone<Result>(work: Promise<Result>): Promise<Result | unde
     if (error instanceof NotFoundError) return undefined;
     throw error;
   });
+}
+
+/** How often a live view looks at the store. */
+export const POLL_MS = 250;
+
+/** Named events. `undefined` says that it has looked and found nothing new. */
+export type LiveEvents<Events> = AsyncGenerator<
+  { [Name in keyof Events]: [Name, Events[Name]] }[keyof Events] | undefined
+>;
+
+const LIST_POLL_MS = 1000;
+/** A search that is slow is repeated less often, so that it takes no more than this share of the process's time. */
+const BUSY_SHARE = 0.1;
+
+/** The runs that `find` gives, whenever they change. */
+export async function* followRuns(
+  history: History,
+  find: () => Promise<string[]>,
+  signal: AbortSignal,
+): LiveEvents<RunListEvents> {
+  let followed = new Map<string, FollowedRun>();
+  let shown: string | undefined;
+  while (!signal.aborted) {
+    const began = performance.now();
+    const current = new Map<string, FollowedRun>();
+    for (const runId of await find()) {
+      const known = followed.get(runId);
+      const run = await unlessGone(
+        known ? known.refresh().then(() => known) : FollowedRun.open(history, runId),
+      );
+      if (run) current.set(runId, run);
+    }
+    followed = current;
+    const took = performance.now() - began;
+    const states = [...current.values()].map(({ state }) => state);
+    const version = states.map(({ runId, length }) => `${runId}:${length}`).join();
+    yield version === shown ? undefined : ["runs", states.map((state): RunRecord => runRecord(state))];
+    shown = version;
+    await pause(Math.max(LIST_POLL_MS, took / BUSY_SHARE), signal);
+  }
 }

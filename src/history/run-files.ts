@@ -2,12 +2,12 @@ import { basename, dirname, normalize } from "node:path";
 import { type Remedy, UserError } from "../base/user-error.ts";
 import { readTail, tailText } from "../runtime/log-tail.ts";
 import type { Entry } from "../store/events.ts";
+import type { FileKind, FileStore, StoredFile } from "../store/files.ts";
 import { filesIn, isPlainPath, LocalFile, MOST_ARTIFACTS, type RunFile } from "../store/local-files.ts";
 import { isOnThisMachine } from "../store/place.ts";
 import type { RunRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
-import { StoredRunFile } from "./stored-run-file.ts";
 
 export const LOG_STREAMS = ["stdout", "stderr"] as const;
 export type LogStream = (typeof LOG_STREAMS)[number];
@@ -189,3 +189,31 @@ async function joined(pieces: AsyncIterable<Buffer>): Promise<Buffer> {
 }
 
 const UNWRITTEN: RunFile = { name: "empty.log", size: async () => 0, async *read() {} };
+
+/** A log or an artifact in the store, wherever its run is or was. */
+class StoredRunFile implements RunFile {
+  readonly name: string;
+  readonly #files: FileStore;
+  readonly #runId: string;
+  readonly #find: () => Promise<StoredFile | undefined>;
+
+  constructor(files: FileStore, runId: string, kind: FileKind, path: string) {
+    this.name = basename(path);
+    this.#files = files;
+    this.#runId = runId;
+    this.#find = () => files.find(runId, kind, path);
+  }
+
+  async exists(): Promise<boolean> {
+    return (await this.#find()) !== undefined;
+  }
+
+  async size(): Promise<number> {
+    return (await this.#find())?.size ?? 0;
+  }
+
+  async *read({ start = 0, end = Number.POSITIVE_INFINITY } = {}): AsyncIterable<Buffer> {
+    const file = start < end ? await this.#find() : undefined;
+    if (file) yield* this.#files.read(this.#runId, file, start, end);
+  }
+}

@@ -1,19 +1,24 @@
-import { statSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
+import { join, sep } from "node:path";
 import { readTextFile } from "../base/decode-text.ts";
-import { isJsonObject, type JsonObject } from "../base/json.ts";
-import { UserError } from "../base/user-error.ts";
+import { isJsonObject, type JsonObject, jsonMembers } from "../base/json.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { NotFoundError, UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Diagnostic } from "../dag/diagnostic.ts";
 import { MAX_FILE_BYTES } from "../dag/limits.ts";
-import { nameIn } from "../dag-library/dag-files.ts";
+import { dagFileAt, dagFilesIn, nameIn } from "../dag-library/dag-files.ts";
+import { planRun } from "../dag-library/dry-run.ts";
 import { Validator } from "../dag-library/validation.ts";
 import { schedulesOf, type Timing } from "../dispatch/schedule/schedules.ts";
 import { nextFiring } from "../dispatch/schedule/slots.ts";
 import type { Engine } from "../engine/engine.ts";
+import type { DagDetail, DagSummary, ScheduleView, StartRequest } from "../history/rest-types.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import { declaredParams } from "../runtime/setup/param-schema.ts";
+import type { GivenParams } from "../runtime/setup/params.ts";
 import { toolDefinition } from "../tools/definition.ts";
-import type { DagDetail, DagSummary, ScheduleView } from "./rest.ts";
+import { outside } from "../values/scope.ts";
 
 export async function dagSummary(
   { library, history }: Engine,
@@ -55,14 +60,14 @@ export async function dagDetail(engine: Engine, file: string, timezone: string):
 }
 
 /** Whether `run_config` keeps that from whoever starts the DAG. */
-export function isLocked({ blocks }: Dag, what: "param" | "run_id"): boolean {
+function isEditDisabled({ blocks }: Dag, what: "param" | "run_id"): boolean {
   return isJsonObject(blocks.run_config) && blocks.run_config[`disable_${what}_edit`] === true;
 }
 
 /** A bare word is a default here, where to a model it is a required name. */
 async function paramsSchema(loaded: LoadedDag): Promise<JsonObject> {
   const { entries, schema } = await declaredParams(loaded);
-  const offered = isLocked(loaded.dag, "param") ? [] : entries;
+  const offered = isEditDisabled(loaded.dag, "param") ? [] : entries;
   const { parameters } = toolDefinition(loaded.dag, { entries: offered, schema });
   return { ...parameters, required: offered.flatMap(({ name, required }) => (required && name) || []) };
 }
@@ -84,5 +89,74 @@ function textOfBroken(file: string): string {
     return statSync(file).size > MAX_FILE_BYTES ? "" : readTextFile(file).text;
   } catch {
     return "";
+  }
+}
+
+interface CheckedStart extends Omit<StartRequest, "params"> {
+  readonly loaded: LoadedDag;
+  readonly params: GivenParams;
+}
+
+/** `json` is a `StartRequest`. Parameters that would fail the run are refused here, before there is one. */
+export async function checkStart(
+  { library, extensions }: Engine,
+  name: string,
+  json: string,
+): Promise<CheckedStart> {
+  const { runId, labels, queue }: StartRequest = JSON.parse(json);
+  const loaded = library.open(servedDagFile(library.folder, name));
+  const entries = [...textsAt(json, "params")].map(([name, text]) => ({ name, value: outside(text) }));
+  if (entries.length > 0 && isEditDisabled(loaded.dag, "param"))
+    throw new UserError(`${name} has run_config.disable_param_edit. Start it without "params".`);
+  if (runId !== undefined && isEditDisabled(loaded.dag, "run_id"))
+    throw new UserError(`${name} has run_config.disable_run_id_edit. Start it without "runId".`);
+  const params = { entries, declaredOnly: true };
+  await planRun(loaded, params, library, extensions.executors);
+  return { loaded, params, runId, labels, queue };
+}
+
+/** The members of a request's field, spelled as they were sent, so that a long number keeps its digits. A null is left out. */
+export function textsAt(json: string, field: "params" | "inputs"): Map<string, string> {
+  const written = jsonMembers(json).get(field) ?? "{}";
+  const parsed: Record<string, unknown> = JSON.parse(written);
+  const texts = new Map([...jsonMembers(written)].filter(([name]) => parsed[name] !== null));
+  for (const [name, text] of texts) {
+    if (/[\0\p{Surrogate}]/u.test(text))
+      throw new UserError(`"${name}" holds a NUL character or half of a surrogate pair. Remove it.`);
+  }
+  return texts;
+}
+
+/** The workflow files that a remote caller may see and start: those that really lie in the folder. */
+export function servedDagFiles(folder: string): string[] {
+  return dagFilesIn(folder).filter((path) => liesIn(folder, path));
+}
+
+/** The name is only compared with those of the served files, and never made into a path. */
+export function servedDagFile(folder: string, name: string): string {
+  const files = servedDagFiles(folder);
+  const isNamed = (path: string): boolean => nameIn(folder, path) === name || path === folder + sep + name;
+  const found = files.find(isNamed);
+  if (found !== undefined) return found;
+  const hint = didYouMean(
+    name,
+    files.map((path) => nameIn(folder, path)),
+  );
+  throw new NotFoundError(
+    `There is no DAG "${name}" in the DAG folder.${hint} Use its file's name, as the list of DAGs gives it.`,
+  );
+}
+
+/** What a run's file is called, if it is still in the folder. */
+export function nameInFolder(folder: string, path: string): string | undefined {
+  const name = nameIn(folder, path);
+  return dagFileAt(join(folder, name)) === path && liesIn(folder, path) ? name : undefined;
+}
+
+function liesIn(folder: string, path: string): boolean {
+  try {
+    return realpathSync(path).startsWith(realpathSync(folder) + sep);
+  } catch {
+    return false;
   }
 }

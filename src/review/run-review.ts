@@ -2,16 +2,14 @@ import { pause } from "../base/async.ts";
 import { type Asked, askedIn } from "../engine/control/asked.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { QueueWait } from "../engine/scheduling/queues.ts";
-import { FollowedRun } from "../history/followed-run.ts";
+import { ConversationIndex } from "../history/conversation-index.ts";
+import { FollowedRun, type LiveEvents, type Observer, POLL_MS } from "../history/followed-run.ts";
 import type { History } from "../history/history.ts";
+import type { Ancestor, RunDetail, RunEvents, RunSource, Takeover, Waiting } from "../history/rest-types.ts";
 import type { Entry } from "../store/events.ts";
 import { type RunRecord, runRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
-import { ConversationIndex } from "./conversation-index.ts";
-import { nameInFolder } from "./dag-folder.ts";
-import { type Live, POLL_MS } from "./live.ts";
-import type { Ancestor, RunDetail, RunEvents, RunSource, Waiting } from "./rest.ts";
-import { Takeovers } from "./takeovers.ts";
+import { nameInFolder } from "./dag-review.ts";
 
 /** Workers, and the questions of running children, come and go without a word in a run's journal. */
 const UNRECORDED_POLL_MS = 2000;
@@ -94,7 +92,7 @@ export class RunReview {
   }
 
   /** Never ends by itself: a run that has ended may be retried, and a chat goes on with each message. */
-  async *events(from: number | undefined, signal: AbortSignal): Live<RunEvents> {
+  async *events(from: number | undefined, signal: AbortSignal): LiveEvents<RunEvents> {
     let position = from;
     let shown = { waits: "", asked: "", at: 0 };
     const unrecordedChanged = async (): Promise<boolean> => {
@@ -146,4 +144,20 @@ function actionsOf({ status, started }: RunState, wait: QueueWait | undefined): 
   return status === "succeeded" || started.trigger === "chat" || started.trigger === "replay"
     ? []
     : ["retry"];
+}
+
+/** Notes each time that a run passes from a lost worker to another. */
+export class Takeovers implements Observer {
+  readonly all: Takeover[] = [];
+  #worker: string | undefined;
+  #isLost = false;
+
+  see(entry: Entry): void {
+    if (entry.type === "run.resumed") this.#isLost = entry.takeover === true;
+    if (entry.type !== "run.claimed") return;
+    if (this.#isLost && this.#worker !== undefined && entry.worker !== undefined)
+      this.all.push({ from: this.#worker, to: entry.worker, at: new Date(entry.at).toISOString() });
+    this.#worker = entry.worker;
+    this.#isLost = false;
+  }
 }

@@ -4,13 +4,26 @@ import { interruption } from "../base/async.ts";
 import { NotFoundError } from "../base/user-error.ts";
 import type { Gate } from "../http-server/gate.ts";
 import { bearerToken } from "../values/header.ts";
-import { download } from "./download.ts";
-import { eventStream } from "./event-stream.ts";
 import type { Pages } from "./pages.ts";
-import { admit, readQuery, requireToken } from "./read-request.ts";
-import { type Note, refuse } from "./refusals.ts";
-import { API_PREFIX, HttpRefusal, type Page, type Route, type Services } from "./route.ts";
-import { ROUTES } from "./routes/index.ts";
+import { readAuthorizedBody, readQuery, requireToken } from "./read-request.ts";
+import { downloadResponse, eventStreamResponse, type OperatorLog, refusalResponse } from "./responses.ts";
+import { API_PREFIX, HttpRefusal, type ListPage, type Route, type Services } from "./route.ts";
+import { ACTION_ROUTES } from "./routes/actions.ts";
+import { DAG_ROUTES } from "./routes/dags.ts";
+import { FILE_ROUTES } from "./routes/files.ts";
+import { LIST_ROUTES } from "./routes/lists.ts";
+import { RUN_ROUTES } from "./routes/run.ts";
+import { SERVICE_ROUTES } from "./routes/service.ts";
+
+/** The whole API. The server and its OpenAPI document are both made from this, and from nothing else. */
+export const ROUTES: readonly Route[] = [
+  ...LIST_ROUTES,
+  ...RUN_ROUTES,
+  ...FILE_ROUTES,
+  ...DAG_ROUTES,
+  ...ACTION_ROUTES,
+  ...SERVICE_ROUTES,
+];
 
 type Env = { Bindings: HttpBindings };
 
@@ -24,18 +37,18 @@ const SAFE_HEADERS = {
   "cache-control": "no-store",
 };
 
-export interface AppSetting {
+interface AppDeps {
   readonly services: Services;
   readonly gate: Gate;
   readonly pages: Pages;
   readonly closing: AbortSignal;
-  readonly note: Note;
+  readonly note: OperatorLog;
 }
 
-export function createApp(setting: AppSetting): Hono<Env> {
+export function createApp(setting: AppDeps): Hono<Env> {
   const { gate, pages, note } = setting;
   const app = new Hono<Env>();
-  app.onError((error) => refuse(error, note));
+  app.onError((error) => refusalResponse(error, note));
   app.use(async (context, next) => {
     await next();
     const { headers } = context.res;
@@ -49,7 +62,7 @@ export function createApp(setting: AppSetting): Hono<Env> {
   });
   for (const route of ROUTES)
     app.on(route.method, API_PREFIX + route.path.replace(/\{(\w+)\}/g, ":$1"), (context) =>
-      answer(route, context, setting),
+      respond(route, context, setting),
     );
   // Its sender has no server token, and must not be told to get one.
   app.post(`${API_PREFIX}/webhooks/*`, () => {
@@ -65,15 +78,18 @@ export function createApp(setting: AppSetting): Hono<Env> {
   });
   app.get("*", ({ req }) => pages.respond(req.path, req.header("if-none-match")));
   app.notFound(() =>
-    refuse(new NotFoundError(`The API is under ${API_PREFIX}. Anything else is a page, to GET.`), note),
+    refusalResponse(
+      new NotFoundError(`The API is under ${API_PREFIX}. Anything else is a page, to GET.`),
+      note,
+    ),
   );
   return app;
 }
 
-async function answer(
+async function respond(
   route: Route,
   { env, req }: Context<Env>,
-  { services, gate, closing, note }: AppSetting,
+  { services, gate, closing, note }: AppDeps,
 ): Promise<Response> {
   const { incoming, outgoing } = env;
   const ending = interruption([closing]);
@@ -81,7 +97,7 @@ async function answer(
     ending.controller.abort();
     ending.dispose();
   });
-  const body = await admit(route, incoming, gate);
+  const body = await readAuthorizedBody(route, incoming, gate);
   if (closing.aborted) throw new HttpRefusal(503, "The server is stopping. Try again once it is back.");
   const url = new URL(req.url);
   // A monitor or a webhook's sender may add parameters of its own.
@@ -105,13 +121,13 @@ async function answer(
     case "page":
       return paged(await reply.handle(request), url);
     case "events":
-      return eventStream(await reply.handle(request), note);
+      return eventStreamResponse(await reply.handle(request), note);
     case "download":
-      return download(await reply.handle(request), incoming.headers.range);
+      return downloadResponse(await reply.handle(request), incoming.headers.range);
   }
 }
 
-function paged({ items, next }: Page<unknown>, url: URL): Response {
+function paged({ items, next }: ListPage<unknown>, url: URL): Response {
   if (next === undefined) return Response.json(items);
   url.searchParams.set("cursor", next);
   return Response.json(items, {

@@ -1,9 +1,9 @@
 import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
-import type { Refusal } from "../review/rest.ts";
-import { API_PREFIX, type Reply, type Route } from "./route.ts";
-import { described, object, TEXT } from "./schemas/build.ts";
+import type { Refusal } from "../history/rest-types.ts";
+import { API_PREFIX, type Route, type RouteResponse } from "./route.ts";
+import { described, object, STRING } from "./schemas.ts";
 
-const REFUSAL = object<Refusal>("Refusal", { error: described(TEXT, "The cause and the remedy.") });
+const REFUSAL = object<Refusal>("Refusal", { error: described(STRING, "The cause and the remedy.") });
 const BYTES = { "application/octet-stream": {} };
 const PATH_PARTS: Readonly<Record<string, string>> = {
   id: "The run's id.",
@@ -47,7 +47,7 @@ function operation(route: Route): JsonObject {
     in: "path",
     required: true,
     description: PATH_PARTS[name] ?? "",
-    schema: TEXT,
+    schema: STRING,
   }));
   const inQuery = Object.entries(query).map(([name, { description, ...schema }]) => ({
     name,
@@ -55,7 +55,7 @@ function operation(route: Route): JsonObject {
     schema,
     ...(description !== undefined && { description }),
   }));
-  const range = reply.kind === "download" ? [{ name: "Range", in: "header", schema: TEXT }] : [];
+  const range = reply.kind === "download" ? [{ name: "Range", in: "header", schema: STRING }] : [];
   const requestBody = bodyOf(route);
   return {
     operationId: route.operation,
@@ -70,16 +70,16 @@ function operation(route: Route): JsonObject {
 function bodyOf({ access, body }: Route): JsonObject | undefined {
   if (access === "own") return { description: "Up to 1 MiB.", content: { "*/*": {} } };
   if (access !== "form") return body && { content: asJson(body) };
-  const schema = { type: "object", properties: { access_token: TEXT }, required: ["access_token"] };
+  const schema = { type: "object", properties: { access_token: STRING }, required: ["access_token"] };
   return { required: true, content: { "application/x-www-form-urlencoded": { schema } } };
 }
 
-function responses(reply: Reply): JsonObject {
+function responses(reply: RouteResponse): JsonObject {
   switch (reply.kind) {
     case "json":
       return { [reply.status]: { description: "Done.", content: asJson(reply.schema) } };
     case "page": {
-      const header = (description: string): JsonObject => ({ description, schema: TEXT });
+      const header = (description: string): JsonObject => ({ description, schema: STRING });
       const headers = {
         "X-Next-Cursor": header("The `cursor` of the next page, if there is one."),
         Link: header('Its URL, with `rel="next"`.'),
@@ -93,7 +93,7 @@ function responses(reply: Reply): JsonObject {
         200: {
           description,
           content: {
-            "text/event-stream": { schema: TEXT, "x-events": { ...reply.events, refusal: REFUSAL } },
+            "text/event-stream": { schema: STRING, "x-events": { ...reply.events, refusal: REFUSAL } },
           },
         },
       };

@@ -20,7 +20,7 @@ export function requireToken(gate: Gate, token: string | undefined): void {
 }
 
 /** Checks the token before anything else, and gives the body of a request that may go on. */
-export async function admit(
+export async function readAuthorizedBody(
   { access, method, body: schema }: Route,
   incoming: IncomingMessage,
   gate: Gate,

@@ -2,12 +2,12 @@ import type { IncomingHttpHeaders } from "node:http";
 import type { JsonObject } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Engine } from "../engine/engine.ts";
+import type { LiveEvents } from "../history/followed-run.ts";
+import type { ServerInfo } from "../history/rest-types.ts";
 import type { RunFile } from "../history/run-files.ts";
-import type { BackgroundRuns } from "../review/background-runs.ts";
-import type { Live } from "../review/live.ts";
-import type { ServerInfo } from "../review/rest.ts";
-import type { Searches } from "../review/searches.ts";
-import { type Fields, listOf } from "./schemas/build.ts";
+import type { HistorySearch } from "../history/search.ts";
+import type { BackgroundRuns } from "./background-runs.ts";
+import { arrayOf, type FieldSchemas } from "./schemas.ts";
 
 export const API_PREFIX = "/api/v1";
 
@@ -15,13 +15,13 @@ export const API_PREFIX = "/api/v1";
 export interface Services {
   readonly engine: Engine;
   readonly runs: BackgroundRuns;
-  readonly searches: Searches;
+  readonly searches: HistorySearch;
   readonly info: ServerInfo;
   readonly openApi: JsonObject;
 }
 
 /** A request that has been let in and checked against its route. */
-export interface Incoming<Query> extends Services {
+export interface RouteRequest<Query> extends Services {
   /** A part that the route's path lacks is empty. */
   readonly path: Readonly<Record<"id" | "name" | "item", string>>;
   readonly query: Query;
@@ -32,23 +32,23 @@ export interface Incoming<Query> extends Services {
   readonly signal: AbortSignal;
 }
 
-export interface Page<Item> {
+export interface ListPage<Item> {
   readonly items: readonly Item[];
   /** The cursor of the next page, if there is one. */
   readonly next?: string;
 }
 
-type Handler<Query, Result> = (request: Incoming<Query>) => Promise<Result>;
+type Handler<Query, Result> = (request: RouteRequest<Query>) => Promise<Result>;
 
 /** What a route gives, for the document and for the server alike. */
-export type Reply<Query = never> =
+export type RouteResponse<Query = never> =
   | {
       readonly kind: "json";
       readonly schema: JsonObject;
       readonly status: number;
       readonly handle: Handler<Query, unknown>;
     }
-  | { readonly kind: "page"; readonly schema: JsonObject; readonly handle: Handler<Query, Page<unknown>> }
+  | { readonly kind: "page"; readonly schema: JsonObject; readonly handle: Handler<Query, ListPage<unknown>> }
   | {
       readonly kind: "events";
       readonly events: JsonObject;
@@ -66,28 +66,35 @@ export interface Route {
   readonly access?: "form" | "own" | "open";
   readonly query?: Readonly<Record<string, JsonObject>>;
   readonly body?: JsonObject;
-  readonly reply: Reply;
+  readonly reply: RouteResponse;
 }
 
 /** Ties a route's query schemas to the type that its handler is given. */
 export function route<Query = object>(
-  declared: Omit<Route, "query" | "reply"> & { query?: Fields<Query>; reply: Reply<Query> },
+  declared: Omit<Route, "query" | "reply"> & { query?: FieldSchemas<Query>; reply: RouteResponse<Query> },
 ): Route {
   return declared;
 }
 
-export function json<Query>(schema: JsonObject, handle: Handler<Query, unknown>, status = 200): Reply<Query> {
+export function json<Query>(
+  schema: JsonObject,
+  handle: Handler<Query, unknown>,
+  status = 200,
+): RouteResponse<Query> {
   return { kind: "json", schema, handle, status };
 }
 
-export function page<Query>(item: JsonObject, handle: Handler<Query, Page<unknown>>): Reply<Query> {
-  return { kind: "page", schema: listOf(item), handle };
+export function page<Query>(
+  item: JsonObject,
+  handle: Handler<Query, ListPage<unknown>>,
+): RouteResponse<Query> {
+  return { kind: "page", schema: arrayOf(item), handle };
 }
 
-export function events<Query, Events>(
-  schemas: Fields<Events>,
-  handle: Handler<Query, Live<Events>>,
-): Reply<Query> {
+export function streamed<Query, Events>(
+  schemas: FieldSchemas<Events>,
+  handle: Handler<Query, LiveEvents<Events>>,
+): RouteResponse<Query> {
   return { kind: "events", events: schemas as JsonObject, handle };
 }
 
@@ -96,7 +103,7 @@ export function events<Query, Events>(
  * hold it in memory, so the second takes the token in a form (RFC 6750, section 2.2), which keeps it out of the URL.
  */
 export function downloads<Query>(
-  declared: Pick<Route, "path" | "operation" | "summary"> & { query: Fields<Query> },
+  declared: Pick<Route, "path" | "operation" | "summary"> & { query: FieldSchemas<Query> },
   handle: Handler<Query, RunFile>,
 ): Route[] {
   const get = route<Query>({ ...declared, method: "GET", reply: { kind: "download", handle } });

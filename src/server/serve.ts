@@ -1,24 +1,24 @@
+import { chmodSync, existsSync, linkSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
+import { join } from "node:path";
 import { getRequestListener } from "@hono/node-server";
 import { interruption, pause } from "../base/async.ts";
-import { errorMessage } from "../base/user-error.ts";
+import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Engine } from "../engine/engine.ts";
-import { Gate, type GateSetting } from "../http-server/gate.ts";
+import { HistorySearch } from "../history/search.ts";
+import { Gate, type GateSetting, newToken } from "../http-server/gate.ts";
 import { closeServer, listen } from "../http-server/listen.ts";
-import { BackgroundRuns, type Endings } from "../review/background-runs.ts";
-import { Searches } from "../review/searches.ts";
 import type { RunControls } from "../runtime/runner.ts";
-import { createApp } from "./app.ts";
+import { createApp, ROUTES } from "./app.ts";
+import { BackgroundRuns, type StopSignals } from "./background-runs.ts";
 import { openApiDocument } from "./openapi.ts";
 import { Pages } from "./pages.ts";
-import type { Note } from "./refusals.ts";
-import { ROUTES } from "./routes/index.ts";
-import { serverToken, type Token } from "./token.ts";
+import type { OperatorLog } from "./responses.ts";
 
 const SETTLE_MS = 2000;
 
-export interface ServeSetting extends GateSetting, Pick<RunControls, "stop" | "force"> {
+export interface ServerDeps extends GateSetting, Pick<RunControls, "stop" | "force"> {
   readonly engine: Engine;
   readonly settings: Settings;
   readonly port: number;
@@ -27,18 +27,18 @@ export interface ServeSetting extends GateSetting, Pick<RunControls, "stop" | "f
   /** A person reads `note`, and no log keeps it. */
   readonly onTerminal: boolean;
   /** Runs beside the server, from when it listens. The end of either ends the other. */
-  readonly scheduler?: (controls: Endings) => Promise<void>;
-  readonly note: Note;
+  readonly scheduler?: (controls: StopSignals) => Promise<void>;
+  readonly note: OperatorLog;
 }
 
 /** Serves until it is stopped, and returns once the runs that it carries have been stopped too. */
-export async function serve(setting: ServeSetting): Promise<void> {
+export async function serve(setting: ServerDeps): Promise<void> {
   const { engine, settings, version, scheduler, note } = setting;
   const ending = interruption(setting.stop ? [setting.stop] : []);
   const controls = { stop: ending.signal, force: setting.force ?? new AbortController().signal };
   const token = serverToken(setting.token, settings.home);
   const runs = new BackgroundRuns(controls, note);
-  const searches = new Searches(engine.history, settings);
+  const searches = new HistorySearch(engine.history, settings);
   const info = {
     version,
     dagsFolder: settings.dagsFolder,
@@ -68,8 +68,8 @@ export async function serve(setting: ServeSetting): Promise<void> {
 
 function greeting(
   url: string,
-  { text, file }: Token,
-  { settings, scheduler, onTerminal }: ServeSetting,
+  { text, file }: ServerToken,
+  { settings, scheduler, onTerminal }: ServerDeps,
 ): string {
   const local = url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, "//localhost:");
   return [
@@ -85,11 +85,51 @@ function greeting(
 }
 
 /** Without this, a run whose process died would show as running for as long as the server lives. */
-async function settleLostRuns(engine: Engine, ending: AbortSignal, note: Note): Promise<void> {
+async function settleLostRuns(engine: Engine, ending: AbortSignal, note: OperatorLog): Promise<void> {
   let told: string | undefined;
   for (await pause(SETTLE_MS, ending); !ending.aborted; await pause(SETTLE_MS, ending)) {
     const problem = await engine.history.settleLost().then(() => undefined, errorMessage);
     if (problem !== undefined && problem !== told) note(`warning: ${problem}`);
     told = problem;
   }
+}
+
+interface ServerToken {
+  readonly text: string;
+  /** Where it is kept, unless it was given. */
+  readonly file?: string;
+}
+
+/** The given token, or else the home's own, which is made once so that open pages outlive a restart. */
+function serverToken(given: string | undefined, home: string): ServerToken {
+  if (given?.trim()) return { text: sendable(given, "DAGWRIGHT_TOKEN", "Set another") };
+  const file = join(home, "server-token");
+  try {
+    if (!existsSync(file)) createTokenFile(file);
+    chmodSync(file, 0o600);
+    return { text: sendable(readFileSync(file, "utf8"), file, "Delete it to have a new one made"), file };
+  } catch (error) {
+    if (error instanceof UserError) throw error;
+    throw new UserError(`The token cannot be kept in ${file} (${errorMessage(error)}). Set DAGWRIGHT_TOKEN.`);
+  }
+}
+
+/** Linked into place, so that of two servers that start at once both read the same whole token. */
+function createTokenFile(file: string): void {
+  const draft = `${file}.${newToken().slice(0, 8)}`;
+  writeFileSync(draft, `${newToken()}\n`, { mode: 0o600, flag: "wx" });
+  try {
+    linkSync(draft, file);
+  } catch (error) {
+    if (errorCode(error) !== "EEXIST") throw error;
+  } finally {
+    rmSync(draft);
+  }
+}
+
+function sendable(text: string, source: string, remedy: string): string {
+  if (/^[ -~]+$/.test(text.trim())) return text.trim();
+  throw new UserError(
+    `${source} is not one line of ASCII, so no request could send it as the token. ${remedy}.`,
+  );
 }

@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
-import type { CallItem, Conversations, RunDetail, RunRecord } from "../../src/review/rest.ts";
+import type { CallItem, Conversations, RunDetail, RunRecord } from "../../src/history/rest-types.ts";
 import { Project } from "../support/project.ts";
 import { Server } from "../support/server.ts";
 import { Contract, post } from "./contract.ts";

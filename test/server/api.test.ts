@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import type * as Rest from "../../src/review/rest.ts";
+import type * as Rest from "../../src/history/rest-types.ts";
 import { Project } from "../support/project.ts";
 import { Server, TOKEN } from "../support/server.ts";
 import { Contract, post } from "./contract.ts";

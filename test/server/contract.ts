@@ -1,6 +1,6 @@
 import { Ajv2020 } from "ajv/dist/2020.js";
 import { expect } from "vitest";
-import type { Refusal } from "../../src/review/rest.ts";
+import type { Refusal } from "../../src/history/rest-types.ts";
 import type { Server, ServerEvent } from "../support/server.ts";
 
 interface Content {

@@ -1,7 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { readChunk } from "../../src/review/log-chunk.ts";
-import { memoryFile } from "../../src/review/log-review.ts";
+import { memoryFile, readChunk } from "../../src/history/log-reader.ts";
 
 test("ranges cut anywhere, and a log read as it grows, add up to its text", async () => {
   const text = fc.string({ unit: fc.constantFrom("a", "\n", "é", "€", "😀"), maxLength: 30 });

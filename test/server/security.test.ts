@@ -4,9 +4,9 @@ import { type Server as HttpServer, type IncomingMessage, request } from "node:h
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
+import type { Artifact, DagSummary } from "../../src/history/rest-types.ts";
 import { listen } from "../../src/http-server/listen.ts";
-import type { Artifact, DagSummary } from "../../src/review/rest.ts";
-import { ROUTES } from "../../src/server/routes/index.ts";
+import { ROUTES } from "../../src/server/app.ts";
 import { Project } from "../support/project.ts";
 import { Server, TOKEN } from "../support/server.ts";
 

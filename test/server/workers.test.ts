@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
-import type { RunDetail } from "../../src/review/rest.ts";
-import { Takeovers } from "../../src/review/takeovers.ts";
+import type { RunDetail } from "../../src/history/rest-types.ts";
+import { Takeovers } from "../../src/review/run-review.ts";
 import type { Entry } from "../../src/store/events.ts";
 import { spelled } from "../../src/web/ui/format.ts";
 import { engineOf } from "../library/support.ts";

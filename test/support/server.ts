@@ -1,6 +1,6 @@
 import type { ChildProcess } from "node:child_process";
 import { vi } from "vitest";
-import type { RunDetail, RunStatus } from "../../src/review/rest.ts";
+import type { RunDetail, RunStatus } from "../../src/history/rest-types.ts";
 import type { Project, Result } from "./project.ts";
 
 export const TOKEN = "token-of-the-tests";

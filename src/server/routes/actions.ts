@@ -1,36 +1,44 @@
 import type { JsonObject } from "../../base/json.ts";
 import { ConflictError, UserError } from "../../base/user-error.ts";
 import type { Answer } from "../../engine/control/answers.ts";
-import type * as Rest from "../../review/rest.ts";
+import type * as Rest from "../../history/rest-types.ts";
+import { checkStart, textsAt } from "../../review/dag-review.ts";
 import { RunReview } from "../../review/run-review.ts";
-import { checkStart, textsAt } from "../../review/start-request.ts";
 import { StoreError } from "../../store/store.ts";
-import { type Incoming, json, type Route, route } from "../route.ts";
-import { ANY_OBJECT, described, type Fields, FLAG, listOf, request, TEXT } from "../schemas/build.ts";
-import { RUN_DETAIL } from "../schemas/runs.ts";
+import { json, type Route, type RouteRequest, route } from "../route.ts";
+import {
+  ANY_OBJECT,
+  arrayOf,
+  described,
+  type FieldSchemas,
+  FLAG,
+  RUN_DETAIL,
+  requestObject,
+  STRING,
+} from "../schemas.ts";
 import { namedRun } from "./run.ts";
 
 /** Long enough for most runs to have ended, so that the answer shows them so. */
 const STOP_WAIT_MS = 1000;
 
 const NAME: JsonObject = { type: "string", minLength: 1, maxLength: 200, pattern: "^[^\\u0000-\\u001f]*$" };
-const START: Fields<Omit<Rest.StartRequest, "queue">> = {
+const START: FieldSchemas<Omit<Rest.StartRequest, "queue">> = {
   params: described(ANY_OBJECT, "Declared parameters only. They are outside text."),
-  runId: described(TEXT, "An id in use gives 409, so a request can be repeated safely."),
-  labels: listOf(NAME),
+  runId: described(STRING, "An id in use gives 409, so a request can be repeated safely."),
+  labels: arrayOf(NAME),
 };
-const ANSWER = request<Rest.AnswerRequest>("AnswerRequest", {
-  step: described(TEXT, "Needed when several steps wait."),
-  callId: described(TEXT, "Needed when several calls wait."),
+const ANSWER = requestObject<Rest.AnswerRequest>("AnswerRequest", {
+  step: described(STRING, "Needed when several steps wait."),
+  callId: described(STRING, "Needed when several calls wait."),
   inputs: described(ANY_OBJECT, "The step's inputs, the task's form, or the `answer` to a model's question."),
-  reason: described(TEXT, "Why it is rejected. For a call, the model reads it."),
+  reason: described(STRING, "Why it is rejected. For a call, the model reads it."),
 });
 
-function starting(
+function startRoute(
   verb: string,
   summary: string,
   body: JsonObject,
-  begin: (request: Incoming<object>) => Promise<string>,
+  begin: (request: RouteRequest<object>) => Promise<string>,
 ): Route {
   const reply = json<object>(
     RUN_DETAIL,
@@ -48,11 +56,11 @@ function starting(
 }
 
 /** Gives the run as it stands once `act` has been accepted. */
-function acting(
+function actionRoute(
   verb: string,
   summary: string,
   body: JsonObject | undefined,
-  act: (request: Incoming<object>, run: RunReview) => Promise<unknown>,
+  act: (request: RouteRequest<object>, run: RunReview) => Promise<unknown>,
 ): Route {
   const reply = json<object>(RUN_DETAIL, async (request) => {
     await act(request, await namedRun(request));
@@ -63,7 +71,7 @@ function acting(
 }
 
 function answering(verb: string, decision: Answer["decision"], summary: string): Route {
-  return acting(verb, summary, ANSWER, async ({ engine, runs, body }, run) => {
+  return actionRoute(verb, summary, ANSWER, async ({ engine, runs, body }, run) => {
     const { step, callId: call, reason }: Rest.AnswerRequest = JSON.parse(body.toString());
     const { runId, status } = run.state;
     if (status !== "waiting" && status !== "running" && status !== "queued")
@@ -75,45 +83,45 @@ function answering(verb: string, decision: Answer["decision"], summary: string):
 }
 
 /** For work that takes no input, a refusal can only be about how the run stands. */
-function asWrongMoment(error: unknown): never {
+function asConflict(error: unknown): never {
   throw error instanceof UserError && !(error instanceof StoreError)
     ? new ConflictError(error.problem, error.remedy)
     : error;
 }
 
 export const ACTION_ROUTES: readonly Route[] = [
-  starting(
+  startRoute(
     "start",
     "Start a DAG in the server's process",
-    request("StartRequest", START),
+    requestObject("StartRequest", START),
     async ({ engine, runs, path, body }) => {
       const start = await checkStart(engine, path.name, body.toString());
       return runs.begin(["run.started"], (controls) => engine.start({ ...start, trigger: "api" }, controls));
     },
   ),
-  starting(
+  startRoute(
     "enqueue",
     "Queue a run for a scheduler to start",
-    request<Rest.StartRequest>("EnqueueRequest", { ...START, queue: NAME }),
+    requestObject<Rest.StartRequest>("EnqueueRequest", { ...START, queue: NAME }),
     async ({ engine, path, body }) => {
       const start = await checkStart(engine, path.name, body.toString());
       return (await engine.enqueue({ ...start, trigger: "api" })).runId;
     },
   ),
-  acting("dequeue", "Take a run out of its queue", undefined, ({ engine, path }) =>
-    engine.dequeue(path.id).catch(asWrongMoment),
+  actionRoute("dequeue", "Take a run out of its queue", undefined, ({ engine, path }) =>
+    engine.dequeue(path.id).catch(asConflict),
   ),
-  acting(
+  actionRoute(
     "stop",
     "Stop a run, whichever process has it; a second request kills what is left",
     undefined,
-    ({ engine, runs, path }) => runs.briefly(engine.stop(path.id), STOP_WAIT_MS).catch(asWrongMoment),
+    ({ engine, runs, path }) => runs.waitBriefly(engine.stop(path.id), STOP_WAIT_MS).catch(asConflict),
   ),
-  acting(
+  actionRoute(
     "retry",
     "Go on with a run under the same id",
-    request<Rest.RetryRequest>("RetryRequest", {
-      step: described(TEXT, "Run this step again, whatever its status."),
+    requestObject<Rest.RetryRequest>("RetryRequest", {
+      step: described(STRING, "Run this step again, whatever its status."),
       downstream: described(FLAG, "And all the steps after it."),
     }),
     ({ engine, runs, body }, { state }) => {
@@ -123,7 +131,7 @@ export const ACTION_ROUTES: readonly Route[] = [
       const retrying = runs.begin(["run.resumed", "run.queued", "run.claimed"], (controls) =>
         engine.retry(state, only, controls),
       );
-      return only.step === undefined || state.status === "running" ? retrying.catch(asWrongMoment) : retrying;
+      return only.step === undefined || state.status === "running" ? retrying.catch(asConflict) : retrying;
     },
   ),
   answering("approve", "approve", "Approve a waiting step or call"),

@@ -1,38 +1,38 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { servedDagFile, servedDagFiles } from "../../review/dag-folder.ts";
-import { dagDetail, dagSummary } from "../../review/dag-review.ts";
-import type * as Rest from "../../review/rest.ts";
+import type * as Rest from "../../history/rest-types.ts";
+import { dagDetail, dagSummary, servedDagFile, servedDagFiles } from "../../review/dag-review.ts";
 import { json, type Route, route } from "../route.ts";
 import {
   ANY_OBJECT,
+  arrayOf,
   COUNT,
   described,
-  type Fields,
+  enumOf,
+  type FieldSchemas,
   FLAG,
-  listOf,
+  GRAPH,
   object,
   orNull,
-  TEXT,
-  TEXTS,
+  RUN_STATUS,
+  STRING,
+  STRINGS,
   TIME,
-  words,
-} from "../schemas/build.ts";
-import { GRAPH, RUN_STATUS } from "../schemas/runs.ts";
+} from "../schemas.ts";
 
-const SUMMARY: Fields<Rest.DagSummary> = {
-  name: described(TEXT, "The file's path in the DAG folder, without its extension."),
-  dag: described(orNull(TEXT), "The name that its runs have."),
-  file: TEXT,
+const SUMMARY: FieldSchemas<Rest.DagSummary> = {
+  name: described(STRING, "The file's path in the DAG folder, without its extension."),
+  dag: described(orNull(STRING), "The name that its runs have."),
+  file: STRING,
   valid: FLAG,
-  description: orNull(TEXT),
-  labels: TEXTS,
-  schedules: listOf(
-    object<Rest.ScheduleView>("Schedule", { action: words("start", "stop", "restart"), expression: TEXT }),
+  description: orNull(STRING),
+  labels: STRINGS,
+  schedules: arrayOf(
+    object<Rest.ScheduleView>("Schedule", { action: enumOf("start", "stop", "restart"), expression: STRING }),
   ),
   nextRunAt: orNull(TIME),
   lastRun: orNull(
     object<NonNullable<Rest.DagSummary["lastRun"]>>("LastRun", {
-      runId: TEXT,
+      runId: STRING,
       status: RUN_STATUS,
       startedAt: TIME,
     }),
@@ -40,18 +40,18 @@ const SUMMARY: Fields<Rest.DagSummary> = {
 };
 
 const DIAGNOSTIC = object<Rest.Diagnostic>("Diagnostic", {
-  severity: words("error", "warning"),
-  message: TEXT,
-  file: TEXT,
+  severity: enumOf("error", "warning"),
+  message: STRING,
+  file: STRING,
   line: COUNT,
   column: COUNT,
-  excerpt: TEXT,
+  excerpt: STRING,
 });
 
 const DETAIL = object<Rest.DagDetail>("DagDetail", {
   ...SUMMARY,
-  source: TEXT,
-  diagnostics: listOf(DIAGNOSTIC),
+  source: STRING,
+  diagnostics: arrayOf(DIAGNOSTIC),
   graph: GRAPH,
   params: described(orNull(ANY_OBJECT), "The JSON Schema of the `params` that start it."),
 });
@@ -62,7 +62,7 @@ export const DAG_ROUTES: readonly Route[] = [
     path: "/dags",
     operation: "listDags",
     summary: "The DAGs of the DAG folder, with their schedules and latest runs",
-    reply: json(listOf(object<Rest.DagSummary>("Dag", SUMMARY)), async ({ engine, info }) => {
+    reply: json(arrayOf(object<Rest.DagSummary>("Dag", SUMMARY)), async ({ engine, info }) => {
       const dags: Rest.DagSummary[] = [];
       for (const file of servedDagFiles(info.dagsFolder)) {
         dags.push(await dagSummary(engine, file, info.timezone));

@@ -1,29 +1,29 @@
+import { LogReader } from "../../history/log-reader.ts";
+import type * as Rest from "../../history/rest-types.ts";
 import { LOG_STREAMS } from "../../history/run-files.ts";
-import { LogReview } from "../../review/log-review.ts";
-import type * as Rest from "../../review/rest.ts";
-import { downloads, events, type Incoming, json, type Route, route } from "../route.ts";
+import { downloads, json, type Route, type RouteRequest, route, streamed } from "../route.ts";
 import {
   ANY_OBJECT,
+  arrayOf,
   COUNT,
   described,
-  type Fields,
+  enumOf,
+  type FieldSchemas,
   FLAG,
-  listOf,
   object,
-  TEXT,
+  STRING,
   TIME,
-  words,
-} from "../schemas/build.ts";
+} from "../schemas.ts";
 
 type WhichLog = Omit<Rest.LogQuery, "from" | "limit">;
 
-const WHICH_LOG: Fields<WhichLog> = {
-  step: described(TEXT, "A step's or a handler's name. Without one, the run's own log."),
-  stream: { ...words(...LOG_STREAMS), default: "stdout" },
+const WHICH_LOG: FieldSchemas<WhichLog> = {
+  step: described(STRING, "A step's or a handler's name. Without one, the run's own log."),
+  stream: { ...enumOf(...LOG_STREAMS), default: "stdout" },
   attempt: described({ type: "integer", minimum: 1 }, "The latest unless set."),
 };
 
-const LOG_QUERY: Fields<Rest.LogQuery> = {
+const LOG_QUERY: FieldSchemas<Rest.LogQuery> = {
   ...WHICH_LOG,
   from: described({ type: "integer", default: 0 }, "In bytes. A negative one counts from the end."),
   limit: described(
@@ -36,14 +36,14 @@ const CHUNK = object<Rest.LogChunk>("LogChunk", {
   from: COUNT,
   to: COUNT,
   size: COUNT,
-  text: TEXT,
+  text: STRING,
   live: described(FLAG, "More may be written."),
 });
 
-const ARTIFACT = object<Rest.Artifact>("Artifact", { path: TEXT, size: COUNT, modifiedAt: TIME });
+const ARTIFACT = object<Rest.Artifact>("Artifact", { path: STRING, size: COUNT, modifiedAt: TIME });
 
-function namedLog({ engine, path, query }: Incoming<Rest.LogQuery>): Promise<LogReview> {
-  return LogReview.open(engine.history, path.id, query);
+function namedLog({ engine, path, query }: RouteRequest<Rest.LogQuery>): Promise<LogReader> {
+  return LogReader.open(engine.history, path.id, query);
 }
 
 export const FILE_ROUTES: readonly Route[] = [
@@ -61,7 +61,7 @@ export const FILE_ROUTES: readonly Route[] = [
     operation: "followLog",
     summary: "A log as it is written, until its step ends",
     query: LOG_QUERY,
-    reply: events<Rest.LogQuery, Rest.LogEvents>(
+    reply: streamed<Rest.LogQuery, Rest.LogEvents>(
       { chunk: CHUNK, reset: described(ANY_OBJECT, "A new attempt has begun. Its chunks follow, from 0.") },
       async (request) => (await namedLog(request)).events(request.signal),
     ),
@@ -75,14 +75,14 @@ export const FILE_ROUTES: readonly Route[] = [
     path: "/runs/{id}/artifacts",
     operation: "listArtifacts",
     summary: "The run's first 10,000 artifacts, by path",
-    reply: json(listOf(ARTIFACT), ({ engine, path }) => engine.history.files.artifacts(path.id)),
+    reply: json(arrayOf(ARTIFACT), ({ engine, path }) => engine.history.files.artifacts(path.id)),
   }),
   ...downloads<Rest.ArtifactQuery>(
     {
       path: "/runs/{id}/artifact",
       operation: "downloadArtifact",
       summary: "An artifact's bytes",
-      query: { path: described(TEXT, "As the list of artifacts gives it.") },
+      query: { path: described(STRING, "As the list of artifacts gives it.") },
     },
     ({ engine, path, query }) => engine.history.files.artifact(path.id, query.path ?? ""),
   ),

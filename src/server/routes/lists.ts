@@ -1,22 +1,24 @@
 import type { JsonObject } from "../../base/json.ts";
 import { callFilter, runFilter } from "../../history/filters.ts";
-import type * as Rest from "../../review/rest.ts";
-import { followRuns } from "../../review/run-list.ts";
+import { followRuns } from "../../history/followed-run.ts";
+import type * as Rest from "../../history/rest-types.ts";
 import { RUN_STATUSES, TRIGGERS } from "../../store/events.ts";
 import type { CallFilter, RunFilter } from "../../store/store.ts";
-import { events, json, page, type Route, route } from "../route.ts";
+import { json, page, type Route, route, streamed } from "../route.ts";
 import {
+  arrayOf,
+  CALL,
+  CALL_STATUS,
   COUNT,
   described,
-  type Fields,
+  type FieldSchemas,
   FLAG,
-  listOf,
   NUMBER,
   object,
   orNull,
-  TEXT,
-} from "../schemas/build.ts";
-import { CALL, CALL_STATUS, RUN } from "../schemas/runs.ts";
+  RUN,
+  STRING,
+} from "../schemas.ts";
 
 export const RUNS_A_PAGE = 50;
 const CALLS_A_PAGE = 100;
@@ -26,35 +28,35 @@ export function pageSize(byDefault: number): JsonObject {
 }
 
 const WHEN = "A date, a time, `today`, `yesterday`, or how long ago, such as `8h`.";
-const SHARED: Fields<Omit<Rest.ListQuery, "limit">> = {
-  dag: described(TEXT, "A DAG's name, or its file's."),
-  tool: TEXT,
-  text: described(TEXT, "Searched for, ignoring case. Logs are not searched."),
-  from: described(TEXT, WHEN),
-  to: described(TEXT, WHEN),
-  last: described(TEXT, "A duration such as `24h`, in place of `from`."),
-  cursor: described(TEXT, "The X-Next-Cursor of the page before."),
+const SHARED: FieldSchemas<Omit<Rest.ListQuery, "limit">> = {
+  dag: described(STRING, "A DAG's name, or its file's."),
+  tool: STRING,
+  text: described(STRING, "Searched for, ignoring case. Logs are not searched."),
+  from: described(STRING, WHEN),
+  to: described(STRING, WHEN),
+  last: described(STRING, "A duration such as `24h`, in place of `from`."),
+  cursor: described(STRING, "The X-Next-Cursor of the page before."),
 };
 
-const RUNS_QUERY: Fields<Rest.RunsQuery> = {
+const RUNS_QUERY: FieldSchemas<Rest.RunsQuery> = {
   ...SHARED,
-  status: described(TEXT, `A comma list of ${RUN_STATUSES.join(", ")}.`),
-  trigger: described(TEXT, `A comma list of ${TRIGGERS.join(", ")}.`),
-  label: described(TEXT, "A comma list. A run must have all of them."),
-  queue: TEXT,
+  status: described(STRING, `A comma list of ${RUN_STATUSES.join(", ")}.`),
+  trigger: described(STRING, `A comma list of ${TRIGGERS.join(", ")}.`),
+  label: described(STRING, "A comma list. A run must have all of them."),
+  queue: STRING,
   all: described(FLAG, "Child runs too."),
   limit: pageSize(RUNS_A_PAGE),
 };
 
-const CALLS_QUERY: Fields<Rest.CallsQuery> = {
+const CALLS_QUERY: FieldSchemas<Rest.CallsQuery> = {
   ...SHARED,
-  runId: described(TEXT, "That run's calls, and those of the runs beneath it."),
+  runId: described(STRING, "That run's calls, and those of the runs beneath it."),
   status: CALL_STATUS,
   limit: pageSize(CALLS_A_PAGE),
 };
 
 const TOOL_STATS = object<Rest.ToolStats>("ToolStats", {
-  tool: TEXT,
+  tool: STRING,
   count: COUNT,
   failed: COUNT,
   failureRate: orNull(NUMBER),
@@ -102,8 +104,8 @@ export const LIST_ROUTES: readonly Route[] = [
     operation: "followRuns",
     summary: "A page of runs, at once and whenever it changes",
     query: RUNS_QUERY,
-    reply: events<Rest.RunsQuery, Rest.RunListEvents>(
-      { runs: listOf(RUN) },
+    reply: streamed<Rest.RunsQuery, Rest.RunListEvents>(
+      { runs: arrayOf(RUN) },
       async ({ engine, searches, query, signal }) =>
         followRuns(engine.history, () => searches.ids(runsOf(query), signal), signal),
     ),
@@ -127,7 +129,7 @@ export const LIST_ROUTES: readonly Route[] = [
     operation: "getCallStats",
     summary: "Count, failures and times for each tool, over all the calls that match",
     query: CALLS_QUERY,
-    reply: json(listOf(TOOL_STATS), ({ searches, query, signal }) =>
+    reply: json(arrayOf(TOOL_STATS), ({ searches, query, signal }) =>
       searches.callStats(callsOf(query), signal),
     ),
   }),

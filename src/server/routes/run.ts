@@ -1,17 +1,25 @@
 import { NotFoundError } from "../../base/user-error.ts";
-import type * as Rest from "../../review/rest.ts";
+import type * as Rest from "../../history/rest-types.ts";
 import { RunReview } from "../../review/run-review.ts";
-import { events, type Incoming, json, page, type Route, route } from "../route.ts";
-import { COUNT, described, listOf, object, TEXT } from "../schemas/build.ts";
-import { CONVERSATIONS, ITEM } from "../schemas/conversations.ts";
-import { RUN, RUN_DETAIL } from "../schemas/runs.ts";
+import { json, page, type Route, type RouteRequest, route, streamed } from "../route.ts";
+import {
+  arrayOf,
+  CONVERSATION_ITEM,
+  CONVERSATIONS,
+  COUNT,
+  described,
+  object,
+  RUN,
+  RUN_DETAIL,
+  STRING,
+} from "../schemas.ts";
 import { pageSize, RUNS_A_PAGE } from "./lists.ts";
 
 interface Since {
   readonly from?: number;
 }
 
-export function namedRun({ engine, path }: Incoming<unknown>): Promise<RunReview> {
+export function namedRun({ engine, path }: RouteRequest<unknown>): Promise<RunReview> {
   return RunReview.open(engine, path.id);
 }
 
@@ -39,7 +47,7 @@ export const RUN_ROUTES: readonly Route[] = [
     path: "/runs/{id}/source",
     operation: "getRunSource",
     summary: "The DAG's text as the run used it",
-    reply: json(object<Rest.RunSource>("RunSource", { file: TEXT, text: TEXT }), async (request) =>
+    reply: json(object<Rest.RunSource>("RunSource", { file: STRING, text: STRING }), async (request) =>
       (await namedRun(request)).source(),
     ),
   }),
@@ -63,8 +71,8 @@ export const RUN_ROUTES: readonly Route[] = [
     path: "/runs/{id}/conversations/matches",
     operation: "searchConversations",
     summary: "The ids of the messages, turns and calls that hold a text",
-    query: { text: described(TEXT, "Searched for in the whole of each item, ignoring case.") },
-    reply: json(listOf(COUNT), async (request) =>
+    query: { text: described(STRING, "Searched for in the whole of each item, ignoring case.") },
+    reply: json(arrayOf(COUNT), async (request) =>
       (await namedRun(request)).conversations.matches(request.query.text ?? ""),
     ),
   }),
@@ -73,7 +81,7 @@ export const RUN_ROUTES: readonly Route[] = [
     path: "/runs/{id}/conversations/items/{item}",
     operation: "getConversationItem",
     summary: "One message, turn or call, with nothing cut",
-    reply: json(ITEM, async (request) => {
+    reply: json(CONVERSATION_ITEM, async (request) => {
       const { id, item } = request.path;
       const found = (await namedRun(request)).conversations.item(Number(item));
       if (found) return found;
@@ -93,8 +101,9 @@ export const RUN_ROUTES: readonly Route[] = [
         "Adds its conversations from that position on, 0 for all, and then their changes.",
       ),
     },
-    reply: events<Since, Rest.RunEvents>({ run: RUN_DETAIL, conversations: CONVERSATIONS }, async (request) =>
-      (await namedRun(request)).events(request.query.from, request.signal),
+    reply: streamed<Since, Rest.RunEvents>(
+      { run: RUN_DETAIL, conversations: CONVERSATIONS },
+      async (request) => (await namedRun(request)).events(request.query.from, request.signal),
     ),
   }),
 ];

@@ -1,36 +1,36 @@
-import type * as Rest from "../../review/rest.ts";
+import type * as Rest from "../../history/rest-types.ts";
 import { StoreError } from "../../store/store.ts";
 import { HttpRefusal, json, type Route, route } from "../route.ts";
 import {
   ANY_OBJECT,
+  arrayOf,
   COUNT,
   described,
+  enumOf,
   FLAG,
-  listOf,
   object,
-  TEXT,
-  TEXT_BY_NAME,
-  TEXTS,
+  STRING,
+  STRING_MAP,
+  STRINGS,
   TIME,
-  words,
-} from "../schemas/build.ts";
+} from "../schemas.ts";
 
 const INFO = object<Rest.ServerInfo>("ServerInfo", {
-  version: TEXT,
-  dagsFolder: TEXT,
-  timezone: TEXT,
+  version: STRING,
+  dagsFolder: STRING,
+  timezone: STRING,
   scheduler: described(FLAG, "This process starts queued and scheduled runs."),
-  store: words("sqlite", "postgres"),
+  store: enumOf("sqlite", "postgres"),
 });
 
 const WORKER = object<Rest.WorkerRecord>("Worker", {
-  id: TEXT,
-  labels: TEXT_BY_NAME,
-  status: words("ready", "draining"),
-  host: TEXT,
+  id: STRING,
+  labels: STRING_MAP,
+  status: enumOf("ready", "draining"),
+  host: STRING,
   pid: COUNT,
   maxActiveRuns: COUNT,
-  runIds: described(TEXTS, "The runs that it has taken, without the child runs in its own process."),
+  runIds: described(STRINGS, "The runs that it has taken, without the child runs in its own process."),
   startedAt: TIME,
   lastSeenAt: TIME,
 });
@@ -51,7 +51,7 @@ export const SERVICE_ROUTES: readonly Route[] = [
     operation: "getHealth",
     summary: "Whether the server is up and can read its store",
     access: "open",
-    reply: json(object<Rest.Health>("Health", { status: words("ok") }), async ({ engine }) => {
+    reply: json(object<Rest.Health>("Health", { status: enumOf("ok") }), async ({ engine }) => {
       await engine.history.ids({ limit: 1 }).catch(hideStoreError);
       return { status: "ok" };
     }),
@@ -76,9 +76,9 @@ export const SERVICE_ROUTES: readonly Route[] = [
     operation: "listQueues",
     summary: "The queues of the config file, and those that hold or run something",
     reply: json(
-      listOf(
+      arrayOf(
         object<Rest.QueueView>("Queue", {
-          queue: TEXT,
+          queue: STRING,
           queued: COUNT,
           running: COUNT,
           maxConcurrency: COUNT,
@@ -93,7 +93,7 @@ export const SERVICE_ROUTES: readonly Route[] = [
     path: "/workers",
     operation: "listWorkers",
     summary: "The workers that have reported lately, by id; none on SQLite",
-    reply: json(listOf(WORKER), ({ engine }) => engine.workers.list()),
+    reply: json(arrayOf(WORKER), ({ engine }) => engine.workers.list()),
   }),
   route({
     method: "POST",
@@ -102,7 +102,7 @@ export const SERVICE_ROUTES: readonly Route[] = [
     summary: "Queue a run, with the DAG's own token or signature",
     access: "own",
     reply: json(
-      object<Rest.WebhookAccepted>("WebhookAccepted", { runId: TEXT, dag: TEXT }),
+      object<Rest.WebhookAccepted>("WebhookAccepted", { runId: STRING, dag: STRING }),
       ({ engine, path, body, headers }) =>
         engine.webhooks.receive({ dag: path.name, body, headers }).catch(hideStoreError),
     ),

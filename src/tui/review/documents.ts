@@ -1,7 +1,7 @@
 import { isJsonObject, type Json, jsonToText, tryParseJson } from "../../base/json.ts";
+import type { CallItem, ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import type { ToolDefinition } from "../../llm/model.ts";
 import type { Usage } from "../../llm/usage.ts";
-import type { CallItem, ConversationItem, ConversationView } from "../../review/rest.ts";
 import { formatDuration } from "../../runtime/describe-event.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";

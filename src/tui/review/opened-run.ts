@@ -1,8 +1,8 @@
+import { ConversationIndex } from "../../history/conversation-index.ts";
 import { FollowedRun } from "../../history/followed-run.ts";
 import type { History } from "../../history/history.ts";
+import type { ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import type { AttemptLogs } from "../../history/run-files.ts";
-import { ConversationIndex } from "../../review/conversation-index.ts";
-import type { ConversationItem, ConversationView } from "../../review/rest.ts";
 import type { Entry } from "../../store/events.ts";
 import type { RunState } from "../../store/run-state.ts";
 

@@ -1,6 +1,6 @@
 import type { History } from "../../history/history.ts";
+import type { CallItem } from "../../history/rest-types.ts";
 import { NO_USAGE } from "../../llm/usage.ts";
-import type { CallItem } from "../../review/rest.ts";
 import { type Look, narrowed } from "../chat/draw/text.ts";
 import { formatCost, indent } from "../format.ts";
 import { DocumentPage } from "./document-page.ts";

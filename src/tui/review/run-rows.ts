@@ -1,6 +1,6 @@
 import { jsonToText } from "../../base/json.ts";
+import type { ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import type { Usage } from "../../llm/usage.ts";
-import type { ConversationItem, ConversationView } from "../../review/rest.ts";
 import { formatDuration } from "../../runtime/describe-event.ts";
 import { runRecord, stepRecord } from "../../store/records.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";

@@ -1,7 +1,7 @@
 import { oneLine } from "../../base/display-text.ts";
 import { jsonToText } from "../../base/json.ts";
+import type { ConversationView, TurnItem } from "../../history/rest-types.ts";
 import { addUsage, NO_USAGE, type Usage } from "../../llm/usage.ts";
-import type { ConversationView, TurnItem } from "../../review/rest.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { count, fit, type Look, wrapPlain } from "../chat/draw/text.ts";

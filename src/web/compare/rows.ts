@@ -1,5 +1,5 @@
 import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
-import type { CallItem, ConversationItem, RunSource } from "../../review/rest.ts";
+import type { CallItem, ConversationItem, RunSource } from "../../history/rest-types.ts";
 import { type Digest, digestOf, wentWrong } from "../conversation/digest.ts";
 import { wholeItem } from "../data/client.ts";
 import type { LiveRun } from "../data/live-run.ts";

@@ -1,5 +1,11 @@
+import type {
+  CallItem,
+  ConversationItem,
+  ConversationView,
+  TurnItem,
+  Usage,
+} from "../../history/rest-types.ts";
 import { addUsage, NO_USAGE } from "../../llm/usage.ts";
-import type { CallItem, ConversationItem, ConversationView, TurnItem, Usage } from "../../review/rest.ts";
 
 export interface Digest {
   readonly turns: readonly TurnItem[];

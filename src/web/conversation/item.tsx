@@ -1,6 +1,6 @@
 import { memo, type ReactNode, useState } from "react";
 import { jsonToText } from "../../base/json.ts";
-import type { CallItem, ConversationItem, TurnItem, Usage } from "../../review/rest.ts";
+import type { CallItem, ConversationItem, TurnItem, Usage } from "../../history/rest-types.ts";
 import { wholeItem } from "../data/client.ts";
 import { useAction } from "../data/resource.tsx";
 import { itemPath, runPath } from "../shell/paths.ts";

@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
+import type { Usage } from "../../history/rest-types.ts";
 import { NO_USAGE } from "../../llm/usage.ts";
-import type { Usage } from "../../review/rest.ts";
 import type { LiveRun } from "../data/live-run.ts";
 import { itemPath, stepPath } from "../shell/paths.ts";
 import { compact, cost, duration, NONE, oneLine, spelled } from "../ui/format.ts";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { TurnItem } from "../../review/rest.ts";
+import type { TurnItem } from "../../history/rest-types.ts";
 import { itemPath } from "../shell/paths.ts";
 import { compact, cost, tokenDetail, tokensOf } from "../ui/format.ts";
 import { Link } from "../ui/link.tsx";

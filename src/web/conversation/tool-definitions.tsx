@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { isJsonObject } from "../../base/json.ts";
-import type { ConversationView, ToolDefinition } from "../../review/rest.ts";
+import type { ConversationView, ToolDefinition } from "../../history/rest-types.ts";
 import { here, navigate, useQuery } from "../shell/location.ts";
 import { NONE } from "../ui/format.ts";
 import { type Property, propertiesOf } from "../ui/schema.ts";

@@ -1,5 +1,5 @@
 import { type ReactNode, useEffect, useLayoutEffect, useRef, useState } from "react";
-import type { ConversationItem, ConversationView } from "../../review/rest.ts";
+import type { ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import { runApi } from "../data/client.ts";
 import type { LiveRun } from "../data/live-run.ts";
 import { useResource } from "../data/resource.tsx";

@@ -1,6 +1,6 @@
 import { useSyncExternalStore } from "react";
 import { isJsonObject, tryParseJson } from "../../base/json.ts";
-import type { ConversationItem, Refusal } from "../../review/rest.ts";
+import type { ConversationItem, Refusal } from "../../history/rest-types.ts";
 import { token } from "./token.ts";
 
 const API = "/api/v1";

@@ -1,4 +1,4 @@
-import type { Refusal } from "../../review/rest.ts";
+import type { Refusal } from "../../history/rest-types.ts";
 import { Refused, request } from "./client.ts";
 
 type EventOf<Events> = { [Name in keyof Events]: { name: Name; data: Events[Name] } }[keyof Events];

@@ -1,5 +1,5 @@
 import { useEffect, useState } from "react";
-import type { ConversationView, RunDetail, RunEvents } from "../../review/rest.ts";
+import type { ConversationView, RunDetail, RunEvents } from "../../history/rest-types.ts";
 import { runApi } from "./client.ts";
 import { events } from "./events.ts";
 import type { Resource } from "./resource.tsx";

@@ -1,7 +1,7 @@
 import { memo, type ReactNode, type UIEvent, useLayoutEffect, useMemo, useRef, useState } from "react";
 import { flushSync } from "react-dom";
 import { percent } from "../../base/number-text.ts";
-import type { StepOutline, StepRecord, StepStatus } from "../../review/rest.ts";
+import type { StepOutline, StepRecord, StepStatus } from "../../history/rest-types.ts";
 import { stepPath } from "../shell/paths.ts";
 import { count, duration, plural, spelled, words } from "../ui/format.ts";
 import { Link } from "../ui/link.tsx";

@@ -1,5 +1,5 @@
 import { Graph, layout } from "@dagrejs/dagre";
-import type { StepOutline } from "../../review/rest.ts";
+import type { StepOutline } from "../../history/rest-types.ts";
 
 export const NODE = { width: 168, height: 48 };
 const GAP = { x: 44, y: 14 };

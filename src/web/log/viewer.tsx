@@ -1,6 +1,6 @@
 import { type ReactNode, useLayoutEffect, useRef } from "react";
 import { percent } from "../../base/number-text.ts";
-import type { LogChunk } from "../../review/rest.ts";
+import type { LogChunk } from "../../history/rest-types.ts";
 import { download } from "../data/client.ts";
 import { Loaded } from "../data/resource.tsx";
 import { here, navigate, useQuery } from "../shell/location.ts";

@@ -1,5 +1,5 @@
 import { useEffect, useState } from "react";
-import type { LogChunk, LogEvents } from "../../review/rest.ts";
+import type { LogChunk, LogEvents } from "../../history/rest-types.ts";
 import { get, runApi } from "../data/client.ts";
 import { events } from "../data/events.ts";
 import type { Resource } from "../data/resource.tsx";

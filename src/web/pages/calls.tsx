@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { isJsonObject, jsonToText, tryParseJson } from "../../base/json.ts";
-import type { CallRecord, CallStatus } from "../../review/rest.ts";
+import type { CallRecord, CallStatus } from "../../history/rest-types.ts";
 import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";
 import { useQuery, withQuery } from "../shell/location.ts";
 import { callPath, runPath } from "../shell/paths.ts";

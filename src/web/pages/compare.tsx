@@ -1,5 +1,5 @@
 import { type ReactNode, useMemo } from "react";
-import type { Conversations, RunDetail, RunRecord, RunSource } from "../../review/rest.ts";
+import type { Conversations, RunDetail, RunRecord, RunSource } from "../../history/rest-types.ts";
 import type { Side } from "../compare/rows.ts";
 import { Comparison } from "../compare/table.tsx";
 import { runApi } from "../data/client.ts";

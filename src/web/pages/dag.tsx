@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { DagDetail, Diagnostic, RunRecord, ServerInfo } from "../../review/rest.ts";
+import type { DagDetail, Diagnostic, RunRecord, ServerInfo } from "../../history/rest-types.ts";
 import { ParameterTable } from "../conversation/tool-definitions.tsx";
 import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";
 import { StepGraph } from "../graph/graph.tsx";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { DagSummary, ServerInfo } from "../../review/rest.ts";
+import type { DagSummary, ServerInfo } from "../../history/rest-types.ts";
 import { Loaded, useResource } from "../data/resource.tsx";
 import { dagPath, runPath } from "../shell/paths.ts";
 import { Filters, FlagFilter, TextFilter, useFilters } from "../ui/filters.tsx";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { QueueView, RunRecord, ServerInfo, WorkerRecord } from "../../review/rest.ts";
+import type { QueueView, RunRecord, ServerInfo, WorkerRecord } from "../../history/rest-types.ts";
 import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";
 import { RunAction } from "../run/actions.tsx";
 import { RunTable } from "../run/run-table.tsx";

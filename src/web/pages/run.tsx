@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { RunDetail, RunSource } from "../../review/rest.ts";
+import type { RunDetail, RunSource } from "../../history/rest-types.ts";
 import { labelText } from "../../store/selector.ts";
 import { digestOf, wentWrong } from "../conversation/digest.ts";
 import { TimelineTab } from "../conversation/timeline.tsx";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { RunRecord, Trigger } from "../../review/rest.ts";
+import type { RunRecord, Trigger } from "../../history/rest-types.ts";
 import { RUN_STATUSES } from "../../store/events.ts";
 import { totalUsage } from "../conversation/digest.ts";
 import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";

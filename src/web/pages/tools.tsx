@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { percent } from "../../base/number-text.ts";
-import type { ToolStats } from "../../review/rest.ts";
+import type { ToolStats } from "../../history/rest-types.ts";
 import { Loaded, useResource } from "../data/resource.tsx";
 import { withQuery } from "../shell/location.ts";
 import { useFilters } from "../ui/filters.tsx";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { ServerInfo, WorkerRecord } from "../../review/rest.ts";
+import type { ServerInfo, WorkerRecord } from "../../history/rest-types.ts";
 import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";
 import { shortId } from "../run/run-table.tsx";
 import { runPath } from "../shell/paths.ts";

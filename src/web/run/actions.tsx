@@ -1,5 +1,5 @@
 import { type ReactNode, useState } from "react";
-import type { RetryRequest, RunDetail } from "../../review/rest.ts";
+import type { RetryRequest, RunDetail } from "../../history/rest-types.ts";
 import { post, runApi } from "../data/client.ts";
 import { useAction } from "../data/resource.tsx";
 import { Dialog } from "../ui/dialog.tsx";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { RunRecord } from "../../review/rest.ts";
+import type { RunRecord } from "../../history/rest-types.ts";
 import { runApi } from "../data/client.ts";
 import type { LiveRun } from "../data/live-run.ts";
 import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";

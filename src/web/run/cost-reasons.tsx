@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import { percent } from "../../base/number-text.ts";
-import type { Usage } from "../../review/rest.ts";
+import type { Usage } from "../../history/rest-types.ts";
 import type { Digest } from "../conversation/digest.ts";
 import { itemPath } from "../shell/paths.ts";
 import { compact, oneLine, tokensOf } from "../ui/format.ts";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { Conversations } from "../../review/rest.ts";
+import type { Conversations } from "../../history/rest-types.ts";
 import { digestOf } from "../conversation/digest.ts";
 import { runApi } from "../data/client.ts";
 import { useResource } from "../data/resource.tsx";

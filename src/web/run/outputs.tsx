@@ -1,5 +1,5 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import type { Artifact } from "../../review/rest.ts";
+import type { Artifact } from "../../history/rest-types.ts";
 import { download, request, runApi } from "../data/client.ts";
 import type { LiveRun } from "../data/live-run.ts";
 import { LIST_REFRESH_MS, Loaded, type Resource, useResource } from "../data/resource.tsx";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { LogChunk, RunDetail, StepRecord } from "../../review/rest.ts";
+import type { LogChunk, RunDetail, StepRecord } from "../../history/rest-types.ts";
 import { digestOf } from "../conversation/digest.ts";
 import type { LiveRun } from "../data/live-run.ts";
 import { useResource } from "../data/resource.tsx";

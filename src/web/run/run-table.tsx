@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { RunRecord } from "../../review/rest.ts";
+import type { RunRecord } from "../../history/rest-types.ts";
 import { runPath } from "../shell/paths.ts";
 import { cost, oneLine, tokenDetail, tokens } from "../ui/format.ts";
 import { Link } from "../ui/link.tsx";

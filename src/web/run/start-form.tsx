@@ -1,5 +1,5 @@
 import { type ReactNode, useRef } from "react";
-import type { DagDetail, RunDetail, StartRequest } from "../../review/rest.ts";
+import type { DagDetail, RunDetail, StartRequest } from "../../history/rest-types.ts";
 import { post } from "../data/client.ts";
 import { useAction } from "../data/resource.tsx";
 import { navigate } from "../shell/location.ts";

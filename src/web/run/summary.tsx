@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { CallItem, Usage } from "../../review/rest.ts";
+import type { CallItem, Usage } from "../../history/rest-types.ts";
 import { type Digest, groupBy, totalUsage, wentWrong } from "../conversation/digest.ts";
 import { TokenChart } from "../conversation/token-chart.tsx";
 import type { LiveRun } from "../data/live-run.ts";

@@ -1,5 +1,5 @@
 import { type ReactNode, useRef } from "react";
-import type { AnswerRequest, JsonObject, Waiting } from "../../review/rest.ts";
+import type { AnswerRequest, JsonObject, Waiting } from "../../history/rest-types.ts";
 import { post, runApi } from "../data/client.ts";
 import { useAction } from "../data/resource.tsx";
 import { callPath, stepPath } from "../shell/paths.ts";

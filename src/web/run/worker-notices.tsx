@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { RunDetail, Unmatched } from "../../review/rest.ts";
+import type { RunDetail, Unmatched } from "../../history/rest-types.ts";
 import { labelText } from "../../store/selector.ts";
 import { runPath } from "../shell/paths.ts";
 import { count, oneLine } from "../ui/format.ts";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import type { CallStatus, RunStatus, StepStatus } from "../../review/rest.ts";
+import type { CallStatus, RunStatus, StepStatus } from "../../history/rest-types.ts";
 import { words } from "./format.ts";
 import { Icon, type IconName } from "./icon.tsx";
 

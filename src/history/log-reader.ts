@@ -1,14 +1,12 @@
 import { pause } from "../base/async.ts";
 import { NotFoundError } from "../base/user-error.ts";
-import { FollowedRun, type Observer } from "../history/followed-run.ts";
-import type { History } from "../history/history.ts";
-import type { RunFile } from "../history/run-files.ts";
 import { describeEvent } from "../runtime/describe-event.ts";
 import type { Entry } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
-import { type Live, POLL_MS } from "./live.ts";
-import { readChunk } from "./log-chunk.ts";
-import type { LogChunk, LogEvents, LogQuery } from "./rest.ts";
+import { FollowedRun, type LiveEvents, type Observer, POLL_MS } from "./followed-run.ts";
+import type { History } from "./history.ts";
+import type { LogChunk, LogEvents, LogQuery } from "./rest-types.ts";
+import { type RunFile, readBytes } from "./run-files.ts";
 
 const DEFAULT_CHUNK_BYTES = 64 * 1024;
 const UNENDED: readonly string[] = ["not_started", "queued", "running", "retrying", "waiting"];
@@ -33,7 +31,7 @@ class LogFinder implements Observer {
 }
 
 /** One log of a run, whole, in pieces or as it grows. */
-export class LogReview {
+export class LogReader {
   readonly #history: History;
   readonly #run: FollowedRun;
   readonly #finder: LogFinder;
@@ -46,7 +44,7 @@ export class LogReview {
     this.#query = query;
   }
 
-  static async open(history: History, runId: string, query: LogQuery): Promise<LogReview> {
+  static async open(history: History, runId: string, query: LogQuery): Promise<LogReader> {
     const { step, attempt = 0 } = query;
     const finder = new LogFinder(step);
     const run = await FollowedRun.open(history, runId, finder);
@@ -58,7 +56,7 @@ export class LogReview {
       throw new NotFoundError(
         `There is no attempt ${attempt}. Name a step, and one of the attempts that it has had.`,
       );
-    return new LogReview(history, run, finder, query);
+    return new LogReader(history, run, finder, query);
   }
 
   get file(): RunFile {
@@ -72,7 +70,7 @@ export class LogReview {
     return readChunk(this.file, from, this.#query.limit ?? DEFAULT_CHUNK_BYTES, this.#live);
   }
 
-  async *events(signal: AbortSignal): Live<LogEvents> {
+  async *events(signal: AbortSignal): LiveEvents<LogEvents> {
     let chunk = await this.chunk();
     yield ["chunk", chunk];
     while (!signal.aborted) {
@@ -115,4 +113,36 @@ export function memoryFile(name: string, bytes: Buffer): RunFile {
       yield bytes.subarray(start, end);
     },
   };
+}
+
+/** In UTF-8, a character has up to this many bytes after its first. */
+const MOST_TRAILING = 3;
+
+/** A range of a log as text, moved to the edges of characters. A negative `from` counts from the end. */
+export async function readChunk(
+  file: RunFile,
+  from: number,
+  limit: number,
+  live: boolean,
+): Promise<LogChunk> {
+  const size = await file.size();
+  const start = from < 0 ? Math.max(0, size + from) : Math.min(from, size);
+  const bytes = await readBytes(file, start, Math.min(size, start + limit + MOST_TRAILING));
+  const trails = (at: number): boolean => ((bytes[at] ?? 0) & 0xc0) === 0x80;
+  let [head, end] = [0, Math.min(limit, bytes.length)];
+  // A character belongs to the range that it begins in, so neighbouring ranges neither overlap nor leave a gap.
+  while (start > 0 && head < MOST_TRAILING && trails(head)) head++;
+  while (trails(end)) end++;
+  if (live && start + end === size) end = Math.max(head, end - unfinishedBytes(bytes));
+  return { from: start + head, to: start + end, size, text: bytes.toString("utf8", head, end), live };
+}
+
+/** How many of the last bytes are a character that is still being written. */
+function unfinishedBytes(bytes: Buffer): number {
+  for (let count = 1; count <= MOST_TRAILING; count++) {
+    const byte = bytes.at(-count) ?? 0;
+    if (byte < 0x80) return 0;
+    if (byte >= 0xc0) return count < Math.clz32(~(byte << 24)) ? count : 0;
+  }
+  return 0;
 }

@@ -5,15 +5,15 @@ import type { Finished } from "../engine/engine.ts";
 import type { LiveEvent } from "../runtime/host.ts";
 import type { RunControls } from "../runtime/runner.ts";
 
-export type Endings = Required<Pick<RunControls, "stop" | "force">>;
+export type StopSignals = Required<Pick<RunControls, "stop" | "force">>;
 
 /** Carries runs on after their request has been answered, and knows when none is left. */
 export class BackgroundRuns {
-  readonly #controls: Endings;
+  readonly #controls: StopSignals;
   readonly #note: (text: string) => void;
-  readonly #going = new Set<Promise<unknown>>();
+  readonly #pending = new Set<Promise<unknown>>();
 
-  constructor(controls: Endings, note: (text: string) => void) {
+  constructor(controls: StopSignals, note: (text: string) => void) {
     this.#controls = controls;
     this.#note = note;
   }
@@ -34,19 +34,19 @@ export class BackgroundRuns {
         runId === undefined
           ? reject(error)
           : this.#note(`Run ${runId} could not go on: ${errorMessage(error)}`);
-      this.#hold(
+      this.#track(
         work({ ...this.#controls, listener, detached: true }).then(({ state }) => resolve(state.runId), fail),
       );
     });
   }
 
   /** For work that tells nothing as it goes: waits a moment for its end or its refusal, then lets it go on alone. */
-  async briefly(work: Promise<unknown>, milliseconds: number): Promise<void> {
+  async waitBriefly(work: Promise<unknown>, milliseconds: number): Promise<void> {
     let left = false;
     const told = work.catch((error: unknown) => left && this.#note(errorMessage(error)));
     // It may wait for another process, which a forced exit does not.
     const given = interruption([this.#controls.force]);
-    this.#hold(
+    this.#track(
       Promise.race([told, pause(LONGEST_TIMER_MS, given.signal)]).finally(() => {
         given.controller.abort();
         given.dispose();
@@ -57,11 +57,11 @@ export class BackgroundRuns {
   }
 
   async ended(): Promise<void> {
-    while (this.#going.size > 0) await Promise.all(this.#going);
+    while (this.#pending.size > 0) await Promise.all(this.#pending);
   }
 
-  #hold(work: Promise<unknown>): void {
-    const held = work.finally(() => this.#going.delete(held));
-    this.#going.add(held);
+  #track(work: Promise<unknown>): void {
+    const held = work.finally(() => this.#pending.delete(held));
+    this.#pending.add(held);
   }
 }

@@ -12,7 +12,6 @@
 
 import type { Json, JsonObject } from "../base/json.ts";
 import type { Diagnostic } from "../dag/diagnostic.ts";
-import type { Artifact } from "../history/run-files.ts";
 import type { StopReason, ToolDefinition } from "../llm/model.ts";
 import type { Usage } from "../llm/usage.ts";
 import type { ToolStats } from "../store/call-stats.ts";
@@ -20,6 +19,7 @@ import type { Question, RunStarted, RunStatus, StepOutline, StepStatus } from ".
 import type { QueueLoad } from "../store/queues.ts";
 import type { CallRecord, CallStatus, RunRecord, StepRecord } from "../store/records.ts";
 import type { WorkerRecord } from "../store/workers.ts";
+import type { Artifact } from "./run-files.ts";
 
 export type {
   Artifact,

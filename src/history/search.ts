@@ -1,10 +1,10 @@
 import { UserError } from "../base/user-error.ts";
 import { threadReports } from "../base/worker-thread.ts";
 import type { Settings } from "../config/settings.ts";
-import type { History } from "../history/history.ts";
 import type { ToolStats } from "../store/call-stats.ts";
 import type { CallRecord } from "../store/records.ts";
 import { type CallFilter, type RunFilter, StoreError } from "../store/store.ts";
+import type { History } from "./history.ts";
 
 export type Search =
   | { readonly kind: "ids"; readonly filter: RunFilter }
@@ -20,7 +20,7 @@ export type SearchReport =
  * The history's lists, for a process that must go on answering. SQLite holds its thread until a statement ends,
  * so what no index serves is read on another, one search at a time.
  */
-export class Searches {
+export class HistorySearch {
   readonly #history: History;
   readonly #settings: Settings;
   #latest: Promise<unknown> = Promise.resolve();
@@ -32,19 +32,19 @@ export class Searches {
 
   ids(filter: RunFilter, signal: AbortSignal): Promise<string[]> {
     return this.#isSlow(filter.text || filter.labels?.length)
-      ? this.#apart({ kind: "ids", filter }, signal)
+      ? this.#offThread({ kind: "ids", filter }, signal)
       : this.#history.ids(filter);
   }
 
   calls(filter: CallFilter, signal: AbortSignal): Promise<CallRecord[]> {
     return this.#isSlow(filter.runId === undefined && filter.text)
-      ? this.#apart({ kind: "calls", filter }, signal)
+      ? this.#offThread({ kind: "calls", filter }, signal)
       : this.#history.calls(filter);
   }
 
   callStats(filter: CallFilter, signal: AbortSignal): Promise<ToolStats[]> {
     return this.#isSlow(filter.runId === undefined)
-      ? this.#apart({ kind: "callStats", filter }, signal)
+      ? this.#offThread({ kind: "callStats", filter }, signal)
       : this.#history.callStats(filter);
   }
 
@@ -53,7 +53,7 @@ export class Searches {
   }
 
   /** A search whose caller has left is not begun, as happens with each letter that a person types. */
-  #apart<Found>(search: Search, signal: AbortSignal): Promise<Found> {
+  #offThread<Found>(search: Search, signal: AbortSignal): Promise<Found> {
     const { home, dagsFolder } = this.#settings;
     const found = this.#latest.then(() => {
       if (signal.aborted) throw new StoreError("The search was called off before it began. Try again.");

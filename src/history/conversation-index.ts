@@ -1,9 +1,21 @@
-import type { Observer } from "../history/followed-run.ts";
+import { createHash } from "node:crypto";
+import { keepEnds } from "../base/display-text.ts";
+import { jsonToText } from "../base/json.ts";
+import { callsOf, textOf } from "../llm/messages.ts";
 import { addUsage, NO_USAGE, type Usage } from "../llm/usage.ts";
 import type { Entry } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
-import { callItem, mentions, messageItem, noticeItem, shortened, turnItem } from "./conversation-items.ts";
-import type { CallItem, ConversationItem, Conversations, ConversationView } from "./rest.ts";
+import { TextSearch } from "../store/sql/text-search.ts";
+import type { Observer } from "./followed-run.ts";
+import type {
+  CallItem,
+  ConversationItem,
+  Conversations,
+  ConversationView,
+  MessageItem,
+  NoticeItem,
+  TurnItem,
+} from "./rest-types.ts";
 
 const COMPACTED = "The context was full, so the model is sent a digest of the older turns from here on.";
 
@@ -13,7 +25,7 @@ interface Slot<Item extends ConversationItem = ConversationItem> {
   changed: number;
 }
 
-interface Held {
+interface IndexedConversation {
   readonly id: number;
   readonly started: Extract<Entry, { type: "conversation.started" }>;
   readonly slots: Slot[];
@@ -25,14 +37,14 @@ interface Held {
 
 /** A run's conversations as timelines. An item's id is the position of the event that began it. */
 export class ConversationIndex implements Observer {
-  readonly #held: Held[] = [];
-  readonly #byStep = new Map<string, Held>();
+  readonly #conversations: IndexedConversation[] = [];
+  readonly #byStep = new Map<string, IndexedConversation>();
   readonly #byChild = new Map<string, Slot<CallItem>>();
   #length = 0;
 
   /** What has changed at `from` or later. */
   since(from: number): Conversations {
-    const conversations = this.#held.flatMap(({ id, started, slots, usage }): ConversationView[] => {
+    const conversations = this.#conversations.flatMap(({ id, started, slots, usage }): ConversationView[] => {
       const items = slots.filter(({ changed }) => changed >= from).map(({ item }) => shortened(item));
       const { step, provider, model, inherits = [], tools } = started;
       return id >= from || items.length > 0
@@ -52,7 +64,7 @@ export class ConversationIndex implements Observer {
   }
 
   get #items(): ConversationItem[] {
-    return this.#held.flatMap(({ slots }) => slots.map(({ item }) => item));
+    return this.#conversations.flatMap(({ slots }) => slots.map(({ item }) => item));
   }
 
   see(entry: Entry, state: RunState): void {
@@ -96,14 +108,22 @@ export class ConversationIndex implements Observer {
     return this.#length - 1;
   }
 
-  #begin(started: Held["started"]): void {
+  #begin(started: IndexedConversation["started"]): void {
     const id = this.#position;
-    const held: Held = { id, started, slots: [], calls: new Map(), usage: NO_USAGE, turns: 0, lastTurn: id };
-    this.#held.push(held);
+    const held: IndexedConversation = {
+      id,
+      started,
+      slots: [],
+      calls: new Map(),
+      usage: NO_USAGE,
+      turns: 0,
+      lastTurn: id,
+    };
+    this.#conversations.push(held);
     this.#byStep.set(started.step, held);
   }
 
-  #add(held: Held, entry: Entry): void {
+  #add(held: IndexedConversation, entry: Entry): void {
     const id = this.#position;
     const add = <Item extends ConversationItem>(item: Item): Slot<Item> => {
       const slot = { item, changed: id };
@@ -133,7 +153,7 @@ export class ConversationIndex implements Observer {
 
   /** As the store's index of calls does, so that the two agree. */
   #interruptCalls(): void {
-    for (const { calls } of this.#held)
+    for (const { calls } of this.#conversations)
       for (const call of calls.values())
         if (call.item.status === "running") this.#change(call, { status: "interrupted" });
   }
@@ -141,4 +161,89 @@ export class ConversationIndex implements Observer {
   #change(call: Slot<CallItem> | undefined, change: Partial<CallItem>): void {
     if (call) [call.item, call.changed] = [{ ...call.item, ...change }, this.#position];
   }
+}
+
+const SHOWN_BYTES = 4000;
+
+type EntryOf<Type> = Extract<Entry, { type: Type }>;
+
+function commonFields(
+  id: number,
+  at: number,
+): Pick<ConversationItem, "id" | "startedAt" | "cut" | "fingerprint"> {
+  return { id, startedAt: new Date(at).toISOString(), cut: false, fingerprint: null };
+}
+
+function messageItem(id: number, { at, message }: EntryOf<"conversation.message">): MessageItem {
+  const text = message.role === "assistant" ? textOf(message) : message.text;
+  return { ...commonFields(id, at), kind: "message", role: message.role, text };
+}
+
+function noticeItem(id: number, at: number, text: string): NoticeItem {
+  return { ...commonFields(id, at), kind: "notice", text };
+}
+
+/** `model` is the conversation's first, for a turn that does not name its own. */
+function turnItem(id: number, turn: EntryOf<"conversation.turn">, number: number, model: string): TurnItem {
+  const { at, message, stopReason, usage, durationMs } = turn;
+  return {
+    ...commonFields(id, at - durationMs),
+    kind: "turn",
+    number,
+    model: message.origin?.model ?? model,
+    text: textOf(message),
+    thinking: message.parts.map((part) => (part.type === "thinking" ? part.text : "")).join(""),
+    callIds: callsOf(message).map((call) => call.id),
+    stopReason,
+    usage,
+    durationMs,
+  };
+}
+
+function callItem(id: number, call: EntryOf<"call.started">, turn: number): CallItem {
+  return {
+    ...commonFields(id, call.at),
+    kind: "call",
+    callId: call.callId,
+    turn,
+    tool: call.tool,
+    arguments: call.arguments,
+    status: "running",
+    result: null,
+    childRunId: null,
+    usage: null,
+    durationMs: null,
+    decision: null,
+  };
+}
+
+/** The item with its long texts cut, so that the size of a conversation depends on its length alone. */
+function shortened(item: ConversationItem): ConversationItem {
+  const cut = (text: string): string => keepEnds(text, SHOWN_BYTES, (bytes) => `\n… ${bytes} more bytes …\n`);
+  if (item.kind === "call") {
+    const whole = jsonToText(item.arguments);
+    const [given, result] = [cut(whole), item.result && cut(item.result)];
+    if (given === whole && result === item.result) return item;
+    const fingerprint = hashOfCut([whole, given], [item.result, result]);
+    return { ...item, cut: true, fingerprint, result, arguments: given === whole ? item.arguments : given };
+  }
+  const text = cut(item.text);
+  const fingerprint = hashOfCut([item.text, text]);
+  if (item.kind !== "turn") return { ...item, text, fingerprint, cut: text !== item.text };
+  const thinking = cut(item.thinking);
+  return { ...item, text, thinking, fingerprint, cut: text !== item.text || thinking !== item.thinking };
+}
+
+function hashOfCut(...texts: (readonly [whole: string | null, shown: string | null])[]): string | null {
+  const wholes = texts.filter(([whole, shown]) => whole !== shown).map(([whole]) => whole);
+  return wholes.length === 0 ? null : createHash("sha256").update(JSON.stringify(wholes)).digest("base64url");
+}
+
+/** Whether the text is anywhere in the item, ignoring case. */
+function mentions(item: ConversationItem, text: string): boolean {
+  const parts =
+    item.kind === "call"
+      ? [item.tool, item.arguments, item.result]
+      : [item.text, item.kind === "turn" ? item.thinking : null];
+  return new TextSearch(text).matches(parts);
 }

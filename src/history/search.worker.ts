@@ -1,9 +1,9 @@
 import { UserError } from "../base/user-error.ts";
 import { serveJobs } from "../base/worker-thread.ts";
-import { History } from "../history/history.ts";
 import { SqliteStore } from "../store/sqlite/sqlite-store.ts";
 import { StoreError } from "../store/store.ts";
-import type { SearchJob, SearchReport } from "./searches.ts";
+import { History } from "./history.ts";
+import type { SearchJob, SearchReport } from "./search.ts";
 
 /** Kept for the life of the thread, since a closed connection holds its files until its statements are collected. */
 const stores = new Map<string, SqliteStore>();

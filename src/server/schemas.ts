@@ -1,0 +1,258 @@
+import type { JsonObject } from "../base/json.ts";
+import type * as Rest from "../history/rest-types.ts";
+import { RUN_STATUSES, TRIGGERS } from "../store/events.ts";
+import { CALL_STATUSES } from "../store/records.ts";
+
+/** A schema for each field of a type, so that a field added to the type cannot be left out of the document. */
+export type FieldSchemas<Shape> = { readonly [Name in keyof Shape]-?: JsonObject };
+
+export const STRING: JsonObject = { type: "string" };
+export const FLAG: JsonObject = { type: "boolean" };
+export const COUNT: JsonObject = { type: "integer", minimum: 0 };
+export const NUMBER: JsonObject = { type: "number" };
+export const TIME: JsonObject = { type: "string", format: "date-time" };
+export const ANY_OBJECT: JsonObject = { type: "object" };
+export const STRINGS: JsonObject = arrayOf(STRING);
+export const STRING_MAP: JsonObject = { type: "object", additionalProperties: STRING };
+
+/** A title makes it one of the document's components. Fields may be added to a response, so it is left open. */
+export function object<Shape>(
+  title: string,
+  fields: FieldSchemas<Shape>,
+  optional: readonly (keyof Shape)[] = [],
+): JsonObject {
+  const required = Object.keys(fields).filter((name) => !optional.includes(name as keyof Shape));
+  return { title, type: "object", properties: fields as JsonObject, required };
+}
+
+/** Every field is optional, and an unknown one is refused: it is more likely a slip than something to ignore. */
+export function requestObject<Shape>(title: string, fields: FieldSchemas<Shape>): JsonObject {
+  return { title, type: "object", properties: fields as JsonObject, additionalProperties: false };
+}
+
+export function arrayOf(items: JsonObject): JsonObject {
+  return { type: "array", items };
+}
+
+export function orNull(schema: JsonObject): JsonObject {
+  return { anyOf: [schema, { type: "null" }] };
+}
+
+export function enumOf(...allowed: readonly string[]): JsonObject {
+  return { type: "string", enum: [...allowed] };
+}
+
+export function described(schema: JsonObject, description: string): JsonObject {
+  return { ...schema, description };
+}
+
+export const RUN_STATUS: JsonObject = enumOf(...RUN_STATUSES);
+export const CALL_STATUS: JsonObject = enumOf(...CALL_STATUSES);
+const CALL_ARGUMENTS: JsonObject = {
+  description: "The parsed object, or the raw text where it did not parse.",
+};
+
+const USAGE: JsonObject = object<Rest.Usage>(
+  "Usage",
+  {
+    inputTokens: COUNT,
+    outputTokens: COUNT,
+    cacheReadTokens: COUNT,
+    cacheWriteTokens: COUNT,
+    costUsd: described(NUMBER, "The sum of what is priced."),
+    unpriced: described(FLAG, "Some tokens had no known price."),
+    estimated: described(FLAG, "A server did not count some tokens, so they were estimated."),
+  },
+  ["costUsd", "unpriced", "estimated"],
+);
+
+const QUESTION = object<Rest.Question>(
+  "Question",
+  {
+    kind: enumOf("approval", "task"),
+    prompt: STRING,
+    inputs: STRINGS,
+    required: STRINGS,
+    rewindTo: STRING,
+    form: ANY_OBJECT,
+  },
+  ["prompt", "rewindTo", "form"],
+);
+
+const STEP = object<Rest.StepRecord>("Step", {
+  name: STRING,
+  status: enumOf(...RUN_STATUSES.filter((status) => status !== "queued"), "skipped", "retrying"),
+  exitCode: orNull({ type: "integer" }),
+  attempts: COUNT,
+  stdoutFile: orNull(STRING),
+  stderrFile: orNull(STRING),
+  childRunIds: STRINGS,
+  startedAt: orNull(TIME),
+  finishedAt: orNull(TIME),
+  error: orNull(STRING),
+  question: orNull(QUESTION),
+  usage: USAGE,
+});
+
+const RUN_FIELDS: FieldSchemas<Rest.RunRecord> = {
+  runId: STRING,
+  dag: STRING,
+  status: RUN_STATUS,
+  params: STRING_MAP,
+  outputs: STRING_MAP,
+  parentRunId: orNull(STRING),
+  rootRunId: STRING,
+  createdAt: TIME,
+  startedAt: TIME,
+  finishedAt: orNull(TIME),
+  error: orNull(STRING),
+  usage: USAGE,
+  steps: arrayOf(STEP),
+  handlers: arrayOf(STEP),
+  labels: STRINGS,
+  file: STRING,
+  artifactsDir: orNull(STRING),
+  trigger: enumOf(...TRIGGERS),
+  queue: orNull(STRING),
+  scheduledAt: orNull(TIME),
+  worker: orNull(STRING),
+  workerSelector: orNull({ type: "object", additionalProperties: STRING }),
+};
+
+export const RUN: JsonObject = object<Rest.RunRecord>("Run", RUN_FIELDS);
+
+export const GRAPH: JsonObject = arrayOf(
+  object<Rest.StepOutline>("StepOutline", { name: STRING, id: STRING, depends: STRINGS }, ["id"]),
+);
+
+const STEP_OF_RUN = { runId: STRING, dag: STRING, step: STRING };
+const WAITING = {
+  oneOf: [
+    object<Extract<Rest.Waiting, { kind: "step" }>>("WaitingStep", {
+      ...STEP_OF_RUN,
+      kind: enumOf("step"),
+      question: QUESTION,
+    }),
+    object<Extract<Rest.Waiting, { kind: "call" }>>("WaitingCall", {
+      ...STEP_OF_RUN,
+      kind: enumOf("call"),
+      callId: STRING,
+      tool: STRING,
+      arguments: CALL_ARGUMENTS,
+      asks: enumOf("consent", "reply"),
+    }),
+  ],
+};
+
+export const RUN_DETAIL: JsonObject = object<Rest.RunDetail>("RunDetail", {
+  ...RUN_FIELDS,
+  graph: GRAPH,
+  ancestors: described(
+    arrayOf(
+      object<Rest.Ancestor>("Ancestor", { ...STEP_OF_RUN, step: orNull(STRING), callId: orNull(STRING) }),
+    ),
+    "From the top-level run down to the parent, each with the step and the call that started the next.",
+  ),
+  waitingFor: described(arrayOf(WAITING), "What is open, in this run or beneath it."),
+  actions: arrayOf(enumOf("stop", "retry", "dequeue")),
+  dagName: described(orNull(STRING), "Its file's name in the DAG folder."),
+  warnings: STRINGS,
+  unmatched: described(
+    arrayOf(object<Rest.Unmatched>("Unmatched", { runId: STRING, workerSelector: STRING_MAP })),
+    "This run, or those beneath it, that no running worker could take.",
+  ),
+  orphaned: described(
+    arrayOf(object<Rest.Orphaned>("Orphaned", { runId: STRING, worker: STRING })),
+    "This run, or those beneath it, whose worker has gone and that no other has taken over yet.",
+  ),
+  takeovers: described(
+    arrayOf(object<Rest.Takeover>("Takeover", { from: STRING, to: STRING, at: TIME })),
+    "Each time that its worker was lost and another went on with it.",
+  ),
+  position: described(COUNT, "How many events its journal has."),
+});
+
+export const CALL: JsonObject = object<Rest.CallRecord>("Call", {
+  ...STEP_OF_RUN,
+  callId: STRING,
+  tool: STRING,
+  arguments: CALL_ARGUMENTS,
+  status: CALL_STATUS,
+  result: orNull(STRING),
+  childRunId: orNull(STRING),
+  startedAt: TIME,
+  durationMs: orNull(NUMBER),
+  sequence: COUNT,
+});
+
+const ITEM_FIELDS = {
+  id: COUNT,
+  startedAt: TIME,
+  cut: described(FLAG, "A text of it was cut to 4 kB. Ask for the item to get it whole."),
+  fingerprint: described(orNull(STRING), "A hash of its whole text, arguments and result, if one was cut."),
+};
+
+export const CONVERSATION_ITEM: JsonObject = {
+  title: "ConversationItem",
+  oneOf: [
+    object<Rest.MessageItem>("MessageItem", {
+      ...ITEM_FIELDS,
+      kind: enumOf("message"),
+      role: enumOf("system", "user", "assistant", "tool"),
+      text: STRING,
+    }),
+    object<Rest.TurnItem>("TurnItem", {
+      ...ITEM_FIELDS,
+      kind: enumOf("turn"),
+      number: COUNT,
+      model: STRING,
+      text: STRING,
+      thinking: STRING,
+      callIds: STRINGS,
+      stopReason: enumOf("end", "max_tokens", "pause"),
+      usage: USAGE,
+      durationMs: NUMBER,
+    }),
+    object<Rest.CallItem>("CallItem", {
+      ...ITEM_FIELDS,
+      kind: enumOf("call"),
+      callId: STRING,
+      turn: described(COUNT, "The id of the turn that asked for it."),
+      tool: STRING,
+      arguments: CALL_ARGUMENTS,
+      status: CALL_STATUS,
+      result: orNull(STRING),
+      childRunId: orNull(STRING),
+      usage: described(orNull(USAGE), "What its child run used."),
+      durationMs: orNull(NUMBER),
+      decision: orNull(
+        object<NonNullable<Rest.CallItem["decision"]>>("Decision", { approved: FLAG, text: STRING }, [
+          "text",
+        ]),
+      ),
+    }),
+    object<Rest.NoticeItem>("NoticeItem", { ...ITEM_FIELDS, kind: enumOf("notice"), text: STRING }),
+  ],
+};
+
+export const CONVERSATIONS: JsonObject = object<Rest.Conversations>("Conversations", {
+  position: described(COUNT, "The `from` of the next request."),
+  conversations: arrayOf(
+    object<Rest.ConversationView>("Conversation", {
+      id: COUNT,
+      step: STRING,
+      provider: STRING,
+      model: STRING,
+      inherits: STRINGS,
+      tools: arrayOf(
+        object<Rest.ToolDefinition>("ToolDefinition", {
+          name: STRING,
+          description: STRING,
+          parameters: ANY_OBJECT,
+        }),
+      ),
+      usage: USAGE,
+      items: arrayOf(CONVERSATION_ITEM),
+    }),
+  ),
+});
