@@ -11,7 +11,7 @@ import { inOrder } from "../runtime/frontier.ts";
 import { UNMET_PRECONDITION } from "../runtime/outcome.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { runRecord } from "../store/records.ts";
-import { openProgress, type Progress } from "../tui/progress.ts";
+import { openProgress, type ProgressView } from "../tui/progress.ts";
 import { describeCall, howToAnswer } from "../tui/questions.ts";
 import type { GlobalOptions } from "./context.ts";
 import { note, printJson } from "./output.ts";
@@ -37,7 +37,7 @@ export async function followRun(
   }
   if (error !== undefined) note(error);
   if (finished.retry)
-    note((await import("../tui/queue-wait.ts")).describeWait(finished.state.runId, finished.retry));
+    note((await import("../tui/run-view.ts")).describeWait(finished.state.runId, finished.retry));
   if (!quiet) for (const asked of finished.asked) note(howToAnswer(asked.state.runId, asked));
   const hadNothingToDo = status === "aborted" && error?.startsWith(UNMET_PRECONDITION);
   const fine = status === "succeeded" || status === "waiting" || hadNothingToDo;
@@ -99,7 +99,7 @@ export async function withControls<T>(
 
 /** Puts calls to the person at the terminal, one at a time. Undefined when there is no terminal. */
 function terminalAsker(
-  progress: Progress,
+  progress: ProgressView,
 ): ((question: OpenQuestion, signal: AbortSignal) => Promise<Decision | undefined>) | undefined {
   if (!process.stderr.isTTY || !process.stdin.isTTY) return undefined;
   let turn: Promise<unknown> = Promise.resolve();

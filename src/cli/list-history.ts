@@ -6,7 +6,7 @@ import { addUsage, NO_USAGE } from "../llm/usage.ts";
 import type { ToolStats } from "../store/call-stats.ts";
 import type { CallRecord, RunRecord } from "../store/records.ts";
 import { formatSpending } from "../tui/format.ts";
-import { renderCalls, renderCallTable, renderToolStats } from "../tui/record-tables.ts";
+import { renderCalls, renderCallTable, renderToolStats } from "../tui/lists.ts";
 import { note, print, printJson, stdoutStyle, terminalWidth } from "./output.ts";
 
 export interface HistoryOptions extends RunFilterText {
@@ -57,7 +57,7 @@ export async function listRuns(
 }
 
 async function printTable(runs: readonly RunRecord[]): Promise<void> {
-  const { renderRuns } = await import("../tui/record-tables.ts");
+  const { renderRuns } = await import("../tui/lists.ts");
   print(renderRuns(runs, stdoutStyle));
   // A run's usage holds that of its children, so a sum that took in both would count it twice.
   const topLevel = runs.filter((run) => run.parentRunId === null);

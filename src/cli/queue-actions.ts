@@ -2,8 +2,8 @@ import type { Command } from "commander";
 import { UserError } from "../base/user-error.ts";
 import type { Engine } from "../engine/engine.ts";
 import { runRecord } from "../store/records.ts";
-import { renderQueued, renderQueues } from "../tui/queue-view.ts";
-import { describeWait } from "../tui/queue-wait.ts";
+import { renderQueued, renderQueues } from "../tui/lists.ts";
+import { describeWait } from "../tui/run-view.ts";
 import { newRunOf, settingsOf, withEngine } from "./context.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";
 

@@ -1,4 +1,4 @@
-import { dollars } from "../base/number-text.ts";
+import { dollars } from "../base/format.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Model } from "../llm/model.ts";
 import { addUsage, subtractUsage, type Usage } from "../llm/usage.ts";

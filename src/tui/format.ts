@@ -1,5 +1,6 @@
 import { stripControls } from "../base/display-text.ts";
-import { costText } from "../base/number-text.ts";
+import { costText } from "../base/format.ts";
+import { requirePackage } from "../base/require-package.ts";
 import type { Usage } from "../llm/usage.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
 
@@ -75,4 +76,25 @@ export function safeLines(text: string): string[] {
 
 export function indent(lines: readonly string[], prefix = "  "): string[] {
   return lines.map((line) => (prefix + line).trimEnd());
+}
+
+/** Each of these takes one column. Other text needs libraries that take longer to load than a list takes to print. */
+const PLAIN = /^[ -~…]*$/;
+
+export function widthOf(line: string): number {
+  if (PLAIN.test(line)) return line.length;
+  return (requirePackage("string-width") as typeof import("string-width")).default(line);
+}
+
+/** Breaks a painted line at the margin, and keeps every space. */
+export function wrapExact(line: string, width: number): string[] {
+  const wrapAnsi = (requirePackage("wrap-ansi") as typeof import("wrap-ansi")).default;
+  return wrapAnsi(line, width, { hard: true, wordWrap: false, trim: false }).split("\n");
+}
+
+/** A painted line, cut to the width. */
+export function fit(line: string, width: number): string {
+  if (widthOf(line) <= width) return line;
+  const kept = Math.max(1, width - 1);
+  return `${PLAIN.test(line) ? line.slice(0, kept) : wrapExact(line, kept)[0]}…`;
 }

@@ -2,7 +2,7 @@ import type { RunFiles } from "../history/run-files.ts";
 import { describeEvent } from "../runtime/describe-event.ts";
 import type { RunListener } from "../runtime/host.ts";
 
-export interface Progress {
+export interface ProgressView {
   readonly listener: RunListener;
   say(text: string): void;
   /** Draws nothing while `work` has the terminal. */
@@ -16,7 +16,7 @@ export async function openProgress(
   stream: NodeJS.WriteStream,
   quiet: boolean,
   files?: RunFiles,
-): Promise<Progress> {
+): Promise<ProgressView> {
   if (!quiet && stream.isTTY && process.env.TERM !== "dumb")
     return new (await import("./live-progress.ts")).LiveProgress(stream, files);
   return {

@@ -4,9 +4,9 @@ import type { ToolOutcome } from "../conversation/tool.ts";
 import { outputsIn } from "../replay/outputs.ts";
 import type { CallReport, ConversationReport, ReplayReport, Verdict } from "../replay/report.ts";
 import { indent, safeLines } from "./format.ts";
-import type { Status, Style } from "./style.ts";
+import type { ShownStatus, Style } from "./style.ts";
 
-const LOOKS: Readonly<Record<Verdict, Status>> = {
+const LOOKS: Readonly<Record<Verdict, ShownStatus>> = {
   same: "succeeded",
   different: "failed",
   stubbed: "skipped",

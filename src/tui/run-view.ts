@@ -1,12 +1,13 @@
 import { oneLine } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
 import type { Asked } from "../engine/control/asked.ts";
+import type { QueueWait } from "../engine/scheduling/queues.ts";
 import type { RunTree } from "../history/history.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
 import type { CallRecord, RunRecord, StepRecord } from "../store/records.ts";
 import { elapsed, formatTime, formatUsage, indent, safeLines } from "./format.ts";
+import { howToAnswer } from "./questions.ts";
 import type { Style } from "./style.ts";
-import { waitingLines } from "./waiting-view.ts";
 
 const EXCERPT = 100;
 const LOG_LINES = 5;
@@ -103,4 +104,23 @@ function pairs(values: Record<string, string>): string {
   return Object.entries(values)
     .map(([name, value]) => `${name}=${oneLine(value, EXCERPT)}`)
     .join("  ");
+}
+
+/** What a run and those beneath it wait for, each with the command that answers it. */
+function waitingLines(asked: readonly Asked[]): string[] {
+  return asked.flatMap((one) => ["", ...safeLines(howToAnswer(one.state.runId, one))]);
+}
+
+/** What a queued run, or a failed one that is owed a retry, waits for, and how to call that off. */
+export function describeWait(runId: string, { queue, notBefore, retry, forWorker }: QueueWait): string {
+  const due = notBefore === undefined ? "" : ` is due at ${formatTime(new Date(notBefore).toISOString())}`;
+  const load = queue && `${queue.running} of ${queue.maxConcurrency} running, ${queue.queued} queued`;
+  return [
+    ...(retry === undefined ? [] : [`Automatic retry ${retry}${due}.`]),
+    ...(queue ? [`Run ${runId} waits in queue ${oneLine(queue.name, 200)} (${load}).`] : []),
+    forWorker
+      ? "It starts once a worker takes it."
+      : 'It starts only while "dagwright scheduler" or "dagwright start-all" is running.',
+    `Call it off with "dagwright dequeue --run-id ${runId}".`,
+  ].join("\n");
 }

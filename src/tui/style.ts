@@ -3,9 +3,9 @@ import type { StepStatus } from "../store/events.ts";
 import type { CallStatus } from "../store/records.ts";
 
 type Format = Parameters<typeof styleText>[0];
-export type Status = StepStatus | CallStatus | "queued";
+export type ShownStatus = StepStatus | CallStatus | "queued";
 
-const LOOKS: Record<Status, readonly [symbol: string, format: Format]> = {
+const LOOKS: Record<ShownStatus, readonly [symbol: string, format: Format]> = {
   not_started: ["·", "dim"],
   queued: ["·", "dim"],
   running: ["●", "cyan"],
@@ -34,11 +34,11 @@ export class Style {
     return this.#coloured && text !== "" ? styleText(format, text, { validateStream: false }) : text;
   }
 
-  symbol(status: Status): string {
+  symbol(status: ShownStatus): string {
     return this.paint(LOOKS[status][1], LOOKS[status][0]);
   }
 
-  status(status: Status): string {
+  status(status: ShownStatus): string {
     return this.paint(LOOKS[status][1], status);
   }
 }

@@ -1,5 +1,5 @@
+import { fit, widthOf } from "./format.ts";
 import type { Style } from "./style.ts";
-import { fit, widthOf } from "./width.ts";
 
 const GAP = "  ";
 const NARROWEST_CUT = 12;

@@ -1,5 +1,5 @@
 import { createRoot } from "react-dom/client";
-import { findToken } from "./data/token.ts";
+import { findToken } from "./data/storage.ts";
 import { App } from "./shell/app.tsx";
 
 findToken();

@@ -2,7 +2,7 @@ import { expect, test, vi } from "vitest";
 import type { RunDetail } from "../../src/history/rest-types.ts";
 import { Takeovers } from "../../src/review/run-review.ts";
 import type { Entry } from "../../src/store/events.ts";
-import { spelled } from "../../src/web/ui/format.ts";
+import { escapeName } from "../../src/web/ui/format.ts";
 import { engineOf } from "../library/support.ts";
 import { usePostgres } from "../support/postgres.ts";
 import { Project } from "../support/project.ts";
@@ -81,5 +81,5 @@ test("a takeover is told apart from an answer that another worker takes up", () 
 });
 
 test("a step's name hides and reorders nothing on a page", () => {
-  expect(spelled("a\u202eb\u001b[2Jc\r\n\té")).toBe("a\\u202eb\\u001b[2Jc\\r\\n\\té");
+  expect(escapeName("a\u202eb\u001b[2Jc\r\n\té")).toBe("a\\u202eb\\u001b[2Jc\\r\\n\\té");
 });

@@ -3,11 +3,10 @@ import fc from "fast-check";
 import stringWidth from "string-width";
 import { expect, test } from "vitest";
 import type { ChatItem } from "../../src/author/session.ts";
-import { drawDiff } from "../../src/tui/chat/draw/diff.ts";
+import { drawDiff, highlightYaml } from "../../src/tui/chat/draw/code.ts";
 import { drawGraph } from "../../src/tui/chat/draw/graph.ts";
 import { drawItem, drawRequest } from "../../src/tui/chat/draw/item.ts";
 import { drawMarkdown } from "../../src/tui/chat/draw/markdown.ts";
-import { highlightYaml } from "../../src/tui/chat/draw/yaml.ts";
 import { dedent } from "../support/project.ts";
 import { lookOf } from "./support/looks.ts";
 

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import fc from "fast-check";
 import stringWidth from "string-width";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Editor } from "../../src/tui/chat/input/editor.ts";
-import { type Key, KeyDecoder } from "../../src/tui/chat/input/keys.ts";
+import { Editor } from "../../src/tui/terminal/editor.ts";
+import { KeyDecoder, type Keypress } from "../../src/tui/terminal/keys.ts";
 import { Project } from "../support/project.ts";
 import { stagedChat } from "./support/staged-chat.ts";
 
@@ -20,7 +20,7 @@ function edited(input: string): Editor {
 test("keys are the same however the input is split", () => {
   const input = `\x1b[1;5D\x7f\x1b[3~\x1bOH\x1bb\x1b\r\x1b[13;2u\x1b[27;2;13~\x01${paste("a\r\x03b")}\r`;
   for (let cut = 0; cut < input.length; cut++) {
-    const keys: Key[] = [];
+    const keys: Keypress[] = [];
     const decoder = new KeyDecoder((key) => keys.push(key));
     for (const chunk of [input.slice(0, cut), input.slice(cut)]) decoder.push(chunk);
     expect(keys.map(({ name, text }) => text ?? name).join(" ")).toBe(

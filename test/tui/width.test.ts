@@ -1,6 +1,6 @@
 import stringWidth from "string-width";
 import { expect, test } from "vitest";
-import { fit, widthOf, wrapExact } from "../../src/tui/width.ts";
+import { fit, widthOf, wrapExact } from "../../src/tui/format.ts";
 
 test.each([
   "",

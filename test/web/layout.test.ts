@@ -18,7 +18,7 @@ test.each([
       .filter((other) => other >= 0)
       .map(nameOf),
   })).reverse();
-  const { places, width, height, edges } = layOut(steps);
+  const { positions: places, width, height, edges } = layOut(steps);
   const x = (name: string): number => places.get(name)?.x ?? Number.NaN;
   const points = [...places.values()];
 

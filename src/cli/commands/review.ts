@@ -7,7 +7,7 @@ import type { RunFilterText } from "../../history/filters.ts";
 import type { Recording } from "../../replay/recording.ts";
 import { CALL_STATUSES, runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { loadWithInk } from "../../tui/load-with-ink.ts";
+import { loadWithInk } from "../../tui/load-ink.ts";
 import {
   addSharedFilters,
   formatOption,
@@ -71,7 +71,7 @@ export function addStatusCommand(program: Command): void {
           const { askedIn } = await import("../../engine/control/asked.ts");
           print(renderRun(await history.tree(state, TAIL_BYTES), await askedIn(state, history), stdoutStyle));
           const wait = await queues.waitOf(state);
-          if (wait) print(`\n${(await import("../../tui/queue-wait.ts")).describeWait(state.runId, wait)}`);
+          if (wait) print(`\n${(await import("../../tui/run-view.ts")).describeWait(state.runId, wait)}`);
           const { noWorkerFor, workerLost } = await import("../../runtime/remote/stop.ts");
           for (const { runId, worker } of orphaned) print(`\n${workerLost(runId, worker)}`);
           for (const { runId, workerSelector } of unmatched) print(`\n${noWorkerFor(runId, workerSelector)}`);

@@ -19,7 +19,7 @@ import { dagFilesIn, nameIn } from "../../dag-library/dag-files.ts";
 import { Library } from "../../dag-library/library.ts";
 import { TOOL_FORMATS, type ToolFormat } from "../../llm/tool-formats.ts";
 import { STEP_TYPES } from "../../steps/catalog.ts";
-import { loadTerminalChat } from "../../tui/chat/load.ts";
+import { loadTerminalChat } from "../../tui/load-ink.ts";
 import { givenParams, jsonOption, paramsOption } from "../arguments.ts";
 import { filesNamed, type GlobalOptions, libraryOf, openForRun, settingsOf } from "../context.ts";
 import { note, print, printJson, stdoutStyle } from "../output.ts";

@@ -1,23 +1,22 @@
 import { join } from "node:path";
 import type { Chat, Chats } from "../../author/session.ts";
 import { errorMessage } from "../../base/user-error.ts";
+import type { Keypress } from "../terminal/keys.ts";
+import type { Panel } from "../terminal/panel.ts";
+import { fitFrame, PANEL_MARGIN, type ScreenFrame } from "../terminal/panel.ts";
+import { fit, fitPlain, type Look, spaced } from "../terminal/text.ts";
 import { COMMANDS, type CommandContext, isCommand, runCommand } from "./commands.ts";
+import { Composer } from "./composer.ts";
 import { Dialogs } from "./dialogs.ts";
-import { drawStatus, drawUnsettled } from "./draw/activity.ts";
-import type { Panel } from "./draw/field.ts";
-import { drawFooter } from "./draw/footer.ts";
-import { drawWelcome } from "./draw/pages.ts";
-import { fit, fitPlain, type Look, spaced } from "./draw/text.ts";
-import { type Frame, fitFrame, PANEL_MARGIN } from "./frame.ts";
-import { Composer } from "./input/composer.ts";
-import { History } from "./input/history.ts";
-import type { Key } from "./input/keys.ts";
+import { drawWelcome } from "./draw/listings.ts";
+import { drawFooter, drawStatus, drawUnsettled } from "./draw/status.ts";
+import { InputHistory } from "./input-history.ts";
 import { Pager } from "./pager.ts";
 import { QuestionPrompt } from "./question-prompt.ts";
-import { Transcript } from "./transcript.ts";
+import { Scrollback } from "./scrollback.ts";
 
 /** What the controller needs of the terminal. */
-export interface Host {
+export interface TerminalControls {
   /** Asks for a call of `frame`. */
   changed(): void;
   repaint(): void;
@@ -28,9 +27,9 @@ export interface Host {
 
 /** The state of the terminal chat: keys go in, and a transcript and frames come out. */
 export class Controller {
-  readonly transcript = new Transcript();
+  readonly transcript = new Scrollback();
   readonly #chats: Chats;
-  readonly #host: Host;
+  readonly #terminal: TerminalControls;
   readonly #composer: Composer;
   readonly #dialogs: Dialogs;
   #chat: Chat;
@@ -42,14 +41,14 @@ export class Controller {
   #isStopping = false;
   #quitsNext = false;
 
-  constructor(chats: Chats, chat: Chat, host: Host) {
+  constructor(chats: Chats, chat: Chat, host: TerminalControls) {
     this.#chats = chats;
     this.#chat = chat;
-    this.#host = host;
+    this.#terminal = host;
     this.#dialogs = new Dialogs(host.changed);
     this.#unsubscribe = chat.subscribe(host.changed);
     const { workingDir, dagsFolder, agentFolder } = chats;
-    const history = new History(join(agentFolder, "history.jsonl"));
+    const history = new InputHistory(join(agentFolder, "history.jsonl"));
     this.#composer = new Composer(history, { commands: COMMANDS, workingDir, dagsFolder });
     this.transcript.add((look) => drawWelcome(chats, look));
     for (const warning of chats.warnings) this.transcript.say("warning", warning);
@@ -60,22 +59,22 @@ export class Controller {
     return this.#chat;
   }
 
-  press(key: Key): void {
+  press(key: Keypress): void {
     const wasCovered = this.#isCovered;
     const hadFocus = this.#prompt?.hasFocus;
     const quits = this.#quitsNext;
     this.#quitsNext = false;
     if (this.#pager) this.#pager = this.#pager.press(key) ? this.#pager : undefined;
     else if (this.#dialogs.open) this.#dialogs.press(key);
-    else if (key.name === "ctrl+c" && quits) this.#host.quit();
+    else if (key.name === "ctrl+c" && quits) this.#terminal.quit();
     else this.#pressInChat(key);
     if (!hadFocus || wasCovered || this.#isCovered) this.#offerFocus(key.name === "tab");
     this.#lastKey = key.name;
-    this.#host.changed();
+    this.#terminal.changed();
   }
 
   /** Brings the transcript up to date too. */
-  frame(look: Look, height: number): Frame {
+  frame(look: Look, height: number): ScreenFrame {
     const { view } = this.#chat;
     this.#follow();
     if (this.#pager) return { above: this.#pager.draw(look, height, view.question !== undefined) };
@@ -108,29 +107,29 @@ export class Controller {
 
   #offerFocus(despiteDraft: boolean): void {
     const isFree = !this.#isCovered && (despiteDraft || this.#composer.isEmpty);
-    this.#prompt?.awaitQuiet(isFree ? this.#host.changed : undefined);
+    this.#prompt?.awaitQuiet(isFree ? this.#terminal.changed : undefined);
   }
 
-  #pressInChat(key: Key): void {
+  #pressInChat(key: Keypress): void {
     const composer = this.#composer;
     const prompt = this.#prompt?.hasFocus ? this.#prompt : undefined;
     if (key.name === "ctrl+c") this.#cancel();
     else if (key.name === "escape" && !composer.isCompleting) this.#interrupt();
     else if (key.name === "ctrl+o") this.#pager = new Pager(this.#chat.view.items);
-    else if (key.name === "ctrl+l") this.#host.repaint();
-    else if (key.name === "ctrl+z") this.#away(() => this.#host.suspend());
+    else if (key.name === "ctrl+l") this.#terminal.repaint();
+    else if (key.name === "ctrl+z") this.#outsideChat(() => this.#terminal.suspend());
     else if (prompt) this.#answer(prompt, key);
-    else if (key.name === "ctrl+d" && composer.isEmpty) this.#host.quit();
+    else if (key.name === "ctrl+d" && composer.isEmpty) this.#terminal.quit();
     else if (key.name === "ctrl+r") this.#attempt(() => this.#searchHistory());
     else if (key.name === "ctrl+g" || (key.name === "ctrl+e" && this.#lastKey === "ctrl+x"))
-      this.#away(async () => composer.set(await this.#host.edit(composer.editor.value)));
+      this.#outsideChat(async () => composer.set(await this.#terminal.edit(composer.editor.value)));
     else {
       const message = composer.press(key);
       if (message !== undefined) this.#submit(message);
     }
   }
 
-  #answer(prompt: QuestionPrompt, key: Key): void {
+  #answer(prompt: QuestionPrompt, key: Keypress): void {
     const answer = prompt.press(key);
     if (answer === undefined) return;
     this.#prompt = undefined;
@@ -176,7 +175,7 @@ export class Controller {
       pick: this.#dialogs.pick,
       askText: this.#dialogs.askText,
       switchTo: (chat, heading) => this.#switchTo(chat, heading),
-      quit: this.#host.quit,
+      quit: this.#terminal.quit,
     };
     this.#attempt(() => runCommand(context, message));
   }
@@ -186,7 +185,7 @@ export class Controller {
     this.#follow();
     this.#unsubscribe();
     this.#chat = chat;
-    this.#unsubscribe = chat.subscribe(this.#host.changed);
+    this.#unsubscribe = chat.subscribe(this.#terminal.changed);
     this.transcript.startChat();
     this.transcript.add(({ style, width }) => [
       style.paint("cyan", `── ${heading} `.padEnd(width, "─").slice(0, width)),
@@ -222,14 +221,14 @@ export class Controller {
   }
 
   /** A prompt cannot be read while another program has the screen, so its wait starts again afterwards. */
-  #away(work: () => Promise<void>): void {
+  #outsideChat(work: () => Promise<void>): void {
     this.#attempt(() => work().finally(() => this.#offerFocus(false)));
   }
 
   #attempt(work: () => Promise<unknown>): void {
     work()
       .catch((error: unknown) => this.transcript.say("error", errorMessage(error)))
-      .finally(this.#host.changed);
+      .finally(this.#terminal.changed);
   }
 
   #panel(look: Look, height: number): Panel {

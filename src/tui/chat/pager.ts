@@ -1,8 +1,8 @@
 import type { ChatItem } from "../../author/session.ts";
+import type { Keypress } from "../terminal/keys.ts";
+import { rowsMovedBy } from "../terminal/keys.ts";
+import { fit, type Look, spaced } from "../terminal/text.ts";
 import { drawItem } from "./draw/item.ts";
-import { fit, type Look, spaced } from "./draw/text.ts";
-import type { Key } from "./input/keys.ts";
-import { rowsMovedBy } from "./input/scrolling.ts";
 
 const CLOSING_KEYS = new Set(["ctrl+o", "escape", "q", "ctrl+c"]);
 
@@ -18,7 +18,7 @@ export class Pager {
   }
 
   /** False once the key closes it. */
-  press(key: Key): boolean {
+  press(key: Keypress): boolean {
     const names = key.name === "text" ? [...(key.text ?? "")] : [key.name];
     for (const name of names) this.#scroll(rowsMovedBy(name, this.#room) ?? 0);
     return !names.some((name) => CLOSING_KEYS.has(name));

@@ -1,16 +1,15 @@
 import type { Answer, ChatQuestion } from "../../author/session.ts";
-import { type Choice, drawChoices } from "./draw/choices.ts";
-import { beneath, drawField, type Panel } from "./draw/field.ts";
+import { Editor } from "../terminal/editor.ts";
+import type { Keypress } from "../terminal/keys.ts";
+import { beneath, drawChoices, drawField, type MenuItem, type Panel } from "../terminal/panel.ts";
+import { fit, fitPlain, type Look } from "../terminal/text.ts";
+import { verticalStep } from "./composer.ts";
 import { drawRequest } from "./draw/item.ts";
-import { fit, fitPlain, type Look } from "./draw/text.ts";
-import { stepOf } from "./input/composer.ts";
-import { Editor } from "./input/editor.ts";
-import type { Key } from "./input/keys.ts";
 
 /** Longer than the gap between two keys of someone typing, and than it takes to notice a prompt. */
 export const QUIET_MS = 700;
 
-interface Option extends Choice {
+interface Option extends MenuItem {
   readonly answer: Answer;
   /** Typing just one of these selects the option. */
   readonly words: readonly string[];
@@ -57,8 +56,8 @@ export class QuestionPrompt {
   }
 
   /** Only for a prompt that has the focus. */
-  press(key: Key): Answer | undefined {
-    const step = stepOf(key);
+  press(key: Keypress): Answer | undefined {
+    const step = verticalStep(key);
     const { length } = this.#options;
     if (key.name === "enter") return this.#answer();
     if (step && length > 0)

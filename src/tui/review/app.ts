@@ -1,10 +1,9 @@
 import type { RunFilterText } from "../../history/filters.ts";
 import type { History } from "../../history/history.ts";
-import { fit } from "../chat/draw/text.ts";
-import type { Key } from "../chat/input/keys.ts";
-import { Screen } from "../chat/screen.tsx";
-import { Terminal } from "../chat/terminal.ts";
-import { quitOnSignals } from "../quit-signals.ts";
+import type { Keypress } from "../terminal/keys.ts";
+import { Screen } from "../terminal/screen.tsx";
+import { quitOnSignals, Terminal } from "../terminal/terminal.ts";
+import { fit } from "../terminal/text.ts";
 import { Browser } from "./browser.ts";
 import { RunPage } from "./run-page.ts";
 import { RunsPage } from "./runs-page.ts";
@@ -29,7 +28,7 @@ export async function runReview(
 class Review {
   readonly #history: History;
   readonly #browser: Browser;
-  readonly #keys: Key[] = [];
+  readonly #keys: Keypress[] = [];
   readonly #terminal = new Terminal((key) => this.#take(key));
   readonly #screen = new Screen(this.#terminal, () => this.#wake());
   #search = new AbortController();
@@ -69,7 +68,7 @@ class Review {
     }
   }
 
-  async #press(key: Key): Promise<void> {
+  async #press(key: Keypress): Promise<void> {
     if (key.name === "ctrl+l") return this.#screen.repaint();
     // As the terminal itself would, this stops the whole foreground job. The call returns once it is continued.
     if (key.name === "ctrl+z") return this.#screen.lend(async () => void process.kill(0, "SIGTSTP"));
@@ -93,7 +92,7 @@ class Review {
     if (this.#browser.page !== page && this.#keys.length > 0) await this.#draw();
   }
 
-  #take(key: Key): void {
+  #take(key: Keypress): void {
     if (key.name === "ctrl+c") this.#quit();
     else if (key.name === "escape" && this.#isSlow) this.#search.abort();
     else if (key.name === "text")

@@ -1,37 +1,36 @@
+import stringWidth from "string-width";
 import { UserError } from "../../base/user-error.ts";
 import type { History } from "../../history/history.ts";
-import { fitPlain, type Look, wrapPlain } from "../chat/draw/text.ts";
-import { Editor } from "../chat/input/editor.ts";
-import type { Key } from "../chat/input/keys.ts";
-import { drawHints, drawPrompt, drawTrail } from "./chrome.ts";
-import { DocumentPage } from "./document-page.ts";
-import { helpDocument } from "./help.ts";
-import type { BeginSearch, Drawing, Outcome, Page } from "./page.ts";
+import { Editor } from "../terminal/editor.ts";
+import type { Keypress } from "../terminal/keys.ts";
+import { fit, fitPlain, type Look, padded, wrapPlain } from "../terminal/text.ts";
+import { DocumentPage, type Section } from "./document-page.ts";
+import type { BeginSearch, BrowserPage, Drawing, KeyResult } from "./page.ts";
 
 const BACK_KEYS = ["escape", "left", "backspace", "h"];
 const MESSAGE_LINES = 3;
-const BLANK: Drawing = { lines: [], place: "", hints: [] };
+const BLANK: Drawing = { lines: [], position: "", hints: [] };
 
 /** A stack of pages, with the line that `/` opens. It knows nothing of the terminal, and does one thing at a time. */
 export class Browser {
   isClosed = false;
-  readonly #first: Page;
-  readonly #above: Page[];
+  readonly #first: BrowserPage;
+  readonly #above: BrowserPage[];
   readonly #help = new DocumentPage("keys", helpDocument);
   #editor: Editor | undefined;
   #message = "";
 
-  constructor(first: Page, ...above: Page[]) {
+  constructor(first: BrowserPage, ...above: BrowserPage[]) {
     this.#first = first;
     this.#above = above;
   }
 
-  get page(): Page {
+  get page(): BrowserPage {
     return this.#above.at(-1) ?? this.#first;
   }
 
   /** Text is to come a character at a time, since each may be a command. */
-  async press(key: Key, beginSearch: BeginSearch): Promise<void> {
+  async press(key: Keypress, beginSearch: BeginSearch): Promise<void> {
     this.#message = "";
     const outcome = await this.#guarded(() =>
       this.#editor ? this.#edit(this.#editor, key, beginSearch) : this.#command(key, beginSearch),
@@ -55,7 +54,7 @@ export class Browser {
           .map((line) => style.paint("yellow", line))
       : [help ? style.paint("dim", fitPlain(help, width)) : style.paint("dim", "─".repeat(width))];
     const room = Math.max(1, height - 2 - remarks.length);
-    const { lines, place, hints } = (await this.#guarded(() => page.draw(look, room))) ?? BLANK;
+    const { lines, position: place, hints } = (await this.#guarded(() => page.draw(look, room))) ?? BLANK;
     const foot = this.#editor
       ? drawPrompt(page.prompt.label, this.#editor, look)
       : drawHints(hints, page === this.#first ? "q quit" : "esc back", look);
@@ -71,7 +70,7 @@ export class Browser {
     ].slice(0, height);
   }
 
-  async #command(key: Key, beginSearch: BeginSearch): Promise<Outcome> {
+  async #command(key: Keypress, beginSearch: BeginSearch): Promise<KeyResult> {
     const name = key.name === "text" ? (key.text ?? "") : key.name;
     // Esc and a key that follows it closely arrive as one.
     const next = /^alt\+(.|enter|tab)$/u.exec(name)?.[1];
@@ -91,7 +90,7 @@ export class Browser {
   }
 
   /** A line that is refused stays open, to be put right. */
-  async #edit(editor: Editor, key: Key, beginSearch: BeginSearch): Promise<Outcome> {
+  async #edit(editor: Editor, key: Keypress, beginSearch: BeginSearch): Promise<KeyResult> {
     const outcome = key.name === "enter" ? await this.page.submit(editor.value, beginSearch) : undefined;
     if (key.name === "enter" || key.name === "escape") this.#editor = undefined;
     else if (key.name === "paste")
@@ -110,4 +109,82 @@ export class Browser {
       return undefined;
     }
   }
+}
+
+const STEP = " › ";
+const DOT = " · ";
+
+/** The way to the page, of which a narrow screen keeps the end, and the place in it. */
+function drawTrail(titles: readonly string[], place: string, { style, width }: Look): string {
+  const room = width - (place === "" ? 0 : place.length + 2);
+  let parts = titles.map((title) => fitPlain(title, 32));
+  for (let dropped = 1; dropped < titles.length && stringWidth(parts.join(STEP)) > room; dropped++)
+    parts = ["…", ...parts.slice(dropped === 1 ? 1 : 2)];
+  const last = parts.pop() ?? "";
+  const trail = style.paint("dim", parts.map((part) => part + STEP).join("")) + style.paint("bold", last);
+  if (room < 12) return fit(style.paint("bold", last), width);
+  return padded(fit(trail, room), width - place.length) + style.paint("dim", place);
+}
+
+/** As many as fit, and always the way to the rest. */
+function drawHints(hints: readonly string[], way: string, { style, width }: Look): string {
+  const kept = hints.filter(Boolean);
+  const line = (): string => [...kept, way, "? keys"].join(DOT);
+  while (kept.length > 0 && stringWidth(line()) > width) kept.pop();
+  return style.paint("dim", fit(line(), width));
+}
+
+/** The cursor is a character, so that it shows without colour too. */
+function drawPrompt(label: string, editor: Editor, { style, width }: Look): string {
+  const head = `${label}: `;
+  const before = [...editor.beforeCursor];
+  const after = editor.text.slice(editor.beforeCursor.length);
+  before.splice(0, before.length - width);
+  while (before.length > 0 && stringWidth(head + before.join("")) > width - 3) before.shift();
+  return fit(`${style.paint("cyan", head)}${before.join("")}${style.paint("cyan", "▏")}${after}`, width);
+}
+
+const KEYS: Readonly<Record<string, readonly (readonly [keys: string, meaning: string])[]>> = {
+  Everywhere: [
+    ["↑ ↓ j k", "Move"],
+    ["pgup pgdn", "Move a page; also b and space"],
+    ["g G", "Go to the top or the end. At the end, follow what is new"],
+    ["enter →", "Open"],
+    ["esc ←", "Go back, or stop a search"],
+    ["/ n N", "Find text, then its next or previous match"],
+    ["q", "Quit"],
+  ],
+  Runs: [
+    ["/", "Filter, as in: timed out dag:nightly tool:search last:12h"],
+    [
+      "",
+      'Also status:, from:, to:, labels:, queue: and trigger:, which is "chat" for chats and "call" for MCP calls',
+    ],
+    ["s", "Only failed, unfinished or succeeded runs, in turn"],
+    ["t", "Only the last hour, day or week, in turn"],
+    ["d", "Only the selected run's DAG"],
+    ["a", "Include child runs"],
+    ["c", "Clear the filter"],
+  ],
+  "A run": [
+    ["enter", "A step's logs, a conversation's tools, a turn, a call or a child run"],
+    ["$", "Put the costliest turns and calls first"],
+    ["e", "Go to the next failure"],
+    ["tab", "Go to the next conversation"],
+    ["l", "Go straight to the logs of a call or a child run"],
+    ["i", "Details, parameters and outputs"],
+    ["s", "Calls, failures and times by tool"],
+    ["p", "Open the parent run"],
+  ],
+  Logs: [
+    ["tab", "Switch between stdout and stderr"],
+    ["[ ]", "The earlier or the later attempt"],
+  ],
+};
+
+function helpDocument(): Section[] {
+  return Object.entries(KEYS).map(([heading, keys]) => ({
+    heading,
+    text: keys.map(([key, meaning]) => key.padEnd(11) + meaning).join("\n"),
+  }));
 }

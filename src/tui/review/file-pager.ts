@@ -1,19 +1,106 @@
-import type { RunFile } from "../../history/run-files.ts";
-import type { Look } from "../chat/draw/text.ts";
-import { rowsMovedBy } from "../chat/input/scrolling.ts";
-import { findText, type Line, LONGEST_LINE, linesIn } from "./file-lines.ts";
-import { type BeginSearch, type Drawing, NOTHING_SOUGHT, type Outcome } from "./page.ts";
+import { setImmediate as breathe } from "node:timers/promises";
+import { stripControls } from "../../base/display-text.ts";
+import { type RunFile, readBytes } from "../../history/run-files.ts";
+import { rowsMovedBy } from "../terminal/keys.ts";
+import { type Look, wrapExact, wrapPlain } from "../terminal/text.ts";
+import { type BeginSearch, type Drawing, type KeyResult, NO_SEARCH_TEXT } from "./page.ts";
+
+const NEWLINE = 10;
+/** A longer line is broken at multiples of this, which are the same places whichever way the file is read. */
+const BREAK_BYTES = 4096;
+/** No piece of a line is longer, so any such stretch of a file has one that starts in it. */
+const LONGEST_LINE = 2 * BREAK_BYTES + 4;
+const SEARCH_BYTES = 1 << 20;
+
+/** A line without its line feed, or a piece of a very long one. */
+export interface Line {
+  readonly start: number;
+  readonly text: string;
+}
+
+/** The lines that start at or after `from` and before `to`. */
+export async function linesIn(file: RunFile, from: number, to: number): Promise<Line[]> {
+  const base = Math.max(0, from - LONGEST_LINE);
+  const bytes = await readBytes(file, base, to + LONGEST_LINE);
+  const lines: Line[] = [];
+  // The first of these may be no true start, but it lies before `from`, and those after it are true.
+  for (let at = 0; at < bytes.length && base + at < to; ) {
+    const lineFeed = bytes.indexOf(NEWLINE, at);
+    let end = lineFeed < 0 ? bytes.length : lineFeed;
+    let next = end + 1;
+    let limit = breakAfter(base + at) - base;
+    while (limit < end && isContinuation(bytes, limit) && (base + limit) % BREAK_BYTES < 3) limit++;
+    if (limit < end) [end, next] = [limit, limit];
+    if (base + at >= from) lines.push({ start: base + at, text: bytes.toString("utf8", at, end) });
+    at = next;
+  }
+  return lines;
+}
+
+/** A piece that began just past a multiple, to keep a character whole, ends at the next one all the same. */
+function breakAfter(start: number): number {
+  return Math.ceil((start + BREAK_BYTES - 3) / BREAK_BYTES) * BREAK_BYTES;
+}
+
+function isContinuation(bytes: Buffer, at: number): boolean {
+  return ((bytes[at] ?? 0) & 0xc0) === 0x80;
+}
+
+/** A line of any origin as rows that are safe to show. Each state of a progress bar gets its own. */
+export function plainRows(line: string, width: number, breaks: "words" | "anywhere"): string[] {
+  const room = Math.max(2, width);
+  const states = line.split("\r").filter(Boolean);
+  return (states.length > 0 ? states : [""]).flatMap((state) => {
+    const text = stripControls(state).replaceAll("\t", "    ");
+    const isAscii = /^[ -~]*$/.test(text);
+    if (isAscii && text.length <= room) return text;
+    if (breaks === "words") return wrapPlain(text, room);
+    return isAscii ? (text.match(new RegExp(`.{1,${room}}`, "g")) ?? []) : wrapExact(text, room);
+  });
+}
+
+/** Where `text` first, or last, starts between `from` and `to`, in any case. It lets keys through as it goes. */
+async function findText(
+  file: RunFile,
+  text: string,
+  { from, to, last }: { from: number; to: number; last: boolean },
+  signal: AbortSignal,
+): Promise<number | undefined> {
+  const pattern = bytePattern(text);
+  for (let done = 0; done < to - from && !signal.aborted; done += SEARCH_BYTES) {
+    const start = last ? Math.max(from, to - done - SEARCH_BYTES) : from + done;
+    const end = last ? to - done : Math.min(to, start + SEARCH_BYTES);
+    const block = (await readBytes(file, start, end + 6 * text.length)).toString("latin1");
+    let found: number | undefined;
+    for (const { index } of block.matchAll(pattern)) {
+      if (start + index >= end) break;
+      found = start + index;
+      if (!last) break;
+    }
+    if (found !== undefined) return found;
+    await breathe();
+  }
+  return undefined;
+}
+
+/** Matches UTF-8 read as Latin-1, so that an index is an offset even in a file that is not all text. */
+function bytePattern(text: string): RegExp {
+  const spelled = (character: string): string =>
+    Buffer.from(character).toString("hex").replace(/../g, "\\x$&");
+  const cases = (one: string): string[] => [...new Set([one, one.toLowerCase(), one.toUpperCase()])];
+  return new RegExp([...text].map((one) => `(?:${cases(one).map(spelled).join("|")})`).join(""), "g");
+}
 
 const BLOCK_BYTES = 2 * LONGEST_LINE;
 const ROWS_ABOVE_A_MATCH = 2;
 
 /** A row on screen: where its line starts in the file, and which of that line's rows it is. */
-interface Place {
+interface RowPosition {
   readonly start: number;
   readonly row: number;
 }
 
-interface Row extends Place {
+interface Row extends RowPosition {
   readonly text: string;
 }
 
@@ -22,9 +109,9 @@ export class FilePager {
   readonly #file: RunFile;
   readonly #wrap: (line: Line, look: Look) => string[];
   /** Undefined keeps it at the end, however the file grows. */
-  #top: Place | undefined;
+  #top: RowPosition | undefined;
   #view: { look: Look; room: number } | undefined;
-  #sought = "";
+  #searchText = "";
   /** Where the last match was, until the person scrolls away. */
   #match: number | undefined;
 
@@ -38,13 +125,13 @@ export class FilePager {
     return this.#top === undefined;
   }
 
-  submit(text: string, beginSearch: BeginSearch): Promise<Outcome> {
-    this.#sought = text || this.#sought;
+  submit(text: string, beginSearch: BeginSearch): Promise<KeyResult> {
+    this.#searchText = text || this.#searchText;
     this.#match = undefined;
     return this.#find(false, beginSearch);
   }
 
-  async press(key: string, beginSearch: BeginSearch): Promise<Outcome> {
+  async press(key: string, beginSearch: BeginSearch): Promise<KeyResult> {
     if (key === "n" || key === "N") return this.#find(key === "N", beginSearch);
     const rows = rowsMovedBy(key, this.#room);
     if (rows === undefined) return undefined;
@@ -61,9 +148,9 @@ export class FilePager {
     const share = Math.floor((100 * (rows[0]?.start ?? 0)) / Math.max(1, await this.#file.size()));
     return {
       lines: rows.map(({ text }) => this.#highlighted(text, look)),
-      place: isLast ? (isFirst ? "" : "end") : isFirst ? "top" : `${share}%`,
+      position: isLast ? (isFirst ? "" : "end") : isFirst ? "top" : `${share}%`,
       hints: [
-        this.#sought === "" ? "/ find" : "n next match",
+        this.#searchText === "" ? "/ find" : "n next match",
         ...(isFirst && isLast ? [] : ["g top", "G end"]),
       ],
     };
@@ -91,8 +178,8 @@ export class FilePager {
   }
 
   /** Goes round the end of the file. */
-  async #find(last: boolean, beginSearch: BeginSearch): Promise<Outcome> {
-    if (this.#sought === "") return NOTHING_SOUGHT;
+  async #find(last: boolean, beginSearch: BeginSearch): Promise<KeyResult> {
+    if (this.#searchText === "") return NO_SEARCH_TEXT;
     const here =
       this.#match === undefined ? ((await this.#shown()).rows[0]?.start ?? 0) : this.#match + Number(!last);
     const signal = beginSearch();
@@ -101,10 +188,10 @@ export class FilePager {
       { from: 0, to: here, last },
     ];
     for (const half of last ? halves.reverse() : halves) {
-      const found = await findText(this.#file, this.#sought, half, signal);
+      const found = await findText(this.#file, this.#searchText, half, signal);
       if (found !== undefined) return this.#goTo(found);
     }
-    return signal.aborted ? "The search was stopped." : `"${this.#sought}" is not here.`;
+    return signal.aborted ? "The search was stopped." : `"${this.#searchText}" is not here.`;
   }
 
   async #goTo(offset: number): Promise<undefined> {
@@ -116,7 +203,7 @@ export class FilePager {
     this.#top = (await this.#rowsBefore(place, Math.min(ROWS_ABOVE_A_MATCH, this.#room >> 2)))[0] ?? place;
   }
 
-  async #rowsFrom(place: Place, count: number): Promise<Row[]> {
+  async #rowsFrom(place: RowPosition, count: number): Promise<Row[]> {
     const rows: Row[] = [];
     const size = await this.#file.size();
     for (let from = place.start; from < size && rows.length < count; from += BLOCK_BYTES) {
@@ -126,7 +213,7 @@ export class FilePager {
     return rows.slice(0, count);
   }
 
-  async #rowsBefore(place: Place, count: number): Promise<Row[]> {
+  async #rowsBefore(place: RowPosition, count: number): Promise<Row[]> {
     const rows: Row[] = [];
     for (let to = place.start + 1; to > 0 && rows.length < count; to -= BLOCK_BYTES) {
       for (const line of (await linesIn(this.#file, Math.max(0, to - BLOCK_BYTES), to)).reverse())
@@ -142,12 +229,12 @@ export class FilePager {
 
   /** A row that is painted already is left alone, since the text could be found inside its codes. */
   #highlighted(row: string, { style }: Look): string {
-    if (this.#sought === "" || row.includes("\x1b")) return row;
-    const pattern = new RegExp(this.#sought.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&"), "giu");
+    if (this.#searchText === "" || row.includes("\x1b")) return row;
+    const pattern = new RegExp(this.#searchText.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&"), "giu");
     return row.replace(pattern, (match) => style.paint("inverse", match));
   }
 }
 
-function isBefore(a: Place, b: Place): boolean {
+function isBefore(a: RowPosition, b: RowPosition): boolean {
   return a.start < b.start || (a.start === b.start && a.row < b.row);
 }

@@ -1,21 +1,20 @@
 import type { History } from "../../history/history.ts";
 import { LOG_STREAMS, type LogStream } from "../../history/run-files.ts";
-import { fit, fitPlain, type Look, wrapPlain } from "../chat/draw/text.ts";
 import { indent } from "../format.ts";
-import { plainRows } from "./file-lines.ts";
-import { FilePager } from "./file-pager.ts";
-import { type Attempt, OpenedRun } from "./opened-run.ts";
-import { type BeginSearch, type Drawing, FIND_PROMPT, type Outcome, type Page } from "./page.ts";
+import { fit, fitPlain, type Look, wrapPlain } from "../terminal/text.ts";
+import { FilePager, plainRows } from "./file-pager.ts";
+import { OpenedRun, type StepAttempt } from "./opened-run.ts";
+import { type BeginSearch, type BrowserPage, type Drawing, FIND_PROMPT, type KeyResult } from "./page.ts";
 import { isFailure } from "./run-summary.ts";
 
 /** What one step wrote, by attempt and stream. At its end it follows the step, also into a new attempt. */
-export class LogPage implements Page {
+export class LogPage implements BrowserPage {
   readonly title: string;
   readonly prompt = FIND_PROMPT;
   readonly #run: OpenedRun;
   readonly #step: string;
   #stream: LogStream = "stdout";
-  #shown: { logs: Attempt; pager: FilePager } | undefined;
+  #shown: { logs: StepAttempt; pager: FilePager } | undefined;
 
   private constructor(run: OpenedRun, step: string) {
     this.title = `logs of ${step}`;
@@ -35,18 +34,18 @@ export class LogPage implements Page {
   }
 
   /** Those of the step that failed, or else of the last to start. */
-  static async ofRun(history: History, runId: string): Promise<Outcome> {
+  static async ofRun(history: History, runId: string): Promise<KeyResult> {
     const run = await OpenedRun.open(history, runId);
     const failed = run.attempts.find(({ step }) => isFailure(run.state.step(step).result.status));
     const step = (failed ?? run.attempts.at(-1))?.step;
     return step === undefined ? "That run has started no step, so it has no logs." : LogPage.open(run, step);
   }
 
-  async submit(text: string, beginSearch: BeginSearch): Promise<Outcome> {
+  async submit(text: string, beginSearch: BeginSearch): Promise<KeyResult> {
     return this.#shown?.pager.submit(text, beginSearch);
   }
 
-  async press(key: string, beginSearch: BeginSearch): Promise<Outcome> {
+  async press(key: string, beginSearch: BeginSearch): Promise<KeyResult> {
     if (!this.#shown) return undefined;
     const { logs, pager } = this.#shown;
     if (key === "tab" || key === "shift+tab") {
@@ -76,7 +75,7 @@ export class LogPage implements Page {
     if (!this.#shown) {
       const text =
         status === "not_started" ? "This step has not started." : `This step ran nothing. ${error ?? ""}`;
-      return { lines: said(text), place: "", hints: [] };
+      return { lines: said(text), position: "", hints: [] };
     }
     const { logs, pager } = this.#shown;
     const total = this.#attempts.length;
@@ -96,7 +95,7 @@ export class LogPage implements Page {
       isLatest ? `${style.symbol(status)} ${style.status(status)}` : "",
       isLatest ? style.paint("dim", fitPlain(error ?? "", width)) : "",
     ];
-    const { lines, place, hints } = await pager.draw(look, height - 1);
+    const { lines, position: place, hints } = await pager.draw(look, height - 1);
     const empty = isLive
       ? "Nothing yet. Output will appear here as it is written."
       : "Nothing was written here.";
@@ -105,7 +104,7 @@ export class LogPage implements Page {
         fit(`  ${facts.filter(Boolean).join("  ")}`, width),
         ...(lines.length > 0 ? lines : said(empty)),
       ],
-      place: isLive && pager.isAtEnd ? "following" : place,
+      position: isLive && pager.isAtEnd ? "following" : place,
       hints: [
         logs.merged ? "" : `tab ${this.#stream === "stdout" ? "stderr" : "stdout"}`,
         total > 1 ? "[ ] attempts" : "",
@@ -114,11 +113,11 @@ export class LogPage implements Page {
     };
   }
 
-  get #attempts(): Attempt[] {
+  get #attempts(): StepAttempt[] {
     return this.#run.attempts.filter(({ step }) => step === this.#step);
   }
 
-  #show(logs: Attempt | undefined): void {
+  #show(logs: StepAttempt | undefined): void {
     if (!logs) return;
     const wrap = ({ text }: { text: string }, { width }: Look): string[] =>
       plainRows(text, width, "anywhere");

@@ -1,20 +1,31 @@
 import type { History } from "../../history/history.ts";
 import type { CallItem } from "../../history/rest-types.ts";
 import { NO_USAGE } from "../../llm/usage.ts";
-import { type Look, narrowed } from "../chat/draw/text.ts";
 import { formatCost, indent } from "../format.ts";
-import { DocumentPage } from "./document-page.ts";
-import { callDocument, runDocument, statsDocument, textDocument, toolsDocument } from "./documents.ts";
-import { RowLayout } from "./draw-row.ts";
-import { ListCursor } from "./list-cursor.ts";
+import { type Look, narrowed } from "../terminal/text.ts";
+import {
+  callDocument,
+  DocumentPage,
+  runDocument,
+  statsDocument,
+  textDocument,
+  toolsDocument,
+} from "./document-page.ts";
 import { LogPage } from "./log-page.ts";
-import { OpenedRun } from "./opened-run.ts";
-import { type Drawing, FIND_PROMPT, isOpenKey, NOTHING_SOUGHT, type Outcome, type Page } from "./page.ts";
-import { factsOf, type Row, type RowFacts, rowsOf } from "./run-rows.ts";
+import { OpenedRun, VisibleRuns } from "./opened-run.ts";
+import {
+  type BrowserPage,
+  type Drawing,
+  FIND_PROMPT,
+  isOpenKey,
+  type KeyResult,
+  ListCursor,
+  NO_SEARCH_TEXT,
+} from "./page.ts";
+import { factsOf, type RowFacts, RowLayout, type RunRow, runRows } from "./run-rows.ts";
 import { drawSummary, isFailure, weightOf } from "./run-summary.ts";
-import { VisibleRuns } from "./visible-runs.ts";
 
-const OPENS: Readonly<Record<Row["kind"], string>> = {
+const OPENS: Readonly<Record<RunRow["kind"], string>> = {
   step: "enter logs",
   child: "enter open",
   conversation: "enter tools",
@@ -22,17 +33,17 @@ const OPENS: Readonly<Record<Row["kind"], string>> = {
 };
 
 /** One run: how it went, its steps, and its conversations turn by turn. */
-export class RunPage implements Page {
+export class RunPage implements BrowserPage {
   readonly title: string;
   readonly prompt = FIND_PROMPT;
   readonly #run: OpenedRun;
   readonly #children: VisibleRuns;
   readonly #cursor = new ListCursor();
-  #rows: Row[] = [];
+  #rows: RunRow[] = [];
   /** How much of the journal the rows show. */
   #position = 0;
   #isByCost = false;
-  #sought = "";
+  #searchText = "";
 
   private constructor(run: OpenedRun) {
     this.title = run.state.started.dag;
@@ -48,12 +59,12 @@ export class RunPage implements Page {
     return page;
   }
 
-  async submit(text: string): Promise<Outcome> {
-    this.#sought = text || this.#sought;
+  async submit(text: string): Promise<KeyResult> {
+    this.#searchText = text || this.#searchText;
     return this.#find(1);
   }
 
-  async press(key: string): Promise<Outcome> {
+  async press(key: string): Promise<KeyResult> {
     const row = this.#rows[this.#cursor.index];
     const { history, state } = this.#run;
     if (isOpenKey(key) && row) return this.#open(row);
@@ -102,24 +113,28 @@ export class RunPage implements Page {
     );
     const hints = [
       OPENS[this.#rows[this.#cursor.index]?.kind ?? "item"],
-      this.#sought === "" ? "/ find" : "n next match",
+      this.#searchText === "" ? "/ find" : "n next match",
       ...(hasUsage ? [this.#isByCost ? "$ by time" : "$ by cost"] : []),
       "e next failure",
       "l logs",
       "i details",
       "s statistics",
     ];
-    return { lines: [...top, ...lines], place: `${this.#cursor.index + 1} of ${this.#rows.length}`, hints };
+    return {
+      lines: [...top, ...lines],
+      position: `${this.#cursor.index + 1} of ${this.#rows.length}`,
+      hints,
+    };
   }
 
-  #facts(row: Row): RowFacts {
+  #facts(row: RunRow): RowFacts {
     return factsOf(row, this.#run.state, row.kind === "child" ? this.#children.state(row.runId) : undefined);
   }
 
   /** The selection stays on its row. */
   #arrange(): void {
     const selected = this.#rows[this.#cursor.index]?.id;
-    this.#rows = this.#isByCost ? this.#costliestFirst() : rowsOf(this.#run);
+    this.#rows = this.#isByCost ? this.#costliestFirst() : runRows(this.#run);
     this.#position = this.#run.state.length;
     this.#cursor.select(
       this.#rows.findIndex(({ id }) => id === selected),
@@ -128,9 +143,9 @@ export class RunPage implements Page {
   }
 
   /** Steps and conversations are left out, since they only sum up the other rows. */
-  #costliestFirst(): Row[] {
+  #costliestFirst(): RunRow[] {
     const { usage } = this.#run.state;
-    return rowsOf(this.#run)
+    return runRows(this.#run)
       .filter(({ kind }) => kind === "item" || kind === "child")
       .map((row) => ({ row, weight: weightOf(this.#facts(row).usage ?? NO_USAGE, usage) }))
       .filter(({ weight }) => weight > 0)
@@ -138,7 +153,7 @@ export class RunPage implements Page {
       .map(({ row }) => row);
   }
 
-  #toggleOrder(): Outcome {
+  #toggleOrder(): KeyResult {
     if (!this.#isByCost && this.#costliestFirst().length === 0) return "This run has used no tokens.";
     this.#isByCost = !this.#isByCost;
     this.#arrange();
@@ -146,10 +161,10 @@ export class RunPage implements Page {
     return undefined;
   }
 
-  #find(direction: 1 | -1): Outcome {
-    if (this.#sought === "") return NOTHING_SOUGHT;
-    const sought = this.#sought.toLowerCase();
-    const holds = (row: Row): boolean => {
+  #find(direction: 1 | -1): KeyResult {
+    if (this.#searchText === "") return NO_SEARCH_TEXT;
+    const sought = this.#searchText.toLowerCase();
+    const holds = (row: RunRow): boolean => {
       const whole = row.kind === "item" && row.item.cut ? { ...row, item: this.#run.whole(row.item) } : row;
       const { name, detail } = this.#facts(whole);
       const item = whole.kind === "item" ? whole.item : undefined;
@@ -160,22 +175,22 @@ export class RunPage implements Page {
     return this.#seek(
       direction,
       holds,
-      `No row holds "${this.#sought}". Logs are searched on their own page.`,
+      `No row holds "${this.#searchText}". Logs are searched on their own page.`,
     );
   }
 
-  async #nextFailure(): Promise<Outcome> {
+  async #nextFailure(): Promise<KeyResult> {
     const { history, state } = this.#run;
     const failed = new Set(
       await history.ids({ rootRunId: state.started.rootRunId, statuses: ["failed", "rejected"] }),
     );
-    const hasFailed = (row: Row): boolean =>
+    const hasFailed = (row: RunRow): boolean =>
       row.kind === "child" ? failed.has(row.runId) : isFailure(this.#facts(row).status ?? "");
     return this.#seek(1, hasFailed, "Nothing here has failed.");
   }
 
   /** Goes round the end of the list. */
-  #seek(direction: 1 | -1, fits: (row: Row, index: number) => boolean, otherwise: string): Outcome {
+  #seek(direction: 1 | -1, fits: (row: RunRow, index: number) => boolean, otherwise: string): KeyResult {
     const total = this.#rows.length;
     for (let moved = 1; moved <= total; moved++) {
       const index = (this.#cursor.index + direction * moved + total) % total;
@@ -187,7 +202,7 @@ export class RunPage implements Page {
     return otherwise;
   }
 
-  async #open(row: Row): Promise<Outcome> {
+  async #open(row: RunRow): Promise<KeyResult> {
     const run = this.#run;
     if (row.kind === "step") return this.#logsOf(row);
     if (row.kind === "child") return RunPage.open(run.history, row.runId);
@@ -215,7 +230,7 @@ export class RunPage implements Page {
     );
   }
 
-  async #logsOf(row: Row): Promise<Outcome> {
+  async #logsOf(row: RunRow): Promise<KeyResult> {
     const run = this.#run;
     if (row.kind === "step") return LogPage.open(run, row.step.name);
     if (row.kind === "child") return LogPage.ofRun(run.history, row.runId);
@@ -227,7 +242,7 @@ export class RunPage implements Page {
     return holder && LogPage.open(run, holder.step);
   }
 
-  async #logsOfCall(call: CallItem): Promise<Outcome> {
+  async #logsOfCall(call: CallItem): Promise<KeyResult> {
     if (call.childRunId !== null) return LogPage.ofRun(this.#run.history, call.childRunId);
     const attempt = this.#run.attempts.find(
       ({ callId, position }) => callId === call.callId && position > call.id,

@@ -1,17 +1,18 @@
+import stringWidth from "string-width";
 import { jsonToText } from "../../base/json.ts";
 import type { ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import type { Usage } from "../../llm/usage.ts";
 import { formatDuration } from "../../runtime/describe-event.ts";
 import { runRecord, stepRecord } from "../../store/records.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";
-import { count } from "../chat/draw/text.ts";
-import { elapsed } from "../format.ts";
-import type { Status } from "../style.ts";
+import { compactCount, elapsed, formatCost } from "../format.ts";
+import type { ShownStatus } from "../style.ts";
+import { fit, fitPlain, type Look, padded, plural } from "../terminal/text.ts";
 import type { OpenedRun } from "./opened-run.ts";
 import { subjectOf } from "./run-summary.ts";
 
 /** A line of a run's page. `id` stays the same while the run goes on. */
-export type Row = { readonly id: string } & (
+export type RunRow = { readonly id: string } & (
   | { readonly kind: "step"; readonly step: StepState }
   | { readonly kind: "child"; readonly runId: string }
   | { readonly kind: "conversation"; readonly conversation: ConversationView }
@@ -21,7 +22,7 @@ export type Row = { readonly id: string } & (
 /** What a row says. Its texts may be of any origin and length. */
 export interface RowFacts {
   readonly depth: number;
-  readonly status?: Status;
+  readonly status?: ShownStatus;
   readonly name: string;
   readonly colour?: "bold" | "cyan" | "magenta" | "yellow";
   readonly detail: string;
@@ -30,35 +31,35 @@ export interface RowFacts {
 }
 
 /** The steps with their child runs, then each conversation. A child that a call started is reached through that call. */
-export function rowsOf({ state, conversations }: OpenedRun): Row[] {
+export function runRows({ state, conversations }: OpenedRun): RunRow[] {
   const items = conversations.flatMap((conversation) => conversation.items);
   const called = new Set(items.map((item) => item.kind === "call" && item.childRunId));
   const tools = new Map<number, string[]>();
   for (const item of items)
     if (item.kind === "call") tools.set(item.turn, [...(tools.get(item.turn) ?? []), item.tool]);
-  const steps = [...state.steps.values()].flatMap((step): Row[] => [
+  const steps = [...state.steps.values()].flatMap((step): RunRow[] => [
     { id: `step ${step.name}`, kind: "step", step },
     ...[...step.childRunIds]
       .filter((runId) => !called.has(runId))
-      .map((runId): Row => ({ id: `run ${runId}`, kind: "child", runId })),
+      .map((runId): RunRow => ({ id: `run ${runId}`, kind: "child", runId })),
   ]);
-  const talk = conversations.flatMap((conversation): Row[] => [
+  const talk = conversations.flatMap((conversation): RunRow[] => [
     { id: `at ${conversation.id}`, kind: "conversation", conversation },
     // The turn of a caller from outside only stands in for a model's.
     ...conversation.items
       .filter(({ kind }) => kind !== "turn" || conversation.provider !== "outside")
-      .map((item): Row => ({ id: `at ${item.id}`, kind: "item", item, tools: tools.get(item.id) ?? [] })),
+      .map((item): RunRow => ({ id: `at ${item.id}`, kind: "item", item, tools: tools.get(item.id) ?? [] })),
   ]);
   return [...steps, ...talk];
 }
 
 /** `child` is the state of a child row's run, if that has been read. */
-export function factsOf(row: Row, state: RunState, child?: RunState): RowFacts {
+export function factsOf(row: RunRow, state: RunState, child?: RunState): RowFacts {
   if (row.kind === "item") return itemFacts(row.item, row.tools);
   if (row.kind === "conversation") {
     const { step, provider, model, tools, usage } = row.conversation;
     const name = provider === "outside" ? `Call from ${model}` : `Conversation of ${step}`;
-    const detail = `${provider === "outside" ? "" : `${model} (${provider}), `}${count(tools.length, "tool")}`;
+    const detail = `${provider === "outside" ? "" : `${model} (${provider}), `}${plural(tools.length, "tool")}`;
     return { depth: 0, name, colour: "bold", detail, usage };
   }
   if (row.kind === "child") {
@@ -77,7 +78,7 @@ export function factsOf(row: Row, state: RunState, child?: RunState): RowFacts {
   const step = stepRecord(row.step, state);
   const notes = [
     step.status === "succeeded" || step.status === "failed" ? "" : step.status.replace("_", " "),
-    step.attempts > 1 ? count(step.attempts, "attempt") : "",
+    step.attempts > 1 ? plural(step.attempts, "attempt") : "",
     step.error ?? step.question?.prompt,
   ];
   const detail = notes.filter(Boolean).join(", ");
@@ -114,4 +115,67 @@ function itemFacts(item: ConversationItem, tools: readonly string[]): RowFacts {
     time: durationMs === null ? running : formatDuration(durationMs),
     usage: item.usage ?? undefined,
   };
+}
+
+interface Column {
+  readonly title: string;
+  readonly width: number;
+  /** The narrowest screen that has room for it. */
+  readonly from: number;
+  readonly isUsage: boolean;
+  read(facts: RowFacts): string;
+}
+
+const tokens = (amount: number | undefined): string => (amount ? compactCount(amount) : "");
+
+/** Their widths are fixed, so that nothing shifts while the list scrolls. */
+const COLUMNS: readonly Column[] = [
+  { title: "TIME", width: 8, from: 48, isUsage: false, read: ({ time }) => time ?? "" },
+  { title: "IN", width: 8, from: 56, isUsage: true, read: ({ usage }) => tokens(usage?.inputTokens) },
+  {
+    title: "CACHED",
+    width: 8,
+    from: 104,
+    isUsage: true,
+    read: ({ usage }) => tokens(usage?.cacheReadTokens),
+  },
+  { title: "OUT", width: 7, from: 70, isUsage: true, read: ({ usage }) => tokens(usage?.outputTokens) },
+  {
+    title: "COST",
+    width: 10,
+    from: 32,
+    isUsage: true,
+    read: ({ usage }) => (usage ? formatCost(usage) : ""),
+  },
+];
+
+/** Draws a run's rows under one heading. A run that used no model has no columns for it. */
+export class RowLayout {
+  readonly #look: Look;
+  readonly #columns: readonly Column[];
+  readonly #room: number;
+
+  constructor(look: Look, hasUsage: boolean) {
+    this.#look = look;
+    this.#columns = COLUMNS.filter(({ from, isUsage }) => look.width >= from && (hasUsage || !isUsage));
+    this.#room = this.#columns.reduce((room, { width }) => room - width, look.width);
+  }
+
+  heading(text: string): string {
+    const titles = this.#columns.map(({ title, width }) => title.padStart(width)).join("");
+    return this.#look.style.paint("dim", padded(fit(text, this.#room), this.#room) + titles);
+  }
+
+  line(facts: RowFacts): string {
+    const { style } = this.#look;
+    const { depth, status, colour, detail } = facts;
+    const lead =
+      "  ".repeat(this.#room < 30 ? Math.min(depth, 1) : depth) + (status ? `${style.symbol(status)} ` : "");
+    const name = fitPlain(facts.name, this.#room - stringWidth(lead));
+    const head = lead + (colour ? style.paint(colour, name) : name);
+    const left = this.#room - stringWidth(head) - 2;
+    const text = left < 4 ? head : `${head}  ${style.paint("dim", fitPlain(detail, left))}`;
+    const figures = this.#columns.map(({ read, width }) => read(facts).padStart(width)).join("");
+    return (padded(text, this.#room) + figures).trimEnd();
+  }
 }

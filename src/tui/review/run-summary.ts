@@ -4,7 +4,6 @@ import type { ConversationView, TurnItem } from "../../history/rest-types.ts";
 import { addUsage, NO_USAGE, type Usage } from "../../llm/usage.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { count, fit, type Look, wrapPlain } from "../chat/draw/text.ts";
 import {
   compactCount,
   elapsed,
@@ -13,6 +12,7 @@ import {
   formatSpending,
   formatTokens,
 } from "../format.ts";
+import { fit, type Look, plural, wrapPlain } from "../terminal/text.ts";
 import type { OpenedRun } from "./opened-run.ts";
 
 const FAILURES = ["failed", "invalid", "interrupted", "rejected", "denied"];
@@ -83,7 +83,7 @@ function activity(conversations: readonly ConversationView[]): string {
   const turns = conversations.flatMap(turnsOf).length;
   const calls = conversations.flatMap(({ items }) => items.filter((item) => item.kind === "call"));
   const failed = calls.filter(({ status }) => isFailure(status)).length;
-  const parts = [turns > 0 && count(turns, "turn"), calls.length > 0 && count(calls.length, "call")];
+  const parts = [turns > 0 && plural(turns, "turn"), calls.length > 0 && plural(calls.length, "call")];
   return parts.filter(Boolean).join(", ") + (failed > 0 ? ` (${failed} did not succeed)` : "");
 }
 

@@ -3,15 +3,13 @@ import { type RunFilterText, runFilter } from "../../history/filters.ts";
 import type { History } from "../../history/history.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { fitPlain, type Look, wrapPlain } from "../chat/draw/text.ts";
 import { elapsed, formatCost, formatShortTime, formatTokens, indent } from "../format.ts";
 import { renderTable } from "../table.ts";
-import { ListCursor } from "./list-cursor.ts";
-import { type Drawing, isOpenKey, type Outcome, type Page } from "./page.ts";
-import { formatQuery, parseQuery, QUERY_FIELDS } from "./query.ts";
+import { fitPlain, type Look, wrapPlain } from "../terminal/text.ts";
+import { VisibleRuns } from "./opened-run.ts";
+import { type BrowserPage, type Drawing, isOpenKey, type KeyResult, ListCursor } from "./page.ts";
 import { RunPage } from "./run-page.ts";
 import { startedBy, subjectOf } from "./run-summary.ts";
-import { VisibleRuns } from "./visible-runs.ts";
 
 const PAGE_SIZE = 200;
 const STATUSES = ["failed,partially_succeeded", "queued,running,waiting", "succeeded"];
@@ -24,7 +22,7 @@ const NO_RUNS = `Nothing has run yet. Runs will appear here as they start.
 In another terminal, try an agent with "dagwright demo", or run a DAG with "dagwright start NAME".`;
 
 /** The runs that match a filter, newest first. Older ones are fetched as the cursor comes near them. */
-export class RunsPage implements Page {
+export class RunsPage implements BrowserPage {
   readonly title = "Runs";
   readonly #history: History;
   readonly #visible: VisibleRuns;
@@ -44,17 +42,17 @@ export class RunsPage implements Page {
     return page;
   }
 
-  get prompt(): Page["prompt"] {
+  get prompt(): BrowserPage["prompt"] {
     const text = formatQuery(this.#query);
     const help = `Any text, and ${QUERY_FIELDS.map((field) => `${field}:`).join(" ")}`;
     return { label: "Filter", text: text && `${text} `, help };
   }
 
-  submit(text: string): Promise<Outcome> {
+  submit(text: string): Promise<KeyResult> {
     return this.#filter({ ...parseQuery(text), all: this.#query.all });
   }
 
-  async press(key: string): Promise<Outcome> {
+  async press(key: string): Promise<KeyResult> {
     const query = this.#query;
     const runId = this.#ids[this.#cursor.index];
     if (isOpenKey(key) && runId !== undefined)
@@ -91,7 +89,7 @@ export class RunsPage implements Page {
     if (this.#ids.length === 0) {
       const text = formatQuery(this.#query) ? this.#noMatch() : NO_RUNS;
       const hints = terms ? ["c clear", ...HINTS.slice(1)] : [];
-      return { lines: [...filter, "", ...indent(wrapPlain(text, width - 4))], place: "", hints };
+      return { lines: [...filter, "", ...indent(wrapPlain(text, width - 4))], position: "", hints };
     }
     await this.#loadThrough(this.#cursor.index + height);
     const shown = this.#cursor.window(this.#ids, height - filter.length - 1);
@@ -104,7 +102,7 @@ export class RunsPage implements Page {
         `  ${header}`,
         ...shown.map(([index], row) => this.#cursor.mark(index, lines[row] ?? "", style)),
       ],
-      place: `${this.#cursor.index + 1} of ${this.#ids.length}${this.#hasMore ? "+" : ""}`,
+      position: `${this.#cursor.index + 1} of ${this.#ids.length}${this.#hasMore ? "+" : ""}`,
       hints: terms ? [...HINTS.slice(0, 2), "c clear", ...HINTS.slice(2)] : HINTS,
     };
   }
@@ -155,4 +153,31 @@ function cells(runId: string, state: RunState | undefined, { style, width }: Loo
     style.paint("dim", runId),
     style.paint("dim", oneLine(subjectOf(state), width)),
   ];
+}
+
+const QUERY_FIELDS = ["dag", "tool", "status", "last", "from", "to", "trigger", "labels", "queue"] as const;
+
+const TERM = new RegExp(`(?:(${QUERY_FIELDS.join("|")}):)?(?:"((?:[^"]|"")*)"(?=\\s|$)|(\\S+))`, "g");
+
+/** Reads a line such as `status:failed dag:"my agent" timed out`. What names no field is the text to find. */
+export function parseQuery(line: string): RunFilterText {
+  const fields: Record<string, string> = {};
+  const words: string[] = [];
+  for (const [, field, quoted, bare = ""] of line.matchAll(TERM)) {
+    const value = quoted?.replaceAll('""', '"') ?? bare;
+    if (field === undefined) words.push(value);
+    else fields[field] = value;
+  }
+  return { ...fields, text: words.join(" ") };
+}
+
+/** The line that `parseQuery` reads back as the same filter. */
+export function formatQuery(query: RunFilterText): string {
+  const quoted = (value: string): string => `"${value.replaceAll('"', '""')}"`;
+  const terms = QUERY_FIELDS.flatMap((field) => {
+    const value = query[field];
+    return value ? `${field}:${/[\s"]/.test(value) ? quoted(value) : value}` : [];
+  });
+  const { text = "" } = query;
+  return [...terms, parseQuery(text).text === text ? text : quoted(text)].filter(Boolean).join(" ");
 }

@@ -1,18 +1,18 @@
 import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
 import type { CallItem, ConversationItem, RunSource } from "../../history/rest-types.ts";
-import { type Digest, digestOf, wentWrong } from "../conversation/digest.ts";
+import { type ConversationSummary, summarize, wentWrong } from "../conversation/summarize.ts";
 import { wholeItem } from "../data/client.ts";
 import type { LiveRun } from "../data/live-run.ts";
-import { itemPath, stepPath } from "../shell/paths.ts";
-import { cost, count, duration, NONE, words } from "../ui/format.ts";
-import { lengthOf } from "../ui/time.tsx";
+import { itemPath, stepPath } from "../shell/navigation.tsx";
+import { cost, countText, durationText, NONE, statusText } from "../ui/format.ts";
+import { durationOf } from "../ui/time.tsx";
 import { align } from "./align.ts";
 
 export interface Side extends LiveRun {
   readonly source: RunSource;
 }
 
-export interface Cell {
+export interface ComparisonCell {
   readonly text: string;
   /** Shown, but not compared. */
   readonly note?: string;
@@ -21,38 +21,41 @@ export interface Cell {
   readonly cut?: { readonly fingerprint: string; whole(): Promise<string> };
 }
 
-export interface Row {
+export interface ComparisonRow {
   readonly section: string;
   readonly name: string;
-  readonly a: Cell | undefined;
-  readonly b: Cell | undefined;
+  readonly a: ComparisonCell | undefined;
+  readonly b: ComparisonCell | undefined;
 }
 
-export function differs({ a, b }: Row): boolean {
+export function differs({ a, b }: ComparisonRow): boolean {
   return a?.text !== b?.text || a?.cut?.fingerprint !== b?.cut?.fingerprint;
 }
 
-type Digested = Side & Digest;
+type Digested = Side & ConversationSummary;
 
 const MEASURES: readonly (readonly [
   string,
   (side: Digested) => number | null | undefined,
   (value: number) => string,
 ])[] = [
-  ["Time", ({ run }) => lengthOf(run), duration],
-  ["Model turns", ({ turns }) => turns.length, count],
-  ["Tool calls", ({ calls }) => calls.length, count],
-  ["Calls that went wrong", ({ calls }) => calls.filter(wentWrong).length, count],
-  ["Input tokens", ({ run }) => run.usage.inputTokens, count],
-  ["Cached tokens", ({ run }) => run.usage.cacheReadTokens, count],
-  ["Output tokens", ({ run }) => run.usage.outputTokens, count],
+  ["Time", ({ run }) => durationOf(run), durationText],
+  ["Model turns", ({ turns }) => turns.length, countText],
+  ["Tool calls", ({ calls }) => calls.length, countText],
+  ["Calls that went wrong", ({ calls }) => calls.filter(wentWrong).length, countText],
+  ["Input tokens", ({ run }) => run.usage.inputTokens, countText],
+  ["Cached tokens", ({ run }) => run.usage.cacheReadTokens, countText],
+  ["Output tokens", ({ run }) => run.usage.outputTokens, countText],
   ["Cost", ({ run }) => run.usage.costUsd, (costUsd) => cost({ costUsd })],
 ];
 
-export function compare(first: Side, second: Side): Row[] {
-  const a: Digested = { ...first, ...digestOf(first.conversations) };
-  const b: Digested = { ...second, ...digestOf(second.conversations) };
-  const byName = (section: string, cellsOf: (side: Digested) => (readonly [string, Cell])[]): Row[] => {
+export function compareRuns(first: Side, second: Side): ComparisonRow[] {
+  const a: Digested = { ...first, ...summarize(first.conversations) };
+  const b: Digested = { ...second, ...summarize(second.conversations) };
+  const byName = (
+    section: string,
+    cellsOf: (side: Digested) => (readonly [string, ComparisonCell])[],
+  ): ComparisonRow[] => {
     const [left, right] = [new Map(cellsOf(a)), new Map(cellsOf(b))];
     return [...new Set([...left.keys(), ...right.keys()])].map((name) => ({
       section,
@@ -61,12 +64,12 @@ export function compare(first: Side, second: Side): Row[] {
       b: right.get(name),
     }));
   };
-  const texts = (values: Readonly<Record<string, string | null | undefined>>): [string, Cell][] =>
+  const texts = (values: Readonly<Record<string, string | null | undefined>>): [string, ComparisonCell][] =>
     Object.entries(values).flatMap(([name, text]) => (typeof text === "string" ? [[name, { text }]] : []));
   return [
     ...byName("Run", ({ run, turns }) =>
       texts({
-        Status: words(run.status),
+        Status: statusText(run.status),
         Error: run.error,
         Model: [...new Set(turns.map(({ model }) => model))].join(", ") || null,
       }),
@@ -83,8 +86,8 @@ export function compare(first: Side, second: Side): Row[] {
       [...run.steps, ...run.handlers].map((step) => [
         step.name,
         {
-          text: [words(step.status), step.error].filter(Boolean).join(": "),
-          note: duration(lengthOf(step)),
+          text: [statusText(step.status), step.error].filter(Boolean).join(": "),
+          note: durationText(durationOf(step)),
           to: stepPath(run.runId, step.name),
         },
       ]),
@@ -101,8 +104,8 @@ export function compare(first: Side, second: Side): Row[] {
   ];
 }
 
-function measures(a: Digested, b: Digested): Row[] {
-  return MEASURES.flatMap(([name, measure, format]): Row[] => {
+function measures(a: Digested, b: Digested): ComparisonRow[] {
+  return MEASURES.flatMap(([name, measure, format]): ComparisonRow[] => {
     const [left, right] = [measure(a) ?? null, measure(b) ?? null];
     if (!left && !right) return [];
     const text = (side: Digested, value: number | null): string =>
@@ -127,7 +130,7 @@ function itemCell<Item extends ConversationItem>(
   { run }: Side,
   item: Item,
   textOf: (item: Item) => string,
-): Cell {
+): ComparisonCell {
   const { fingerprint } = item;
   const whole = async (): Promise<string> => textOf(await wholeItem(run.runId, item));
   return { text: textOf(item), cut: fingerprint === null ? undefined : { fingerprint, whole } };
@@ -137,15 +140,15 @@ function callText({ tool, arguments: given, status, result }: CallItem): string 
   return `${tool} ${canonical(given)}\n${status}: ${result ?? ""}`;
 }
 
-function callCell(side: Side, call: CallItem): Cell {
+function callCell(side: Side, call: CallItem): ComparisonCell {
   return {
     ...itemCell(side, call, callText),
-    note: duration(call.durationMs),
+    note: durationText(call.durationMs),
     to: itemPath(side.run.runId, call.id),
   };
 }
 
-function sourceChanges(a: Side, b: Side): Row[] {
+function sourceChanges(a: Side, b: Side): ComparisonRow[] {
   const lines = ({ source }: Side): { text: string; number: number }[] =>
     source.text.split("\n").map((text, index) => ({ text, number: index + 1 }));
   return align(lines(a), lines(b), ({ text }) => text)

@@ -1,20 +1,25 @@
 import type { ReactNode } from "react";
-import type { Usage } from "../../history/rest-types.ts";
+import type { TurnItem, Usage } from "../../history/rest-types.ts";
 import { NO_USAGE } from "../../llm/usage.ts";
 import type { LiveRun } from "../data/live-run.ts";
-import { itemPath, stepPath } from "../shell/paths.ts";
-import { compact, cost, duration, NONE, oneLine, spelled } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
+import { itemPath, Link, stepPath } from "../shell/navigation.tsx";
+import {
+  compactText,
+  cost,
+  durationText,
+  escapeName,
+  NONE,
+  shortLine,
+  tokenDetail,
+  tokensOf,
+} from "../ui/format.ts";
 import { Card, Empty } from "../ui/page.tsx";
-import { usePaged } from "../ui/paging.tsx";
-import { useSorted } from "../ui/sorting.tsx";
 import { type AnyStatus, Status, toneOf } from "../ui/status.tsx";
-import { Table } from "../ui/table.tsx";
+import { DataTable, usePaged, useSorted } from "../ui/table.tsx";
 import { brief } from "../ui/text.tsx";
-import { lengthOf, useNow } from "../ui/time.tsx";
-import { digestOf } from "./digest.ts";
-import { titleOf } from "./item.tsx";
-import { TokenChart } from "./token-chart.tsx";
+import { durationOf, useNow } from "../ui/time.tsx";
+import { summarize } from "./summarize.ts";
+import { titleOf } from "./view.tsx";
 
 interface Span {
   readonly kind: "step" | "turn" | "call";
@@ -28,7 +33,7 @@ interface Span {
 }
 
 function spansOf({ run, conversations }: LiveRun, now: number): Span[] {
-  const { turns, calls } = digestOf(conversations);
+  const { turns, calls } = summarize(conversations);
   const timed = (
     startedAt: string,
     ms: number | null,
@@ -42,7 +47,7 @@ function spansOf({ run, conversations }: LiveRun, now: number): Span[] {
   const steps = [...run.steps, ...run.handlers].flatMap((step): Span[] => {
     const { name, startedAt, status, usage, error } = step;
     if (startedAt === null || talking.has(name)) return [];
-    const detail = (): string => oneLine(error ?? "");
+    const detail = (): string => shortLine(error ?? "");
     return [
       {
         kind: "step",
@@ -50,7 +55,7 @@ function spansOf({ run, conversations }: LiveRun, now: number): Span[] {
         to: stepPath(run.runId, name),
         usage,
         detail,
-        ...timed(startedAt, lengthOf(step), status),
+        ...timed(startedAt, durationOf(step), status),
       },
     ];
   });
@@ -60,7 +65,7 @@ function spansOf({ run, conversations }: LiveRun, now: number): Span[] {
       name: titleOf(item),
       to: itemPath(run.runId, item.id),
       usage: item.usage ?? NO_USAGE,
-      detail: () => (item.kind === "call" ? brief(item.arguments) : oneLine(item.text)),
+      detail: () => (item.kind === "call" ? brief(item.arguments) : shortLine(item.text)),
       ...timed(item.startedAt, item.durationMs, item.kind === "call" ? item.status : undefined),
     }),
   );
@@ -72,12 +77,12 @@ export function TimelineTab(live: LiveRun): ReactNode {
   const spans = spansOf(live, useNow(live.run.status === "running"));
   const first = spans[0]?.start ?? 0;
   const whole = spans.reduce((most, { start, ms }) => Math.max(most, start + (ms ?? 0) - first), 1);
-  const tokens = (count: number): string => (count === 0 ? NONE : compact(count));
+  const tokens = (count: number): string => (count === 0 ? NONE : compactText(count));
   const { rows, columns } = useSorted(spans, [
     {
       name: "At",
       kind: "num wide",
-      cell: ({ start }) => <span className="faint">{duration(start - first)}</span>,
+      cell: ({ start }) => <span className="faint">{durationText(start - first)}</span>,
     },
     {
       name: "What",
@@ -86,14 +91,14 @@ export function TimelineTab(live: LiveRun): ReactNode {
         <span className={`span-${kind}`}>
           {status && <Status status={status} bare />}
           <Link to={to} data-row>
-            {spelled(name)}
+            {escapeName(name)}
           </Link>
           <span className="faint">{detail()}</span>
         </span>
       ),
     },
     {
-      name: `Over ${duration(whole)}`,
+      name: `Over ${durationText(whole)}`,
       kind: "track wide",
       cell: ({ start, ms, status }) => (
         <span
@@ -102,7 +107,7 @@ export function TimelineTab(live: LiveRun): ReactNode {
         />
       ),
     },
-    { name: "Time", kind: "num", cell: ({ ms }) => duration(ms), size: ({ ms }) => ms ?? 0 },
+    { name: "Time", kind: "num", cell: ({ ms }) => durationText(ms), size: ({ ms }) => ms ?? 0 },
     {
       name: "In",
       kind: "num",
@@ -119,7 +124,7 @@ export function TimelineTab(live: LiveRun): ReactNode {
   ]);
   const { shown, pager } = usePaged(rows);
   if (spans.length === 0) return <Empty title="Nothing has started yet" />;
-  const { turns } = digestOf(live.conversations);
+  const { turns } = summarize(live.conversations);
   return (
     <>
       <Card
@@ -127,9 +132,50 @@ export function TimelineTab(live: LiveRun): ReactNode {
         aside={<span className="faint">Choose a column to put the largest first</span>}
       >
         <TokenChart runId={live.run.runId} turns={turns} />
-        <Table label="Timeline" columns={columns} rows={shown} keyOf={({ to }) => to} />
+        <DataTable label="Timeline" columns={columns} rows={shown} keyOf={({ to }) => to} />
       </Card>
       {pager}
     </>
+  );
+}
+
+const MOST_BARS = 100;
+
+/** Tokens by turn, which shows a prompt growing. In a long conversation each bar is the largest of its stretch. */
+export function TokenChart({ runId, turns }: { runId: string; turns: readonly TurnItem[] }): ReactNode {
+  const stretch = Math.ceil(turns.length / MOST_BARS);
+  const bars: TurnItem[] = [];
+  for (const [index, turn] of turns.entries()) {
+    const bar = Math.floor(index / stretch);
+    if (tokensOf(turn.usage) >= tokensOf((bars[bar] ?? turn).usage)) bars[bar] = turn;
+  }
+  const most = Math.max(...bars.map(({ usage }) => tokensOf(usage)));
+  if (turns.length < 2 || most === 0) return null;
+  const part = (kind: string, tokens: number): ReactNode => (
+    <span className={kind} style={{ height: `${(100 * tokens) / most}%` }} />
+  );
+  return (
+    <figure className="chart">
+      <figcaption>
+        <span>Tokens by turn, up to {compactText(most)}</span>
+        <span className="legend cached">cached</span>
+        <span className="legend input">input</span>
+        <span className="legend output">output</span>
+      </figcaption>
+      <div>
+        {bars.map(({ id, number, usage }) => (
+          <Link
+            key={id}
+            to={itemPath(runId, id)}
+            tabIndex={-1}
+            title={`Turn ${number}: ${tokenDetail(usage)}, ${cost(usage)}`}
+          >
+            {part("output", usage.outputTokens)}
+            {part("input", usage.inputTokens - usage.cacheReadTokens)}
+            {part("cached", usage.cacheReadTokens)}
+          </Link>
+        ))}
+      </div>
+    </figure>
   );
 }

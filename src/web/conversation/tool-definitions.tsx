@@ -1,13 +1,13 @@
 import type { ReactNode } from "react";
 import { isJsonObject } from "../../base/json.ts";
 import type { ConversationView, ToolDefinition } from "../../history/rest-types.ts";
-import { here, navigate, useQuery } from "../shell/location.ts";
+import { here, navigate, useQuery } from "../shell/navigation.tsx";
 import { NONE } from "../ui/format.ts";
-import { type Property, propertiesOf } from "../ui/schema.ts";
-import { type Column, Table } from "../ui/table.tsx";
+import { type Property, schemaProperties } from "../ui/schema.tsx";
+import { DataTable, type TableColumn } from "../ui/table.tsx";
 import { Text } from "../ui/text.tsx";
 
-const COLUMNS: readonly Column<Property>[] = [
+const COLUMNS: readonly TableColumn<Property>[] = [
   { name: "Parameter", cell: ({ name }) => <code>{name}</code> },
   { name: "Type", cell: ({ type }) => type },
   {
@@ -34,8 +34,8 @@ function flattened(properties: readonly Property[], prefix = ""): Property[] {
     const { items } = property.schema;
     const name = prefix + property.name;
     const inner = isJsonObject(items)
-      ? flattened(propertiesOf(items), `${name}[].`)
-      : flattened(propertiesOf(property.schema), `${name}.`);
+      ? flattened(schemaProperties(items), `${name}[].`)
+      : flattened(schemaProperties(property.schema), `${name}.`);
     return [{ ...property, name }, ...inner];
   });
 }
@@ -47,9 +47,9 @@ export function ParameterTable({
   label: string;
   schema: ToolDefinition["parameters"];
 }): ReactNode {
-  const rows = flattened(propertiesOf(schema));
+  const rows = flattened(schemaProperties(schema));
   if (rows.length === 0) return <p className="faint">No parameters.</p>;
-  return <Table label={label} columns={COLUMNS} rows={rows} keyOf={({ name }) => name} />;
+  return <DataTable label={label} columns={COLUMNS} rows={rows} keyOf={({ name }) => name} />;
 }
 
 export function ToolDefinitions({ tools }: Pick<ConversationView, "tools">): ReactNode {

@@ -1,18 +1,24 @@
-import { type ReactNode, useEffect, useLayoutEffect, useRef, useState } from "react";
-import type { ConversationItem, ConversationView } from "../../history/rest-types.ts";
-import { runApi } from "../data/client.ts";
+import { memo, type ReactNode, useEffect, useLayoutEffect, useRef, useState } from "react";
+import { jsonToText } from "../../base/json.ts";
+import type {
+  CallItem,
+  ConversationItem,
+  ConversationView,
+  TurnItem,
+  Usage,
+} from "../../history/rest-types.ts";
+import { runApi, wholeItem } from "../data/client.ts";
+import { useAction, useFetched } from "../data/fetched.tsx";
 import type { LiveRun } from "../data/live-run.ts";
-import { useResource } from "../data/resource.tsx";
-import { useQuery, withQuery } from "../shell/location.ts";
-import { stepPath } from "../shell/paths.ts";
+import { itemPath, Link, runPath, stepPath, useQuery, withQuery } from "../shell/navigation.tsx";
 import { Filters, FlagFilter, TextFilter, useFilters } from "../ui/filters.tsx";
-import { cost, spelled, tokenDetail, tokensOf } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
+import { cost, durationText, escapeName, shortLine, tokenDetail, tokensOf } from "../ui/format.ts";
 import { Empty, Problem } from "../ui/page.tsx";
-import { usePaged } from "../ui/paging.tsx";
 import { Status } from "../ui/status.tsx";
-import { wentWrong } from "./digest.ts";
-import { Item } from "./item.tsx";
+import { usePaged } from "../ui/table.tsx";
+import { JsonValue, Text } from "../ui/text.tsx";
+import { When } from "../ui/time.tsx";
+import { wentWrong } from "./summarize.ts";
 import { ToolDefinitions } from "./tool-definitions.tsx";
 
 export function ConversationTab({ run, conversations }: LiveRun): ReactNode {
@@ -20,7 +26,7 @@ export function ConversationTab({ run, conversations }: LiveRun): ReactNode {
   const chosen = chosenIn(conversations, useQuery());
   const [wasLive] = useState(run.status === "running");
   // The server searches, since only the ends of a long item are here.
-  const found = useResource<number[]>(
+  const found = useFetched<number[]>(
     filters.text ? withQuery(runApi(run.runId, "/conversations/matches"), { text: filters.text }) : undefined,
     { version: run.status, everyMs: run.status === "running" ? 1000 : undefined },
   );
@@ -68,7 +74,7 @@ export function ConversationTab({ run, conversations }: LiveRun): ReactNode {
           {shown
             .filter((entry) => entry.conversation === conversation)
             .map(({ item }) => (
-              <Item key={item.id} runId={run.runId} item={item} chosen={item === chosen} />
+              <ItemCard key={item.id} runId={run.runId} item={item} chosen={item === chosen} />
             ))}
         </section>
       ))}
@@ -98,11 +104,11 @@ function Heading({
   return (
     <header>
       <h2>
-        <Link to={stepPath(runId, step)}>{spelled(step)}</Link>
+        <Link to={stepPath(runId, step)}>{escapeName(step)}</Link>
       </h2>
       <span className="faint">
         {provider === "outside" ? `called by ${model}` : `${provider} · ${model}`}
-        {inherits.length > 0 && ` · goes on from ${spelled(inherits.join(", "))}`}
+        {inherits.length > 0 && ` · goes on from ${escapeName(inherits.join(", "))}`}
       </span>
       {tokensOf(usage) > 0 && (
         <span className="measures">
@@ -131,4 +137,109 @@ function chosenIn(
   if (id) return items.find((item) => item.id === Number(id));
   const calls = items.filter((item) => item.kind === "call").filter(({ callId }) => callId === call);
   return calls.find(({ childRunId }) => childRunId === child) ?? calls.at(-1);
+}
+
+interface ItemProps {
+  readonly runId: string;
+  readonly item: ConversationItem;
+  readonly chosen: boolean;
+}
+
+export function titleOf(item: ConversationItem): string {
+  if (item.kind === "turn") return `Turn ${item.number}`;
+  if (item.kind === "call") return shortLine(item.tool, 80);
+  return item.kind === "notice" ? "Notice" : item.role.replace(/^./, (first) => first.toUpperCase());
+}
+
+const ItemCard = memo(({ runId, item: given, chosen }: ItemProps): ReactNode => {
+  const [uncut, setUncut] = useState<{ of: ConversationItem; item: ConversationItem }>();
+  const { attempt, problem } = useAction();
+  const item = uncut?.of === given ? uncut.item : given;
+  const loadAll = async (): Promise<void> => setUncut({ of: given, item: await wholeItem(runId, given) });
+  const kind = item.kind === "message" ? item.role : item.kind;
+  return (
+    <article className={`item item-${kind}`} aria-label={titleOf(item)} aria-current={chosen || undefined}>
+      <header>
+        <Link to={itemPath(runId, item.id)} data-row>
+          {titleOf(item)}
+        </Link>
+        {item.kind === "call" && <Status status={item.status} />}
+        {item.kind === "call" && item.childRunId && <Link to={runPath(item.childRunId)}>Open its run →</Link>}
+        {item.kind === "turn" && <span className="faint clip">{item.model}</span>}
+        <span className="measures">
+          {"usage" in item && item.usage && <Spent usage={item.usage} />}
+          {"durationMs" in item && item.durationMs !== null && <span>{durationText(item.durationMs)}</span>}
+          <When at={item.startedAt} />
+        </span>
+      </header>
+      {item.kind === "call" ? (
+        <Call call={item} />
+      ) : item.kind === "turn" ? (
+        <Turn turn={item} />
+      ) : (
+        <Text text={item.text} lines={kind === "system" ? 1 : undefined} />
+      )}
+      {item.cut && (
+        <button type="button" className="more" onClick={() => attempt(loadAll)}>
+          This is shortened. Load all of it
+        </button>
+      )}
+      {problem}
+    </article>
+  );
+});
+
+function Spent({ usage }: { usage: Usage }): ReactNode {
+  if (tokensOf(usage) === 0) return null;
+  return (
+    <>
+      <span>{tokenDetail(usage)}</span>
+      {usage.costUsd !== undefined && <b>{cost(usage)}</b>}
+    </>
+  );
+}
+
+function Turn({ turn: { thinking, text, stopReason } }: { turn: TurnItem }): ReactNode {
+  return (
+    <>
+      {thinking && (
+        <details className="thinking">
+          <summary>Thinking</summary>
+          <Text text={thinking} />
+        </details>
+      )}
+      {text.trim() && <Text text={text} />}
+      {stopReason === "max_tokens" && (
+        <p className="status warn">The reply stopped at the limit on output tokens.</p>
+      )}
+    </>
+  );
+}
+
+function Call({ call }: { call: CallItem }): ReactNode {
+  const { decision, result } = call;
+  return (
+    <div className="parts">
+      <h4>Arguments</h4>
+      {jsonToText(call.arguments) === "{}" ? (
+        <span className="faint">none</span>
+      ) : (
+        <JsonValue value={call.arguments} />
+      )}
+      {decision && (
+        <>
+          <h4>{decision.approved ? "Approved" : "Rejected"}</h4>
+          <Text text={decision.text || "by a person"} />
+        </>
+      )}
+      {result !== null && (
+        <>
+          <h4>{wentWrong(call) ? "Error" : "Result"}</h4>
+          <div className={wentWrong(call) ? "wrong" : undefined}>
+            <JsonValue value={result} />
+          </div>
+        </>
+      )}
+    </div>
+  );
 }

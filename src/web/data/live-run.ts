@@ -1,9 +1,7 @@
 import { useEffect, useState } from "react";
 import type { ConversationView, RunDetail, RunEvents } from "../../history/rest-types.ts";
-import { runApi } from "./client.ts";
-import { events } from "./events.ts";
-import type { Resource } from "./resource.tsx";
-import { watch } from "./watch.ts";
+import { runApi, serverEvents, watch } from "./client.ts";
+import type { Fetched } from "./fetched.tsx";
 
 const RECONNECT_MS = 500;
 
@@ -13,15 +11,15 @@ export interface LiveRun {
 }
 
 /** A run as it goes on. After a break, only what was missed is asked for. The caller is keyed by the run's id. */
-export function useLiveRun(runId: string): Resource<LiveRun> {
-  const [held, setHeld] = useState<Resource<LiveRun>>({});
+export function useLiveRun(runId: string): Fetched<LiveRun> {
+  const [held, setHeld] = useState<Fetched<LiveRun>>({});
   useEffect(() => {
     let position = 0;
     let run: RunDetail | undefined;
     let conversations: readonly ConversationView[] | undefined;
     return watch(
       async (signal) => {
-        for await (const { name, data } of events<RunEvents>(
+        for await (const { name, data } of serverEvents<RunEvents>(
           runApi(runId, `/events?from=${position}`),
           signal,
         )) {

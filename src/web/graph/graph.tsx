@@ -1,13 +1,12 @@
 import { memo, type ReactNode, type UIEvent, useLayoutEffect, useMemo, useRef, useState } from "react";
 import { flushSync } from "react-dom";
-import { percent } from "../../base/number-text.ts";
+import { percent } from "../../base/format.ts";
 import type { StepOutline, StepRecord, StepStatus } from "../../history/rest-types.ts";
-import { stepPath } from "../shell/paths.ts";
-import { count, duration, plural, spelled, words } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
+import { Link, stepPath } from "../shell/navigation.tsx";
+import { countOfText, countText, durationText, escapeName, statusText } from "../ui/format.ts";
 import { Card } from "../ui/page.tsx";
 import { Status, toneOf } from "../ui/status.tsx";
-import { lengthOf } from "../ui/time.tsx";
+import { durationOf } from "../ui/time.tsx";
 import { layOut, NODE } from "./layout.ts";
 
 const NOTABLE: readonly StepStatus[] = ["failed", "rejected", "waiting", "running", "retrying"];
@@ -34,7 +33,7 @@ export function StepGraph({ outline, run }: GraphProps): ReactNode {
     if (!box) return;
     if (layout.width > box.clientWidth && layout.width * 0.75 <= box.clientWidth) return setZoom(0.75);
     const notable = run?.steps.find(({ status }) => NOTABLE.includes(status)) ?? outline[0];
-    const { x = 0, y = 0 } = layout.places.get(notable?.name ?? "") ?? {};
+    const { x = 0, y = 0 } = layout.positions.get(notable?.name ?? "") ?? {};
     box.scrollTo(x - box.clientWidth / 2, y - box.clientHeight / 2);
   }, [layout]);
   const onScroll = ({ currentTarget: box }: UIEvent<HTMLElement>): void => {
@@ -43,7 +42,7 @@ export function StepGraph({ outline, run }: GraphProps): ReactNode {
   };
   const near = (at: number, tile: number, extent: number): boolean =>
     at * zoom > (tile - 1) * TILE && at * zoom < (tile + 2) * TILE + extent;
-  const drawn = [...layout.places].filter(
+  const drawn = [...layout.positions].filter(
     ([, { x, y }]) => near(x, corner.column, MOST_IN_VIEW.width) && near(y, corner.row, MOST_IN_VIEW.height),
   );
   // The step at the top left stays there.
@@ -56,8 +55,8 @@ export function StepGraph({ outline, run }: GraphProps): ReactNode {
   const controls = outline.length > 1 && (
     <div className="buttons">
       <span className="faint">
-        {plural(outline.length, "step")}
-        {layout.edgesLeftOut > 0 && `, ${count(layout.edgesLeftOut)} edges not drawn`} · {percent(zoom)}
+        {countOfText(outline.length, "step")}
+        {layout.edgesLeftOut > 0 && `, ${countText(layout.edgesLeftOut)} edges not drawn`} · {percent(zoom)}
       </span>
       <button type="button" className="button small" aria-label="Zoom out" onClick={() => zoomBy(-1)}>
         −
@@ -85,7 +84,7 @@ export function StepGraph({ outline, run }: GraphProps): ReactNode {
                   {...place}
                   runId={run?.runId}
                   status={step?.status}
-                  ms={step && lengthOf(step)}
+                  ms={step && durationOf(step)}
                 />
               );
             })}
@@ -109,8 +108,8 @@ const Node = memo(({ name, x, y, runId, status, ms }: NodeProps): ReactNode => {
   const style = { left: x, top: y, ...NODE };
   if (runId === undefined || status === undefined)
     return (
-      <div className="node plain" style={style} title={spelled(name)}>
-        <b>{spelled(name)}</b>
+      <div className="node plain" style={style} title={escapeName(name)}>
+        <b>{escapeName(name)}</b>
       </div>
     );
   // The table of steps beneath has the same links, so the keyboard need not pass through a thousand of these.
@@ -119,14 +118,14 @@ const Node = memo(({ name, x, y, runId, status, ms }: NodeProps): ReactNode => {
       to={stepPath(runId, name)}
       className={`node ${toneOf(status)}`}
       style={style}
-      title={spelled(name)}
+      title={escapeName(name)}
       tabIndex={-1}
     >
       <Status status={status} bare />
-      <b>{spelled(name)}</b>
+      <b>{escapeName(name)}</b>
       <small aria-hidden="true">
-        {words(status)}
-        {typeof ms === "number" && ` · ${duration(ms)}`}
+        {statusText(status)}
+        {typeof ms === "number" && ` · ${durationText(ms)}`}
       </small>
     </Link>
   );

@@ -13,11 +13,11 @@ interface Point {
   readonly y: number;
 }
 
-export interface Layout {
+export interface GraphLayout {
   readonly width: number;
   readonly height: number;
   /** Each step's top left corner. */
-  readonly places: ReadonlyMap<string, Point>;
+  readonly positions: ReadonlyMap<string, Point>;
   /** All edges as one SVG path. */
   readonly edges: string;
   readonly edgesLeftOut: number;
@@ -25,13 +25,13 @@ export interface Layout {
 
 type Edge = readonly [from: string, to: string];
 
-interface Placing {
-  readonly places: Map<string, Point>;
+interface Arrangement {
+  readonly positions: Map<string, Point>;
   /** The points that an edge passes between its ends. */
   readonly bends?: Map<Edge, readonly Point[]>;
 }
 
-export function layOut(steps: readonly StepOutline[]): Layout {
+export function layOut(steps: readonly StepOutline[]): GraphLayout {
   const names = new Set(steps.map(({ name }) => name));
   const edges = steps.flatMap(({ name, depends }) =>
     depends.filter((from) => names.has(from)).map((from): Edge => [from, name]),
@@ -41,7 +41,7 @@ export function layOut(steps: readonly StepOutline[]): Layout {
     (sum, [from, to]) => sum + (ranks.get(to) ?? 0) - (ranks.get(from) ?? 0),
     steps.length,
   );
-  const { places, bends }: Placing =
+  const { positions: places, bends }: Arrangement =
     edges.length === 0 ? inGrid(steps) : work <= MOST_FOR_DAGRE ? untangled(steps, edges) : inColumns(ranks);
   const points = [...places.values(), ...[...(bends?.values() ?? [])].flat()];
   const side = (name: string, x: number): Point => {
@@ -52,7 +52,7 @@ export function layOut(steps: readonly StepOutline[]): Layout {
   return {
     width: points.reduce((most, { x }) => Math.max(most, x), 0) + NODE.width + MARGIN,
     height: points.reduce((most, { y }) => Math.max(most, y), 0) + NODE.height + MARGIN,
-    places,
+    positions: places,
     edges: drawn
       .map((edge) => arrow([side(edge[0], NODE.width), ...(bends?.get(edge) ?? []), side(edge[1], 0)]))
       .join(""),
@@ -82,11 +82,13 @@ function cell(column: number, row: number): Point {
   return { x: MARGIN + column * (NODE.width + GAP.x), y: MARGIN + row * (NODE.height + GAP.y) };
 }
 
-function inGrid(steps: readonly StepOutline[]): Placing {
-  return { places: new Map(steps.map(({ name }, index) => [name, cell(index % 4, Math.floor(index / 4))])) };
+function inGrid(steps: readonly StepOutline[]): Arrangement {
+  return {
+    positions: new Map(steps.map(({ name }, index) => [name, cell(index % 4, Math.floor(index / 4))])),
+  };
 }
 
-function inColumns(ranks: ReadonlyMap<string, number>): Placing {
+function inColumns(ranks: ReadonlyMap<string, number>): Arrangement {
   const filled: number[] = [];
   const places = new Map<string, Point>();
   for (const [name, rank] of ranks) {
@@ -94,10 +96,10 @@ function inColumns(ranks: ReadonlyMap<string, number>): Placing {
     filled[rank] = row + 1;
     places.set(name, cell(rank, row));
   }
-  return { places };
+  return { positions: places };
 }
 
-function untangled(steps: readonly StepOutline[], edges: readonly Edge[]): Placing {
+function untangled(steps: readonly StepOutline[], edges: readonly Edge[]): Arrangement {
   // dagre keeps nodes in plain objects, where a step named "constructor" would be trouble.
   const ids = new Map(steps.map(({ name }, index) => [name, `n${index}`]));
   const id = (name: string): string => ids.get(name) ?? "";
@@ -118,7 +120,7 @@ function untangled(steps: readonly StepOutline[], edges: readonly Edge[]): Placi
         : [],
     );
   return {
-    places: new Map(steps.map(({ name }) => [name, corner(graph.node(id(name)))])),
+    positions: new Map(steps.map(({ name }) => [name, corner(graph.node(id(name)))])),
     bends: new Map(edges.map((edge) => [edge, crossings(graph.edge(id(edge[0]), id(edge[1])).points)])),
   };
 }

@@ -1,13 +1,12 @@
-import { type ReactNode, useLayoutEffect, useRef } from "react";
-import { percent } from "../../base/number-text.ts";
+import { type ReactNode, useEffect, useLayoutEffect, useRef, useState } from "react";
+import { percent } from "../../base/format.ts";
 import type { LogChunk } from "../../history/rest-types.ts";
-import { download } from "../data/client.ts";
-import { Loaded } from "../data/resource.tsx";
-import { here, navigate, useQuery } from "../shell/location.ts";
-import { bytes, visible, withoutColours } from "../ui/format.ts";
-import { Marked } from "../ui/marked.tsx";
-import { FindInLog } from "./find.tsx";
-import { type LogName, logApi, useLogWindow, WINDOW_BYTES } from "./window.ts";
+import { saveFile } from "../data/client.ts";
+import { Loaded, useAction } from "../data/fetched.tsx";
+import { here, navigate, useQuery } from "../shell/navigation.tsx";
+import { escapeControls, sizeText, withoutColours } from "../ui/format.ts";
+import { Marked } from "../ui/text.tsx";
+import { findInLog, type LogName, logApi, useLogWindow, WINDOW_BYTES } from "./window.ts";
 
 interface ViewerProps {
   readonly log: LogName;
@@ -27,12 +26,12 @@ export function LogViewer({ log, version, children }: ViewerProps): ReactNode {
         <FindInLog key={logApi(log, "")} log={log} shownTo={held.data?.to ?? 0} />
         <span className="spacer" />
         {held.data?.live && at === undefined && <span className="status busy">following</span>}
-        <span className="faint">{held.data && bytes(held.data.size)}</span>
+        <span className="faint">{held.data && sizeText(held.data.size)}</span>
         <button
           type="button"
           className="button"
           disabled={!held.data?.size}
-          onClick={() => download(logApi(log, "/raw"))}
+          onClick={() => saveFile(logApi(log, "/raw"))}
         >
           Download
         </button>
@@ -78,7 +77,7 @@ export function LogText({
         atEnd.current = !following || scrollHeight - scrollTop - clientHeight < 40;
       }}
     >
-      <Marked text={visible(withoutColours(chunk.text))} wanted={wanted} />
+      <Marked text={escapeControls(withoutColours(chunk.text))} wanted={wanted} />
     </pre>
   );
 }
@@ -115,10 +114,55 @@ function Position({
         }
       />
       <span className="faint">
-        {to >= size ? `The last ${bytes(to - from)}` : `${bytes(to - from)} at ${percent(from / size)}`}
+        {to >= size ? `The last ${sizeText(to - from)}` : `${sizeText(to - from)} at ${percent(from / size)}`}
       </span>
       {move("Later", to, to >= size)}
       {move(live ? "Follow" : "End", null, at === undefined)}
     </footer>
+  );
+}
+
+/** Searches the whole log, not only the part that is shown. Searching again goes on after that part. */
+function FindInLog({ log, shownTo }: { log: LogName; shownTo: number }): ReactNode {
+  const { find = "" } = useQuery();
+  const [wanted, setWanted] = useState(find);
+  const [missed, setMissed] = useState(false);
+  const { attempt, busy, problem } = useAction();
+  const search = useRef<AbortController>(undefined);
+  useEffect(() => () => search.current?.abort(), []);
+  const go = async (): Promise<void> => {
+    if (wanted === "") return navigate(here({ find: null }));
+    search.current = new AbortController();
+    const { signal } = search.current;
+    const start = wanted === find ? Math.max(0, shownTo - wanted.length + 1) : 0;
+    const next = await findInLog(log, wanted, start, signal);
+    const at = next ?? (start > 0 ? await findInLog(log, wanted, 0, signal) : undefined);
+    setMissed(at === undefined);
+    if (at !== undefined) navigate(here({ find: wanted, at }));
+  };
+  return (
+    <form
+      className="buttons"
+      onSubmit={(event) => {
+        event.preventDefault();
+        attempt(go);
+      }}
+    >
+      <input
+        type="search"
+        aria-label="Find in the log"
+        placeholder="Find in the log"
+        maxLength={500}
+        value={wanted}
+        onChange={(event) => {
+          setWanted(event.target.value);
+          setMissed(false);
+        }}
+      />
+      <span className="faint" role="status">
+        {busy ? "Searching…" : missed && "No match"}
+      </span>
+      {problem}
+    </form>
   );
 }

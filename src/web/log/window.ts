@@ -1,11 +1,9 @@
 import { useEffect, useState } from "react";
 import type { LogChunk, LogEvents } from "../../history/rest-types.ts";
-import { get, runApi } from "../data/client.ts";
-import { events } from "../data/events.ts";
-import type { Resource } from "../data/resource.tsx";
-import { watch } from "../data/watch.ts";
-import { withQuery } from "../shell/location.ts";
-import { finderOf } from "../ui/marked.tsx";
+import { get, runApi, serverEvents, watch } from "../data/client.ts";
+import type { Fetched } from "../data/fetched.tsx";
+import { withQuery } from "../shell/navigation.tsx";
+import { searchPattern } from "../ui/text.tsx";
 
 /** The page holds about this much of a log, whatever its size and however long its lines. */
 export const WINDOW_BYTES = 48 * 1024;
@@ -28,8 +26,8 @@ function byteLength(text: string): number {
 }
 
 /** The part of a log that starts at a byte, or else its end as it grows. It is read again when `version` changes. */
-export function useLogWindow(log: LogName, at: number | undefined, version: string): Resource<LogChunk> {
-  const [held, setHeld] = useState<Resource<LogChunk> & { name?: string }>({});
+export function useLogWindow(log: LogName, at: number | undefined, version: string): Fetched<LogChunk> {
+  const [held, setHeld] = useState<Fetched<LogChunk> & { name?: string }>({});
   const name = logApi(log, "");
   const path = logApi(log, at === undefined ? "/events" : "", at ?? -WINDOW_BYTES, WINDOW_BYTES);
   useEffect(() => {
@@ -38,7 +36,7 @@ export function useLogWindow(log: LogName, at: number | undefined, version: stri
     };
     const follow = async (signal: AbortSignal): Promise<number | undefined> => {
       let shown: LogChunk | undefined;
-      for await (const event of events<LogEvents>(path, signal)) {
+      for await (const event of serverEvents<LogEvents>(path, signal)) {
         shown = event.name === "chunk" ? extended(shown, event.data) : undefined;
         if (!shown) continue;
         setHeld({ name, data: shown });
@@ -67,7 +65,7 @@ export async function findInLog(
   start: number,
   signal: AbortSignal,
 ): Promise<number | undefined> {
-  const finder = finderOf(wanted);
+  const finder = searchPattern(wanted);
   const overlap = byteLength(wanted) + 4;
   for (let from = start; ; ) {
     const chunk = await get<LogChunk>(logApi(log, "", from, SEARCH_BYTES), signal);

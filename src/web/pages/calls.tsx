@@ -1,21 +1,18 @@
 import type { ReactNode } from "react";
+import { percent } from "../../base/format.ts";
 import { isJsonObject, jsonToText, tryParseJson } from "../../base/json.ts";
-import type { CallRecord, CallStatus } from "../../history/rest-types.ts";
-import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";
-import { useQuery, withQuery } from "../shell/location.ts";
-import { callPath, runPath } from "../shell/paths.ts";
+import type { CallRecord, CallStatus, ToolStats } from "../../history/rest-types.ts";
+import { LIST_REFRESH_MS, Loaded, useFetched } from "../data/fetched.tsx";
+import { callPath, Link, runPath, useQuery, withQuery } from "../shell/navigation.tsx";
 import { ChoiceFilter, Filters, TextFilter, TimeFilter, useFilters } from "../ui/filters.tsx";
-import { duration, oneLine, plural } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
-import { finderOf, Marked } from "../ui/marked.tsx";
-import { Empty, Page } from "../ui/page.tsx";
-import { CursorPager } from "../ui/paging.tsx";
+import { countOfText, countText, durationText, NONE, shortLine } from "../ui/format.ts";
+import { Empty, Page, ShareBar } from "../ui/page.tsx";
 import { Status } from "../ui/status.tsx";
-import { type Column, Table } from "../ui/table.tsx";
-import { brief } from "../ui/text.tsx";
+import { CursorPager, DataTable, type TableColumn, usePaged, useSorted } from "../ui/table.tsx";
+import { brief, Marked, searchPattern } from "../ui/text.tsx";
 import { When } from "../ui/time.tsx";
 
-export const CALL_FILTERS = ["text", "tool", "dag", "status", "runId", "from", "to"];
+const CALL_FILTERS = ["text", "tool", "dag", "status", "runId", "from", "to"];
 const STATUSES: readonly CallStatus[] = [
   "succeeded",
   "failed",
@@ -26,7 +23,7 @@ const STATUSES: readonly CallStatus[] = [
   "waiting",
 ];
 
-export function CallFilters({ set }: { set: Record<string, string> }): ReactNode {
+function CallFilters({ set }: { set: Record<string, string> }): ReactNode {
   return (
     <Filters set={set}>
       <TextFilter name="text" label="Search arguments and results" search />
@@ -43,7 +40,7 @@ export function CallFilters({ set }: { set: Record<string, string> }): ReactNode
   );
 }
 
-export function NoCalls({ filters }: { filters: object }): ReactNode {
+function NoCalls({ filters }: { filters: object }): ReactNode {
   if (Object.keys(filters).length > 0)
     return <Empty title="No call matches">Widen the time, or clear the filters.</Empty>;
   return (
@@ -56,16 +53,16 @@ export function NoCalls({ filters }: { filters: object }): ReactNode {
 
 /** The part of a long text in which the match is. */
 function excerpt(text: string, wanted: string | undefined): string | undefined {
-  const index = wanted ? text.search(finderOf(wanted)) : -1;
-  return index > 24 ? `…${oneLine(text.slice(index - 16))}` : undefined;
+  const index = wanted ? text.search(searchPattern(wanted)) : -1;
+  return index > 24 ? `…${shortLine(text.slice(index - 16))}` : undefined;
 }
 
 function briefResult(result: string): string {
   const parsed = tryParseJson(result);
-  return isJsonObject(parsed) ? brief(parsed) : oneLine(result);
+  return isJsonObject(parsed) ? brief(parsed) : shortLine(result);
 }
 
-function columnsFor(wanted: string | undefined): Column<CallRecord>[] {
+function columnsFor(wanted: string | undefined): TableColumn<CallRecord>[] {
   const marked = (whole: string, short: string): ReactNode => (
     <code>
       <Marked text={excerpt(whole, wanted) ?? short} wanted={wanted} />
@@ -77,7 +74,7 @@ function columnsFor(wanted: string | undefined): Column<CallRecord>[] {
       name: "Tool",
       cell: (call) => (
         <Link to={callPath(call)} data-row>
-          {oneLine(call.tool, 40)}
+          {shortLine(call.tool, 40)}
         </Link>
       ),
     },
@@ -94,17 +91,17 @@ function columnsFor(wanted: string | undefined): Column<CallRecord>[] {
     {
       name: "In",
       kind: "wide",
-      cell: ({ runId, dag }) => <Link to={runPath(runId)}>{oneLine(dag, 30)}</Link>,
+      cell: ({ runId, dag }) => <Link to={runPath(runId)}>{shortLine(dag, 30)}</Link>,
     },
     { name: "Started", kind: "wide", cell: ({ startedAt }) => <When at={startedAt} /> },
-    { name: "Time", kind: "num", cell: ({ durationMs }) => duration(durationMs) },
+    { name: "Time", kind: "num", cell: ({ durationMs }) => durationText(durationMs) },
   ];
 }
 
 export function CallsPage(): ReactNode {
   const filters = useFilters(CALL_FILTERS);
   const { cursor } = useQuery();
-  const list = useResource<CallRecord[]>(withQuery("/calls", { ...filters, cursor, limit: 50 }), {
+  const list = useFetched<CallRecord[]>(withQuery("/calls", { ...filters, cursor, limit: 50 }), {
     everyMs: LIST_REFRESH_MS,
   });
   const statistics = (
@@ -121,17 +118,86 @@ export function CallsPage(): ReactNode {
             <NoCalls filters={filters} />
           ) : (
             <>
-              <Table
+              <DataTable
                 label="Tool calls"
                 columns={columnsFor(filters.text)}
                 rows={calls.toReversed()}
                 keyOf={({ sequence }) => sequence}
               />
-              <CursorPager next={list.next}>{plural(calls.length, "call")}, newest first</CursorPager>
+              <CursorPager next={list.next}>{countOfText(calls.length, "call")}, newest first</CursorPager>
             </>
           )
         }
       </Loaded>
+    </Page>
+  );
+}
+
+export function ToolsPage(): ReactNode {
+  const filters = useFilters(CALL_FILTERS);
+  const stats = useFetched<ToolStats[]>(withQuery("/calls/stats", filters), { everyMs: 10_000 });
+  const all = stats.data ?? [];
+  const busiest = all.reduce((most, tool) => Math.max(most, tool.count), 1);
+  const { rows, columns } = useSorted(all, [
+    {
+      name: "Tool",
+      kind: "fill",
+      cell: ({ tool }) => (
+        <Link to={withQuery("/calls", { ...filters, tool })} data-row>
+          {shortLine(tool)}
+        </Link>
+      ),
+    },
+    {
+      name: "Calls",
+      kind: "num",
+      size: (tool) => tool.count,
+      cell: (tool) => (
+        <>
+          <ShareBar share={tool.count / busiest} tone="wide" />
+          <span className="figure">{countText(tool.count)}</span>
+        </>
+      ),
+    },
+    {
+      name: "Failed",
+      kind: "num wide",
+      size: ({ failed }) => failed,
+      cell: ({ failed }) => countText(failed),
+    },
+    {
+      name: "Failure rate",
+      kind: "num",
+      size: ({ failureRate }) => failureRate ?? 0,
+      cell: ({ failureRate }) => (
+        <>
+          <ShareBar share={failureRate ?? 0} tone="bad wide" />
+          <span className="figure">{failureRate === null ? NONE : percent(failureRate)}</span>
+        </>
+      ),
+    },
+    {
+      name: "Median",
+      kind: "num",
+      size: ({ medianMs }) => medianMs ?? 0,
+      cell: ({ medianMs }) => durationText(medianMs),
+    },
+    { name: "p95", kind: "num", size: ({ p95Ms }) => p95Ms ?? 0, cell: ({ p95Ms }) => durationText(p95Ms) },
+  ]);
+  const { shown, pager } = usePaged(rows);
+  return (
+    <Page title="Tool statistics">
+      <CallFilters set={filters} />
+      <Loaded from={stats}>
+        {() =>
+          all.length === 0 ? (
+            <NoCalls filters={filters} />
+          ) : (
+            <DataTable label="Tool statistics" columns={columns} rows={shown} keyOf={({ tool }) => tool} />
+          )
+        }
+      </Loaded>
+      {pager}
     </Page>
   );
 }

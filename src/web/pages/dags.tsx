@@ -1,18 +1,30 @@
-import type { ReactNode } from "react";
-import type { DagSummary, ServerInfo } from "../../history/rest-types.ts";
-import { Loaded, useResource } from "../data/resource.tsx";
-import { dagPath, runPath } from "../shell/paths.ts";
+import { type ReactNode, useRef } from "react";
+import type {
+  DagDetail,
+  DagSummary,
+  Diagnostic,
+  RunDetail,
+  RunRecord,
+  ServerInfo,
+  StartRequest,
+} from "../../history/rest-types.ts";
+import { ParameterTable } from "../conversation/tool-definitions.tsx";
+import { post } from "../data/client.ts";
+import { LIST_REFRESH_MS, Loaded, useAction, useFetched } from "../data/fetched.tsx";
+import { StepGraph } from "../graph/graph.tsx";
+import { RunTable } from "../run/run-table.tsx";
+import { dagPath, Link, navigate, runPath, withQuery } from "../shell/navigation.tsx";
 import { Filters, FlagFilter, TextFilter, useFilters } from "../ui/filters.tsx";
-import { NONE, oneLine } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
-import { finderOf } from "../ui/marked.tsx";
-import { Empty, Page } from "../ui/page.tsx";
-import { usePaged } from "../ui/paging.tsx";
+import { NONE, shortLine } from "../ui/format.ts";
+import { Card, Empty, Figure, Page, Tabs } from "../ui/page.tsx";
+import { enteredIn, SchemaFields, schemaProperties } from "../ui/schema.tsx";
 import { Status } from "../ui/status.tsx";
-import { type Column, Table } from "../ui/table.tsx";
+import { DataTable, type TableColumn, usePaged } from "../ui/table.tsx";
+import { searchPattern, Text, YamlSource } from "../ui/text.tsx";
 import { When } from "../ui/time.tsx";
+import { QueueNotice } from "./queues.tsx";
 
-export function scheduleOf({ schedules }: DagSummary): string {
+function scheduleOf({ schedules }: DagSummary): string {
   return (
     schedules
       .map(({ action, expression }) => (action === "start" ? expression : `${action} ${expression}`))
@@ -20,7 +32,7 @@ export function scheduleOf({ schedules }: DagSummary): string {
   );
 }
 
-export function LastRun({ lastRun }: DagSummary): ReactNode {
+function LastRun({ lastRun }: DagSummary): ReactNode {
   if (!lastRun) return NONE;
   return (
     <Link to={runPath(lastRun.runId)} className="last-run">
@@ -29,7 +41,7 @@ export function LastRun({ lastRun }: DagSummary): ReactNode {
   );
 }
 
-const COLUMNS: readonly Column<DagSummary>[] = [
+const COLUMNS: readonly TableColumn<DagSummary>[] = [
   {
     name: "DAG",
     kind: "fill",
@@ -44,20 +56,20 @@ const COLUMNS: readonly Column<DagSummary>[] = [
             {label}
           </span>
         ))}
-        <span className="faint wide">{oneLine(description ?? "")}</span>
+        <span className="faint wide">{shortLine(description ?? "")}</span>
       </>
     ),
   },
-  { name: "Schedule", kind: "wide", cell: (dag) => <code>{oneLine(scheduleOf(dag), 40)}</code> },
+  { name: "Schedule", kind: "wide", cell: (dag) => <code>{shortLine(scheduleOf(dag), 40)}</code> },
   { name: "Next run", kind: "wide", cell: ({ nextRunAt }) => <When at={nextRunAt} /> },
   { name: "Last run", cell: (dag) => <LastRun {...dag} /> },
 ];
 
 export function DagsPage(): ReactNode {
   const filters = useFilters(["text", "scheduled"]);
-  const dags = useResource<DagSummary[]>("/dags", { everyMs: 5000 });
-  const folder = useResource<ServerInfo>("/info").data?.dagsFolder;
-  const finder = finderOf(filters.text ?? "");
+  const dags = useFetched<DagSummary[]>("/dags", { everyMs: 5000 });
+  const folder = useFetched<ServerInfo>("/info").data?.dagsFolder;
+  const finder = searchPattern(filters.text ?? "");
   const { shown, pager } = usePaged(
     (dags.data ?? [])
       .filter(({ name, dag, description, labels }) =>
@@ -74,7 +86,7 @@ export function DagsPage(): ReactNode {
       <Loaded from={dags}>
         {(all) => {
           if (shown.length > 0)
-            return <Table label="DAGs" columns={COLUMNS} rows={shown} keyOf={({ file }) => file} />;
+            return <DataTable label="DAGs" columns={COLUMNS} rows={shown} keyOf={({ file }) => file} />;
           if (all.length > 0) return <Empty title="No DAG matches" />;
           return (
             <Empty title="No DAGs in this folder">
@@ -86,5 +98,146 @@ export function DagsPage(): ReactNode {
       </Loaded>
       {pager}
     </Page>
+  );
+}
+
+const TABS = { "": "Overview", source: "Source", start: "Start" };
+const MOST_DIAGNOSTICS = 20;
+
+export function DagPage({ name, tab }: { name: string; tab: string }): ReactNode {
+  const held = useFetched<DagDetail>(dagPath(name), { everyMs: 5000 });
+  const timezone = useFetched<ServerInfo>("/info").data?.timezone;
+  const tabs = Object.entries(TABS).map(([path, title]) => ({
+    name: title,
+    to: dagPath(name, path),
+    current: path === tab,
+  }));
+  const start = held.data?.valid && tab !== "start" && (
+    <Link to={dagPath(name, "start")} className="button primary">
+      Start a run
+    </Link>
+  );
+  return (
+    <Page title={name} above={<Link to="/dags">DAGs</Link>} actions={start}>
+      <Loaded from={held}>
+        {(dag) => (
+          <>
+            {dag.description && <Text text={dag.description} />}
+            <dl className="facts">
+              <Figure
+                name="Schedule"
+                note={dag.schedules.length > 0 && `The default time zone is ${timezone ?? "…"}`}
+              >
+                {scheduleOf(dag)}
+              </Figure>
+              <Figure name="Next run">
+                <When at={dag.nextRunAt} />
+              </Figure>
+              <Figure name="Last run">
+                <LastRun {...dag} />
+              </Figure>
+            </dl>
+            {dag.schedules.length > 0 && <QueueNotice scheduled />}
+            {dag.diagnostics.slice(0, MOST_DIAGNOSTICS).map((diagnostic) => (
+              <Finding key={JSON.stringify(diagnostic)} dag={dag} {...diagnostic} />
+            ))}
+            {dag.valid && <Tabs label="Views of the DAG" tabs={tabs} />}
+            {tab === "source" || !dag.valid ? (
+              <Card title="Source" aside={<code className="faint clip">{dag.file}</code>}>
+                <YamlSource text={dag.source} />
+              </Card>
+            ) : tab === "start" ? (
+              // Keyed so that a form left open does not send the old defaults of an edited file.
+              <StartForm key={JSON.stringify(dag.params)} dag={dag} />
+            ) : (
+              <Overview dag={dag} />
+            )}
+          </>
+        )}
+      </Loaded>
+    </Page>
+  );
+}
+
+function Finding({ dag, severity, file, line, message }: Diagnostic & { dag: DagDetail }): ReactNode {
+  return (
+    <div className={`notice ${severity === "error" ? "bad" : "warn"}`}>
+      {file === dag.file ? (
+        <Link to={dagPath(dag.name, "source", { line })}>Line {line}</Link>
+      ) : (
+        `${file}:${line}`
+      )}
+      : {message}
+    </div>
+  );
+}
+
+function Overview({ dag }: { dag: DagDetail }): ReactNode {
+  const filter = { dag: dag.dag, all: "true" };
+  const runs = useFetched<RunRecord[]>(withQuery("/runs", { ...filter, limit: 10 }), {
+    everyMs: LIST_REFRESH_MS,
+  });
+  return (
+    <>
+      <StepGraph outline={dag.graph} />
+      {dag.params && schemaProperties(dag.params).length > 0 && (
+        <ParameterTable label="Parameters" schema={dag.params} />
+      )}
+      <Card title="Latest runs" aside={<Link to={withQuery("/runs", filter)}>All of its runs</Link>}>
+        <Loaded from={runs}>
+          {(all) =>
+            all.length === 0 ? <p className="body faint">It has not run yet.</p> : <RunTable runs={all} />
+          }
+        </Loaded>
+      </Card>
+    </>
+  );
+}
+
+function StartForm({ dag }: { dag: DagDetail }): ReactNode {
+  const { attempt, busy, problem } = useAction();
+  const form = useRef<HTMLFormElement>(null);
+  const labels = useRef<HTMLInputElement>(null);
+  const properties = schemaProperties(dag.params);
+  const send = (how: "start" | "enqueue"): void => {
+    if (!form.current?.reportValidity()) return;
+    const body: StartRequest = {
+      params: enteredIn(form.current, properties),
+      labels: labels.current?.value
+        .split(",")
+        .map((label) => label.trim())
+        .filter(Boolean),
+    };
+    attempt(async () => navigate(runPath((await post<RunDetail>(dagPath(dag.name, how), body)).runId)));
+  };
+  return (
+    <Card title="Start a run">
+      <form
+        ref={form}
+        className="body form narrow"
+        onSubmit={(event) => {
+          event.preventDefault();
+          send("start");
+        }}
+      >
+        {properties.length === 0 && <p className="faint">This DAG has no parameters that can be set.</p>}
+        <SchemaFields properties={properties} />
+        <label className="field">
+          <span>
+            Labels<small>optional, with commas between</small>
+          </span>
+          <input ref={labels} />
+        </label>
+        {problem}
+        <div className="buttons">
+          <button type="submit" className="button primary" disabled={busy}>
+            Start now
+          </button>
+          <button type="button" className="button" disabled={busy} onClick={() => send("enqueue")}>
+            Add to its queue
+          </button>
+        </div>
+      </form>
+    </Card>
   );
 }

@@ -1,16 +1,14 @@
 import type { ReactNode } from "react";
 import type { QueueView, RunRecord, ServerInfo, WorkerRecord } from "../../history/rest-types.ts";
-import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";
+import { LIST_REFRESH_MS, Loaded, useFetched } from "../data/fetched.tsx";
 import { RunAction } from "../run/actions.tsx";
 import { RunTable } from "../run/run-table.tsx";
-import { here, useQuery, withQuery } from "../shell/location.ts";
-import { count } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
+import { here, Link, useQuery, withQuery } from "../shell/navigation.tsx";
+import { countText } from "../ui/format.ts";
 import { Card, Empty, Page } from "../ui/page.tsx";
-import { CursorPager } from "../ui/paging.tsx";
-import { type Column, Table } from "../ui/table.tsx";
+import { CursorPager, DataTable, type TableColumn } from "../ui/table.tsx";
 
-const COLUMNS: readonly Column<QueueView>[] = [
+const COLUMNS: readonly TableColumn<QueueView>[] = [
   {
     name: "Queue",
     kind: "fill",
@@ -20,20 +18,20 @@ const COLUMNS: readonly Column<QueueView>[] = [
       </Link>
     ),
   },
-  { name: "Running", kind: "num", cell: ({ running }) => count(running) },
-  { name: "Limit", kind: "num", cell: ({ maxConcurrency }) => count(maxConcurrency) },
-  { name: "Queued", kind: "num", cell: ({ queued }) => count(queued) },
+  { name: "Running", kind: "num", cell: ({ running }) => countText(running) },
+  { name: "Limit", kind: "num", cell: ({ maxConcurrency }) => countText(maxConcurrency) },
+  { name: "Queued", kind: "num", cell: ({ queued }) => countText(queued) },
 ];
 
-const DEQUEUE: Column<RunRecord> = {
+const DEQUEUE: TableColumn<RunRecord> = {
   name: "Action",
   cell: ({ runId, status }) => status === "queued" && <RunAction runId={runId} action="dequeue" />,
 };
 
 /** Says why a queued or scheduled run may never start. */
 export function QueueNotice({ scheduled = false }: { scheduled?: boolean }): ReactNode {
-  const { data } = useResource<ServerInfo>("/info");
-  const workers = useResource<WorkerRecord[]>("/workers");
+  const { data } = useFetched<ServerInfo>("/info");
+  const workers = useFetched<WorkerRecord[]>("/workers");
   // Workers take queued runs, but keep no schedule.
   if (!data || data.scheduler || (!scheduled && workers.data?.length !== 0)) return null;
   return (
@@ -46,14 +44,14 @@ export function QueueNotice({ scheduled = false }: { scheduled?: boolean }): Rea
 
 export function QueuesPage(): ReactNode {
   const { queue, cursor } = useQuery();
-  const queues = useResource<QueueView[]>("/queues", { everyMs: LIST_REFRESH_MS });
+  const queues = useFetched<QueueView[]>("/queues", { everyMs: LIST_REFRESH_MS });
   const path = withQuery("/runs", {
     status: queue ? "queued,running" : "queued",
     queue,
     cursor,
     all: "true",
   });
-  const runs = useResource<RunRecord[]>(path, { everyMs: LIST_REFRESH_MS });
+  const runs = useFetched<RunRecord[]>(path, { everyMs: LIST_REFRESH_MS });
   return (
     <Page title="Queues">
       <QueueNotice />
@@ -65,7 +63,7 @@ export function QueuesPage(): ReactNode {
             </Empty>
           ) : (
             <>
-              <Table
+              <DataTable
                 label="Queues"
                 columns={COLUMNS}
                 rows={all}

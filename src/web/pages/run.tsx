@@ -1,27 +1,33 @@
 import type { ReactNode } from "react";
-import type { RunDetail, RunSource } from "../../history/rest-types.ts";
+import type { RunDetail, RunRecord, RunSource, Unmatched } from "../../history/rest-types.ts";
 import { labelText } from "../../store/selector.ts";
-import { digestOf, wentWrong } from "../conversation/digest.ts";
+import { summarize, wentWrong } from "../conversation/summarize.ts";
 import { TimelineTab } from "../conversation/timeline.tsx";
 import { ConversationTab } from "../conversation/view.tsx";
 import { runApi } from "../data/client.ts";
+import { LIST_REFRESH_MS, Loaded, useFetched } from "../data/fetched.tsx";
 import { type LiveRun, useLiveRun } from "../data/live-run.ts";
-import { Loaded, useResource } from "../data/resource.tsx";
 import { RunAction } from "../run/actions.tsx";
-import { ChildrenTab } from "../run/children.tsx";
 import { LogsTab } from "../run/logs.tsx";
 import { OutputsTab } from "../run/outputs.tsx";
 import { OverviewTab } from "../run/overview.tsx";
+import { RunTable } from "../run/run-table.tsx";
 import { WaitingCard } from "../run/waiting.tsx";
-import { WorkerNotices } from "../run/worker-notices.tsx";
-import { withQuery } from "../shell/location.ts";
-import { callPath, dagPath, runPath, stepPath } from "../shell/paths.ts";
-import { cost, count, oneLine, plural, spelled, tokenDetail, tokens, tokensOf } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
-import { Card, Empty, Fact, Page, Problem, Tabs } from "../ui/page.tsx";
-import { Source } from "../ui/source.tsx";
+import { callPath, dagPath, Link, runPath, stepPath, useQuery, withQuery } from "../shell/navigation.tsx";
+import {
+  cost,
+  countOfText,
+  countText,
+  escapeName,
+  shortLine,
+  tokenDetail,
+  tokens,
+  tokensOf,
+} from "../ui/format.ts";
+import { Card, Empty, Figure, Page, Problem, Tabs } from "../ui/page.tsx";
 import { Status } from "../ui/status.tsx";
-import { Text } from "../ui/text.tsx";
+import { CursorPager } from "../ui/table.tsx";
+import { Text, YamlSource } from "../ui/text.tsx";
 import { Elapsed, When } from "../ui/time.tsx";
 import { QueueNotice } from "./queues.tsx";
 
@@ -60,7 +66,7 @@ const TABS: readonly RunTab[] = [
 
 const MOST_QUESTIONS = 10;
 
-export function RunPage({ runId, tab }: { runId: string; tab: string }): ReactNode {
+export function RunDetailPage({ runId, tab }: { runId: string; tab: string }): ReactNode {
   const held = useLiveRun(runId);
   const live = held.data;
   if (!live)
@@ -111,7 +117,7 @@ export function RunPage({ runId, tab }: { runId: string; tab: string }): ReactNo
         <WaitingCard key={JSON.stringify(waiting)} waiting={waiting} />
       ))}
       {run.waitingFor.length > MOST_QUESTIONS && (
-        <p>{count(run.waitingFor.length - MOST_QUESTIONS)} more wait after these.</p>
+        <p>{countText(run.waitingFor.length - MOST_QUESTIONS)} more wait after these.</p>
       )}
       <Tabs label="Views of the run" tabs={tabs} />
       {View ? <View {...live} /> : <Empty title="A run has no such view">Choose one above.</Empty>}
@@ -135,7 +141,7 @@ function Lineage({ run: { ancestors, runId, trigger } }: { run: RunDetail }): Re
         const place = above.step === null ? runPath(above.runId) : stepPath(above.runId, above.step);
         return (
           <Link key={above.runId} to={above.callId === null ? place : callPath({ ...above, childRunId })}>
-            {spelled([above.dag, above.step, above.callId && "the call"].filter(Boolean).join(" · "))}
+            {escapeName([above.dag, above.step, above.callId && "the call"].filter(Boolean).join(" · "))}
           </Link>
         );
       })}
@@ -162,52 +168,52 @@ function Actions({ run: { runId, dagName, actions } }: { run: RunDetail }): Reac
 }
 
 function Facts({ run, conversations }: LiveRun): ReactNode {
-  const { turns, calls } = digestOf(conversations);
+  const { turns, calls } = summarize(conversations);
   const wrong = calls.filter(wentWrong).length;
   const done = run.steps.filter(({ status }) => status === "succeeded").length;
   const origin = [`trigger: ${run.trigger}`, run.queue && run.queue !== run.dag && `queue: ${run.queue}`];
   return (
     <dl className="facts">
-      <Fact name="Started" note={origin.filter(Boolean).join(" · ")}>
+      <Figure name="Started" note={origin.filter(Boolean).join(" · ")}>
         <When at={run.startedAt} />
-      </Fact>
-      <Fact name="Time" note={`${count(done)} of ${plural(run.steps.length, "step")} succeeded`}>
+      </Figure>
+      <Figure name="Time" note={`${countText(done)} of ${countOfText(run.steps.length, "step")} succeeded`}>
         <Elapsed of={run} />
-      </Fact>
+      </Figure>
       {run.worker !== null && (
-        <Fact name="Worker" note={run.workerSelector && oneLine(labelText(run.workerSelector), 60)}>
-          <Link to="/workers">{oneLine(run.worker, 40)}</Link>
-        </Fact>
+        <Figure name="Worker" note={run.workerSelector && shortLine(labelText(run.workerSelector), 60)}>
+          <Link to="/workers">{shortLine(run.worker, 40)}</Link>
+        </Figure>
       )}
       {calls.length > 0 && (
-        <Fact
+        <Figure
           name="Tool calls"
           note={
             wrong > 0 && (
               <Link to={runPath(run.runId, "conversation", { failed: "true" })}>
-                {count(wrong)} went wrong
+                {countText(wrong)} went wrong
               </Link>
             )
           }
         >
-          {count(calls.length)}
-        </Fact>
+          {countText(calls.length)}
+        </Figure>
       )}
       {tokensOf(run.usage) > 0 && (
         <>
-          <Fact name="Tokens" note={tokenDetail(run.usage)}>
+          <Figure name="Tokens" note={tokenDetail(run.usage)}>
             {tokens(run.usage)}
-          </Fact>
-          <Fact
+          </Figure>
+          <Figure
             name="Cost"
             note={
               run.usage.costUsd === undefined
                 ? "no known price"
-                : turns.length > 0 && plural(turns.length, "model turn")
+                : turns.length > 0 && countOfText(turns.length, "model turn")
             }
           >
             {cost(run.usage)}
-          </Fact>
+          </Figure>
         </>
       )}
     </dl>
@@ -215,14 +221,88 @@ function Facts({ run, conversations }: LiveRun): ReactNode {
 }
 
 function SourceTab({ run }: LiveRun): ReactNode {
-  const source = useResource<RunSource>(runApi(run.runId, "/source"));
+  const source = useFetched<RunSource>(runApi(run.runId, "/source"));
   return (
     <Loaded from={source}>
       {({ file, text }) => (
         <Card title="The DAG as this run used it" aside={<code className="faint clip">{file}</code>}>
-          <Source text={text} />
+          <YamlSource text={text} />
         </Card>
       )}
     </Loaded>
+  );
+}
+
+function ChildrenTab({ run }: LiveRun): ReactNode {
+  const path = withQuery(runApi(run.runId, "/children"), { cursor: useQuery().cursor });
+  const everyMs = run.status === "running" ? LIST_REFRESH_MS : undefined;
+  const children = useFetched<RunRecord[]>(path, { everyMs, version: run.status });
+  return (
+    <Loaded from={children}>
+      {(runs) =>
+        runs.length === 0 ? (
+          <Empty title="No child runs">
+            Each call of a DAG as a tool, and each DAG that a step runs, is listed here.
+          </Empty>
+        ) : (
+          <>
+            <RunTable runs={runs} />
+            <CursorPager next={children.next} />
+          </>
+        )
+      }
+    </Loaded>
+  );
+}
+
+/** What a run waits for in vain, and which workers it has lost. */
+function WorkerNotices({ run: { runId, unmatched, orphaned, takeovers } }: { run: RunDetail }): ReactNode {
+  const labelsOf = ({ workerSelector }: Unmatched): string => shortLine(labelText(workerSelector));
+  return (
+    <>
+      {[...new Set(unmatched.map(labelsOf))].map((labels) => {
+        const [first, ...others] = unmatched.filter((each) => labelsOf(each) === labels);
+        return (
+          <div key={labels} className="notice warn">
+            <WaitingRuns own={runId} first={first?.runId} others={others.length} /> for a worker, and{" "}
+            {labels ? `no worker matches ${labels}` : "none is running"}. Start one with{" "}
+            <code>dagwright worker{labels && ` --labels ${labels}`}</code>, or{" "}
+            <Link to="/workers">see the workers</Link>.
+          </div>
+        );
+      })}
+      {[...new Set(orphaned.map(({ worker }) => worker))].map((worker) => {
+        const [first, ...others] = orphaned.filter((each) => each.worker === worker);
+        return (
+          <div key={worker} className="notice warn">
+            <WaitingRuns own={runId} first={first?.runId} others={others.length} /> for a matching worker with
+            a free slot, since worker <b>{shortLine(worker)}</b> was lost.
+          </div>
+        );
+      })}
+      {takeovers.map(({ from, to, at }) => (
+        <div key={at} className="notice">
+          Worker <b>{shortLine(from)}</b> was lost, and <b>{shortLine(to)}</b> took the run over:{" "}
+          <When at={at} />.
+        </div>
+      ))}
+    </>
+  );
+}
+
+function WaitingRuns({
+  own,
+  first = "",
+  others,
+}: {
+  own: string;
+  first?: string;
+  others: number;
+}): ReactNode {
+  return (
+    <>
+      {first === own ? "This run" : <Link to={runPath(first)}>A child run</Link>}
+      {others > 0 ? ` and ${countText(others)} more wait` : " waits"}
+    </>
   );
 }

@@ -1,18 +1,16 @@
 import type { ReactNode } from "react";
-import type { RunRecord, Trigger } from "../../history/rest-types.ts";
+import type { Conversations, RunRecord, Trigger } from "../../history/rest-types.ts";
 import { RUN_STATUSES } from "../../store/events.ts";
-import { totalUsage } from "../conversation/digest.ts";
-import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";
-import { Opening } from "../run/opening.tsx";
+import { summarize, totalUsage } from "../conversation/summarize.ts";
+import { runApi } from "../data/client.ts";
+import { LIST_REFRESH_MS, Loaded, useFetched } from "../data/fetched.tsx";
 import { RunTable } from "../run/run-table.tsx";
-import { here, navigate, useQuery, withQuery } from "../shell/location.ts";
-import { runPath } from "../shell/paths.ts";
+import { here, Link, navigate, runPath, useQuery, withQuery } from "../shell/navigation.tsx";
 import { ChoiceFilter, Filters, FlagFilter, TextFilter, TimeFilter, useFilters } from "../ui/filters.tsx";
-import { cost, plural, tokens, tokensOf } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
+import { cost, countOfText, shortLine, tokens, tokensOf } from "../ui/format.ts";
 import { Empty, Page } from "../ui/page.tsx";
-import { CursorPager } from "../ui/paging.tsx";
-import type { Column } from "../ui/table.tsx";
+import { CursorPager, type TableColumn } from "../ui/table.tsx";
+import { brief } from "../ui/text.tsx";
 
 /** Each costs a request of its own. */
 const OPENINGS_A_PAGE = 20;
@@ -29,7 +27,7 @@ const TRIGGERS: readonly Trigger[] = [
   "replay",
 ];
 
-export function RunsPage(): ReactNode {
+export function RunListPage(): ReactNode {
   return (
     <RunList title="Runs">
       <Empty title="No runs yet">
@@ -77,13 +75,13 @@ function RunList({ title, trigger, children }: RunListProps): ReactNode {
     cursor,
     ...(trigger && { trigger, limit: OPENINGS_A_PAGE }),
   });
-  const list = useResource<RunRecord[]>(path, { everyMs: LIST_REFRESH_MS });
+  const list = useFetched<RunRecord[]>(path, { everyMs: LIST_REFRESH_MS });
   const picked = pick ? pick.split(",") : [];
   const toggle = (runId: string): void => {
     const next = picked.includes(runId) ? picked.filter((id) => id !== runId) : [...picked, runId].slice(-2);
     navigate(here({ pick: next.join(",") }), { replace: true });
   };
-  const picker: Column<RunRecord> = {
+  const picker: TableColumn<RunRecord> = {
     name: "Compare",
     head: <span className="unseen">Compare</span>,
     kind: "pick",
@@ -144,7 +142,7 @@ function RunList({ title, trigger, children }: RunListProps): ReactNode {
                 linkOf={({ runId }) => runPath(runId, trigger && "conversation")}
               />
               <CursorPager next={list.next}>
-                {plural(runs.length, "run")}
+                {countOfText(runs.length, "run")}
                 {(cursor || list.next) && " on this page"}
                 {tokensOf(usage) > 0 && ` · ${tokens(usage)} tokens`}
                 {usage.costUsd !== undefined && ` · ${cost(usage)}`}
@@ -155,4 +153,11 @@ function RunList({ title, trigger, children }: RunListProps): ReactNode {
       </Loaded>
     </Page>
   );
+}
+
+/** How a chat or a call from outside began, which tells it from the others as its name does not. */
+function Opening({ runId }: { runId: string }): ReactNode {
+  const { data } = useFetched<Conversations>(runApi(runId, "/conversations"));
+  const { request, calls } = summarize(data?.conversations ?? []);
+  return request?.kind === "message" ? shortLine(request.text) : calls[0] && brief(calls[0].arguments);
 }

@@ -1,18 +1,17 @@
 import type { ReactNode } from "react";
 import type { ServerInfo, WorkerRecord } from "../../history/rest-types.ts";
-import { LIST_REFRESH_MS, Loaded, useResource } from "../data/resource.tsx";
+import { LIST_REFRESH_MS, Loaded, useFetched } from "../data/fetched.tsx";
 import { shortId } from "../run/run-table.tsx";
-import { runPath } from "../shell/paths.ts";
-import { count, NONE, oneLine, plural } from "../ui/format.ts";
-import { Icon } from "../ui/icon.tsx";
-import { Link } from "../ui/link.tsx";
+import { Link, runPath } from "../shell/navigation.tsx";
+import { countOfText, countText, NONE, shortLine } from "../ui/format.ts";
 import { Empty, Page } from "../ui/page.tsx";
-import { type Column, Table } from "../ui/table.tsx";
+import { Icon } from "../ui/status.tsx";
+import { DataTable, type TableColumn } from "../ui/table.tsx";
 import { When } from "../ui/time.tsx";
 
 const MOST_RUN_LINKS = 3;
 
-const COLUMNS: readonly Column<WorkerRecord>[] = [
+const COLUMNS: readonly TableColumn<WorkerRecord>[] = [
   {
     name: "Status",
     kind: "state",
@@ -28,10 +27,10 @@ const COLUMNS: readonly Column<WorkerRecord>[] = [
     kind: "fill",
     cell: ({ id, labels }) => (
       <>
-        <b>{oneLine(id)}</b>
+        <b>{shortLine(id)}</b>
         {Object.entries(labels).map(([name, value]) => (
           <span key={name} className="badge">
-            {oneLine(`${name}=${value}`, 60)}
+            {shortLine(`${name}=${value}`, 60)}
           </span>
         ))}
       </>
@@ -41,20 +40,20 @@ const COLUMNS: readonly Column<WorkerRecord>[] = [
   {
     name: "Active",
     kind: "num",
-    cell: ({ runIds, maxActiveRuns }) => `${count(runIds.length)} of ${count(maxActiveRuns)}`,
+    cell: ({ runIds, maxActiveRuns }) => `${countText(runIds.length)} of ${countText(maxActiveRuns)}`,
   },
-  { name: "Process", kind: "wide", cell: ({ host, pid }) => `${oneLine(host, 40)}, pid ${pid}` },
+  { name: "Process", kind: "wide", cell: ({ host, pid }) => `${shortLine(host, 40)}, pid ${pid}` },
   { name: "Started", kind: "wide", cell: ({ startedAt }) => <When at={startedAt} /> },
   { name: "Last seen", kind: "wide", cell: ({ lastSeenAt }) => <When at={lastSeenAt} /> },
 ];
 
 export function WorkersPage(): ReactNode {
-  const workers = useResource<WorkerRecord[]>("/workers", { everyMs: LIST_REFRESH_MS });
+  const workers = useFetched<WorkerRecord[]>("/workers", { everyMs: LIST_REFRESH_MS });
   return (
     <Page
       title="Workers"
       beside={
-        !!workers.data?.length && <span className="faint">{plural(workers.data.length, "worker")}</span>
+        !!workers.data?.length && <span className="faint">{countOfText(workers.data.length, "worker")}</span>
       }
     >
       <Loaded from={workers}>
@@ -62,7 +61,7 @@ export function WorkersPage(): ReactNode {
           all.length === 0 ? (
             <NoWorkers />
           ) : (
-            <Table
+            <DataTable
               label="Workers"
               columns={COLUMNS}
               rows={all}
@@ -76,7 +75,7 @@ export function WorkersPage(): ReactNode {
 }
 
 function NoWorkers(): ReactNode {
-  const info = useResource<ServerInfo>("/info");
+  const info = useFetched<ServerInfo>("/info");
   return (
     <Loaded from={info}>
       {({ store }) =>
@@ -110,7 +109,7 @@ function RunLinks({ runIds }: { runIds: readonly string[] }): ReactNode {
         </span>
       ))}
       {runIds.length > MOST_RUN_LINKS && (
-        <span className="faint"> and {count(runIds.length - MOST_RUN_LINKS)} more</span>
+        <span className="faint"> and {countText(runIds.length - MOST_RUN_LINKS)} more</span>
       )}
     </>
   );

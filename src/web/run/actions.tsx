@@ -1,9 +1,9 @@
 import { type ReactNode, useState } from "react";
 import type { RetryRequest, RunDetail } from "../../history/rest-types.ts";
 import { post, runApi } from "../data/client.ts";
-import { useAction } from "../data/resource.tsx";
-import { Dialog } from "../ui/dialog.tsx";
-import { spelled } from "../ui/format.ts";
+import { useAction } from "../data/fetched.tsx";
+import { escapeName } from "../ui/format.ts";
+import { Dialog } from "../ui/page.tsx";
 
 const ACTIONS = {
   stop: { name: "Stop", says: "Its running steps and child runs are stopped, and its handlers run." },
@@ -40,7 +40,7 @@ export function RunAction({ runId, action, step }: ActionProps): ReactNode {
       </button>
       {asking && (
         <Dialog title={`${title}?`} onClose={() => setAsking(false)}>
-          <p>{step === undefined ? says : `${spelled(step)} runs again, whatever its status.`}</p>
+          <p>{step === undefined ? says : `${escapeName(step)} runs again, whatever its status.`}</p>
           {step !== undefined && (
             <label className="flag">
               <input type="checkbox" checked={downstream} onChange={() => setDownstream(!downstream)} />

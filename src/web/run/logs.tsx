@@ -1,13 +1,11 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
 import type { LogChunk, RunDetail, StepRecord } from "../../history/rest-types.ts";
+import { useFetched } from "../data/fetched.tsx";
 import type { LiveRun } from "../data/live-run.ts";
-import { useResource } from "../data/resource.tsx";
 import { LogViewer } from "../log/viewer.tsx";
 import { logApi } from "../log/window.ts";
-import { here, navigate, useQuery } from "../shell/location.ts";
-import { runPath, stepPath } from "../shell/paths.ts";
-import { bytes, plural, spelled } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
+import { here, Link, navigate, runPath, stepPath, useQuery } from "../shell/navigation.tsx";
+import { countOfText, escapeName, sizeText } from "../ui/format.ts";
 import { Empty, Problem, Tabs } from "../ui/page.tsx";
 import { Status } from "../ui/status.tsx";
 import { Text } from "../ui/text.tsx";
@@ -54,7 +52,7 @@ export function LogsTab({ run }: LiveRun): ReactNode {
             aria-current={each === step || undefined}
           >
             <Status status={each.status} bare />
-            <span className="clip">{spelled(each.name)}</span>
+            <span className="clip">{escapeName(each.name)}</span>
           </Link>
         ))}
       </nav>
@@ -63,7 +61,7 @@ export function LogsTab({ run }: LiveRun): ReactNode {
           <LogViewer log={{ runId: run.runId }} version={`${run.status} ${run.finishedAt}`} />
         )}
         {step && <StepLog key={step.name} run={run} step={step} />}
-        {name !== undefined && !step && <Empty title={`This run has no step named ${spelled(name)}`} />}
+        {name !== undefined && !step && <Empty title={`This run has no step named ${escapeName(name)}`} />}
       </div>
     </div>
   );
@@ -75,21 +73,21 @@ function StepLog({ run, step }: { run: RunDetail; step: StepRecord }): ReactNode
   const { name, childRunIds } = step;
   const version = `${step.status} ${step.attempts} ${step.startedAt}`;
   const everyMs = step.status === "running" ? 2000 : undefined;
-  const stderr = useResource<LogChunk>(logApi({ runId, step: name, stream: "stderr", attempt }, "", 0, 4), {
+  const stderr = useFetched<LogChunk>(logApi({ runId, step: name, stream: "stderr", attempt }, "", 0, 4), {
     version,
     everyMs,
   });
   const [hadFailed] = useState(step.status === "failed");
   const stream = asked ?? (hadFailed && stderr.data?.size !== 0 ? "stderr" : "stdout");
   const tabs = ["stdout", "stderr"].map((each) => ({
-    name: each === "stderr" && stderr.data?.size ? `stderr (${bytes(stderr.data.size)})` : each,
+    name: each === "stderr" && stderr.data?.size ? `stderr (${sizeText(stderr.data.size)})` : each,
     to: runPath(runId, "logs", { step: name, stream: each, attempt }),
     current: each === stream,
   }));
   return (
     <>
       <div className="buttons">
-        <h2>{spelled(name)}</h2>
+        <h2>{escapeName(name)}</h2>
         <Status status={step.status} />
         <span className="faint">
           <Elapsed of={step} />
@@ -109,7 +107,7 @@ function StepLog({ run, step }: { run: RunDetail; step: StepRecord }): ReactNode
       )}
       {childRunIds.length > 0 && (
         <div className="buttons">
-          <Link to={runPath(runId, "children")}>{plural(childRunIds.length, "child run")}:</Link>
+          <Link to={runPath(runId, "children")}>{countOfText(childRunIds.length, "child run")}:</Link>
           {childRunIds.slice(0, MOST_CHILD_LINKS).map((id) => (
             <Link key={id} to={runPath(id)} className="code">
               {shortId(id)}

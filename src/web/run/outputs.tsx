@@ -1,15 +1,12 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
 import type { Artifact } from "../../history/rest-types.ts";
-import { download, request, runApi } from "../data/client.ts";
+import { apiRequest, runApi, saveFile, watch } from "../data/client.ts";
+import { type Fetched, LIST_REFRESH_MS, Loaded, useFetched } from "../data/fetched.tsx";
 import type { LiveRun } from "../data/live-run.ts";
-import { LIST_REFRESH_MS, Loaded, type Resource, useResource } from "../data/resource.tsx";
-import { watch } from "../data/watch.ts";
-import { here, useQuery, withQuery } from "../shell/location.ts";
-import { bytes, oneLine } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
+import { here, Link, useQuery, withQuery } from "../shell/navigation.tsx";
+import { shortLine, sizeText } from "../ui/format.ts";
 import { Card } from "../ui/page.tsx";
-import { usePaged } from "../ui/paging.tsx";
-import { Table } from "../ui/table.tsx";
+import { DataTable, usePaged } from "../ui/table.tsx";
 import { Pairs, Text } from "../ui/text.tsx";
 import { When } from "../ui/time.tsx";
 
@@ -21,7 +18,7 @@ function artifactApi(runId: string, path: string): string {
 
 export function OutputsTab({ run: { runId, outputs, status } }: LiveRun): ReactNode {
   const everyMs = status === "running" ? LIST_REFRESH_MS : undefined;
-  const artifacts = useResource<Artifact[]>(runApi(runId, "/artifacts"), { everyMs });
+  const artifacts = useFetched<Artifact[]>(runApi(runId, "/artifacts"), { everyMs });
   const { shown, pager } = usePaged(artifacts.data ?? []);
   const wanted = useQuery().artifact;
   const chosen = artifacts.data?.find(({ path }) => path === wanted);
@@ -48,7 +45,7 @@ export function OutputsTab({ run: { runId, outputs, status } }: LiveRun): ReactN
                 None. Files that steps write in <code>$DAG_RUN_ARTIFACTS_DIR</code> are listed here.
               </p>
             ) : (
-              <Table
+              <DataTable
                 label="Artifacts"
                 rows={shown}
                 keyOf={({ path }) => path}
@@ -59,11 +56,11 @@ export function OutputsTab({ run: { runId, outputs, status } }: LiveRun): ReactN
                     kind: "fill",
                     cell: ({ path }) => (
                       <Link to={here({ artifact: path })} data-row>
-                        {oneLine(path)}
+                        {shortLine(path)}
                       </Link>
                     ),
                   },
-                  { name: "Size", kind: "num", cell: ({ size }) => bytes(size) },
+                  { name: "Size", kind: "num", cell: ({ size }) => sizeText(size) },
                   { name: "Written", kind: "wide", cell: ({ modifiedAt }) => <When at={modifiedAt} /> },
                   {
                     name: "Save",
@@ -71,7 +68,7 @@ export function OutputsTab({ run: { runId, outputs, status } }: LiveRun): ReactN
                       <button
                         type="button"
                         className="button small"
-                        onClick={() => download(artifactApi(runId, path))}
+                        onClick={() => saveFile(artifactApi(runId, path))}
                       >
                         Download
                       </button>
@@ -90,21 +87,23 @@ export function OutputsTab({ run: { runId, outputs, status } }: LiveRun): ReactN
 
 /** Only ever as text: a page or a picture that a step wrote is never handed to the browser to interpret. */
 function Preview({ runId, path, size }: Artifact & { runId: string }): ReactNode {
-  const [held, setHeld] = useState<Resource<string>>({});
+  const [held, setHeld] = useState<Fetched<string>>({});
   const box = useRef<HTMLDivElement>(null);
   useEffect(() => {
     box.current?.scrollIntoView({ block: "nearest" });
     const read = async (signal: AbortSignal): Promise<undefined> => {
       const headers = { range: `bytes=0-${PREVIEW_BYTES - 1}` };
       setHeld({
-        data: size === 0 ? "" : await (await request(artifactApi(runId, path), { signal, headers })).text(),
+        data:
+          size === 0 ? "" : await (await apiRequest(artifactApi(runId, path), { signal, headers })).text(),
       });
     };
     return watch(read, (error) => setHeld({ error }));
   }, [runId, path, size]);
-  const part = size > PREVIEW_BYTES ? `The first ${bytes(PREVIEW_BYTES)} of ${bytes(size)}` : bytes(size);
+  const part =
+    size > PREVIEW_BYTES ? `The first ${sizeText(PREVIEW_BYTES)} of ${sizeText(size)}` : sizeText(size);
   return (
-    <Card title={oneLine(path)} aside={<span className="faint">{part}</span>}>
+    <Card title={shortLine(path)} aside={<span className="faint">{part}</span>}>
       <div className="body preview" ref={box}>
         <Loaded from={held}>
           {(text) =>

@@ -1,28 +1,25 @@
 import type { ReactNode } from "react";
 import type { LogChunk, RunDetail, StepRecord } from "../../history/rest-types.ts";
-import { digestOf } from "../conversation/digest.ts";
+import { summarize } from "../conversation/summarize.ts";
+import { useFetched } from "../data/fetched.tsx";
 import type { LiveRun } from "../data/live-run.ts";
-import { useResource } from "../data/resource.tsx";
 import { StepGraph } from "../graph/graph.tsx";
 import { LogText } from "../log/viewer.tsx";
 import { logApi } from "../log/window.ts";
-import { runPath, stepPath } from "../shell/paths.ts";
-import { cost, NONE, oneLine, plural, spelled, tokens, tokensOf } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
+import { Link, runPath, stepPath } from "../shell/navigation.tsx";
+import { cost, countOfText, escapeName, NONE, shortLine, tokens, tokensOf } from "../ui/format.ts";
 import { Card } from "../ui/page.tsx";
-import { usePaged } from "../ui/paging.tsx";
-import { useSorted } from "../ui/sorting.tsx";
 import { Status } from "../ui/status.tsx";
-import { Table } from "../ui/table.tsx";
+import { DataTable, usePaged, useSorted } from "../ui/table.tsx";
 import { Pairs } from "../ui/text.tsx";
-import { Elapsed, lengthOf } from "../ui/time.tsx";
+import { durationOf, Elapsed } from "../ui/time.tsx";
 import { WhatItCost, WhatItDid } from "./summary.tsx";
 
 const STDERR_TAIL_BYTES = 2000;
 
 export function OverviewTab(live: LiveRun): ReactNode {
   const { run, conversations } = live;
-  const digest = digestOf(conversations);
+  const digest = summarize(conversations);
   const failed = run.steps.find(({ status }) => status === "failed");
   const params = Object.entries(run.params);
   return (
@@ -47,13 +44,13 @@ export function OverviewTab(live: LiveRun): ReactNode {
 
 function Stderr({ runId, step: { name, finishedAt } }: { runId: string; step: StepRecord }): ReactNode {
   const log = { step: name, stream: "stderr" };
-  const { data } = useResource<LogChunk>(logApi({ runId, ...log }, "", -STDERR_TAIL_BYTES), {
+  const { data } = useFetched<LogChunk>(logApi({ runId, ...log }, "", -STDERR_TAIL_BYTES), {
     version: finishedAt,
   });
   if (!data?.size) return null;
   return (
     <Card
-      title={`The end of stderr from ${spelled(name)}`}
+      title={`The end of stderr from ${escapeName(name)}`}
       aside={<Link to={runPath(runId, "logs", log)}>Open the whole log</Link>}
     >
       <div className="tail">
@@ -74,13 +71,13 @@ function Steps({ run }: { run: RunDetail }): ReactNode {
         cell: ({ name, error, attempts, childRunIds }) => (
           <>
             <Link to={stepPath(run.runId, name)} data-row>
-              {spelled(name)}
+              {escapeName(name)}
             </Link>
             {attempts > 1 && <span className="badge">{attempts} attempts</span>}
             {childRunIds.length > 0 && (
-              <span className="badge">{plural(childRunIds.length, "child run")}</span>
+              <span className="badge">{countOfText(childRunIds.length, "child run")}</span>
             )}
-            <span className="faint">{oneLine(error ?? "")}</span>
+            <span className="faint">{shortLine(error ?? "")}</span>
           </>
         ),
       },
@@ -89,7 +86,7 @@ function Steps({ run }: { run: RunDetail }): ReactNode {
         name: "Time",
         kind: "num",
         cell: (step) => <Elapsed of={step} />,
-        size: (step) => lengthOf(step) ?? 0,
+        size: (step) => durationOf(step) ?? 0,
       },
       {
         name: "Tokens",
@@ -108,7 +105,7 @@ function Steps({ run }: { run: RunDetail }): ReactNode {
   const { shown, pager } = usePaged(rows);
   return (
     <>
-      <Table label="Steps" columns={columns} rows={shown} keyOf={({ name }) => name} />
+      <DataTable label="Steps" columns={columns} rows={shown} keyOf={({ name }) => name} />
       {pager}
     </>
   );

@@ -1,18 +1,17 @@
 import type { ReactNode } from "react";
 import type { RunRecord } from "../../history/rest-types.ts";
-import { runPath } from "../shell/paths.ts";
-import { cost, oneLine, tokenDetail, tokens } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
-import { Meter } from "../ui/page.tsx";
+import { Link, runPath } from "../shell/navigation.tsx";
+import { cost, shortLine, tokenDetail, tokens } from "../ui/format.ts";
+import { ShareBar } from "../ui/page.tsx";
 import { Status } from "../ui/status.tsx";
-import { type Column, Table } from "../ui/table.tsx";
+import { DataTable, type TableColumn } from "../ui/table.tsx";
 import { brief } from "../ui/text.tsx";
 import { Elapsed, When } from "../ui/time.tsx";
 
 interface RunTableProps {
   readonly runs: readonly RunRecord[];
-  readonly first?: Column<RunRecord>;
-  readonly last?: Column<RunRecord>;
+  readonly first?: TableColumn<RunRecord>;
+  readonly last?: TableColumn<RunRecord>;
   linkOf?(run: RunRecord): string;
   /** Said of a run that has no error. */
   about?(run: RunRecord): ReactNode;
@@ -31,7 +30,7 @@ export function RunTable({
   linkOf = ({ runId }) => runPath(runId),
 }: RunTableProps): ReactNode {
   const dearest = Math.max(0, ...runs.map(({ usage }) => usage.costUsd ?? 0));
-  const columns: (Column<RunRecord> | undefined)[] = [
+  const columns: (TableColumn<RunRecord> | undefined)[] = [
     first,
     { name: "Status", kind: "state", cell: ({ status }) => <Status status={status} /> },
     {
@@ -43,7 +42,7 @@ export function RunTable({
             {run.dag}
           </Link>
           <code className="faint wide">{shortId(run.runId)}</code>
-          <span className="faint wide">{run.error ? oneLine(run.error) : about(run)}</span>
+          <span className="faint wide">{run.error ? shortLine(run.error) : about(run)}</span>
         </>
       ),
     },
@@ -60,7 +59,7 @@ export function RunTable({
       kind: "num",
       cell: ({ usage }) => (
         <>
-          {usage.costUsd ? <Meter share={usage.costUsd / dearest} tone="wide" /> : null}
+          {usage.costUsd ? <ShareBar share={usage.costUsd / dearest} tone="wide" /> : null}
           {cost(usage)}
         </>
       ),
@@ -68,7 +67,7 @@ export function RunTable({
     last,
   ];
   return (
-    <Table
+    <DataTable
       label="Runs"
       columns={columns.flatMap((column) => column ?? [])}
       rows={runs}

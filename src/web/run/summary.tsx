@@ -1,19 +1,27 @@
 import type { ReactNode } from "react";
+import { percent } from "../../base/format.ts";
 import type { CallItem, Usage } from "../../history/rest-types.ts";
-import { type Digest, groupBy, totalUsage, wentWrong } from "../conversation/digest.ts";
-import { TokenChart } from "../conversation/token-chart.tsx";
+import { type ConversationSummary, groupBy, totalUsage, wentWrong } from "../conversation/summarize.ts";
+import { TokenChart } from "../conversation/timeline.tsx";
 import type { LiveRun } from "../data/live-run.ts";
-import { withQuery } from "../shell/location.ts";
-import { itemPath, runPath, stepPath } from "../shell/paths.ts";
-import { cost, count, duration, NONE, oneLine, plural, tokens, tokensOf } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
-import { Card, Meter } from "../ui/page.tsx";
-import { Table } from "../ui/table.tsx";
-import { CostReasons } from "./cost-reasons.tsx";
+import { itemPath, Link, runPath, stepPath, withQuery } from "../shell/navigation.tsx";
+import {
+  compactText,
+  cost,
+  countOfText,
+  countText,
+  durationText,
+  NONE,
+  shortLine,
+  tokens,
+  tokensOf,
+} from "../ui/format.ts";
+import { Card, ShareBar } from "../ui/page.tsx";
+import { DataTable } from "../ui/table.tsx";
 
 const MOST_ROWS = 8;
 
-export function WhatItDid({ runId, digest }: { runId: string; digest: Digest }): ReactNode {
+export function WhatItDid({ runId, digest }: { runId: string; digest: ConversationSummary }): ReactNode {
   const { request, answer, calls } = digest;
   const tools = groupBy(calls, ({ tool }) => tool).sort(([, a], [, b]) => b.length - a.length);
   const quote = (name: string, id: number, text: string): ReactNode => (
@@ -21,13 +29,13 @@ export function WhatItDid({ runId, digest }: { runId: string; digest: Digest }):
       <h3>
         <Link to={itemPath(runId, id)}>{name}</Link>
       </h3>
-      <p className="text">{oneLine(text, 400)}</p>
+      <p className="text">{shortLine(text, 400)}</p>
     </>
   );
   const failures = (made: readonly CallItem[]): ReactNode => {
     const wrong = made.filter(wentWrong);
     return wrong[0] ? (
-      <Link to={itemPath(runId, wrong[0].id)} className="status bad" title={oneLine(wrong[0].result ?? "")}>
+      <Link to={itemPath(runId, wrong[0].id)} className="status bad" title={shortLine(wrong[0].result ?? "")}>
         {wrong.length}{" "}
         {wrong.every(({ status }) => status === wrong[0]?.status) ? wrong[0].status : "went wrong"}
       </Link>
@@ -44,7 +52,7 @@ export function WhatItDid({ runId, digest }: { runId: string; digest: Digest }):
         </div>
       )}
       {tools.length > 0 && (
-        <Table
+        <DataTable
           label="Tools called"
           rows={tools.slice(0, MOST_ROWS)}
           keyOf={([tool]) => tool}
@@ -54,16 +62,16 @@ export function WhatItDid({ runId, digest }: { runId: string; digest: Digest }):
               kind: "fill",
               cell: ([tool]) => (
                 <Link to={withQuery("/calls", { runId, tool })} data-row>
-                  {oneLine(tool)}
+                  {shortLine(tool)}
                 </Link>
               ),
             },
-            { name: "Calls", kind: "num", cell: ([, made]) => count(made.length) },
+            { name: "Calls", kind: "num", cell: ([, made]) => countText(made.length) },
             { name: "Errors", kind: "num", cell: ([, made]) => failures(made) },
             {
               name: "Time",
               kind: "num",
-              cell: ([, made]) => duration(made.reduce((sum, call) => sum + (call.durationMs ?? 0), 0)),
+              cell: ([, made]) => durationText(made.reduce((sum, call) => sum + (call.durationMs ?? 0), 0)),
             },
           ]}
         />
@@ -80,7 +88,7 @@ interface Spender {
 }
 
 /** The run's own turns by model, its tools' runs by tool, and other steps' child runs. Each token is in one of them. */
-function spendersOf({ run, conversations }: LiveRun, { turns, calls }: Digest): Spender[] {
+function spendersOf({ run, conversations }: LiveRun, { turns, calls }: ConversationSummary): Spender[] {
   const { runId } = run;
   const talking = new Set(conversations.map(({ step }) => step));
   const sort = run.usage.costUsd ? "cost" : "in";
@@ -89,13 +97,13 @@ function spendersOf({ run, conversations }: LiveRun, { turns, calls }: Digest): 
   return [
     ...groupBy(turns, ({ model }) => model).map(([name, own]) => ({
       name,
-      note: plural(own.length, "turn"),
+      note: countOfText(own.length, "turn"),
       to: runPath(runId, "timeline", { sort }),
       usage: totalUsage(own),
     })),
     ...groupBy(calls, ({ tool }) => tool).map(([tool, made]) => ({
       name: tool,
-      note: `inside ${plural(made.length, "call")}`,
+      note: `inside ${countOfText(made.length, "call")}`,
       to: withQuery("/calls", { runId, tool }),
       usage: totalUsage(made),
     })),
@@ -105,14 +113,14 @@ function spendersOf({ run, conversations }: LiveRun, { turns, calls }: Digest): 
   ].filter(({ usage }) => tokensOf(usage) > 0);
 }
 
-export function WhatItCost({ live, digest }: { live: LiveRun; digest: Digest }): ReactNode {
+export function WhatItCost({ live, digest }: { live: LiveRun; digest: ConversationSummary }): ReactNode {
   const { runId, usage } = live.run;
   const weight = (of: Usage): number => (usage.costUsd ? (of.costUsd ?? 0) : tokensOf(of));
   const spenders = spendersOf(live, digest).sort((a, b) => weight(b.usage) - weight(a.usage));
   return (
     <Card title="Where the cost went" aside={<Link to={runPath(runId, "timeline")}>See the timeline</Link>}>
       <TokenChart runId={runId} turns={digest.turns} />
-      <Table
+      <DataTable
         label="Cost"
         rows={spenders.slice(0, MOST_ROWS)}
         keyOf={({ name, note }) => `${name} ${note}`}
@@ -123,18 +131,77 @@ export function WhatItCost({ live, digest }: { live: LiveRun; digest: Digest }):
             cell: ({ name, note, to }) => (
               <>
                 <Link to={to} data-row>
-                  {oneLine(name)}
+                  {shortLine(name)}
                 </Link>
                 <span className="faint">{note}</span>
               </>
             ),
           },
-          { name: "Share", kind: "wide", cell: (row) => <Meter share={weight(row.usage) / weight(usage)} /> },
+          {
+            name: "Share",
+            kind: "wide",
+            cell: (row) => <ShareBar share={weight(row.usage) / weight(usage)} />,
+          },
           { name: "Tokens", kind: "num", cell: (row) => tokens(row.usage) },
           { name: "Cost", kind: "num", cell: (row) => cost(row.usage) },
         ]}
       />
       <CostReasons runId={runId} usage={usage} digest={digest} />
     </Card>
+  );
+}
+
+interface ReasonProps {
+  readonly runId: string;
+  readonly digest: ConversationSummary;
+}
+
+/** The usual causes of a large bill: a prompt that grows, is sent again each turn, and is not cached. */
+function CostReasons({ usage, ...rest }: ReasonProps & { usage: Usage }): ReactNode {
+  const cached = usage.cacheReadTokens > 0 ? percent(usage.cacheReadTokens / usage.inputTokens) : "none";
+  return (
+    <ul className="body reasons">
+      <Growth {...rest} />
+      <li>
+        Input is {percent(usage.inputTokens / tokensOf(usage))} of the tokens, and {cached} of it was cached.
+      </li>
+      {(usage.unpriced || usage.costUsd === undefined) && (
+        <li>Tokens with no known price are not in the cost.</li>
+      )}
+    </ul>
+  );
+}
+
+function Growth({ runId, digest: { turns, calls } }: ReasonProps): ReactNode {
+  const rises = turns.flatMap((turn, index) => {
+    const before = turns[index - 1];
+    const by = before?.number === turn.number - 1 ? turn.usage.inputTokens - before.usage.inputTokens : 0;
+    return before && by > 0 ? [{ turn, before, by }] : [];
+  });
+  const [largest] = rises.toSorted((a, b) => b.by - a.by);
+  if (!largest) return null;
+  const mean = rises.reduce((sum, { by }) => sum + by, 0) / rises.length;
+  if (rises.length > 2 && largest.by < 2 * mean)
+    return (
+      <li>
+        The prompt grew steadily, by about {compactText(Math.round(mean))} tokens a turn, and each turn sends
+        all of it.
+      </li>
+    );
+  const causes = calls.filter(({ turn }) => turn === largest.before.id);
+  return (
+    <li>
+      The prompt grew most at <Link to={itemPath(runId, largest.turn.id)}>turn {largest.turn.number}</Link>,
+      by {compactText(largest.by)} tokens
+      {causes[0] && (
+        <>
+          , after{" "}
+          <Link to={itemPath(runId, causes[0].id)}>
+            {causes.length === 1 ? shortLine(causes[0].tool, 80) : `${causes.length} calls`}
+          </Link>
+        </>
+      )}
+      .
+    </li>
   );
 }

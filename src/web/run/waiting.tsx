@@ -1,14 +1,12 @@
 import { type ReactNode, useRef } from "react";
 import type { AnswerRequest, JsonObject, Waiting } from "../../history/rest-types.ts";
 import { post, runApi } from "../data/client.ts";
-import { useAction } from "../data/resource.tsx";
-import { callPath, stepPath } from "../shell/paths.ts";
-import { oneLine, spelled } from "../ui/format.ts";
-import { Link } from "../ui/link.tsx";
-import { propertiesOf } from "../ui/schema.ts";
-import { enteredIn, SchemaFields } from "../ui/schema-fields.tsx";
+import { useAction } from "../data/fetched.tsx";
+import { callPath, Link, stepPath } from "../shell/navigation.tsx";
+import { escapeName, shortLine } from "../ui/format.ts";
+import { enteredIn, SchemaFields, schemaProperties } from "../ui/schema.tsx";
 import { Status } from "../ui/status.tsx";
-import { Text, Value } from "../ui/text.tsx";
+import { JsonValue, Text } from "../ui/text.tsx";
 
 function formOf(waiting: Waiting): JsonObject | undefined {
   const texts = (names: readonly string[], required: readonly string[]): JsonObject => ({
@@ -24,15 +22,15 @@ function titleOf(waiting: Waiting): string {
   if (waiting.kind === "call")
     return waiting.asks === "reply"
       ? "The model has a question"
-      : `Allow this call of ${oneLine(waiting.tool)}?`;
-  return `${spelled(waiting.step)} ${waiting.question.kind === "task" ? "is a task for a person" : "needs approval"}`;
+      : `Allow this call of ${shortLine(waiting.tool)}?`;
+  return `${escapeName(waiting.step)} ${waiting.question.kind === "task" ? "is a task for a person" : "needs approval"}`;
 }
 
 export function WaitingCard({ waiting }: { waiting: Waiting }): ReactNode {
   const { attempt, busy, problem } = useAction();
   const form = useRef<HTMLFormElement>(null);
   const reason = useRef<HTMLInputElement>(null);
-  const properties = propertiesOf(formOf(waiting));
+  const properties = schemaProperties(formOf(waiting));
   const call = waiting.kind === "call" ? waiting : undefined;
   const question = waiting.kind === "step" ? waiting.question : undefined;
   const isTask = question?.kind === "task";
@@ -56,12 +54,12 @@ export function WaitingCard({ waiting }: { waiting: Waiting }): ReactNode {
         <Status status="waiting" bare />
         <h2>{titleOf(waiting)}</h2>
         <Link to={call ? callPath(call) : stepPath(waiting.runId, waiting.step)}>
-          See it in {waiting.dag} / {spelled(waiting.step)}
+          See it in {waiting.dag} / {escapeName(waiting.step)}
         </Link>
       </header>
       {/* No button submits, so that Enter in the reason for a rejection cannot approve. */}
       <form ref={form} className="body form" onSubmit={(event) => event.preventDefault()}>
-        {call && <Value value={call.arguments} exact />}
+        {call && <JsonValue value={call.arguments} exact />}
         {question?.prompt && <Text text={question.prompt} exact />}
         <SchemaFields properties={properties} />
         {problem}
@@ -71,7 +69,7 @@ export function WaitingCard({ waiting }: { waiting: Waiting }): ReactNode {
             : button(call?.asks === "reply" ? "Reply" : "Approve", "approve", "primary")}
           {question?.kind === "approval" &&
             button(
-              question.rewindTo ? `Push back to ${spelled(question.rewindTo)}` : "Push back",
+              question.rewindTo ? `Push back to ${escapeName(question.rewindTo)}` : "Push back",
               "push-back",
             )}
           {!isTask && (

@@ -1,20 +1,18 @@
-import { type ReactNode, useLayoutEffect, useRef } from "react";
-import { useContact } from "../data/client.ts";
-import { shareToken, token } from "../data/token.ts";
-import { Icon } from "../ui/icon.tsx";
-import { Link } from "../ui/link.tsx";
-import { Empty, Page } from "../ui/page.tsx";
-import { Boundary } from "./boundary.tsx";
+import { Component, type ReactNode, useLayoutEffect, useRef, useState } from "react";
+import { errorMessage } from "../../base/user-error.ts";
+import { trustTokenAgain, useConnection } from "../data/client.ts";
+import { shareToken, token, tokenIn } from "../data/storage.ts";
+import { Empty, Page, Problem } from "../ui/page.tsx";
+import { Icon } from "../ui/status.tsx";
 import { Keyboard } from "./keyboard.tsx";
-import { matchPath, usePath } from "./location.ts";
-import { MENU, PAGES } from "./pages.tsx";
-import { SignIn } from "./sign-in.tsx";
+import { Link, matchPath, usePath } from "./navigation.tsx";
+import { MENU, PAGES } from "./routes.tsx";
 import { ThemeButton } from "./theme.tsx";
 
 export function App(): ReactNode {
   const path = usePath().replace(/^\/$/, "/runs");
   const held = token.use();
-  const { lost, refusedToken } = useContact();
+  const { lost, refusedToken } = useConnection();
   const admitted = held && held !== refusedToken;
   const main = useRef<HTMLElement>(null);
   useLayoutEffect(() => {
@@ -50,9 +48,9 @@ export function App(): ReactNode {
             back.
           </div>
         )}
-        <Boundary key={held} path={path}>
-          {admitted ? pageAt(path) : <SignIn refused={Boolean(held)} />}
-        </Boundary>
+        <ErrorBoundary key={held} path={path}>
+          {admitted ? pageAt(path) : <SignInPage refused={Boolean(held)} />}
+        </ErrorBoundary>
       </main>
     </>
   );
@@ -69,5 +67,72 @@ function pageAt(path: string): ReactNode {
         Go to <Link to="/runs">the list of runs</Link>.
       </Empty>
     </Page>
+  );
+}
+
+interface ErrorBoundaryProps {
+  readonly path: string;
+  readonly children: ReactNode;
+}
+
+/** Keeps the menu alive when a page cannot be drawn. */
+class ErrorBoundary extends Component<ErrorBoundaryProps, { error?: string }> {
+  override state: { error?: string } = {};
+
+  static getDerivedStateFromError(error: unknown): { error: string } {
+    return { error: errorMessage(error) };
+  }
+
+  override componentDidUpdate({ path }: ErrorBoundaryProps): void {
+    if (path !== this.props.path && this.state.error !== undefined) this.setState({ error: undefined });
+  }
+
+  override render(): ReactNode {
+    if (this.state.error === undefined) return this.props.children;
+    return (
+      <Problem>
+        This page could not be drawn ({this.state.error}). If the server was upgraded, reload.
+      </Problem>
+    );
+  }
+}
+
+function SignInPage({ refused }: { refused: boolean }): ReactNode {
+  const [text, setText] = useState("");
+  return (
+    <div className="sign-in stack">
+      <Page title="Enter the access token">
+        {refused && <Problem>The server refused the token. It may have been given another since.</Problem>}
+        <p>
+          <code>dagwright server</code> prints an address that ends in <code>#token=…</code> when it starts.
+          Open that address, or paste it here. If it printed none, paste <code>DAGWRIGHT_TOKEN</code> or the
+          text of the <code>server-token</code> file that it named.
+        </p>
+        <form
+          className="form"
+          onSubmit={(event) => {
+            event.preventDefault();
+            shareToken(tokenIn(text));
+            trustTokenAgain();
+          }}
+        >
+          <label className="field">
+            Token or address
+            <input
+              type="password"
+              required
+              autoComplete="current-password"
+              value={text}
+              onChange={(event) => setText(event.target.value)}
+            />
+          </label>
+          <div className="buttons">
+            <button type="submit" className="button primary">
+              Continue
+            </button>
+          </div>
+        </form>
+      </Page>
+    </div>
   );
 }

@@ -1,8 +1,8 @@
 import { type ReactNode, useEffect, useState } from "react";
-import { Dialog } from "../ui/dialog.tsx";
-import { Icon } from "../ui/icon.tsx";
-import { navigate } from "./location.ts";
-import { MENU } from "./pages.tsx";
+import { Dialog } from "../ui/page.tsx";
+import { Icon } from "../ui/status.tsx";
+import { navigate } from "./navigation.tsx";
+import { MENU } from "./routes.tsx";
 import { nextTheme } from "./theme.tsx";
 
 const SHORTCUTS: readonly (readonly [key: string, does: string, act: () => void])[] = [

@@ -1,6 +1,6 @@
 import { type ReactNode, useLayoutEffect } from "react";
-import { Icon } from "../ui/icon.tsx";
-import { stored } from "./stored.ts";
+import { stored } from "../data/storage.ts";
+import { Icon } from "../ui/status.tsx";
 
 const choice = stored("theme");
 const THEMES = ["system", "light", "dark"];

@@ -1,7 +1,6 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
-import { here, navigate, type Query, useQuery } from "../shell/location.ts";
-import { words } from "./format.ts";
-import { Link } from "./link.tsx";
+import { here, Link, navigate, type Query, useQuery } from "../shell/navigation.tsx";
+import { statusText } from "./format.ts";
 
 const TYPING_MS = 250;
 const AGES = {
@@ -59,7 +58,7 @@ export function ChoiceFilter({
       <option value="">Any {label.toLowerCase()}</option>
       {[...new Set([...choices, value])].filter(Boolean).map((choice) => (
         <option key={choice} value={choice}>
-          {words(choice)}
+          {statusText(choice)}
         </option>
       ))}
     </select>

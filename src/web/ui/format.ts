@@ -1,4 +1,4 @@
-import { costText } from "../../base/number-text.ts";
+import { costText } from "../../base/format.ts";
 import type { Usage } from "../../llm/usage.ts";
 
 export const NONE = "–";
@@ -10,29 +10,29 @@ const TIME = new Intl.DateTimeFormat(undefined, CLOCK);
 const DAY = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
 const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 
-export function words(name: string): string {
+export function statusText(name: string): string {
   return name.replaceAll("_", " ");
 }
 
-export function count(value: number): string {
+export function countText(value: number): string {
   return WHOLE.format(value);
 }
 
-export function plural(value: number, noun: string): string {
-  return `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
+export function countOfText(value: number, noun: string): string {
+  return `${countText(value)} ${noun}${value === 1 ? "" : "s"}`;
 }
 
-export function compact(value: number): string {
-  return value < 10_000 ? count(value) : COMPACT.format(value);
+export function compactText(value: number): string {
+  return value < 10_000 ? countText(value) : COMPACT.format(value);
 }
 
-export function bytes(size: number): string {
+export function sizeText(size: number): string {
   if (size < 1000) return `${size} B`;
   const power = Math.min(3, Math.floor(Math.log10(size) / 3));
   return `${(size / 1000 ** power).toFixed(1)} ${["", "kB", "MB", "GB"][power]}`;
 }
 
-export function duration(milliseconds: number | null | undefined): string {
+export function durationText(milliseconds: number | null | undefined): string {
   if (milliseconds === null || milliseconds === undefined) return NONE;
   if (milliseconds < 1000) return `${Math.max(0, Math.round(milliseconds))} ms`;
   if (milliseconds < 60_000) return `${(milliseconds / 1000).toFixed(1)} s`;
@@ -47,12 +47,12 @@ export function tokensOf({ inputTokens, outputTokens }: Usage): number {
 }
 
 export function tokens(usage: Usage): string {
-  return tokensOf(usage) === 0 ? NONE : `${usage.estimated ? "~" : ""}${compact(tokensOf(usage))}`;
+  return tokensOf(usage) === 0 ? NONE : `${usage.estimated ? "~" : ""}${compactText(tokensOf(usage))}`;
 }
 
 export function tokenDetail({ inputTokens, outputTokens, cacheReadTokens, estimated }: Usage): string {
-  const cached = cacheReadTokens > 0 ? ` (${compact(cacheReadTokens)} cached)` : "";
-  return `${compact(inputTokens)} in${cached}, ${compact(outputTokens)} out${estimated ? " (estimated)" : ""}`;
+  const cached = cacheReadTokens > 0 ? ` (${compactText(cacheReadTokens)} cached)` : "";
+  return `${compactText(inputTokens)} in${cached}, ${compactText(outputTokens)} out${estimated ? " (estimated)" : ""}`;
 }
 
 export function cost(usage: Pick<Usage, "costUsd" | "unpriced">): string {
@@ -61,7 +61,7 @@ export function cost(usage: Pick<Usage, "costUsd" | "unpriced">): string {
 }
 
 /** Local time, with as much of the date as tells it from today. */
-export function moment(at: string | number): string {
+export function timeText(at: string | number): string {
   const time = new Date(at);
   const today = new Date();
   const days = Math.round((new Date(time).setHours(0, 0, 0, 0) - today.setHours(0, 0, 0, 0)) / 86_400_000);
@@ -75,23 +75,23 @@ const ESCAPES = /\u001b(?:\[[0-?]*[ -/]*[@-~]|\][^\u0007\u001b\n]*(?:\u0007|\u00
 const CONTROLS = /[^\P{Cc}\t\n\r]|[\u202a-\u202e\u2066-\u2069]/gu;
 
 /** Controls, and marks that reorder text, are spelled out so that nothing hides. */
-export function visible(text: string): string {
+export function escapeControls(text: string): string {
   return text
     .replace(CONTROLS, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`)
     .replace(/\r\n?/g, "\n");
 }
 
 /** A name in full, on one line. Nothing is dropped, so that two names never look alike for it. */
-export function spelled(name: string): string {
-  return visible(name.replace(/[\t\n\r]/g, (mark) => JSON.stringify(mark).slice(1, -1)));
+export function escapeName(name: string): string {
+  return escapeControls(name.replace(/[\t\n\r]/g, (mark) => JSON.stringify(mark).slice(1, -1)));
 }
 
 export function withoutColours(text: string): string {
   return text.replace(ESCAPES, "");
 }
 
-export function oneLine(text: string, limit = 200): string {
-  const line = visible(withoutColours(text.slice(0, limit * 4)))
+export function shortLine(text: string, limit = 200): string {
+  const line = escapeControls(withoutColours(text.slice(0, limit * 4)))
     .replace(/\s+/g, " ")
     .trim();
   return line.length > limit || text.length > limit * 4 ? `${line.slice(0, limit)}…` : line;

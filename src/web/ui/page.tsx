@@ -1,5 +1,5 @@
-import { type ReactNode, useEffect } from "react";
-import { Link } from "./link.tsx";
+import { type ReactNode, useEffect, useId, useRef } from "react";
+import { Link } from "../shell/navigation.tsx";
 
 interface PageProps {
   readonly title: string;
@@ -68,7 +68,7 @@ export function Problem({ children }: { children: ReactNode }): ReactNode {
   );
 }
 
-export function Fact({
+export function Figure({
   name,
   note,
   children,
@@ -88,7 +88,7 @@ export function Fact({
   );
 }
 
-export interface Tab {
+interface Tab {
   readonly name: string;
   readonly to: string;
   readonly current: boolean;
@@ -117,10 +117,32 @@ export function Tabs({
 }
 
 /** A share of a whole, from 0 to 1. */
-export function Meter({ share, tone = "" }: { share: number; tone?: string }): ReactNode {
+export function ShareBar({ share, tone = "" }: { share: number; tone?: string }): ReactNode {
   return (
     <span className={`meter ${tone}`} aria-hidden="true">
       <span style={{ width: `${Math.min(1, share || 0) * 100}%` }} />
     </span>
+  );
+}
+
+interface DialogProps {
+  readonly title: string;
+  readonly onClose: () => void;
+  readonly children: ReactNode;
+}
+
+/** The browser's own modal, which traps the focus, closes on Escape and gives the focus back. */
+export function Dialog({ title, onClose, children }: DialogProps): ReactNode {
+  const dialog = useRef<HTMLDialogElement>(null);
+  const titleId = useId();
+  useEffect(() => dialog.current?.showModal(), []);
+  return (
+    <dialog ref={dialog} onClose={onClose} aria-labelledby={titleId}>
+      <h2 id={titleId}>{title}</h2>
+      {children}
+      <button type="button" className="close" aria-label="Close" onClick={() => dialog.current?.close()}>
+        ×
+      </button>
+    </dialog>
   );
 }

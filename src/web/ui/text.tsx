@@ -1,6 +1,8 @@
-import { type ReactNode, useState } from "react";
+import { type ReactNode, useEffect, useRef, useState } from "react";
 import { isJsonObject, type Json, jsonToText, splitJson, tryParseJson } from "../../base/json.ts";
-import { count, oneLine, visible, withoutColours } from "./format.ts";
+import { here, Link, useQuery } from "../shell/navigation.tsx";
+import { countText, escapeControls, shortLine, withoutColours } from "./format.ts";
+import { usePaged } from "./table.tsx";
 
 const FIRST_CHARACTERS = 1500;
 
@@ -24,10 +26,10 @@ export function Text({ text, code = false, lines = 12, exact = false }: TextProp
   const shown = text.slice(0, end);
   return (
     <div className={code ? "text code" : "text"}>
-      {visible(exact ? shown : withoutColours(shown))}
+      {escapeControls(exact ? shown : withoutColours(shown))}
       {end < text.length && (
         <button type="button" className="more" onClick={() => setMore(more + MORE_CHARACTERS)}>
-          Show more ({count(text.length - end)} characters left)
+          Show more ({countText(text.length - end)} characters left)
         </button>
       )}
     </div>
@@ -45,7 +47,7 @@ export function Pairs({
     <dl className="pairs">
       {pairs.map(([name, value], index) => (
         <div key={index}>
-          <dt>{exact ? visible(name) : oneLine(name)}</dt>
+          <dt>{exact ? escapeControls(name) : shortLine(name)}</dt>
           <dd>
             {value === "" ? <span className="faint">empty</span> : <Text text={value} code exact={exact} />}
           </dd>
@@ -56,7 +58,7 @@ export function Pairs({
 }
 
 /** A JSON object by its members, and anything else as it is. Text is split, not parsed, so that numbers keep their digits. */
-export function Value({ value, exact }: { value: Json; exact?: boolean }): ReactNode {
+export function JsonValue({ value, exact }: { value: Json; exact?: boolean }): ReactNode {
   const text = jsonToText(value);
   const members = isJsonObject(tryParseJson(text)) ? splitJson(text) : [];
   if (members.length === 0 || members.length > MOST_MEMBERS) return <Text text={text} code exact={exact} />;
@@ -65,11 +67,72 @@ export function Value({ value, exact }: { value: Json; exact?: boolean }): React
 
 /** Arguments or parameters on one line. */
 export function brief(value: Json): string {
-  if (!isJsonObject(value)) return oneLine(jsonToText(value));
+  if (!isJsonObject(value)) return shortLine(jsonToText(value));
   const members = Object.entries(value).slice(0, 20);
-  return oneLine(members.map(([name, member]) => `${name}=${oneLine(jsonToText(member), 80)}`).join("  "));
+  return shortLine(
+    members.map(([name, member]) => `${name}=${shortLine(jsonToText(member), 80)}`).join("  "),
+  );
 }
 
 function unquoted(json: string): string {
   return json.startsWith('"') ? JSON.parse(json) : json;
+}
+
+const MOST_MARKS = 500;
+
+export function searchPattern(wanted: string): RegExp {
+  return new RegExp(`(${wanted.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")})`, "i");
+}
+
+/** Text in which what was searched for stands out. */
+export function Marked({ text, wanted }: { text: string; wanted: string | undefined }): ReactNode {
+  if (!wanted) return text;
+  const parts = text.split(searchPattern(wanted));
+  const rest = parts.splice(2 * MOST_MARKS).join("");
+  return [...parts.map((part, index) => (index % 2 === 1 ? <mark key={index}>{part}</mark> : part)), rest];
+}
+
+const KEY = /^(\s*(?:- )?)([\w.-]+)(:(?: .*)?)$/;
+
+/** YAML with numbered lines, each of which has an address. */
+export function YamlSource({ text }: { text: string }): ReactNode {
+  const chosen = Number(useQuery().line);
+  const lines = escapeControls(text).trimEnd().split("\n");
+  const numbered = lines.map((line, index) => ({ line, number: index + 1 }));
+  const { shown, pager } = usePaged(numbered, chosen - 1 || 0, 1000);
+  const box = useRef<HTMLDivElement>(null);
+  useEffect(() => {
+    if (chosen) box.current?.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" });
+  }, [chosen]);
+  return (
+    <>
+      <div className="source code" ref={box}>
+        {shown.map(({ line, number }) => (
+          <div key={number} aria-current={number === chosen || undefined}>
+            <Link
+              to={here({ line: number })}
+              tabIndex={-1}
+              data-number={number}
+              aria-label={`Line ${number}`}
+            />
+            <span>{coloured(line)}</span>
+          </div>
+        ))}
+      </div>
+      {pager}
+    </>
+  );
+}
+
+function coloured(line: string): ReactNode {
+  if (/^\s*(#|---)/.test(line)) return <span className="faint">{line}</span>;
+  const [, indent, key, rest] = KEY.exec(line) ?? [];
+  if (key === undefined) return line;
+  return (
+    <>
+      {indent}
+      <span className="key">{key}</span>
+      {rest}
+    </>
+  );
 }

@@ -1,7 +1,7 @@
 import { type ReactNode, useEffect, useState } from "react";
-import { duration, moment, NONE } from "./format.ts";
+import { durationText, NONE, timeText } from "./format.ts";
 
-export interface Span {
+export interface TimeRange {
   readonly startedAt: string | null;
   readonly finishedAt: string | null;
 }
@@ -17,15 +17,15 @@ export function useNow(ticking: boolean): number {
   return Date.now();
 }
 
-export function lengthOf({ startedAt, finishedAt }: Span): number | null {
+export function durationOf({ startedAt, finishedAt }: TimeRange): number | null {
   return startedAt && finishedAt ? Date.parse(finishedAt) - Date.parse(startedAt) : null;
 }
 
 /** How long it took, or has taken so far. */
-export function Elapsed({ of }: { of: Span & { readonly status: string } }): ReactNode {
+export function Elapsed({ of }: { of: TimeRange & { readonly status: string } }): ReactNode {
   const going = of.status === "running" || of.status === "retrying";
   const now = useNow(going);
-  return duration(going && of.startedAt ? now - Date.parse(of.startedAt) : lengthOf(of));
+  return durationText(going && of.startedAt ? now - Date.parse(of.startedAt) : durationOf(of));
 }
 
 export function When({ at }: { at: string | number | null | undefined }): ReactNode {
@@ -33,7 +33,7 @@ export function When({ at }: { at: string | number | null | undefined }): ReactN
   const iso = new Date(at).toISOString();
   return (
     <time dateTime={iso} title={iso}>
-      {moment(at)}
+      {timeText(at)}
     </time>
   );
 }

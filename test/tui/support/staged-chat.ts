@@ -3,7 +3,7 @@ import { vi } from "vitest";
 import type { Chat, Chats, ChatView } from "../../../src/author/session.ts";
 import { NO_USAGE } from "../../../src/llm/usage.ts";
 import { Controller } from "../../../src/tui/chat/controller.ts";
-import { KeyDecoder } from "../../../src/tui/chat/input/keys.ts";
+import { KeyDecoder } from "../../../src/tui/terminal/keys.ts";
 import { Project } from "../../support/project.ts";
 import { lookOf } from "./looks.ts";
 

@@ -1,14 +1,25 @@
 import stringWidth from "string-width";
-import type { CallItem, SavedDag } from "../../../author/session.ts";
+import type { CallItem, SavedDag, ShownRun } from "../../../author/session.ts";
 import { oneLine } from "../../../base/display-text.ts";
 import { isJsonObject, jsonToText } from "../../../base/json.ts";
 import type { Step } from "../../../dag/step.ts";
 import { formatDuration } from "../../../runtime/describe-event.ts";
-import { indent, safeLines } from "../../format.ts";
-import { diffSize, drawDiff } from "./diff.ts";
+import { readTail } from "../../../runtime/log-tail.ts";
+import type { StepRecord } from "../../../store/records.ts";
+import { elapsed, indent, safeLines } from "../../format.ts";
+import {
+  clipped,
+  fit,
+  fitPlain,
+  hangingIndent,
+  type Look,
+  narrowed,
+  padded,
+  plural,
+  wrapPlain,
+} from "../../terminal/text.ts";
+import { diffSize, drawDiff } from "./code.ts";
 import { drawGraph } from "./graph.ts";
-import { drawRun } from "./run.ts";
-import { clipped, count, fit, fitPlain, hang, type Look, narrowed, wrapPlain } from "./text.ts";
 
 const RESULT_LINES = 4;
 const DIFF_LINES = 30;
@@ -29,7 +40,7 @@ export function drawCall(
   const inner = narrowed(look, 2);
   const { saved, run } = call;
   if (how.wasAsked && call.tool === "ask_user" && call.status === "succeeded")
-    return hang(`  ${look.style.paint("dim", "└ ")}`, wrapPlain(call.result ?? "", look.width - 4));
+    return hangingIndent(`  ${look.style.paint("dim", "└ ")}`, wrapPlain(call.result ?? "", look.width - 4));
   const diff = saved && !how.wasAsked ? [...clipped(drawDiff(saved, inner), DIFF_LINES, inner), ""] : [];
   const body = saved
     ? [...diff, ...savedGraph(saved, inner)]
@@ -47,7 +58,9 @@ export function drawExpandedCall(call: CallItem, look: Look): string[] {
     const lines = safeLines(text.trimEnd());
     const wrapped = (by: number): string[] =>
       lines.flatMap((line) => wrapPlain(line, narrowed(inner, by).width));
-    return lines.length > 1 ? [label, ...indent(wrapped(2))] : hang(label, wrapped(stringWidth(label)));
+    return lines.length > 1
+      ? [label, ...indent(wrapped(2))]
+      : hangingIndent(label, wrapped(stringWidth(label)));
   };
   const given = Object.entries(isJsonObject(call.arguments) ? call.arguments : { arguments: call.arguments });
   return [
@@ -76,7 +89,7 @@ function noteOn({ status, result, durationMs = 0, run, tool }: CallItem): string
   const lines = result?.trimEnd().split("\n").length ?? 0;
   const isHidden = status === "succeeded" && !run && !SHOWS_RESULT.has(tool);
   const notes = [
-    isHidden && lines > 1 ? count(lines, "line") : "",
+    isHidden && lines > 1 ? plural(lines, "line") : "",
     run ? run.status.replace("_", " ") : "",
     durationMs >= 1000 && tool !== "ask_user" ? formatDuration(durationMs) : "",
   ];
@@ -93,7 +106,7 @@ function excerpt({ status, result: told = "", tool }: CallItem, look: Look): str
   const lines = wrapPlain(brief(result.trimEnd(), tool), inner.width).filter((line) => line.trim() !== "");
   const colour = status === "failed" || status === "invalid" ? "red" : "dim";
   const painted = lines.map((line) => look.style.paint(colour, line));
-  return hang(look.style.paint("dim", "└ "), clipped(painted, RESULT_LINES, inner));
+  return hangingIndent(look.style.paint("dim", "└ "), clipped(painted, RESULT_LINES, inner));
 }
 
 function brief(text: string, tool: string): string {
@@ -107,4 +120,45 @@ function savedGraph({ dag }: SavedDag, look: Look): string[] {
 
 function summary({ action, options: { commands } }: Step): string {
   return Array.isArray(commands) ? commands.map(jsonToText).join("; ") : action;
+}
+
+const MOST_STEPS = 12;
+const UNEVENTFUL = new Set(["succeeded", "not_started", "skipped"]);
+
+/** A row for each step, with its time and the last line that it wrote. */
+function drawRun(run: ShownRun, look: Look, spinner?: string): string[] {
+  const { style, width } = look;
+  const all = [...run.steps, ...run.handlers];
+  const rank = ({ status }: StepRecord): number => Number(UNEVENTFUL.has(status));
+  const kept = new Set(all.toSorted((a, b) => rank(a) - rank(b)).slice(0, MOST_STEPS));
+  const steps = all.filter((step) => kept.has(step));
+  const nameOf = ({ name }: StepRecord): string => fitPlain(name, Math.floor(width / 3));
+  const nameWidth = Math.max(0, ...steps.map((step) => stringWidth(nameOf(step))));
+  const rows = steps.map((step) => {
+    const symbol =
+      step.status === "running" && spinner ? style.paint("cyan", spinner) : style.symbol(step.status);
+    const note = `${elapsed(step).padStart(6)}  ${fitPlain(lastOutputLine(step, run), width)}`.trimEnd();
+    return fit(`${symbol} ${padded(nameOf(step), nameWidth)} ${style.paint("dim", note)}`, width);
+  });
+  const rest = all.filter((step) => !kept.has(step));
+  const succeeded = rest.filter(({ status }) => status === "succeeded").length;
+  const more = fit(`… ${plural(rest.length, "more step")}, ${succeeded} succeeded`, width);
+  const error = run.status === "aborted" || run.error === null ? [] : wrapPlain(run.error, width);
+  return [
+    ...rows,
+    ...(rest.length > 0 ? [style.paint("dim", more)] : []),
+    ...clipped(
+      error.map((line) => style.paint("red", line)),
+      4,
+      look,
+    ),
+  ];
+}
+
+function lastOutputLine({ status, stdoutFile, attempts }: StepRecord, { tails }: ShownRun): string {
+  if (status !== "running" && status !== "succeeded")
+    return status === "not_started" ? "" : status.replace("_", " ");
+  const output =
+    safeLines(tails ? (tails.get(stdoutFile ?? "") ?? "") : readTail(stdoutFile ?? "", 400)).at(-1) ?? "";
+  return attempts > 1 ? `attempt ${attempts}  ${output}` : output;
 }

@@ -1,6 +1,6 @@
 import stringWidth from "string-width";
 import type { StepOutline } from "../../../store/events.ts";
-import { fit, fitPlain, type Look, padded } from "./text.ts";
+import { fit, fitPlain, type Look, padded } from "../../terminal/text.ts";
 
 export interface GraphNode extends StepOutline {
   /** Painted, and one column wide. */

@@ -1,9 +1,18 @@
 import type { ChatItem, NoticeItem, PermissionQuestion } from "../../../author/session.ts";
 import { indent } from "../../format.ts";
+import {
+  clipped,
+  escapeInvisible,
+  hangingIndent,
+  type Look,
+  narrowed,
+  wrapExact,
+  wrapPlain,
+  wrapProse,
+} from "../../terminal/text.ts";
 import { drawCall, drawExpandedCall } from "./call.ts";
-import { diffSize, drawDiff } from "./diff.ts";
+import { diffSize, drawDiff } from "./code.ts";
 import { drawMarkdown } from "./markdown.ts";
-import { clipped, hang, type Look, narrowed, revealed, wrapExact, wrapPlain, wrapProse } from "./text.ts";
 
 const USER_LINES = 20;
 const NOTICES = { info: ["·", "dim"], warning: ["!", "yellow"], error: ["✗", "red"] } as const;
@@ -13,7 +22,7 @@ export function drawItem(item: ChatItem, look: Look, isExpanded: boolean): strin
   switch (item.kind) {
     case "user": {
       const lines = wrapPlain(item.text, width - 2).map((line) => style.paint("bold", line));
-      return hang(
+      return hangingIndent(
         style.paint("cyan", "> "),
         isExpanded ? lines : clipped(lines, USER_LINES, narrowed(look, 2)),
       );
@@ -22,7 +31,7 @@ export function drawItem(item: ChatItem, look: Look, isExpanded: boolean): strin
       return drawReply(item.text, look, true);
     case "thinking":
       return isExpanded
-        ? hang("∴ ", wrapPlain(item.text.trim(), width - 2)).map((line) => style.paint("dim", line))
+        ? hangingIndent("∴ ", wrapPlain(item.text.trim(), width - 2)).map((line) => style.paint("dim", line))
         : [];
     case "notice":
       return drawNotice(item, look);
@@ -33,7 +42,7 @@ export function drawItem(item: ChatItem, look: Look, isExpanded: boolean): strin
 
 /** Indented, so that no reply can pass for a call or for the person's own message. */
 export function drawReply(text: string, look: Look, isStart: boolean): string[] {
-  return hang(isStart ? "● " : "  ", drawMarkdown(text, narrowed(look, 2)));
+  return hangingIndent(isStart ? "● " : "  ", drawMarkdown(text, narrowed(look, 2)));
 }
 
 export function drawNotice(
@@ -41,7 +50,7 @@ export function drawNotice(
   { style, width }: Look,
 ): string[] {
   const [symbol, colour] = NOTICES[level];
-  return hang(`${symbol} `, wrapPlain(text, width - 2)).map((line) => style.paint(colour, line));
+  return hangingIndent(`${symbol} `, wrapPlain(text, width - 2)).map((line) => style.paint(colour, line));
 }
 
 /** What a person is asked to approve. Nothing is cut or left out. */
@@ -49,19 +58,19 @@ export function drawRequest({ title, change, command, detail }: PermissionQuesti
   const { style } = look;
   const inner = narrowed(look, 2);
   const exact = (text: string, width: number): string[] =>
-    revealed(text)
+    escapeInvisible(text)
       .split("\n")
       .flatMap((line) =>
         wrapExact(line, width).map((row, part) => (part > 0 ? style.paint("dim", "↪ ") : "  ") + row),
       );
-  const heading = style.paint("bold", revealed(title)) + (change ? `  ${diffSize(change, look)}` : "");
+  const heading = style.paint("bold", escapeInvisible(title)) + (change ? `  ${diffSize(change, look)}` : "");
   const commandLines = command === undefined ? [] : exact(command, inner.width - 2);
   return [
-    ...hang(style.paint("yellow", "? "), wrapProse(heading, inner.width)),
+    ...hangingIndent(style.paint("yellow", "? "), wrapProse(heading, inner.width)),
     ...indent(change ? drawDiff(change, inner) : []),
     ...indent(
       commandLines.map((line, index) => (index === 0 ? style.paint("cyan", "$") + line.slice(1) : line)),
     ),
-    ...indent(detail ? wrapPlain(revealed(detail), inner.width) : []),
+    ...indent(detail ? wrapPlain(escapeInvisible(detail), inner.width) : []),
   ];
 }

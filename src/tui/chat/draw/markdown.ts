@@ -1,8 +1,16 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
 import stringWidth from "string-width";
 import { stripControls } from "../../../base/display-text.ts";
-import { fit, hang, type Look, narrowed, padded, wrapExact, wrapProse } from "./text.ts";
-import { highlightYaml } from "./yaml.ts";
+import {
+  fit,
+  hangingIndent,
+  type Look,
+  narrowed,
+  padded,
+  wrapExact,
+  wrapProse,
+} from "../../terminal/text.ts";
+import { highlightYaml } from "./code.ts";
 
 export function drawMarkdown(text: string, look: Look): string[] {
   return blocks(Lexer.lex(stripControls(text)), look, true);
@@ -54,7 +62,7 @@ function block(token: MarkedToken, look: Look): string[] {
         const bullet = token.ordered ? `${Number(token.start) + index}. ` : "• ";
         const marker = bullet + (item.task ? `[${item.checked ? "x" : " "}] ` : "");
         const lines = blocks(item.tokens, narrowed(look, marker.length), false);
-        return hang(style.paint("dim", marker), lines.length > 0 ? lines : [""]);
+        return hangingIndent(style.paint("dim", marker), lines.length > 0 ? lines : [""]);
       });
     case "table":
       return table(token, look);

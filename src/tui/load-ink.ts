@@ -1,0 +1,25 @@
+import type { TerminalChatOptions } from "../author/session.ts";
+
+export async function loadTerminalChat(): Promise<(options: TerminalChatOptions) => Promise<void>> {
+  return (await loadWithInk(() => import("./chat/app.ts"))).runTerminalChat;
+}
+
+/**
+ * React picks its build from NODE_ENV as it loads. Ink draws nothing live under CI, even on a terminal, and
+ * looks for a debugger under DEV.
+ */
+const WHILE_LOADING = { NODE_ENV: "production", CI: "false", CONTINUOUS_INTEGRATION: "false", DEV: "false" };
+
+/** Loads a module that needs Ink and React, and leaves the environment as it was for the commands that run later. */
+export async function loadWithInk<Module>(load: () => Promise<Module>): Promise<Module> {
+  const before = Object.keys(WHILE_LOADING).map((name) => [name, process.env[name]] as const);
+  Object.assign(process.env, WHILE_LOADING);
+  try {
+    return await load();
+  } finally {
+    for (const [name, value] of before) {
+      if (value === undefined) delete process.env[name];
+      else process.env[name] = value;
+    }
+  }
+}
