@@ -37,7 +37,7 @@ const MOST_SUGGESTIONS = 200;
 /** Collects the problems of one load. */
 export class Report {
   readonly #found = new Map<string, Diagnostic>();
-  readonly #errorSpots = new Set<Spot>();
+  readonly #errorLocations = new Set<SourceLocation>();
   #errorCount = 0;
   #suggestions = 0;
 
@@ -45,18 +45,18 @@ export class Report {
     return this.#errorCount;
   }
 
-  error(spot: Spot, message: string): void {
+  error(location: SourceLocation, message: string): void {
     this.#errorCount++;
-    this.#errorSpots.add(spot);
-    this.#add("error", spot, message);
+    this.#errorLocations.add(location);
+    this.#add("error", location, message);
   }
 
-  hasErrorAt(spot: Spot): boolean {
-    return this.#errorSpots.has(spot);
+  hasErrorAt(location: SourceLocation): boolean {
+    return this.#errorLocations.has(location);
   }
 
-  warn(spot: Spot, message: string): void {
-    this.#add("warning", spot, message);
+  warn(location: SourceLocation, message: string): void {
+    this.#add("warning", location, message);
   }
 
   suggest(name: string, candidates: Iterable<string>): string {
@@ -69,7 +69,7 @@ export class Report {
     );
   }
 
-  #add(severity: Diagnostic["severity"], { source, offset }: Spot, message: string): void {
+  #add(severity: Diagnostic["severity"], { source, offset }: SourceLocation, message: string): void {
     const line = source.lineAt(offset);
     const excerpt = source.lineText(line).slice(0, LONGEST_EXCERPT);
     // Aliases, defaults and the base config are read once per use, but each is wrong only once.
@@ -116,7 +116,7 @@ export class SourceFile {
   }
 }
 
-export interface Spot {
+export interface SourceLocation {
   readonly source: SourceFile;
   readonly offset: number;
 }

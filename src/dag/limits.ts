@@ -1,4 +1,4 @@
-import type { Spot } from "./diagnostic.ts";
+import type { SourceLocation } from "./diagnostic.ts";
 
 export const MAX_FILE_BYTES = 10 * 1024 * 1024;
 export const MAX_ALIAS_NODES = 100_000;
@@ -15,10 +15,10 @@ export const TOO_DEEP = `This is nested past the limit of ${MAX_YAML_DEPTH} leve
 
 /** Ends a load at once, where going on would cost what the limit is there to prevent. */
 export class LimitExceeded extends Error {
-  readonly spot: Spot;
+  readonly location: SourceLocation;
 
-  constructor(spot: Spot, message: string) {
+  constructor(location: SourceLocation, message: string) {
     super(message);
-    this.spot = spot;
+    this.location = location;
   }
 }

@@ -83,7 +83,7 @@ export function compile(source: SourceFile, options: LoadOptions, report: Report
     return compileWithinLimits(source, options, report);
   } catch (error) {
     if (!(error instanceof LimitExceeded)) throw error;
-    report.error(error.spot, error.message);
+    report.error(error.location, error.message);
     return undefined;
   }
 }
@@ -119,10 +119,10 @@ function checkedNames(documents: readonly Mapping[], stem: string, report: Repor
   for (const [index, document] of documents.entries()) {
     const name = document.text("name");
     if (name === undefined && index > 0)
-      report.error(document.spot, 'A document after the first needs a "name", by which steps call it.');
+      report.error(document.location, 'A document after the first needs a "name", by which steps call it.');
     else if (name !== undefined && names.has(name))
       report.error(
-        document.spotOf("name"),
+        document.locationOf("name"),
         `Another document in this file is named "${name}". Give each its own name.`,
       );
     if (name !== undefined) names.add(name);
@@ -135,12 +135,12 @@ function missingDagWarner(
   dagExists: LoadOptions["dagExists"],
   report: Report,
 ): FileContext["expectDag"] {
-  return (name, spot) => {
+  return (name, location) => {
     const isKnownOnlyAtRun = /[$`*?[{]/.test(name);
     if (dagExists === undefined || isKnownOnlyAtRun || local.has(name) || dagExists(name)) return;
     const remedy =
       report.suggest(name, local) || ` Add it after "---" with "name: ${name}", or as a file in that folder.`;
-    report.warn(spot, `No DAG named "${name}" is in this file or in the DAG folder.${remedy}`);
+    report.warn(location, `No DAG named "${name}" is in this file or in the DAG folder.${remedy}`);
   };
 }
 
@@ -161,7 +161,7 @@ function readDocuments(
     if (root.kind === "map") roots.push(root);
     else
       report.error(
-        root.spot,
+        root.location,
         `A workflow must be a map with keys such as "steps", not ${describeNode(root)}.`,
       );
   }

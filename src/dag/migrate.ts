@@ -53,7 +53,7 @@ function toYaml(node: Node, layout: PrintLayout | undefined): YamlNode {
   if (node.kind === "scalar") printed = printedScalar(node);
   else printed = node.kind === "list" ? printedList(node, inner) : printedMapping(node, inner);
   // A value that the loader made shares its offset with a written one, which has the better claim to a comment.
-  const offset = node.spot.offset + (node.kind === "scalar" && node.style !== undefined ? 1 : 0);
+  const offset = node.location.offset + (node.kind === "scalar" && node.style !== undefined ? 1 : 0);
   if (isInline) layout?.lineEnds.push({ offset, node: printed });
   return printed;
 }
@@ -63,7 +63,7 @@ function printedList({ items }: List, layout: PrintLayout | undefined): YamlNode
   printed.flow = layout === undefined;
   for (const item of items) {
     const node = toYaml(item, layout);
-    layout?.itemStarts.push({ offset: item.spot.offset, node });
+    layout?.itemStarts.push({ offset: item.location.offset, node });
     printed.items.push(node);
   }
   return printed;
@@ -72,10 +72,10 @@ function printedList({ items }: List, layout: PrintLayout | undefined): YamlNode
 function printedMapping(mapping: Mapping, layout: PrintLayout | undefined): YamlNode {
   const printed = new YAMLMap<YamlNode, YamlNode>();
   printed.flow = layout === undefined;
-  for (const { key, spot, value } of mapping.entries()) {
+  for (const { key, location, value } of mapping.entries()) {
     const node = new YamlScalar(key);
     if (key === "<<") node.type = "QUOTE_DOUBLE";
-    layout?.keyStarts.push({ offset: spot.offset, node });
+    layout?.keyStarts.push({ offset: location.offset, node });
     printed.items.push(new Pair(node, toYaml(value, layout)));
   }
   return printed;

@@ -6,14 +6,14 @@ export function exactlyOne({ options, report }: StepSite, first: string, second:
   const problem = options.has(first)
     ? "cannot both be given. Keep one of them"
     : "are both missing. Give one of them";
-  report.error(options.spotOf(second), `The options "${first}" and "${second}" ${problem}.`);
+  report.error(options.locationOf(second), `The options "${first}" and "${second}" ${problem}.`);
 }
 
 /** Turns a step's key into an option. */
 export function moveToOption(old: OldStep, stepKey: string, optionKey: string): void {
-  const spot = old.step.spotOf(stepKey);
+  const location = old.step.locationOf(stepKey);
   const value = old.step.take(stepKey);
-  if (value !== undefined) addOption(old, { key: optionKey, spot, value });
+  if (value !== undefined) addOption(old, { key: optionKey, location, value });
 }
 
 export function moveAll(old: OldStep, moved: Readonly<Record<string, string>>): void {
@@ -25,13 +25,13 @@ export function flatten(old: OldStep, stepKey: string): void {
   const block = old.step.take(stepKey);
   if (block === undefined) return;
   if (block.kind === "map") for (const entry of block.entries()) addOption(old, entry);
-  else old.report.error(block.spot, `"${stepKey}" must be a map.`);
+  else old.report.error(block.location, `"${stepKey}" must be a map.`);
 }
 
-export function addOption({ options, report }: OldStep, { key, spot, value }: MappingEntry): void {
+export function addOption({ options, report }: OldStep, { key, location, value }: MappingEntry): void {
   if (options.has(key))
-    report.error(spot, `This sets the option "${key}" a second time. Keep one of the two.`);
-  else options.set(key, value, spot);
+    report.error(location, `This sets the option "${key}" a second time. Keep one of the two.`);
+  else options.set(key, value, location);
 }
 
 /** Removes the `command` of a step type that takes only one. */
@@ -39,7 +39,7 @@ export function takeSingleCommand({ step, report }: OldStep): Scalar | undefined
   const [command] = step.scalars("command");
   if (step.items("command").length > (command ? 1 : 0)) {
     report.error(
-      step.spotOf("command"),
+      step.locationOf("command"),
       "This step type takes a single command, as text. Make a step for each.",
     );
   }

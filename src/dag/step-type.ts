@@ -1,4 +1,4 @@
-import type { Report, Spot } from "./diagnostic.ts";
+import type { Report, SourceLocation } from "./diagnostic.ts";
 import type { Schema } from "./fields/define.ts";
 import type { Mapping } from "./yaml/node.ts";
 
@@ -43,5 +43,5 @@ export interface StepSite extends StepNodes {
   /** The step's document, laid over the base config. */
   readonly root: Mapping;
   /** Warns when the named DAG is neither in the file nor in the DAG folder. */
-  expectDag(name: string, spot: Spot): void;
+  expectDag(name: string, location: SourceLocation): void;
 }

@@ -14,6 +14,6 @@ export const NOOP: StepType = {
 /** The options of a `hitl` step were those of today's `approval`. */
 function moveIntoApproval({ type, step, options }: OldStep): void {
   if (type !== "hitl") return;
-  step.set("approval", new Mapping(options.spot, options.entries()));
+  step.set("approval", new Mapping(options.location, options.entries()));
   options.replaceEntries([]);
 }

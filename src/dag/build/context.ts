@@ -1,4 +1,4 @@
-import type { Report, Spot } from "../diagnostic.ts";
+import type { Report, SourceLocation } from "../diagnostic.ts";
 import type { Step } from "../step.ts";
 import type { StepCatalog } from "../step-catalog.ts";
 import type { Mapping } from "../yaml/node.ts";
@@ -6,14 +6,14 @@ import type { Mapping } from "../yaml/node.ts";
 export interface FileContext {
   readonly catalog: StepCatalog;
   readonly report: Report;
-  expectDag(name: string, spot: Spot): void;
+  expectDag(name: string, location: SourceLocation): void;
 }
 
 export interface BuildContext extends FileContext {
   /** The document, laid over the base config. */
   readonly root: Mapping;
   /** Warns of a feature that cannot run, and has runs of the DAG refused. */
-  refuseAtRun(feature: string, spot: Spot, remedy?: string): void;
+  refuseAtRun(feature: string, location: SourceLocation, remedy?: string): void;
 }
 
 /** A step together with its YAML, for checks that must point at the text. */

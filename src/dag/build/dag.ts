@@ -25,17 +25,17 @@ export function buildDag(
   const context: BuildContext = {
     ...file,
     root,
-    refuseAtRun(feature, spot, remedy = "") {
+    refuseAtRun(feature, location, remedy = "") {
       unsupported.add(feature);
       file.report.warn(
-        spot,
+        location,
         `Not supported: ${feature}. The file loads, but a run will be refused. ${remedy}`.trimEnd(),
       );
     },
   };
   checkDocument(root, file.report);
   reportUnsupportedBlocks(context);
-  for (const tool of root.map("llm")?.scalars("tools") ?? []) file.expectDag(tool.text, tool.spot);
+  for (const tool of root.map("llm")?.scalars("tools") ?? []) file.expectDag(tool.text, tool.location);
   const steps = buildGraph(root, context);
   const handlers = buildHandlers(document, HANDLER_NAMES, context);
   const baseHandlers = buildHandlers(
@@ -79,10 +79,10 @@ export function buildDag(
     logOutput: oneOf(root.text("log_output"), ["merged"]) ?? "separate",
     artifactsDir: root.map("artifacts")?.text("dir"),
     llm: objectAt(root, "llm"),
-    asTool: asTool(root.map("as_tool") ?? new Mapping(root.spot)),
+    asTool: asTool(root.map("as_tool") ?? new Mapping(root.location)),
     blocks: toJsonObject(
       new Mapping(
-        root.spot,
+        root.location,
         root.entries().filter(({ key }) => Object.hasOwn(BLOCK_FIELDS, key)),
       ),
     ),
@@ -104,7 +104,7 @@ function buildHandlers(
     if (written === undefined) continue;
     if (written.items("depends").length > 0)
       context.report.warn(
-        written.spotOf("depends"),
+        written.locationOf("depends"),
         'A handler runs at a fixed point, so "depends" is ignored. Remove it.',
       );
     handlers.set(
@@ -159,19 +159,19 @@ function overBase(root: Mapping, base: Mapping | undefined): Mapping {
     !NOT_INHERITED.has(key) &&
     !(setsRetention && RETENTION_KEYS.includes(key)) &&
     !(key === "shell_args" && root.has("shell"));
-  return merged(root, new Mapping(base.spot, base.entries().filter(isInherited)));
+  return merged(root, new Mapping(base.location, base.entries().filter(isInherited)));
 }
 
 function merged(own: Mapping, inherited: Mapping): Mapping {
   const combined = own
     .entries()
     .map((entry) => ({ ...entry, value: combine(entry.key, entry.value, inherited.get(entry.key)) }));
-  return new Mapping(own.spot, [...inherited.entries(), ...combined]);
+  return new Mapping(own.location, [...inherited.entries(), ...combined]);
 }
 
 function combine(key: string, own: Node, inherited: Node | undefined): Node {
   if (inherited === undefined) return own;
-  if (key === "env" || key === "consts") return list([...itemsOf(inherited), ...itemsOf(own)], own.spot);
+  if (key === "env" || key === "consts") return list([...itemsOf(inherited), ...itemsOf(own)], own.location);
   if (own.kind !== "map" || inherited.kind !== "map" || !MERGED_BY_KEY.has(key)) return own;
   // One provider's address and key name must never be used for another.
   if (key === "llm" && own.has("provider") && own.text("provider") !== inherited.text("provider")) return own;
@@ -186,22 +186,22 @@ function buildSecrets({ root, report, refuseAtRun }: BuildContext): SecretSource
   const names = new Set<string>();
   return root.maps("secrets").map((secret) => {
     const name = secret.text("name") ?? "";
-    if (names.has(name)) report.error(secret.spot, `The secret "${name}" is declared twice. Remove one.`);
+    if (names.has(name)) report.error(secret.location, `The secret "${name}" is declared twice. Remove one.`);
     names.add(name);
     const ref = secret.text("ref");
     if (ref !== undefined) {
-      refuseAtRun("a secret's ref", secret.spotOf("ref"), REMEDY);
+      refuseAtRun("a secret's ref", secret.locationOf("ref"), REMEDY);
       return { name, provider: "ref", key: ref };
     }
     const provider = secret.text("provider") ?? "";
-    const spot = secret.spotOf("provider");
+    const location = secret.locationOf("provider");
     if (!secret.has("provider") || !secret.has("key"))
-      report.error(secret.spot, `The secret "${name}" needs "provider" and "key". ${REMEDY}`);
+      report.error(secret.location, `The secret "${name}" needs "provider" and "key". ${REMEDY}`);
     else if (UNSUPPORTED_PROVIDER.test(provider))
-      refuseAtRun(`the ${provider} secret provider`, spot, REMEDY);
+      refuseAtRun(`the ${provider} secret provider`, location, REMEDY);
     else if (!PROVIDERS.includes(provider))
       report.error(
-        spot,
+        location,
         `Unknown secret provider "${provider}".${report.suggest(provider, PROVIDERS) || ` ${REMEDY}`}`,
       );
     return { name, provider, key: secret.text("key") ?? "" };
@@ -214,22 +214,22 @@ const IGNORED_BLOCKS = ["kubernetes", "s3", "redis", "functions"];
 /** Reports the top-level features of Dagu that load here but have no effect, or cannot run. */
 function reportUnsupportedBlocks({ root, report, refuseAtRun }: BuildContext): void {
   for (const key of IGNORED_BLOCKS)
-    if (root.has(key)) report.warn(root.spotOf(key), `"${key}" is not supported and is ignored.`);
+    if (root.has(key)) report.warn(root.locationOf(key), `"${key}" is not supported and is ignored.`);
   if (root.text("type") === "build")
-    refuseAtRun("type: build", root.spotOf("type"), 'Use "type: graph" with "depends".');
+    refuseAtRun("type: build", root.locationOf("type"), 'Use "type: graph" with "depends".');
   if (root.has("tools"))
     refuseAtRun(
       "tools (program downloads)",
-      root.spotOf("tools"),
+      root.locationOf("tools"),
       'Install the programs and remove the key. A model\'s tools go under "llm".',
     );
   if (root.has("resources"))
     refuseAtRun(
       "resources (CPU and memory limits)",
-      root.spotOf("resources"),
+      root.locationOf("resources"),
       "Remove the key, or set the limits on a container.",
     );
   const smtp = root.map("smtp");
   if (smtp?.has("oauth"))
-    refuseAtRun("smtp.oauth", smtp.spotOf("oauth"), 'Log in with "username" and "password".');
+    refuseAtRun("smtp.oauth", smtp.locationOf("oauth"), 'Log in with "username" and "password".');
 }

@@ -57,9 +57,9 @@ function checkUnique(steps: readonly Mapping[], report: Report): void {
       const owner = owners.get(word) ?? step;
       owners.set(word, owner);
       if (owner === step) continue;
-      const line = owner.spot.source.lineAt(owner.spot.offset);
+      const line = owner.location.source.lineAt(owner.location.offset);
       report.error(
-        step.spotOf(key),
+        step.locationOf(key),
         `"${word}" is already the id or name of the step on line ${line}. Give each step its own.`,
       );
     }
@@ -73,8 +73,11 @@ function resolver(names: ReadonlyMap<string, string>, isTopLevel: boolean, repor
   return (reference) => {
     const word = toText(reference);
     const name = names.get(word);
-    if (name === undefined && !report.hasErrorAt(reference.spot)) {
-      report.error(reference.spot, `Unknown step "${word}".${report.suggest(word, names.keys()) || remedy}`);
+    if (name === undefined && !report.hasErrorAt(reference.location)) {
+      report.error(
+        reference.location,
+        `Unknown step "${word}".${report.suggest(word, names.keys()) || remedy}`,
+      );
     }
     return name;
   };
@@ -90,7 +93,7 @@ function routesByTarget(steps: readonly WrittenStep[], resolve: Resolve, report:
         if (name === undefined) continue;
         if (routes.has(name))
           report.error(
-            target.spot,
+            target.location,
             `The step "${name}" is already in a route. Join the patterns into one, as in "re:^(a|b)$".`,
           );
         routes.set(name, { router: step.name, value: options?.text("value") ?? "", pattern });
@@ -125,10 +128,10 @@ function checkOrder(steps: readonly WrittenStep[], report: Report): void {
       cycle.length > LONGEST_PATH_SHOWN
         ? [...cycle.slice(0, LONGEST_PATH_SHOWN / 2), "…", ...cycle.slice(-LONGEST_PATH_SHOWN / 2)]
         : cycle;
-    const spot = byName.get(cycle[0] ?? "")?.written.spotOf("depends");
-    if (spot)
+    const location = byName.get(cycle[0] ?? "")?.written.locationOf("depends");
+    if (location)
       report.error(
-        spot,
+        location,
         `The steps wait for each other in a cycle: ${shown.join(" -> ")}. Remove one of these dependencies.`,
       );
   }
@@ -137,7 +140,7 @@ function checkOrder(steps: readonly WrittenStep[], report: Report): void {
     const target = step.approval?.rewindTo ?? step.name;
     if (target === step.name || ancestry.mayPrecede(target, step.name)) continue;
     report.error(
-      written.spotOf("approval"),
+      written.locationOf("approval"),
       `"rewind_to" must be this step or one that it depends on, and "${target}" is neither.`,
     );
   }

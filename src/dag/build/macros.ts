@@ -4,7 +4,7 @@ import { parseTemplate } from "../../template/parse.ts";
 import { renderTemplate } from "../../template/render.ts";
 import { MissingKey, type Template, TemplateError, type TemplateStatement } from "../../template/template.ts";
 import { checkWithAjv } from "../check/conform.ts";
-import type { Report, Spot } from "../diagnostic.ts";
+import type { Report, SourceLocation } from "../diagnostic.ts";
 import { isRemote } from "../rewrite/document.ts";
 import { rewriteLoneStep } from "../rewrite/step-list.ts";
 import {
@@ -41,12 +41,12 @@ export function expandMacro(call: Mapping, context: BuildContext): Mapping {
     missingInput(path) {
       if (inputFits)
         report.error(
-          call.spotOf("with"),
+          call.locationOf("with"),
           `The action "${name}" reads "${path}", which is not given. Add it under "with", or give it a default.`,
         );
     },
-    fault(message, spot) {
-      if (inputFits) report.error(spot, `The action "${name}" cannot be filled in. ${message}`);
+    fault(message, location) {
+      if (inputFits) report.error(location, `The action "${name}" cannot be filled in. ${message}`);
     },
   });
   const none = new Set<string>();
@@ -61,10 +61,10 @@ export function expandMacro(call: Mapping, context: BuildContext): Mapping {
   });
   const outputSchema = macro.get("output_schema");
   if (outputSchema) step.set("output_schema", outputSchema);
-  for (const { key, spot, value } of call.entries()) {
+  for (const { key, location, value } of call.entries()) {
     if (key === "env" || key === "preconditions")
-      step.set(key, list([...step.items(key), ...itemsOf(value)], value.spot), spot);
-    else if (key !== "action" && key !== "with") step.set(key, value, spot);
+      step.set(key, list([...step.items(key), ...itemsOf(value)], value.location), location);
+    else if (key !== "action" && key !== "with") step.set(key, value, location);
   }
   return step;
 }
@@ -82,7 +82,7 @@ function checkedInput(
   { report }: BuildContext,
 ): Mapping {
   const given = call.map("with");
-  const input = new Mapping(given?.spot ?? call.spot, given?.entries());
+  const input = new Mapping(given?.location ?? call.location, given?.entries());
   if (schema === undefined) return input;
   for (const { key, value: property } of schema.map("properties")?.entries() ?? []) {
     const byDefault = property.kind === "map" ? property.get("default") : undefined;
@@ -101,7 +101,7 @@ const VARIABLE = /\$\w+/g;
 interface FillOptions {
   readonly meter: Meter;
   missingInput(path: string): void;
-  fault(message: string, spot: Spot): void;
+  fault(message: string, location: SourceLocation): void;
 }
 
 /** A copy of `template` with each `{$input: path}` replaced from `input`, and its text rendered with `.input`. */
@@ -111,9 +111,9 @@ function fillTemplate(template: Node, input: Mapping, filling: FillOptions): Nod
     if (node.kind === "list") return { ...node, items: node.items.map(fill) };
     if (node.kind === "scalar") return node.text.includes("{{") ? render(node, data, filling) : node;
     const path = node.size === 1 ? node.text("$input") : undefined;
-    if (path !== undefined) return clone(lookUp(path, input) ?? scalar(null, node.spot));
+    if (path !== undefined) return clone(lookUp(path, input) ?? scalar(null, node.location));
     return new Mapping(
-      node.spot,
+      node.location,
       node.entries().map((entry) => ({ ...entry, value: fill(entry.value) })),
     );
   };
@@ -125,12 +125,15 @@ function render(node: Scalar, data: ExactJson, { meter, missingInput, fault }: F
   try {
     template = ownPart(parseTemplate(node.text));
     if (template === undefined) return node;
-    return scalar([...renderTemplate(template, data, { meter, mayTestMissing: true })].join(""), node.spot);
+    return scalar(
+      [...renderTemplate(template, data, { meter, mayTestMissing: true })].join(""),
+      node.location,
+    );
   } catch (error) {
     if (!(error instanceof TemplateError)) throw error;
     const path = error.cause instanceof MissingKey && /^\.input\.(.*)/.exec(error.cause.field)?.[1];
     if (path) missingInput(path);
-    else if (template || READS_INPUT.test(node.text)) fault(error.message, node.spot);
+    else if (template || READS_INPUT.test(node.text)) fault(error.message, node.location);
     return node;
   }
 }

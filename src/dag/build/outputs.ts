@@ -39,7 +39,7 @@ function outputVariable(output: Node, report: Report): OutputVariable | undefine
   if (output.kind !== "map") {
     if (!VARIABLE_NAME.test(name))
       report.error(
-        output.spot,
+        output.location,
         `"output" names a variable, such as RESULT, not "${name}". To write to a file, use "stdout".`,
       );
     return { name, key: name, omit: false };
@@ -61,12 +61,12 @@ function outputField(name: string, node: Node, report: Report): OutputField {
   const literal = node.get("value");
   if (literal && node.size > 1)
     report.error(
-      node.spot,
+      node.location,
       `The output "${name}" has "value", so it takes no other key. Keep "value" or "from".`,
     );
   if ((node.text("from") === "file") !== node.has("path"))
     report.error(
-      node.spot,
+      node.location,
       `In the output "${name}", "from: file" and "path" go together. Give both or neither.`,
     );
   return literal ? { value: toJson(literal) } : readField(node, "text", report);
@@ -75,7 +75,7 @@ function outputField(name: string, node: Node, report: Report): OutputField {
 function readField(node: Mapping, defaultDecode: "text" | "json", report: Report): OutputField {
   const decode = oneOf(node.text("decode"), ["text", "json", "yaml"]) ?? defaultDecode;
   if (node.has("select") && decode === "text")
-    report.error(node.spotOf("select"), '"select" needs "decode: json" or "decode: yaml".');
+    report.error(node.locationOf("select"), '"select" needs "decode: json" or "decode: yaml".');
   const from = oneOf(node.text("from"), ["stdout", "stderr", "file"]) ?? "stdout";
   return withoutUndefined({ from, path: node.text("path"), decode, select: node.text("select") });
 }
@@ -94,13 +94,13 @@ function publishes(node: Node | undefined, report: Report): Step["publishes"] {
 function declaredOutputs(step: Mapping, report: Report): Step["declaredOutputs"] {
   if (!step.has("id"))
     report.error(
-      step.spotOf("outputs"),
+      step.locationOf("outputs"),
       'A step with "outputs" needs an "id", by which later steps read them.',
     );
   const seen = new Set<string>();
   return step.items("outputs").map((item) => {
     const name = (item.kind === "map" ? item.text("name") : textOf(item)) ?? "";
-    if (seen.has(name)) report.error(item.spot, `The output "${name}" is declared twice. Remove one.`);
+    if (seen.has(name)) report.error(item.location, `The output "${name}" is declared twice. Remove one.`);
     seen.add(name);
     return { name, type: item.kind === "map" && item.text("type") === "json" ? "json" : "string" };
   });

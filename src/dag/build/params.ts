@@ -49,7 +49,7 @@ export function buildParams(node: Node | undefined, report: Report): Params {
     for (const { name } of params) {
       if (name === undefined) continue;
       if (declared.has(name))
-        report.error(item.spot, `The parameter "${name}" is declared twice. Remove one.`);
+        report.error(item.location, `The parameter "${name}" is declared twice. Remove one.`);
       declared.add(name);
     }
     return params;
@@ -66,7 +66,7 @@ function schemaOf(params: Mapping): Node | undefined {
 
 function fromSchema(node: Mapping, defaults: readonly Param[], report: Report): Params {
   if (node.has("required") && node.get("required")?.kind !== "list") {
-    report.error(node.spotOf("required"), '"required" must be a list of parameter names.');
+    report.error(node.locationOf("required"), '"required" must be a list of parameter names.');
   }
   const schema = toJsonObject(node);
   return { entries: paramsFromSchema(schema, defaults), schema };

@@ -29,7 +29,7 @@ export function shellWords(holder: Mapping, report: Report): string[] | undefine
     const words = written === undefined ? holder.texts("shell") : splitWords(written);
     return words.length === 0 ? undefined : [...words, ...holder.texts("shell_args")];
   } catch (error) {
-    report.error(holder.spotOf("shell"), errorMessage(error));
+    report.error(holder.locationOf("shell"), errorMessage(error));
     return undefined;
   }
 }

@@ -31,10 +31,10 @@ export function buildStep(call: Mapping, name: string, context: BuildContext): W
   conform(call, STEP, "a step", report);
   if (written !== call) conform(written, STEP, "a step", report);
   checkId(written, report);
-  if (written.has("inputs")) context.refuseAtRun("a step's inputs", written.spotOf("inputs"));
+  if (written.has("inputs")) context.refuseAtRun("a step's inputs", written.locationOf("inputs"));
   if (written.has("dependencies"))
     report.warn(
-      written.spotOf("dependencies"),
+      written.locationOf("dependencies"),
       '"dependencies" (files to send to a worker) is not supported and is ignored. To order steps, use "depends".',
     );
   const policyHolder = (key: string): Mapping =>
@@ -76,7 +76,7 @@ export function itemsFrom(node: Node | undefined, report: Report): readonly Json
   if (node?.kind !== "list") return node === undefined ? [] : toText(node);
   if (node.items.length > MOST_ITEMS)
     report.error(
-      node.spot,
+      node.location,
       `The list has ${node.items.length} items, over the limit of ${MOST_ITEMS}. Split it into batches.`,
     );
   return node.items.map(toJson);
@@ -86,7 +86,7 @@ function checkId(step: Mapping, report: Report): void {
   const id = step.text("id") ?? "";
   if (!RESERVED_IDS.includes(id.toLowerCase())) return;
   report.error(
-    step.spotOf("id"),
+    step.locationOf("id"),
     `"${id}" is a reserved word (${RESERVED_IDS.join(", ")}). Choose another id, such as "${id}_step".`,
   );
 }
@@ -101,27 +101,27 @@ function mailOn(written: Mapping | undefined, onError: boolean): Step["mailOn"] 
 
 function parallel(step: Mapping, action: string, report: Report): Step["parallel"] {
   if (!step.has("parallel")) return undefined;
-  const spot = step.spotOf("parallel");
+  const location = step.locationOf("parallel");
   if (action !== "dag.run" && action !== "dag.enqueue") {
     report.error(
-      spot,
+      location,
       '"parallel" needs a child DAG ("action: dag.run"). To repeat inline steps, use "foreach".',
     );
   }
   const settings = step.map("parallel");
   const written = settings ? settings.get("items") : step.get("parallel");
   const items = itemsFrom(written, report);
-  if (written && items.length === 0) report.error(spot, '"parallel" needs at least one item.');
+  if (written && items.length === 0) report.error(location, '"parallel" needs at least one item.');
   return { items, maxConcurrent: settings?.number("max_concurrent") ?? DEFAULT_MAX_CONCURRENT };
 }
 
 function approval(written: Mapping | undefined, report: Report): Approval | undefined {
   if (written === undefined) return undefined;
   const input = written.texts("input");
-  for (const { text, spot } of written.scalars("required")) {
+  for (const { text, location } of written.scalars("required")) {
     if (!input.includes(text))
       report.error(
-        spot,
+        location,
         `"${text}" is required but is not in "input".${report.suggest(text, input) || " Add it there."}`,
       );
   }
@@ -132,11 +132,11 @@ function approval(written: Mapping | undefined, report: Report): Approval | unde
 function buildAction(step: Mapping, context: BuildContext): { action: string; options: JsonObject } {
   const { report, catalog } = context;
   const action = step.text("action") ?? impliedAction(step);
-  const options = step.map("with") ?? new Mapping(step.spotOf("action"));
+  const options = step.map("with") ?? new Mapping(step.locationOf("action"));
   const [first, second] = ["run", "action", "foreach"].filter((key) => step.has(key));
   if (second && action !== "foreach")
     report.error(
-      step.spotOf(second),
+      step.locationOf(second),
       `A step cannot have both "${first}" and "${second}". Make them two steps.`,
     );
   const spec = catalog.get(action);
@@ -152,7 +152,7 @@ function buildAction(step: Mapping, context: BuildContext): { action: string; op
   if (options.has("shell_packages"))
     context.refuseAtRun(
       "shell_packages",
-      options.spotOf("shell_packages"),
+      options.locationOf("shell_packages"),
       "Install the packages on the host, or use a container.",
     );
   return { action, options: shellOptions(step, options, context) };
@@ -175,10 +175,10 @@ function reportUnknownAction(
   step: Mapping,
   { catalog, report, root, refuseAtRun }: BuildContext,
 ): void {
-  const spot = step.get("action")?.spot ?? step.spot;
-  if (report.hasErrorAt(spot)) return;
+  const location = step.get("action")?.location ?? step.location;
+  if (report.hasErrorAt(location)) return;
   if (isUnsupportedAction(action)) {
-    refuseAtRun(`the ${action} step type`, spot, 'Call its command-line program with "run" instead.');
+    refuseAtRun(`the ${action} step type`, location, 'Call its command-line program with "run" instead.');
     return;
   }
   const siblings = catalog.inFamily(familyOf(action));
@@ -189,12 +189,12 @@ function reportUnknownAction(
   if (hint === "" && action.includes("."))
     refuseAtRun(
       `the undefined action ${action}`,
-      spot,
+      location,
       'Define it under "actions", here or in the base config.',
     );
   else
     report.error(
-      spot,
+      location,
       `Unknown action "${action}".${hint || ' "dagwright schema steps.action" lists the actions.'}`,
     );
 }

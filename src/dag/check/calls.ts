@@ -40,12 +40,12 @@ function checkCall(
     entries.flatMap((param) => (param.name && !names.has(param.name) ? [[param.name, param]] : [])),
   );
   const holder = written.map("with") ?? written;
-  const spot = holder.spotOf(holder.entry("params") ? "params" : "dag");
+  const location = holder.locationOf(holder.entry("params") ? "params" : "dag");
   for (const name of names) {
     const meant = declared.has(name) ? undefined : [...left.keys()].find((known) => isTypo(name, known));
     if (meant === undefined) continue;
     left.delete(meant);
-    const at = holder.map("params")?.spotOf(name) ?? spot;
+    const at = holder.map("params")?.locationOf(name) ?? location;
     report.warn(at, `"${callee.name}" has no parameter "${name}". Did you mean "${meant}"?`);
   }
 
@@ -59,6 +59,6 @@ function checkCall(
   for (const [name, param] of left) {
     if (!param.required || param.default !== undefined || param.eval !== undefined || filled.has(param))
       continue;
-    report.warn(spot, `"${callee.name}" requires the parameter "${name}". Add it to "params".`);
+    report.warn(location, `"${callee.name}" requires the parameter "${name}". Add it to "params".`);
   }
 }

@@ -35,7 +35,7 @@ export function conform(node: Node, schema: Schema, label: string, report: Repor
   const errorsBefore = report.errorCount;
   const fitted = fit(given, formsOf(schema), label, report);
   if (fitted === undefined) {
-    report.error(node.spot, mismatchMessage(node, schema, label, report));
+    report.error(node.location, mismatchMessage(node, schema, label, report));
     return node;
   }
   // After an error inside, a rule would mostly report the same mistake in other words.
@@ -47,7 +47,7 @@ export function conform(node: Node, schema: Schema, label: string, report: Repor
 
 function prepared(node: Node, schema: Schema): Node {
   if (schema.loader?.read === "list" && node.kind !== "list")
-    return list([node], node.spot, node.kind === "scalar");
+    return list([node], node.location, node.kind === "scalar");
   return node;
 }
 
@@ -72,9 +72,9 @@ function keepSpelling(scalar: Scalar): Scalar {
     : scalar;
 }
 
-function conformItems({ items, spot }: List, form: Schema, label: string, report: Report): void {
+function conformItems({ items, location }: List, form: Schema, label: string, report: Report): void {
   if (items.length < (form.minItems ?? 0))
-    report.error(spot, `${label} needs at least ${form.minItems} item.`);
+    report.error(location, `${label} needs at least ${form.minItems} item.`);
   if (form.items === undefined) return;
   for (const [index, item] of items.entries())
     items[index] = conform(item, form.items, `an item of ${label}`, report);
@@ -88,13 +88,13 @@ function conformEntries(mapping: Mapping, form: Schema, label: string, report: R
     const schema = field ?? additionalProperties;
     if (field !== undefined && isNull(entry.value)) mapping.take(entry.key);
     else if (schema === false)
-      report.error(entry.spot, unknownKeyMessage(entry.key, Object.keys(properties), label, report));
+      report.error(entry.location, unknownKeyMessage(entry.key, Object.keys(properties), label, report));
     else if (schema !== true) entry.value = conform(entry.value, schema, `"${entry.key}"`, report);
   }
   for (const key of required) {
     if (!mapping.has(key))
       report.error(
-        mapping.spot,
+        mapping.location,
         `Missing "${key}" in ${label}. ${properties[key]?.description ?? ""}`.trimEnd(),
       );
   }
@@ -169,7 +169,7 @@ function fitScalar(node: Scalar, forms: readonly Schema[]): { node: Scalar; form
         form,
       };
     if (value === node.value) return { node, form };
-    converted ??= { node: scalar(value, node.spot), form };
+    converted ??= { node: scalar(value, node.location), form };
   }
   return converted;
 }
@@ -258,7 +258,10 @@ export function checkWithAjv(node: Node, schema: object, label: string, report: 
     validate = validators.get(schema) ?? newAjv().compile(schema);
     validators.set(schema, validate);
   } catch (error) {
-    report.error(node.spot, `The schema for ${label} is not a valid JSON Schema: ${errorMessage(error)}.`);
+    report.error(
+      node.location,
+      `The schema for ${label} is not a valid JSON Schema: ${errorMessage(error)}.`,
+    );
     return;
   }
   if (validate(toJson(node))) return;
@@ -290,13 +293,13 @@ function reportError(error: ErrorObject, root: Node, rootLabel: string, report: 
   if (error.keyword === "additionalProperties" && node.kind === "map") {
     const key = String(error.params.additionalProperty);
     report.error(
-      node.spotOf(key),
+      node.locationOf(key),
       unknownKeyMessage(key, Object.keys(error.parentSchema?.properties ?? {}), label, report),
     );
     return;
   }
   const choices = error.keyword === "enum" ? `: ${(error.params.allowedValues as unknown[]).join(", ")}` : "";
-  report.error(node.spot, `${capitalised(label)} ${error.message}${choices}.`);
+  report.error(node.location, `${capitalised(label)} ${error.message}${choices}.`);
 }
 
 function childAt(node: Node, key: string): Node {

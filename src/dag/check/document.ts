@@ -12,18 +12,21 @@ export function checkDocument(root: Mapping, report: Report): void {
     ["container", "ssh"],
     ["hist_retention_days", "hist_retention_runs"],
   ] as const) {
-    const areInOneFile = root.spotOf(first).source === root.spotOf(second).source;
+    const areInOneFile = root.locationOf(first).source === root.locationOf(second).source;
     if (root.has(first) && root.has(second) && areInOneFile)
-      report.error(root.spotOf(second), `"${first}" and "${second}" cannot both be set. Keep one of them.`);
+      report.error(
+        root.locationOf(second),
+        `"${first}" and "${second}" cannot both be set. Keep one of them.`,
+      );
   }
   if (root.text("type") === "agent") checkAgent(root, report);
   else if (root.has("tasks"))
     report.error(
-      root.spotOf("tasks"),
+      root.locationOf("tasks"),
       '"tasks" belongs to "type: agent". For work to run in order, use "steps".',
     );
   else if (root.items("steps").length === 0 && report.errorCount === 0)
-    report.warn(root.spotOf("steps"), 'The workflow has no steps, so a run does nothing. Add "steps".');
+    report.warn(root.locationOf("steps"), 'The workflow has no steps, so a run does nothing. Add "steps".');
 }
 
 function checkName(root: Mapping, report: Report): void {
@@ -31,27 +34,36 @@ function checkName(root: Mapping, report: Report): void {
   if (name === undefined || /^(?!\.+$)[\w. -]{1,40}$/.test(name)) return;
   const rule = 'Use up to 40 letters, digits, "_", "." and "-".';
   if (/^\.*$|[/\\\p{Cc}]/u.test(name))
-    report.error(root.spotOf("name"), `${JSON.stringify(name)} cannot be a DAG's name. ${rule}`);
-  else report.warn(root.spotOf("name"), `The name "${name}" may not work as a tool's name. ${rule}`);
+    report.error(root.locationOf("name"), `${JSON.stringify(name)} cannot be a DAG's name. ${rule}`);
+  else report.warn(root.locationOf("name"), `The name "${name}" may not work as a tool's name. ${rule}`);
 }
 
 function checkAgent(root: Mapping, report: Report): void {
   if (!root.has("llm"))
-    report.error(root.spotOf("type"), 'An agent DAG needs "llm", with a provider and a model.');
+    report.error(root.locationOf("type"), 'An agent DAG needs "llm", with a provider and a model.');
   if (root.items("tasks").length === 0)
-    report.error(root.spotOf("type"), 'An agent DAG needs "tasks", each with a name and a description.');
+    report.error(root.locationOf("type"), 'An agent DAG needs "tasks", each with a name and a description.');
   const names = new Set<string | undefined>();
   for (const task of root.maps("tasks")) {
     const name = task.text("name");
     if (name !== undefined && names.has(name))
-      report.error(task.spotOf("name"), `There is already a task "${name}". Give each task its own name.`);
+      report.error(
+        task.locationOf("name"),
+        `There is already a task "${name}". Give each task its own name.`,
+      );
     names.add(name);
   }
   for (const step of root.maps("steps")) {
     if (step.items("depends").length > 0)
-      report.error(step.spotOf("depends"), 'In an agent DAG the model orders the steps. Remove "depends".');
+      report.error(
+        step.locationOf("depends"),
+        'In an agent DAG the model orders the steps. Remove "depends".',
+      );
     if (step.text("action") === ROUTER_ACTION)
-      report.error(step.spotOf("action"), "In an agent DAG the model chooses the steps. Remove the router.");
+      report.error(
+        step.locationOf("action"),
+        "In an agent DAG the model chooses the steps. Remove the router.",
+      );
   }
 }
 
@@ -68,7 +80,7 @@ export function checkUnstableEnv(dag: Dag, root: Mapping, report: Report): void 
     for (const { name, value } of assignments(item)) {
       if (!findCommands(value).some((command) => NEVER_THE_SAME.test(command))) continue;
       report.warn(
-        item.kind === "map" ? item.spotOf(name) : item.spot,
+        item.kind === "map" ? item.locationOf(name) : item.location,
         `${name} gets a new value when the run goes on after ${waits ? "an answer" : "a retry"}. To keep the first, move it to "params".`,
       );
     }

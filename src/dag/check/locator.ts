@@ -1,5 +1,5 @@
 import type { Dag } from "../dag.ts";
-import type { Spot } from "../diagnostic.ts";
+import type { SourceLocation } from "../diagnostic.ts";
 import type { Step } from "../step.ts";
 import { type Mapping, type Scalar, scalarsIn } from "../yaml/node.ts";
 
@@ -34,15 +34,15 @@ export class Locator {
       this.#pair([step], document.map("handler_on")?.maps(name));
   }
 
-  spotOf({ step, field, offset, text }: Mention): Spot {
+  locationOf({ step, field, offset, text }: Mention): SourceLocation {
     const holder = (step && this.steps.get(step)) ?? this.#document;
     if (this.#last?.holder !== holder || this.#last.field !== field)
       this.#last = { holder, field, scalar: this.#find(field, holder) ?? this.#find(field, this.#document) };
     const { scalar } = this.#last;
-    if (!scalar) return holder.spot;
+    if (!scalar) return holder.location;
     const fieldStart = scalar.text.length === field.length ? 0 : scalar.text.indexOf(field);
     const start = scalar.text.indexOf(text, fieldStart + offset);
-    return start === -1 ? scalar.spot : spotWithin(scalar, start, text);
+    return start === -1 ? scalar.location : locationWithin(scalar, start, text);
   }
 
   #pair(steps: readonly Step[], written: readonly Mapping[] = []): void {
@@ -74,24 +74,24 @@ const SLACK_PER_LINE = 200;
 const alignments = new WeakMap<Scalar, Map<string, Map<number, number>>>();
 
 /** Where `text`, which is at `start` in a value, is in the file. */
-export function spotWithin(scalar: Scalar, start: number, text: string): Spot {
+export function locationWithin(scalar: Scalar, start: number, text: string): SourceLocation {
   const character = text.charAt(0);
   const byCharacter = alignments.get(scalar) ?? new Map<string, Map<number, number>>();
   const offsets = byCharacter.get(character) ?? align(scalar, character);
   alignments.set(scalar, byCharacter.set(character, offsets));
   const offset = offsets.get(start);
-  const isThere = offset !== undefined && scalar.spot.source.text.startsWith(text.slice(0, 2), offset);
-  return isThere ? { ...scalar.spot, offset } : scalar.spot;
+  const isThere = offset !== undefined && scalar.location.source.text.startsWith(text.slice(0, 2), offset);
+  return isThere ? { ...scalar.location, offset } : scalar.location;
 }
 
 /** Indentation and folding move a value's characters, but its nth `$` is still the nth in the file. */
-function align({ text, spot }: Scalar, character: string): Map<number, number> {
+function align({ text, location }: Scalar, character: string): Map<number, number> {
   const length = 2 * text.length + SLACK_PER_LINE * text.split(/[\n ]/).length;
-  const written = spot.source.text.slice(spot.offset, spot.offset + length);
+  const written = location.source.text.slice(location.offset, location.offset + length);
   const offsets = new Map<number, number>();
   let [inValue, inFile] = [text.indexOf(character), written.indexOf(character)];
   while (character !== "" && inValue !== -1 && inFile !== -1) {
-    offsets.set(inValue, spot.offset + inFile);
+    offsets.set(inValue, location.offset + inFile);
     [inValue, inFile] = [text.indexOf(character, inValue + 1), written.indexOf(character, inFile + 1)];
   }
   return offsets;

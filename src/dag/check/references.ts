@@ -8,7 +8,7 @@ import type { Report } from "../diagnostic.ts";
 import type { Step } from "../step.ts";
 import { SHELL_ACTION, type StepCatalog } from "../step-catalog.ts";
 import { type Mapping, type Node, type Scalar, scalarsIn } from "../yaml/node.ts";
-import { spotWithin } from "./locator.ts";
+import { locationWithin } from "./locator.ts";
 import {
   type Declared,
   type ReferenceContext,
@@ -69,7 +69,7 @@ export function checkReferences(
         const problem = reference.hasFallback ? undefined : rules.problem(reference, around);
         if (problem)
           report.warn(
-            spotWithin(scalar, reference.start, reference.text),
+            locationWithin(scalar, reference.start, reference.text),
             `${reference.text} will not resolve: ${problem}`,
           );
       }
@@ -88,7 +88,7 @@ export function checkReferences(
       );
       for (const { root: name, start, text } of expandedByShell(unknown, script.text, step, dag)) {
         report.warn(
-          spotWithin(script, start, text),
+          locationWithin(script, start, text),
           `${text} will not resolve: no parameter, variable or step is named "${name}". Declare it, or write \\$ if the text is meant for another program.`,
         );
       }

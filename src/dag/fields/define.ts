@@ -1,7 +1,7 @@
 import type { Json } from "../../base/json.ts";
 import { requirePackage } from "../../base/require-package.ts";
 import { errorMessage } from "../../base/user-error.ts";
-import type { Report, Spot } from "../diagnostic.ts";
+import type { Report, SourceLocation } from "../diagnostic.ts";
 import { type Mapping, type MappingEntry, type Node, scalarsIn } from "../yaml/node.ts";
 
 export type TypeName = "string" | "integer" | "number" | "boolean" | "null" | "array" | "object";
@@ -194,13 +194,13 @@ export const WORKER_SELECTOR = either(
 export function withPatterns(schema: Schema): Schema {
   return hinted(schema, {
     check(node: Node, report: Report): void {
-      for (const { text, spot } of scalarsIn(node))
-        if (text.startsWith("re:")) checkRegex(text.slice(3), spot, report);
+      for (const { text, location } of scalarsIn(node))
+        if (text.startsWith("re:")) checkRegex(text.slice(3), location, report);
     },
   });
 }
 
-export function checkRegex(pattern: string, spot: Spot, report: Report): void {
+export function checkRegex(pattern: string, location: SourceLocation, report: Report): void {
   // Only a pattern with one of these symbols can be malformed, and most runs need not load the engine.
   if (pattern.includes("${") || !/[()[\\*+?{]/.test(pattern)) return;
   const { RE2JS } = requirePackage("re2js") as typeof import("re2js");
@@ -208,7 +208,7 @@ export function checkRegex(pattern: string, spot: Spot, report: Report): void {
     RE2JS.compile(pattern);
   } catch (error) {
     report.error(
-      spot,
+      location,
       `"${pattern}" is not a valid pattern: ${errorMessage(error)}. Use Go's regexp syntax, with a backslash before a symbol that is meant literally.`,
     );
   }
@@ -233,7 +233,7 @@ export function respellKeys(mapping: Mapping, fields: Fields, report: Report): v
     const earlier = respelled.get(key);
     if (earlier)
       report.error(
-        entry.spot,
+        entry.location,
         `"${entry.key}" and "${earlier.written}" are the same setting. Keep only "${key}".`,
       );
     else respelled.set(key, { entry: { ...entry, key }, written: entry.key });

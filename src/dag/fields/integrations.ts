@@ -76,7 +76,7 @@ const CONTAINER_SETTINGS = settings("A container to create from `image`, or a ru
   ),
   wait_for: choice("The state to wait for before the first step.", ["running", "healthy"], "running"),
   log_pattern: hinted(text("A regular expression to wait for in the container's log."), {
-    check: (node, report) => checkRegex(textOf(node) ?? "", node.spot, report),
+    check: (node, report) => checkRegex(textOf(node) ?? "", node.location, report),
   }),
   restart_policy: choice("Docker's restart policy.", ["no", "always", "unless-stopped"]),
   keep_container: flag("Leave the container in place after the run."),
@@ -105,22 +105,22 @@ export function container(description: string): Schema {
 function checkMode(node: Node, report: Report): void {
   if (node.kind !== "map") return;
   if (node.has("exec")) {
-    for (const { key, spot } of node.entries()) {
+    for (const { key, location } of node.entries()) {
       if (key === "image")
         report.error(
-          spot,
+          location,
           '"exec" and "image" are mutually exclusive. Keep "image" to create a container, or "exec" to use a running one.',
         );
       else if (!EXEC_MODE_KEYS.has(key))
         report.error(
-          spot,
+          location,
           `"${key}" cannot be used with "exec", because that container already exists. Remove it, or use "image".`,
         );
     }
   } else if (!node.has("image")) {
-    report.error(node.spot, 'A container needs "image" to create one, or "exec" to use a running one.');
+    report.error(node.location, 'A container needs "image" to create one, or "exec" to use a running one.');
   } else if (node.text("startup") === "command" && !node.has("command")) {
-    report.error(node.spotOf("startup"), '"startup: command" needs the container\'s "command".');
+    report.error(node.locationOf("startup"), '"startup: command" needs the container\'s "command".');
   }
 }
 

@@ -89,12 +89,18 @@ function checkMcpServers(servers: Node, report: Report): void {
   for (const server of all) {
     if (server.kind !== "map") continue;
     if (server.has("command") === server.has("url")) {
-      report.error(server.spot, 'An MCP server needs either "command", to start it, or "url", to reach it.');
+      report.error(
+        server.location,
+        'An MCP server needs either "command", to start it, or "url", to reach it.',
+      );
       continue;
     }
     const [own, strangers] = server.has("url") ? ["url", ["args", "env"]] : ["command", ["headers"]];
     for (const key of strangers.filter((each) => server.has(each)))
-      report.error(server.spotOf(key), `"${key}" does nothing for an MCP server with "${own}". Remove it.`);
+      report.error(
+        server.locationOf(key),
+        `"${key}" does nothing for an MCP server with "${own}". Remove it.`,
+      );
   }
 }
 

@@ -28,7 +28,7 @@ const TICK: Fields = {
   kind: choice("Which of `expression` and `at` is given.", ["cron", "at"]),
   profile: hinted(text("Not supported: the runtime profile that the entry belongs to."), {
     check: (node, report) =>
-      report.warn(node.spot, 'A schedule\'s "profile" is not supported and is ignored.'),
+      report.warn(node.location, 'A schedule\'s "profile" is not supported and is ignored.'),
   }),
 };
 const ONE_TICK = hinted(record("A recurring or one-off time.", TICK), { check: checkTick });
@@ -69,7 +69,7 @@ function checkCron(node: Node, report: Report): void {
   const problem = cronProblem(written);
   if (problem === undefined) return;
   report.error(
-    node.spot,
+    node.location,
     `"${written}" is not a cron schedule: ${problem}. Write minute, hour, day, month and weekday, as in "30 2 * * MON-FRI".`,
   );
 }
@@ -91,13 +91,13 @@ function cronProblem(written: string): string | undefined {
 
 function checkTick(node: Node, report: Report): void {
   if (node.kind === "map" && node.has("expression") === node.has("at")) {
-    report.error(node.spot, 'A schedule entry needs exactly one of "expression" and "at".');
+    report.error(node.location, 'A schedule entry needs exactly one of "expression" and "at".');
   }
 }
 
 function checkWholeMinute(node: Node, report: Report): void {
   if (Date.parse(textOf(node) ?? "") % 60_000 !== 0) {
-    report.error(node.spot, '"at" must be a real time on a whole minute, such as 2030-01-31T09:00:00Z.');
+    report.error(node.location, '"at" must be a real time on a whole minute, such as 2030-01-31T09:00:00Z.');
   }
 }
 

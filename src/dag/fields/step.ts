@@ -121,7 +121,7 @@ function checkSignal(node: Node, report: Report): void {
   const known = ["SIGTERM", "SIGINT", "SIGKILL", ...Object.keys(constants.signals)];
   if (known.includes(name)) return;
   report.error(
-    node.spot,
+    node.location,
     `Unknown signal "${textOf(node)}".${report.suggest(name, known) || " Use a name such as SIGTERM or SIGINT."}`,
   );
 }
@@ -129,7 +129,7 @@ function checkSignal(node: Node, report: Report): void {
 function checkBackoff(node: Node, report: Report): void {
   if (node.kind === "scalar" && typeof node.value === "number" && node.value !== 0 && node.value <= 1) {
     report.error(
-      node.spot,
+      node.location,
       '"backoff" must be above 1, or true for 2. Leave it out for a constant interval.',
     );
   }
@@ -138,10 +138,10 @@ function checkBackoff(node: Node, report: Report): void {
 function checkCondition(node: Node, report: Report): void {
   if (node.kind !== "map") return;
   if (node.has("condition") === node.has("eval")) {
-    report.error(node.spot, 'A precondition needs exactly one of "condition" and "eval".');
+    report.error(node.location, 'A precondition needs exactly one of "condition" and "eval".');
   } else if (node.has("eval") && !node.has("expected")) {
     report.error(
-      node.spot,
+      node.location,
       '"eval" needs "expected" to compare with. To test an exit code, use "condition".',
     );
   }

@@ -1,5 +1,5 @@
 import { tryParseJson } from "../../base/json.ts";
-import type { Report, Spot } from "../diagnostic.ts";
+import type { Report, SourceLocation } from "../diagnostic.ts";
 import { type Fields, respellKeys } from "../fields/define.ts";
 import { HANDLER_FIELDS, ROOT_FIELDS } from "../fields/root.ts";
 import { type ParamWord, parseParamText } from "../params.ts";
@@ -32,7 +32,7 @@ export function rewriteDocument(
     macroNames: new Set([...inherited.macroNames, ...(macros?.keys() ?? [])]),
   };
   rewriteHandlers(root.map("handler_on"), context);
-  if (root.text("type") === "controller") root.set("type", scalar("agent", root.spotOf("type")));
+  if (root.text("type") === "controller") root.set("type", scalar("agent", root.locationOf("type")));
   if (!root.has("steps")) return;
   const type = root.text("type") ?? inherited.type;
   const hasScopedReferences =
@@ -40,8 +40,8 @@ export function rewriteDocument(
   rewriteStepList(root, { type, hasScopedReferences }, context);
   // A type that the base config gave is written out too, so that the file means the same without it.
   if (root.text("type") === "graph" || !["chain", "graph"].includes(type ?? "chain")) return;
-  const spot = root.spotOf(root.has("type") ? "type" : "steps");
-  const graph = { key: "type", spot, value: scalar("graph", root.get("type")?.spot ?? spot) };
+  const location = root.locationOf(root.has("type") ? "type" : "steps");
+  const graph = { key: "type", location, value: scalar("graph", root.get("type")?.location ?? location) };
   root.insert(root.keys().indexOf(root.entry("type") ? "type" : "steps"), graph);
 }
 
@@ -71,30 +71,32 @@ function moveTypeIntoTemplate(macro: Mapping): void {
 function rewriteDefaultParams(root: Mapping, report: Report): void {
   const written = root.get("default_params");
   const index = root.keys().indexOf("default_params");
-  const spot = root.spotOf("default_params");
+  const location = root.locationOf("default_params");
   root.take("default_params");
   if (written === undefined) return;
   if (root.has("params")) {
-    report.error(spot, '"defaultParams" and "params" are the same setting. Keep only "params".');
+    report.error(location, '"defaultParams" and "params" are the same setting. Keep only "params".');
     return;
   }
   const value =
     written.kind === "map"
       ? written
-      : list((written.kind === "list" ? written.items : [written]).flatMap(entriesFor), written.spot);
-  root.insert(index, { key: "params", spot, value });
+      : list((written.kind === "list" ? written.items : [written]).flatMap(entriesFor), written.location);
+  root.insert(index, { key: "params", location, value });
 }
 
 function entriesFor(node: Node): Node[] {
-  return node.kind === "scalar" ? parseParamText(node.text).map((word) => entryFor(word, node.spot)) : [node];
+  return node.kind === "scalar"
+    ? parseParamText(node.text).map((word) => entryFor(word, node.location))
+    : [node];
 }
 
-function entryFor({ name, value, quoted }: ParamWord, spot: Spot): Node {
-  if (name === undefined) return fromJson({ name: value, required: true }, spot);
+function entryFor({ name, value, quoted }: ParamWord, location: SourceLocation): Node {
+  if (name === undefined) return fromJson({ name: value, required: true }, location);
   const json = quoted ? undefined : tryParseJson(value);
-  let node: Node = scalar(value, spot);
-  if (typeof json === "object" && json !== null) node = fromJson(json, spot);
+  let node: Node = scalar(value, location);
+  if (typeof json === "object" && json !== null) node = fromJson(json, location);
   else if (typeof json === "number" || typeof json === "boolean")
-    node = { ...scalar(json, spot), text: value, style: "PLAIN" };
-  return new Mapping(spot, [{ key: name, spot, value: node }]);
+    node = { ...scalar(json, location), text: value, style: "PLAIN" };
+  return new Mapping(location, [{ key: name, location, value: node }]);
 }

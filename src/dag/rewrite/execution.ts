@@ -1,4 +1,4 @@
-import type { Spot } from "../diagnostic.ts";
+import type { SourceLocation } from "../diagnostic.ts";
 import { isUnsupportedAction, SHELL_ACTION } from "../step-catalog.ts";
 import { moveAll, moveToOption } from "../step-options.ts";
 import type { OldStep } from "../step-type.ts";
@@ -49,7 +49,7 @@ export function rewriteExecution(step: Mapping, context: RewriteContext): void {
     );
     return;
   }
-  const spot = step.spotOf(keys[index] ?? "");
+  const location = step.locationOf(keys[index] ?? "");
   const { type, options } = takeTypeAndOptions(step, context);
   // `exec` is one way to give a command, so it may stand beside the types that mean one.
   const isProgram = step.has("exec") && ["command", "shell"].includes(type?.name ?? "");
@@ -59,11 +59,11 @@ export function rewriteExecution(step: Mapping, context: RewriteContext): void {
     options,
     report: context.report,
   };
-  const action = convert(type?.spot ?? spot, old, context);
+  const action = convert(type?.location ?? location, old, context);
   const run = step.entry("run");
   if (run && action !== SHELL_ACTION)
     context.report.error(
-      run.spot,
+      run.location,
       `"run" is a shell command, so it cannot be used in a ${action} step. Remove it.`,
     );
   refuseLeftovers(
@@ -72,18 +72,19 @@ export function rewriteExecution(step: Mapping, context: RewriteContext): void {
     (key) => `"${key}" does not apply to a ${action} step. Remove it, or make it a step of its own.`,
   );
   const added: MappingEntry[] = [];
-  if (action !== SHELL_ACTION) added.push({ key: "action", spot, value: scalar(action, type?.spot ?? spot) });
+  if (action !== SHELL_ACTION)
+    added.push({ key: "action", location, value: scalar(action, type?.location ?? location) });
   else if (run) added.push(run);
   // An empty `with` keeps a command that is also a document's name from being read as a child DAG.
   const looksLikeChild = context.documentNames.has(step.text("run") ?? "");
-  if (options.size > 0 || looksLikeChild) added.push({ key: "with", spot, value: options });
+  if (options.size > 0 || looksLikeChild) added.push({ key: "with", location, value: options });
   step.insert(index, ...added);
 }
 
 function takeTypeAndOptions(
   step: Mapping,
   { report }: RewriteContext,
-): { type?: { name: string; spot: Spot }; options: Mapping } {
+): { type?: { name: string; location: SourceLocation }; options: Mapping } {
   const executor = step.map("executor");
   const types = [step.take("type"), executor ? executor.take("type") : step.get("executor")].filter(
     (node) => node !== undefined,
@@ -92,17 +93,21 @@ function takeTypeAndOptions(
     (node) => node !== undefined,
   );
   step.take("executor");
-  for (const { key, spot } of executor?.entries() ?? [])
-    report.error(spot, `Unknown key "${key}" in "executor". It takes "type" and "config".`);
-  if (types[1]) report.error(types[1].spot, '"type" and "executor" are the same setting. Keep one of them.');
-  if (blocks[1]) report.error(blocks[1].spot, '"config" and "with" are the same setting. Keep only "with".');
+  for (const { key, location } of executor?.entries() ?? [])
+    report.error(location, `Unknown key "${key}" in "executor". It takes "type" and "config".`);
+  if (types[1])
+    report.error(types[1].location, '"type" and "executor" are the same setting. Keep one of them.');
+  if (blocks[1])
+    report.error(blocks[1].location, '"config" and "with" are the same setting. Keep only "with".');
   const [type] = types;
   const [block] = blocks;
-  if (type && type.kind !== "scalar") report.error(type.spot, "A step's type must be a name, such as http.");
-  if (block && block.kind !== "map") report.error(block.spot, "A step's options must be a map.");
+  if (type && type.kind !== "scalar")
+    report.error(type.location, "A step's type must be a name, such as http.");
+  if (block && block.kind !== "map") report.error(block.location, "A step's options must be a map.");
   return {
-    type: type?.kind === "scalar" ? { name: type.text, spot: type.spot } : undefined,
-    options: block?.kind === "map" ? new Mapping(block.spot, block.entries()) : new Mapping(step.spot),
+    type: type?.kind === "scalar" ? { name: type.text, location: type.location } : undefined,
+    options:
+      block?.kind === "map" ? new Mapping(block.location, block.entries()) : new Mapping(step.location),
   };
 }
 
@@ -112,14 +117,14 @@ function impliedType(step: Mapping): string {
 }
 
 /** Moves the payload into the options, and returns the action. */
-function convert(spot: Spot, old: OldStep, context: RewriteContext): string {
+function convert(location: SourceLocation, old: OldStep, context: RewriteContext): string {
   const { type } = old;
   const candidates = context.macroNames.has(type) ? [] : context.catalog.withOldType(type);
   const spec = candidates.find(({ oldSpelling }) => oldSpelling?.applies?.(old) ?? true);
   if (spec === undefined) {
     reportIfUnknown(
       type,
-      spot,
+      location,
       candidates.map(({ action }) => action),
       context,
     );
@@ -131,7 +136,7 @@ function convert(spot: Spot, old: OldStep, context: RewriteContext): string {
     : undefined;
   if (argv && mayBeCommands(argv))
     context.report.warn(
-      old.step.spotOf("command"),
+      old.step.locationOf("command"),
       'In a file with older spellings, this list is one program and its arguments. For several commands, write "run" in place of "command".',
     );
   const needsShellStep =
@@ -140,11 +145,11 @@ function convert(spot: Spot, old: OldStep, context: RewriteContext): string {
     const [program, ...args] = argv;
     if (program) old.step.set("command", program);
     moveToOption(old, "command", "command");
-    if (args.length > 0) old.options.set("args", { kind: "list", items: args, spot, flow: true });
+    if (args.length > 0) old.options.set("args", { kind: "list", items: args, location, flow: true });
     return "exec";
   }
   if (argv && !old.step.has("script"))
-    old.step.set("command", scalar(joinArgv(argv), old.step.spotOf("command")));
+    old.step.set("command", scalar(joinArgv(argv), old.step.locationOf("command")));
   spec.oldSpelling?.rewrite?.(old);
   moveAll(old, spec.oldSpelling?.moved ?? {});
   return spec.action;
@@ -152,7 +157,7 @@ function convert(spot: Spot, old: OldStep, context: RewriteContext): string {
 
 function reportIfUnknown(
   type: string,
-  spot: Spot,
+  location: SourceLocation,
   verbs: readonly string[],
   { catalog, macroNames, report }: RewriteContext,
 ): void {
@@ -160,20 +165,20 @@ function reportIfUnknown(
   const remedy = verbs.length > 0 ? verbs : catalog.inFamily(type);
   if (remedy.length > 0)
     report.error(
-      spot,
+      location,
       `The ${type} step does not say what to do. Use "action" with one of ${remedy.join(", ")}.`,
     );
   else
     report.error(
-      spot,
+      location,
       `Unknown step type "${type}".${report.suggest(type, [...catalog.oldTypes(), ...macroNames]) || ' "dagwright schema steps.action" lists the step types.'}`,
     );
 }
 
 function refuseLeftovers(step: Mapping, { report }: RewriteContext, message: (key: string) => string): void {
-  for (const { key, spot } of step.entries()) {
+  for (const { key, location } of step.entries()) {
     if (!OLD_EXECUTION_KEYS.includes(key)) continue;
-    report.error(spot, message(key));
+    report.error(location, message(key));
     step.take(key);
   }
 }

@@ -11,7 +11,7 @@ export function rewriteStepList(holder: Mapping, ordering: Ordering, context: Re
   const entries =
     written.kind === "list"
       ? written.items
-      : written.entries().map(({ key, spot, value }) => named(value, scalar(key, spot)));
+      : written.entries().map(({ key, location, value }) => named(value, scalar(key, location)));
   const groups = entries.map((entry) => itemsOf(entry).map((item) => rewriteStep(item, context)));
   nameSteps(groups, entries);
   const hasGroups = entries.some((entry) => entry.kind === "list");
@@ -24,7 +24,7 @@ export function rewriteStepList(holder: Mapping, ordering: Ordering, context: Re
   const steps = groups.flat().map(({ step }) => step);
   for (const foreach of steps.map((step) => step.map("foreach")))
     if (foreach) rewriteStepList(foreach, ordering, context);
-  holder.set("steps", list(steps, written.spot));
+  holder.set("steps", list(steps, written.location));
 }
 
 /** Rewrites a step that stands in no list: a handler, or a macro's template. */
@@ -36,9 +36,10 @@ export function rewriteLoneStep(node: Node, context: RewriteContext): Mapping {
 }
 
 function named(node: Node, name: Node): Mapping {
-  const entries = node.kind === "map" ? node.entries() : [{ key: "command", spot: node.spot, value: node }];
-  const step = new Mapping(name.spot, entries);
-  step.insert(0, { key: "name", spot: name.spot, value: name });
+  const entries =
+    node.kind === "map" ? node.entries() : [{ key: "command", location: node.location, value: node }];
+  const step = new Mapping(name.location, entries);
+  step.insert(0, { key: "name", location: name.location, value: name });
   return step;
 }
 
@@ -55,7 +56,7 @@ function nameSteps(groups: readonly RewrittenStep[][], entries: readonly Node[])
           : `${kind}_${position + 1}`;
       while (taken.has(name)) name += "_";
       taken.add(name);
-      step.insert(0, { key: "name", spot: step.spot, value: scalar(name, step.spot) });
+      step.insert(0, { key: "name", location: step.location, value: scalar(name, step.location) });
     }
   }
 }
@@ -98,7 +99,10 @@ function writeOrder(
   const steps = rewritten.map(({ step }) => step);
   const router = steps.find((step) => step.text("action") === ROUTER_ACTION);
   if (ordering.type === "chain" && router) {
-    context.report.error(router.spotOf("action"), 'A router cannot be used in a chain. Set "type: graph".');
+    context.report.error(
+      router.locationOf("action"),
+      'A router cannot be used in a chain. Set "type: graph".',
+    );
     return;
   }
   if (router || (ordering.type ?? "chain") !== "chain") return;
@@ -143,18 +147,18 @@ function addDepends(step: Mapping, previous: readonly Mapping[], names: Readonly
   already.add(stepName(step));
   const missing = previous.filter((earlier) => !already.has(stepName(earlier)));
   if (missing.length === 0) return;
-  const spot = step.spotOf("depends");
-  const added = missing.map((earlier) => scalar(earlier.text("id") ?? stepName(earlier), spot));
+  const location = step.locationOf("depends");
+  const added = missing.map((earlier) => scalar(earlier.text("id") ?? stepName(earlier), location));
   const written = step.get("depends");
   const depends = list(
     [...step.items("depends"), ...added],
-    written?.spot ?? spot,
+    written?.location ?? location,
     written?.kind !== "list" || written.flow,
   );
   if (written) step.set("depends", depends);
   else
     step.insert(
       step.keys().findIndex((key) => !["id", "name", "description"].includes(key)),
-      { key: "depends", spot, value: depends },
+      { key: "depends", location, value: depends },
     );
 }

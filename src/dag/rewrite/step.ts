@@ -26,14 +26,14 @@ export function rewriteStep(node: Node, context: RewriteContext): RewrittenStep 
   const errorsBefore = report.errorCount;
   const step = asMapping(node, context);
   respellKeys(step, ALL_STEP_FIELDS, report);
-  for (const { key, spot } of step.entries()) {
+  for (const { key, location } of step.entries()) {
     if (!Object.hasOwn(ALL_STEP_FIELDS, key))
-      report.error(spot, unknownKeyMessage(key, Object.keys(ALL_STEP_FIELDS), "a step", report));
+      report.error(location, unknownKeyMessage(key, Object.keys(ALL_STEP_FIELDS), "a step", report));
     if (!Object.hasOwn(ALL_STEP_FIELDS, key) || !step.has(key)) step.take(key);
   }
   if (report.errorCount === errorsBefore && !WORK_KEYS.some((key) => step.has(key))) {
     report.error(
-      step.spot,
+      step.location,
       'The step has nothing to do. Give it "run" with a shell command, or an "action".',
     );
   }
@@ -50,9 +50,9 @@ export function rewriteStep(node: Node, context: RewriteContext): RewrittenStep 
 
 function asMapping(node: Node, { report }: RewriteContext): Mapping {
   if (node.kind === "map") return rejoinedCommand(node, report) ?? node;
-  const step = new Mapping(node.spot);
+  const step = new Mapping(node.location);
   if (textOf(node) === undefined)
-    report.error(node.spot, `A step must be a map or a command, not ${describeNode(node)}.`);
+    report.error(node.location, `A step must be a map or a command, not ${describeNode(node)}.`);
   else step.set("command", node);
   return step;
 }
@@ -62,15 +62,18 @@ function rejoinedCommand(mapping: Mapping, report: Report): Mapping | undefined 
   const [entry, other] = mapping.entries();
   if (entry === undefined || other || entry.value.kind !== "scalar" || entry.value.style !== "PLAIN")
     return undefined;
-  const { key, spot, value } = entry;
+  const { key, location, value } = entry;
   if (!['"', "'"].some((quote) => key.split(quote).length % 2 === 0 && value.text.includes(quote)))
     return undefined;
   report.warn(
-    spot,
+    location,
     'To YAML this is a map, because of the ": ". It was read as a command; quote the whole of it.',
   );
-  const command = scalar(spot.source.text.slice(spot.offset, value.spot.offset) + value.text, spot);
-  return new Mapping(spot, [{ key: "command", spot, value: command }]);
+  const command = scalar(
+    location.source.text.slice(location.offset, value.location.offset) + value.text,
+    location,
+  );
+  return new Mapping(location, [{ key: "command", location, value: command }]);
 }
 
 function runsChildDag(step: Mapping, context: RewriteContext): boolean {

@@ -1,5 +1,5 @@
 import type { Json, JsonObject } from "../../base/json.ts";
-import type { Spot } from "../diagnostic.ts";
+import type { SourceLocation } from "../diagnostic.ts";
 import { LimitExceeded, MAX_YAML_DEPTH, TOO_DEEP } from "../limits.ts";
 
 /** YAML with its aliases expanded. Every node knows where it came from, wherever a rewrite moves it. */
@@ -10,7 +10,7 @@ export type ScalarStyle = "PLAIN" | "QUOTE_SINGLE" | "QUOTE_DOUBLE" | "BLOCK_LIT
 
 export interface Scalar {
   readonly kind: "scalar";
-  readonly spot: Spot;
+  readonly location: SourceLocation;
   readonly value: ScalarValue;
   /** As written, so `1.10` stays `1.10`. */
   readonly text: string;
@@ -20,7 +20,7 @@ export interface Scalar {
 
 export interface List {
   readonly kind: "list";
-  readonly spot: Spot;
+  readonly location: SourceLocation;
   readonly items: Node[];
   readonly flow: boolean;
 }
@@ -28,16 +28,16 @@ export interface List {
 export interface MappingEntry {
   readonly key: string;
   /** Where the key is. */
-  readonly spot: Spot;
+  readonly location: SourceLocation;
   value: Node;
 }
 
-export function scalar(value: ScalarValue, spot: Spot): Scalar {
-  return { kind: "scalar", spot, value, text: value === null ? "" : String(value) };
+export function scalar(value: ScalarValue, location: SourceLocation): Scalar {
+  return { kind: "scalar", location, value, text: value === null ? "" : String(value) };
 }
 
-export function list(items: Node[], spot: Spot, flow = false): List {
-  return { kind: "list", spot, items, flow };
+export function list(items: Node[], location: SourceLocation, flow = false): List {
+  return { kind: "list", location, items, flow };
 }
 
 export function isNull(node: Node): boolean {
@@ -57,12 +57,12 @@ export function itemsOf(node: Node | undefined): readonly Node[] {
 /** The readers answer undefined for a value of the wrong kind, so that a load can go on to find more errors. */
 export class Mapping {
   readonly kind = "map";
-  readonly spot: Spot;
+  readonly location: SourceLocation;
   readonly flow: boolean;
   #entries = new Map<string, MappingEntry>();
 
-  constructor(spot: Spot, entries: Iterable<MappingEntry> = [], flow = false) {
-    this.spot = spot;
+  constructor(location: SourceLocation, entries: Iterable<MappingEntry> = [], flow = false) {
+    this.location = location;
     this.flow = flow;
     this.replaceEntries(entries);
   }
@@ -94,8 +94,8 @@ export class Mapping {
   }
 
   /** Where to point for a problem with `key`. */
-  spotOf(key: string): Spot {
-    return this.#entries.get(key)?.spot ?? this.spot;
+  locationOf(key: string): SourceLocation {
+    return this.#entries.get(key)?.location ?? this.location;
   }
 
   value(key: string): ScalarValue | undefined {
@@ -137,8 +137,12 @@ export class Mapping {
     return this.items(key).filter((item) => item.kind === "map");
   }
 
-  set(key: string, value: Node, spot: Spot = this.#entries.get(key)?.spot ?? value.spot): void {
-    this.#entries.set(key, { key, spot, value });
+  set(
+    key: string,
+    value: Node,
+    location: SourceLocation = this.#entries.get(key)?.location ?? value.location,
+  ): void {
+    this.#entries.set(key, { key, location, value });
   }
 
   /** Removes the key and returns its value. */
@@ -164,7 +168,7 @@ export function mapScalars(node: Node, change: (scalar: Scalar) => Node): Node {
   if (node.kind === "scalar") return change(node);
   if (node.kind === "list") return { ...node, items: node.items.map((item) => mapScalars(item, change)) };
   const entries = node.entries().map((entry) => ({ ...entry, value: mapScalars(entry.value, change) }));
-  return new Mapping(node.spot, entries, node.flow);
+  return new Mapping(node.location, entries, node.flow);
 }
 
 export function clone(node: Node): Node {
@@ -191,18 +195,22 @@ export function toJsonObject(mapping: Mapping): JsonObject {
   return Object.fromEntries(mapping.entries().map(({ key, value }) => [key, toJson(value)]));
 }
 
-export function fromJson(json: Json, spot: Spot, depth = 0): Node {
-  if (depth > MAX_YAML_DEPTH) throw new LimitExceeded(spot, TOO_DEEP);
-  if (typeof json !== "object" || json === null) return scalar(json, spot);
+export function fromJson(json: Json, location: SourceLocation, depth = 0): Node {
+  if (depth > MAX_YAML_DEPTH) throw new LimitExceeded(location, TOO_DEEP);
+  if (typeof json !== "object" || json === null) return scalar(json, location);
   if (Array.isArray(json))
     return list(
-      json.map((item) => fromJson(item, spot, depth + 1)),
-      spot,
+      json.map((item) => fromJson(item, location, depth + 1)),
+      location,
       true,
     );
   return new Mapping(
-    spot,
-    Object.entries(json).map(([key, value]) => ({ key, spot, value: fromJson(value, spot, depth + 1) })),
+    location,
+    Object.entries(json).map(([key, value]) => ({
+      key,
+      location,
+      value: fromJson(value, location, depth + 1),
+    })),
   );
 }
 

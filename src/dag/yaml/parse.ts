@@ -14,7 +14,7 @@ import {
   type YAMLError,
   type Scalar as YamlScalar,
 } from "yaml";
-import type { Report, SourceFile, Spot } from "../diagnostic.ts";
+import type { Report, SourceFile, SourceLocation } from "../diagnostic.ts";
 import {
   FILE_TOO_LARGE,
   LimitExceeded,
@@ -50,9 +50,9 @@ export function parseDocuments(source: SourceFile, report: Report): Node[] | und
       new Set(errors.map(({ pos }) => source.lineAt(pos[0]))),
     );
     if (repairs.length > 0) ({ documents, errors } = compose(text, source));
-    for (const spot of repairs)
+    for (const location of repairs)
       report.warn(
-        spot,
+        location,
         'YAML does not allow ": " in an unquoted value. It was read as text; quote the whole of it.',
       );
   }
@@ -123,46 +123,46 @@ export class TreeBuilder {
     this.#report = report;
   }
 
-  build(parsed: unknown, depth = 0, near: Spot = { source: this.#source, offset: 0 }): Node {
+  build(parsed: unknown, depth = 0, near: SourceLocation = { source: this.#source, offset: 0 }): Node {
     if (isPair(parsed)) return this.#mapping([parsed], near, true, depth);
     if (!(isAlias(parsed) || isScalar(parsed) || isMap(parsed) || isSeq(parsed))) return scalar(null, near);
-    const spot = { source: this.#source, offset: parsed.range?.[0] ?? near.offset };
-    if (isAlias(parsed)) return this.#expand(parsed, spot, depth);
+    const location = { source: this.#source, offset: parsed.range?.[0] ?? near.offset };
+    if (isAlias(parsed)) return this.#expand(parsed, location, depth);
     let node: Node;
-    if (isScalar(parsed)) node = writtenScalar(parsed, spot);
-    else if (isMap(parsed)) node = this.#mapping(parsed.items, spot, parsed.flow === true, depth);
+    if (isScalar(parsed)) node = writtenScalar(parsed, location);
+    else if (isMap(parsed)) node = this.#mapping(parsed.items, location, parsed.flow === true, depth);
     else
       node = list(
-        parsed.items.map((item) => this.build(item, depth + 1, spot)),
-        spot,
+        parsed.items.map((item) => this.build(item, depth + 1, location)),
+        location,
         parsed.flow === true,
       );
     if (parsed.anchor !== undefined) this.#anchors.set(parsed.anchor, node);
     return node;
   }
 
-  #mapping(pairs: readonly Pair[], spot: Spot, flow: boolean, depth: number): Mapping {
-    const mapping = new Mapping(spot, [], flow);
+  #mapping(pairs: readonly Pair[], location: SourceLocation, flow: boolean, depth: number): Mapping {
+    const mapping = new Mapping(location, [], flow);
     const writtenKeys = new Set<string>();
     for (const pair of pairs) {
-      const key = this.build(pair.key, depth + 1, spot);
-      const value = this.build(pair.value, depth + 1, key.spot);
+      const key = this.build(pair.key, depth + 1, location);
+      const value = this.build(pair.value, depth + 1, key.location);
       if (key.kind !== "scalar") {
         this.#report.error(
-          key.spot,
+          key.location,
           'A key must be text. If this is a value that starts with "{" or "[", quote it.',
         );
       } else if (key.text === "<<" && key.style === "PLAIN") {
         this.#merge(value, mapping);
       } else if (writtenKeys.has(key.text)) {
-        const line = this.#source.lineAt(mapping.spotOf(key.text).offset);
+        const line = this.#source.lineAt(mapping.locationOf(key.text).offset);
         this.#report.error(
-          key.spot,
+          key.location,
           `The key "${key.text}" is already set on line ${line}. Keep one of them.`,
         );
       } else {
         writtenKeys.add(key.text);
-        mapping.set(key.text, value, key.spot);
+        mapping.set(key.text, value, key.location);
       }
     }
     return mapping;
@@ -171,27 +171,28 @@ export class TreeBuilder {
   #merge(merged: Node, target: Mapping): void {
     for (const item of itemsOf(merged)) {
       if (item.kind !== "map") {
-        this.#report.error(item.spot, 'The merge key "<<" takes a map or a list of maps.');
+        this.#report.error(item.location, 'The merge key "<<" takes a map or a list of maps.');
         continue;
       }
-      for (const { key, value, spot } of item.entries()) if (!target.entry(key)) target.set(key, value, spot);
+      for (const { key, value, location } of item.entries())
+        if (!target.entry(key)) target.set(key, value, location);
     }
   }
 
-  #expand(alias: Alias, spot: Spot, depth: number): Node {
+  #expand(alias: Alias, location: SourceLocation, depth: number): Node {
     const anchored = this.#anchors.get(alias.source);
     if (anchored === undefined) {
       const hint =
         this.#report.suggest(alias.source, this.#anchors.keys()) ||
         ' To write text that starts with "*", quote it.';
-      this.#report.error(spot, `No anchor "&${alias.source}" ends before this alias.${hint}`);
-      return scalar(null, spot);
+      this.#report.error(location, `No anchor "&${alias.source}" ends before this alias.${hint}`);
+      return scalar(null, location);
     }
-    this.#charge(anchored, spot, depth);
+    this.#charge(anchored, location, depth);
     return clone(anchored);
   }
 
-  #charge(node: Node, alias: Spot, depth: number): void {
+  #charge(node: Node, alias: SourceLocation, depth: number): void {
     this.#aliasText += node.kind === "scalar" ? node.text.length : 0;
     if (node.kind === "map") this.#aliasText += node.keys().reduce((sum, key) => sum + key.length, 0);
     if (++this.#aliasNodes > MAX_ALIAS_NODES) throw new LimitExceeded(alias, TOO_MANY_ALIAS_NODES);
@@ -201,11 +202,11 @@ export class TreeBuilder {
   }
 }
 
-function writtenScalar({ value, source, type, tag }: YamlScalar, spot: Spot): Scalar {
+function writtenScalar({ value, source, type, tag }: YamlScalar, location: SourceLocation): Scalar {
   const text = revealColons(source ?? String(value));
   const isTyped =
     value === null || typeof value === "boolean" || (typeof value === "number" && Number.isFinite(value));
-  const node: Scalar = { kind: "scalar", spot, text, value: isTyped ? value : text };
+  const node: Scalar = { kind: "scalar", location, text, value: isTyped ? value : text };
   // Tags are not printed again, so a tagged scalar has to be printed from its value.
   return tag === undefined ? { ...node, style: type } : node;
 }
@@ -223,8 +224,8 @@ const QUOTED = /"[^"\\]*(?:\\.[^"\\]*)*"|'[^']*'/g;
 export function hideQuotedColons(
   source: SourceFile,
   brokenLines: ReadonlySet<number>,
-): { text: string; repairs: Spot[] } {
-  const repairs: Spot[] = [];
+): { text: string; repairs: SourceLocation[] } {
+  const repairs: SourceLocation[] = [];
   let offset = 0;
   const lines = source.text.split("\n").map((line, index) => {
     const lineStart = offset;

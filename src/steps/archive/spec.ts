@@ -51,5 +51,5 @@ function warnOfFormat({ options, report }: StepSite, archiveKey: string): void {
   const key = options.has("format") ? "format" : archiveKey;
   const format = (key === "format" ? formatNamed : formatOfFile)(options.text(key) ?? "");
   if (format !== undefined && !isSupported(format))
-    report.warn(options.spotOf(key), unsupportedFormatMessage(format));
+    report.warn(options.locationOf(key), unsupportedFormatMessage(format));
 }

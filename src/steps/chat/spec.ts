@@ -28,6 +28,6 @@ export const CHAT: StepType = {
   },
   check(site) {
     exactlyOne(site, "prompt", "messages");
-    for (const { text: name, spot } of site.options.scalars("tools")) site.expectDag(name, spot);
+    for (const { text: name, location } of site.options.scalars("tools")) site.expectDag(name, location);
   },
 };

@@ -37,7 +37,7 @@ export const DAG_ENQUEUE: StepType = {
 };
 
 function checkChild({ options, expectDag }: StepSite): void {
-  for (const { text: name, spot } of options.scalars("dag")) expectDag(name, spot);
+  for (const { text: name, location } of options.scalars("dag")) expectDag(name, location);
 }
 
 function rewriteCall(old: OldStep): void {
@@ -47,17 +47,18 @@ function rewriteCall(old: OldStep): void {
   const command = takeSingleCommand(old);
   if (command === undefined) return;
   const [, dag = "", params = ""] = /^\s*(\S*)\s*(.*)$/s.exec(command.text) ?? [];
-  step.set("call", scalar(dag, command.spot));
-  if (params.trim() !== "" && !step.has("params")) step.set("params", scalar(params.trim(), command.spot));
+  step.set("call", scalar(dag, command.location));
+  if (params.trim() !== "" && !step.has("params"))
+    step.set("params", scalar(params.trim(), command.location));
 }
 
 /** A list of maps becomes one map, and a list with any text in it one parameter string. */
 function joinedParams(step: Mapping): Node {
   const items = step.items("params");
-  const spot = step.spotOf("params");
+  const location = step.locationOf("params");
   if (items.every((item) => item.kind === "map"))
     return new Mapping(
-      spot,
+      location,
       items.flatMap((item) => item.entries()),
     );
   const words = items.flatMap((item) =>
@@ -65,5 +66,5 @@ function joinedParams(step: Mapping): Node {
       ? item.entries().map(({ key, value }) => `${key}="${toText(value).replace(/["\\]/g, "\\$&")}"`)
       : toText(item),
   );
-  return scalar(words.join(" "), spot);
+  return scalar(words.join(" "), location);
 }

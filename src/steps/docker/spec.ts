@@ -51,17 +51,17 @@ function checkContainerSource({ step, options, root, report }: StepSite): void {
   const namesOne = createsOne || options.has("container_name");
   if (namesOne && step.has("container")) {
     report.error(
-      step.spotOf("container"),
+      step.locationOf("container"),
       'The step names a container in "container" and another in its options. Keep one of them.',
     );
   } else if (!namesOne && !step.has("container") && !root.has("container")) {
     report.error(
-      options.spot,
+      options.location,
       'A Docker step needs "image" or "container_name", or a "container" at the top level.',
     );
   } else if (!createsOne && !step.has("container") && !options.has("command")) {
     report.error(
-      options.spot,
+      options.location,
       'A Docker step with no "image" needs a "command" to run in the existing container.',
     );
   }

@@ -78,7 +78,7 @@ export const FILE_TYPES: readonly StepType[] = [
 function checkArtifactPath({ options, report }: StepSite): void {
   if (!options.has("path") || new RegExp(ARTIFACT_PATH).test(options.text("path") ?? "")) return;
   report.error(
-    options.spotOf("path"),
+    options.locationOf("path"),
     'An artifact\'s path must be relative and without "..". For other paths, use a file action.',
   );
 }

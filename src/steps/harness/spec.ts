@@ -18,7 +18,7 @@ export const HARNESS_RUN: StepType = {
   check({ options, root, report }) {
     if (options.has("provider") || root.map("harness")?.has("provider")) return;
     report.error(
-      options.spot,
+      options.location,
       'The step has no "provider". Give one, such as claude, in its options or under "harness" at the top level.',
     );
   },

@@ -51,12 +51,12 @@ export const HTTP_REQUEST: StepType = {
 function splitRequestLine(old: OldStep): void {
   const command = takeSingleCommand(old);
   if (command === undefined) return;
-  const { spot } = command;
+  const { location } = command;
   const [, method, url = ""] = /^(?:([A-Za-z]+|\$\{?\w+\}?)(?:\s+|$))?(.*)$/s.exec(command.text.trim()) ?? [];
   // A lone reference is the address, unless the options already give one.
   const parts = url === "" && !old.options.has("url") ? { url: method } : { method, url };
   const entries = Object.entries(parts).flatMap(([key, part]) =>
-    part ? [{ key, spot, value: scalar(part.replace(/^(["'])(.*)\1$/s, "$2"), spot) }] : [],
+    part ? [{ key, location, value: scalar(part.replace(/^(["'])(.*)\1$/s, "$2"), location) }] : [],
   );
   old.options.insert(0, ...entries.filter(({ key }) => !old.options.has(key)));
 }
@@ -65,11 +65,11 @@ function readOptionsFromScript(old: OldStep): void {
   const [script] = old.step.scalars("script");
   if (script === undefined) return;
   old.step.take("script");
-  const options = fromJson(tryParseJson(script.text) ?? null, script.spot);
+  const options = fromJson(tryParseJson(script.text) ?? null, script.location);
   if (options.kind === "map") for (const entry of options.entries()) addOption(old, entry);
   else
     old.report.error(
-      script.spot,
+      script.location,
       'The "script" of an HTTP step must be a JSON object of options. For a request body, use the option "body".',
     );
 }

@@ -14,11 +14,11 @@ export const HUMAN_TASK: StepType = {
     ["prompt"],
   ),
   check({ step, options, report }) {
-    if (!step.has("id")) report.error(step.spot, 'A human task needs an "id", by which it is answered.');
-    for (const { key, spot, value } of options.map("form")?.map("properties")?.entries() ?? []) {
+    if (!step.has("id")) report.error(step.location, 'A human task needs an "id", by which it is answered.');
+    for (const { key, location, value } of options.map("form")?.map("properties")?.entries() ?? []) {
       const type = value.kind === "map" ? value.text("type") : undefined;
       if (type === "object" || type === "array")
-        report.error(spot, `A form is flat, so "${key}" must be a string, number, integer or boolean.`);
+        report.error(location, `A form is flat, so "${key}" must be a string, number, integer or boolean.`);
     }
   },
 };

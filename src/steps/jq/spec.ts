@@ -22,7 +22,7 @@ export const JQ_FILTER: StepType = {
     keepDigits(site);
     if (options.has("data") && options.has("input"))
       report.error(
-        options.spotOf("input"),
+        options.locationOf("input"),
         'The options "data" and "input" cannot both be given. Keep one of them.',
       );
   },

@@ -26,9 +26,9 @@ export const MAIL_SEND: StepType = {
   oldSpelling: {
     types: ["mail"],
     rewrite({ step, report }) {
-      const spot = step.spotOf("command");
+      const location = step.locationOf("command");
       if (step.take("command"))
-        report.warn(spot, 'A mail step runs no "command", so it is ignored. Remove it.');
+        report.warn(location, 'A mail step runs no "command", so it is ignored. Remove it.');
     },
   },
 };

@@ -19,7 +19,8 @@ export const ROUTER: StepType = {
   oldSpelling: { types: ["router"], moved: { value: "value", routes: "routes" } },
   check({ options, report }) {
     const routes = options.map("routes")?.entries() ?? [];
-    if (routes.length === 0) report.error(options.spotOf("routes"), "A router needs at least one route.");
-    for (const { key, spot } of routes) if (key.startsWith("re:")) checkRegex(key.slice(3), spot, report);
+    if (routes.length === 0) report.error(options.locationOf("routes"), "A router needs at least one route.");
+    for (const { key, location } of routes)
+      if (key.startsWith("re:")) checkRegex(key.slice(3), location, report);
   },
 };

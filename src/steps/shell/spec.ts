@@ -23,7 +23,7 @@ export const SHELL_RUN: StepType = {
     const isBlank = step.has("run")
       ? commands.some((command) => command.trim() === "")
       : !step.has("container");
-    if (isBlank) report.error(step.spotOf("run"), 'The step has no command. Put one in "run".');
+    if (isBlank) report.error(step.locationOf("run"), 'The step has no command. Put one in "run".');
   },
 };
 
@@ -48,13 +48,13 @@ function moveIntoRun(old: OldStep): void {
   const payload = script ?? step.entry("command");
   if (payload === undefined) {
     if (!step.has("run") && !step.has("container"))
-      report.error(step.spot, 'The step has no command. Put one in "run".');
+      report.error(step.location, 'The step has no command. Put one in "run".');
     return;
   }
   if (step.has("run"))
-    report.error(payload.spot, `"${payload.key}" and "run" are the same setting. Keep only "run".`);
+    report.error(payload.location, `"${payload.key}" and "run" are the same setting. Keep only "run".`);
   if (script && step.has("container"))
-    report.error(script.spot, '"script" cannot be used with a step\'s "container". Use "run".');
+    report.error(script.location, '"script" cannot be used with a step\'s "container". Use "run".');
   if (script && step.has("command")) {
     step.take("shell");
     moveToOption(old, "command", "shell");
@@ -63,5 +63,5 @@ function moveIntoRun(old: OldStep): void {
   const { value } = payload;
   // A line break is what makes text run as a script file.
   const isOneLineScript = script && value.kind === "scalar" && !value.text.includes("\n");
-  step.set("run", isOneLineScript ? scalar(`${value.text}\n`, value.spot) : value, payload.spot);
+  step.set("run", isOneLineScript ? scalar(`${value.text}\n`, value.location) : value, payload.location);
 }

@@ -56,7 +56,7 @@ function checkLogin({ options, root, report }: StepSite): void {
   for (const key of ["host", "user"]) {
     if (options.has(key) || root.map("ssh")?.has(key)) continue;
     report.error(
-      options.spot,
+      options.location,
       `The step has no SSH "${key}". Give it in the step's options, or under "ssh" at the top level.`,
     );
   }

@@ -32,7 +32,7 @@ function stateType(verb: Verb, description: string, fields: Fields, required: re
     ),
     check({ options, report }) {
       if (options.text("scope") === "custom" && !options.has("namespace"))
-        report.error(options.spotOf("scope"), '"scope: custom" needs "namespace".');
+        report.error(options.locationOf("scope"), '"scope: custom" needs "namespace".');
     },
   };
 }

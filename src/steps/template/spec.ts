@@ -33,7 +33,7 @@ function checkSyntax({ options, report }: StepSite): void {
     checkFunctions(parseTemplate(options.text("template") ?? ""));
   } catch (error) {
     if (!(error instanceof TemplateError)) throw error;
-    report.error(options.spotOf("template"), error.message);
+    report.error(options.locationOf("template"), error.message);
   }
 }
 
@@ -42,7 +42,7 @@ function checkReference({ options, report }: StepSite): void {
   const written = options.text("template_ref");
   if (written === undefined || wholeReference(written)) return;
   report.error(
-    options.spotOf("template_ref"),
+    options.locationOf("template_ref"),
     '"template_ref" must be one reference, such as ${env.TEMPLATE}. Put text in "template" and values in "data".',
   );
 }

@@ -52,13 +52,13 @@ export function warnOfInterpretedText(
   for (const { carrier, danger, locator } of interpreted) {
     if (!carrier.taint?.mention) continue;
     const { origin, mention } = carrier.taint;
-    const spot = locator.spotOf(mention);
+    const location = locator.locationOf(mention);
     const shown = oneLine(mention.text, SHOWN_LENGTH);
-    const place = `${spot.offset} ${shown}`;
+    const place = `${location.offset} ${shown}`;
     if (warned.has(place)) continue;
     warned.add(place);
     const remedy = danger.remedy.replaceAll("$VALUE", () => (shown.startsWith("$") ? shown : "$VALUE"));
-    report.warn(spot, `${shown} may hold ${origin}, and ${danger.effect}. ${remedy}`);
+    report.warn(location, `${shown} may hold ${origin}, and ${danger.effect}. ${remedy}`);
   }
 }
 
@@ -68,8 +68,8 @@ function from(origin: string): TaintNode {
 
 /** By now `defaultParams` is `params`, but the key still points at what was written. */
 function declaresTool(document: Mapping): boolean {
-  const spot = document.entry("params")?.spot;
-  const key = spot?.source.text.slice(spot.offset, spot.offset + 20) ?? "";
+  const location = document.entry("params")?.location;
+  const key = location?.source.text.slice(location.offset, location.offset + 20) ?? "";
   return document.entry("as_tool") !== undefined || /^["']?default/i.test(key);
 }
 
