@@ -75,7 +75,7 @@ function mail({ system, log, queue }: Work): ConversationEvent[] {
   const type = "conversation.message";
   const events: ConversationEvent[] = [];
   const current = log.thread.latest.get("system")?.message;
-  if (current?.role !== "system" || current.text !== system)
+  if (!current || textOf(current) !== system)
     events.push({ type, message: { role: "system", text: system }, supersedes: true });
   for (const path of log.undone)
     events.push({

@@ -1,5 +1,5 @@
 import { keepEnds, oneLine } from "../base/display-text.ts";
-import { type Message, textOf } from "../llm/messages.ts";
+import { type AssistantPart, type Message, textOf, textParts, userMessage } from "../llm/messages.ts";
 import type { ModelRequest } from "../llm/model.ts";
 import { CHARACTERS_PER_TOKEN } from "../llm/usage.ts";
 import type { Compaction } from "./events.ts";
@@ -20,7 +20,7 @@ export function visibleContext(thread: Thread): Pick<ModelRequest, "messages" | 
   const exchanges = thread.exchanges;
   const old = exchanges.slice(0, before);
   const removed = old.filter((exchange) => !isPinned(exchange));
-  const messages = old.filter(isPinned).map(({ message }) => message);
+  const messages: Message[] = old.filter(isPinned).map(({ message }) => message);
   if (removed.length > 0) messages.push(digestMessage(thread, removed));
   // This runs over the whole conversation in every turn, so it makes nothing for an exchange that is not cut.
   exchanges.slice(before).forEach((exchange, at) => {
@@ -49,7 +49,7 @@ const digests = new WeakMap<Thread, { readonly count: number; readonly message: 
 function digestMessage(thread: Thread, removed: readonly Exchange[]): Message {
   const kept = digests.get(thread);
   if (kept?.count === removed.length) return kept.message;
-  const message: Message = { role: "user", text: digestOf(removed) };
+  const message: Message = userMessage(digestOf(removed));
   digests.set(thread, { count: removed.length, message });
   return message;
 }
@@ -80,7 +80,8 @@ export function tighterCompaction(thread: Thread, overflows: boolean): Compactio
 
   const results = thread.exchanges.slice(last).flatMap(resultsOf);
   const longest =
-    (before === last && resultBytes) || Math.max(0, ...results.map(({ text }) => Buffer.byteLength(text)));
+    (before === last && resultBytes) ||
+    Math.max(0, ...results.map((result) => Buffer.byteLength(textOf(result))));
   if (overflows && freed < half && longest > SMALLEST_RESULT_BYTES) {
     return { before: last, resultBytes: Math.max(SMALLEST_RESULT_BYTES, Math.floor(longest / 2)) };
   }
@@ -94,24 +95,23 @@ function isPinned({ opening, message }: Exchange): boolean {
 function messagesOf(exchange: Exchange, resultBytes: number | undefined): Message[] {
   const gap = (omitted: number): string => `\n[${omitted} bytes were removed here to fit the context.]\n`;
   const results = resultsOf(exchange).map((result) =>
-    resultBytes ? { ...result, text: keepEnds(result.text, resultBytes, gap) } : result,
+    resultBytes ? { ...result, parts: textParts(keepEnds(textOf(result), resultBytes, gap)) } : result,
   );
   return [exchange.message, ...results];
 }
 
 function sizeOf(messages: readonly Message[]): number {
-  const texts = messages.flatMap((message) =>
-    message.role === "assistant"
-      ? message.parts.map((part) => (part.type === "tool_call" ? part.arguments : part.text))
-      : message.text,
+  const parts = messages.flatMap<AssistantPart>((message) => message.parts);
+  return parts.reduce(
+    (sum, part) => sum + (part.type === "tool_call" ? part.arguments : part.text).length,
+    0,
   );
-  return texts.reduce((sum, text) => sum + text.length, 0);
 }
 
 /** A line for each call, so that the model does not repeat what it has done. The newest are kept if not all fit. */
 function digestOf(removed: readonly Exchange[]): string {
   const lines = removed.flatMap(({ message, calls }) => {
-    const said = oneLine(message.role === "assistant" ? textOf(message) : message.text, 160);
+    const said = oneLine(textOf(message), 160);
     const called = calls.map(
       ({ part, outcome }) =>
         `called ${part.name} ${oneLine(part.arguments, 120)}: ${outcome?.status}, ${JSON.stringify(oneLine(outcome?.result ?? "", 80))}`,

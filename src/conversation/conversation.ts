@@ -1,8 +1,7 @@
 import type { JsonObject } from "../base/json.ts";
-import type { Message } from "../llm/messages.ts";
 import type { Model } from "../llm/model.ts";
 import type { Budget } from "./budget.ts";
-import type { ConversationEvent, ConversationSink } from "./events.ts";
+import type { ConversationEvent, ConversationSink, StoredMessage } from "./events.ts";
 import type { Thread } from "./thread.ts";
 import type { Tool } from "./tool.ts";
 
@@ -10,7 +9,7 @@ export interface Conversation {
   /** Empty for a new conversation. One that has begun goes on where it stopped. */
   readonly thread: Thread;
   /** How a new conversation opens. */
-  readonly messages: readonly Message[];
+  readonly messages: readonly StoredMessage[];
   readonly inherits?: readonly string[];
   /** When one fails, the next goes on with the same conversation. */
   readonly models: readonly [Model, ...Model[]];

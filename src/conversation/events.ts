@@ -1,5 +1,11 @@
 import type { Json, JsonObject } from "../base/json.ts";
-import type { Message } from "../llm/messages.ts";
+import {
+  type AssistantMessage,
+  type Message,
+  type ToolResultMessage,
+  textOf,
+  textParts,
+} from "../llm/messages.ts";
 import type { ModelEvent, Reply, ToolDefinition } from "../llm/model.ts";
 import type { CallQuestion, ToolOutcome } from "./tool.ts";
 
@@ -16,7 +22,7 @@ export type ConversationEvent =
   | {
       /** A message that neither the model nor a tool wrote. */
       readonly type: "conversation.message";
-      readonly message: Message;
+      readonly message: StoredMessage;
       /** Set when the loop itself wrote it, about a call that the provider rejected or an answer that will not do. */
       readonly corrects?: "call" | "answer";
       /** It takes over from the last such message of its role: as the system text, or as the request that compaction must keep. */
@@ -42,6 +48,18 @@ export type ConversationEvent =
   /** A call that waited or was cut off is about to go on. */
   | { readonly type: "call.resumed"; readonly callId: string }
   | ({ readonly type: "call.finished"; readonly callId: string; readonly durationMs: number } & ToolOutcome);
+
+/** A message as the journal, recordings and transcripts hold it. Only a model's has parts there. */
+export type StoredMessage = { readonly role: "system" | "user"; readonly text: string } | AssistantMessage;
+
+/** Stored text is read as one text part. */
+export function fromStored(message: StoredMessage): Exclude<Message, ToolResultMessage> {
+  return message.role === "assistant" ? message : { role: message.role, parts: textParts(message.text) };
+}
+
+export function toStored(message: Exclude<Message, ToolResultMessage>): StoredMessage {
+  return message.role === "assistant" ? message : { role: message.role, text: textOf(message) };
+}
 
 /** What the model is no longer sent. The journal keeps all of it. */
 export interface Compaction {

@@ -1,15 +1,28 @@
 import type { Json } from "../base/json.ts";
-import { callsOf, type Message, type ToolCallPart, type ToolResultMessage } from "../llm/messages.ts";
+import {
+  callsOf,
+  type Message,
+  type ToolCallPart,
+  type ToolResultMessage,
+  textOf,
+  textParts,
+} from "../llm/messages.ts";
 import type { StopReason } from "../llm/model.ts";
 import { addUsage, NO_USAGE, type Usage } from "../llm/usage.ts";
-import type { Compaction, ConversationEvent, Decision, OpenQuestion } from "./events.ts";
+import {
+  type Compaction,
+  type ConversationEvent,
+  type Decision,
+  fromStored,
+  type OpenQuestion,
+} from "./events.ts";
 import type { CallQuestion, ToolOutcome } from "./tool.ts";
 
 const KEPT_REQUEST_CHARACTERS = 6000;
 
 /** A message with the calls that it made. The two are never parted. */
 export interface Exchange {
-  readonly message: Message;
+  readonly message: Exclude<Message, ToolResultMessage>;
   readonly calls: readonly CallState[];
   /** These two are set for a turn of the model. */
   readonly stopReason?: StopReason;
@@ -114,11 +127,11 @@ export class Thread {
 
   #addMessage(event: Extract<ConversationEvent, { type: "conversation.message" }>): void {
     const { message, corrects, aside, supersedes } = event;
-    const exchange = { message, calls: [], opening: !corrects && !aside };
+    const exchange = { message: fromStored(message), calls: [], opening: !corrects && !aside };
     this.exchanges.push(exchange);
     if (!supersedes) return;
     const earlier = this.latest.get(message.role);
-    if (earlier?.message.role === "user") this.#keepIfRoom(earlier, earlier.message.text.length);
+    if (earlier?.message.role === "user") this.#keepIfRoom(earlier, textOf(earlier.message).length);
     this.latest.set(message.role, exchange);
   }
 
@@ -148,7 +161,13 @@ function finish(call: CallState, outcome: ToolOutcome): void {
   const { id: callId, name: tool } = call.part;
   call.phase = "finished";
   call.outcome = outcome;
-  call.result = { role: "tool", callId, tool, text: outcome.result, isError: outcome.status !== "succeeded" };
+  call.result = {
+    role: "tool",
+    callId,
+    tool,
+    parts: textParts(outcome.result),
+    isError: outcome.status !== "succeeded",
+  };
 }
 
 export function questionOf({

@@ -1,7 +1,7 @@
 import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type JsonObject, tryParseJson } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
-import { callsOf, type Message, textOf } from "./messages.ts";
+import { callsOf, type Message, textOf, textParts, userMessage } from "./messages.ts";
 import type { Model, ModelRequest, Reply, ToolDefinition } from "./model.ts";
 import { ModelError } from "./model.ts";
 import { unfenced } from "./structured-output.ts";
@@ -26,7 +26,7 @@ export type ModelOpener = (change: JsonObject) => Promise<Model>;
 const REQUEST_SEC = 120;
 /** Below this, the definitions of a few tools and one result fill the context. */
 const SMALL_CONTEXT = 8192;
-const GREETING: Message[] = [{ role: "user", text: "Say hello in one word." }];
+const GREETING: Message[] = [userMessage("Say hello in one word.")];
 const TOOL: ToolDefinition = {
   name: "get_temperature",
   description: "Gives the temperature in a city now.",
@@ -37,7 +37,7 @@ const TOOL: ToolDefinition = {
     additionalProperties: false,
   },
 };
-const QUESTION: Message = { role: "user", text: "What is the temperature in Paris now? Use the tool." };
+const QUESTION: Message = userMessage("What is the temperature in Paris now? Use the tool.");
 /** No model would guess it. */
 const DEGREES = "47";
 const CAPITAL_SCHEMA: JsonObject = {
@@ -101,7 +101,7 @@ export async function diagnose(open: ModelOpener, report: (check: Check) => void
   const weakness = best?.resultFault && best !== first ? " The model then made poor use of the result." : "";
   add("tool result", resultFault && `${resultFault} ${remedy}${weakness}`);
 
-  const question: Message = { role: "user", text: "What is the capital of France?" };
+  const question: Message = userMessage("What is the capital of France?");
   add(
     "structured answer",
     schemaFault(await ask(base, { messages: [question], outputSchema: CAPITAL_SCHEMA })),
@@ -157,7 +157,13 @@ async function tryTool(ask: Ask, change: JsonObject): Promise<ToolTrial> {
 
   const text = `It is ${DEGREES} degrees in Paris.`;
   const results = calls.map(
-    ({ id, name }): Message => ({ role: "tool", callId: id, tool: name, text, isError: false }),
+    ({ id, name }): Message => ({
+      role: "tool",
+      callId: id,
+      tool: name,
+      parts: textParts(text),
+      isError: false,
+    }),
   );
   const answer = await ask(change, {
     messages: [QUESTION, reply.message, ...results],

@@ -3,10 +3,15 @@ import { isJsonObject, tryParseJson } from "../base/json.ts";
 import {
   type AssistantMessage,
   type AssistantPart,
+  type ContentPart,
   type Message,
   searchOf,
   type ToolCallPart,
   type ToolResultMessage,
+  textOf,
+  textParts,
+  type UserMessage,
+  userMessage,
 } from "./messages.ts";
 
 /** A conversation in the shape that every API accepts. */
@@ -16,7 +21,7 @@ export interface RepairedHistory {
   readonly turns: readonly Turn[];
 }
 
-export type Turn = { readonly role: "user"; readonly text: string } | AssistantTurn;
+export type Turn = UserMessage | AssistantTurn;
 
 export interface AssistantTurn {
   readonly role: "assistant";
@@ -30,7 +35,7 @@ export interface AssistantTurn {
 
 export interface CallResult {
   readonly call: ToolCallPart;
-  readonly text: string;
+  readonly parts: readonly ContentPart[];
   readonly isError: boolean;
 }
 
@@ -39,8 +44,8 @@ export interface Recipient {
   acceptsCallId(id: string, isOwn: boolean): boolean;
 }
 
-const NO_RESULT = "This call has no result. It may not have run.";
-const EMPTY_RESULT = "(no output)";
+const NO_RESULT = textParts("This call has no result. It may not have run.");
+const EMPTY_RESULT = textParts("(no output)");
 const GO_ON = "Continue.";
 
 /** What the messages before a given one came to. Results never reach back past a reply, so later ones cannot change it. */
@@ -70,7 +75,7 @@ export function historyRepairer(recipient: Recipient): (messages: readonly Messa
     const [system, turns] = [[...settled.system], [...settled.turns]];
     for (const id of repair(messages.slice(settled.messages.length), recipient, { system, turns, usedIds }))
       usedIds.delete(id);
-    if (endsInForeignSearch(messages, turns)) turns.push({ role: "user", text: GO_ON });
+    if (endsInForeignSearch(messages, turns)) turns.push(userMessage(GO_ON));
     return { system: system.join("\n\n") || undefined, turns };
   };
 }
@@ -115,13 +120,10 @@ function repair(
       if (turn.parts.some((part) => isVisible(part) || searchOf(part))) turns.push(turn);
     } else if (message.role === "tool") {
       if (claimed.has(index)) return;
-      turns.push({
-        role: "user",
-        text: wellFormed(`Result of an earlier call to ${message.tool}: ${message.text}`),
-      });
-    } else if (message.text.trim()) {
-      if (message.role === "system") system.push(wellFormed(message.text));
-      else turns.push({ role: "user", text: wellFormed(message.text) });
+      turns.push(userMessage(wellFormed(`Result of an earlier call to ${message.tool}: ${textOf(message)}`)));
+    } else if (message.parts.some(isVisible)) {
+      if (message.role === "system") system.push(wellFormed(textOf(message)));
+      else turns.push({ role: "user", parts: message.parts.map(wellFormedPart) });
     }
   });
   return taken;
@@ -152,8 +154,8 @@ function assistantTurn(
     while (usedIds.has(id)) id = derivedId(`${id}:${usedIds.size}`);
     usedIds.add(id);
     const call = { ...part, id, name: portableName(part.name), arguments: objectArguments(part.arguments) };
-    const { text, isError } = resultOf(part.id) ?? { text: NO_RESULT, isError: true };
-    results.push({ call, text: text.trim() ? wellFormed(text) : EMPTY_RESULT, isError });
+    const { parts, isError } = resultOf(part.id) ?? { parts: NO_RESULT, isError: true };
+    results.push({ call, parts: parts.some(isVisible) ? parts.map(wellFormedPart) : EMPTY_RESULT, isError });
     return call;
   });
   return { role: "assistant", parts, results, prefix: message.prefix };
@@ -222,4 +224,8 @@ function objectArguments(text: string): string {
 /** Cutting text can split a surrogate pair, and servers refuse the half as invalid JSON. */
 function wellFormed(text: string): string {
   return text.replace(/\p{Surrogate}/gu, "\uFFFD");
+}
+
+function wellFormedPart(part: ContentPart): ContentPart {
+  return { ...part, text: wellFormed(part.text) };
 }

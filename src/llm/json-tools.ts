@@ -7,8 +7,8 @@ import {
   tryParseJson,
 } from "../base/json.ts";
 import { type Prompt, type RawReply, toolCall } from "./adapter.ts";
-import type { AssistantTurn, Turn } from "./history.ts";
-import { type AssistantPart, textOf } from "./messages.ts";
+import type { AssistantTurn, CallResult, Turn } from "./history.ts";
+import { type AssistantPart, textOf, userMessage } from "./messages.ts";
 import type { ToolDefinition } from "./model.ts";
 import { grammarSchema, mapReferences, modernSchema } from "./structured-output.ts";
 import { callsInJson, jsonIn, toolCalledIn } from "./written-call.ts";
@@ -82,7 +82,7 @@ export function readJsonReply(
   tools: readonly ToolDefinition[],
   isStructured: boolean,
 ): RawReply {
-  const whole = textOf({ role: "assistant", parts: outcome.parts }).trim();
+  const whole = textOf(outcome).trim();
   // A call among other words may be only talk of one, so it does not run. The loop asks for it again.
   const text = withEscapedLines(/^```\w*\n(.*)\n```$/s.exec(whole)?.[1] ?? whole);
   const read =
@@ -149,9 +149,9 @@ function asJson(turn: AssistantTurn): Turn[] {
     inJson.get(turn) ??
     (turn.results.length === 0
       ? [said(JSON.stringify({ answer: textOf(turn) }))]
-      : turn.results.flatMap(({ call, text, isError }): Turn[] => [
-          said(`{"tool": ${JSON.stringify(call.name)}, "arguments": ${call.arguments}}`),
-          { role: "user", text: `${resultText(call.name, text, isError)}\n${NEXT}` },
+      : turn.results.flatMap((result): Turn[] => [
+          said(`{"tool": ${JSON.stringify(result.call.name)}, "arguments": ${result.call.arguments}}`),
+          userMessage(`${resultText(result)}\n${NEXT}`),
         ]));
   inJson.set(turn, turns);
   return turns;
@@ -165,10 +165,10 @@ export function withCallsAsText(prompt: Prompt): Prompt {
   const turns = prompt.turns.flatMap((turn): Turn[] => {
     if (turn.role === "user" || turn.results.length === 0) return [turn];
     const calls = turn.results.map(({ call }) => `I called ${call.name} with ${call.arguments}.`);
-    const results = turn.results.map(({ call, text, isError }) => resultText(call.name, text, isError));
+    const results = turn.results.map(resultText);
     const written = asText.get(turn) ?? [
       said([textOf(turn), ...calls].filter(Boolean).join("\n")),
-      { role: "user", text: results.join("\n\n") },
+      userMessage(results.join("\n\n")),
     ];
     asText.set(turn, written);
     return written;
@@ -181,8 +181,9 @@ function said(text: string): AssistantTurn {
 }
 
 /** A result travels in a user's message here, so it goes in a fence that is longer than any inside it. */
-function resultText(tool: string, text: string, isError: boolean): string {
+function resultText({ call, parts, isError }: CallResult): string {
+  const text = textOf({ parts });
   const longest = (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 2);
   const fence = "`".repeat(longest + 1);
-  return `${tool} ${isError ? "failed" : "gave"}:\n${fence}\n${text}\n${fence}`;
+  return `${call.name} ${isError ? "failed" : "gave"}:\n${fence}\n${text}\n${fence}`;
 }

@@ -1,16 +1,19 @@
 import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
 
-/** The provider-neutral conversation. All of it is plain JSON, because the journal stores it. */
+/** The provider-neutral conversation. Every message is a list of parts, and all of it is plain JSON. */
 export type Message = SystemMessage | UserMessage | AssistantMessage | ToolResultMessage;
+
+/** What a person or a tool can send to a model. */
+export type ContentPart = TextPart;
 
 export interface SystemMessage {
   readonly role: "system";
-  readonly text: string;
+  readonly parts: readonly TextPart[];
 }
 
 export interface UserMessage {
   readonly role: "user";
-  readonly text: string;
+  readonly parts: readonly ContentPart[];
 }
 
 export interface AssistantMessage {
@@ -52,7 +55,7 @@ export interface ToolResultMessage {
   readonly role: "tool";
   readonly callId: string;
   readonly tool: string;
-  readonly text: string;
+  readonly parts: readonly ContentPart[];
   readonly isError: boolean;
 }
 
@@ -73,7 +76,15 @@ export function searchOf({ native }: AssistantPart): JsonObject | undefined {
   return isJsonObject(native) && isJsonObject(native.search) ? native.search : undefined;
 }
 
-export function textOf(message: AssistantMessage): string {
+export function textParts(text: string): TextPart[] {
+  return [{ type: "text", text }];
+}
+
+export function userMessage(text: string): UserMessage {
+  return { role: "user", parts: textParts(text) };
+}
+
+export function textOf(message: { readonly parts: readonly AssistantPart[] }): string {
   return message.parts.map((part) => (part.type === "text" ? part.text : "")).join("");
 }
 

@@ -111,7 +111,7 @@ async function* rewritten(sending: Sending, rewrite: (outcome: RawReply) => RawR
   let next = await sending.next();
   for (; !next.done; next = await sending.next()) if (next.value.type !== "text") yield next.value;
   const outcome = rewrite(next.value);
-  const text = textOf({ role: "assistant", parts: outcome.parts });
+  const text = textOf(outcome);
   if (text) yield { type: "text", delta: text };
   return outcome;
 }

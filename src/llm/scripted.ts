@@ -13,7 +13,7 @@ import {
 import { didYouMean } from "../base/nearest.ts";
 import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 import { announce, toolCall } from "./adapter.ts";
-import type { AssistantPart, Message, ToolResultMessage } from "./messages.ts";
+import { type AssistantPart, type Message, type ToolResultMessage, textOf } from "./messages.ts";
 import { type Model, ModelError, type ModelEvent, type ModelRequest, type ModelSettings } from "./model.ts";
 import { statedPricing, withCost } from "./pricing.ts";
 import { SCRIPTED_PROVIDER } from "./providers.ts";
@@ -210,7 +210,7 @@ function lookUp(reference: string, results: readonly ToolResultMessage[]): strin
   const [root, selector, ...path] = reference.replace(/\[(\d+)\]/g, ".$1").split(".");
   if (root !== "results" || !selector)
     throw new UserError("write results.N, results.last or results.<tool name>.");
-  const { text } = select(selector, results);
+  const text = textOf(select(selector, results));
   if (path.length > 0 && tryParseJson(text) === undefined)
     throw new UserError(`the result is not JSON: ${text.slice(0, SHOWN_CHARACTERS)}`);
   return path.reduce(member, text);

@@ -1,6 +1,6 @@
 import type { Prompt, RawReply } from "./adapter.ts";
 import type { Turn } from "./history.ts";
-import type { AssistantPart } from "./messages.ts";
+import { type AssistantPart, textOf } from "./messages.ts";
 import { ModelError } from "./model.ts";
 import { CHARACTERS_PER_TOKEN, type Usage } from "./usage.ts";
 
@@ -61,9 +61,9 @@ function wordsIn(text: string): number {
 
 /** Without thinking, which most chat templates leave out. */
 function textsOf(turn: Turn): string[] {
-  if (turn.role === "user") return [turn.text];
+  if (turn.role === "user") return [textOf(turn)];
   const said = turn.parts.filter(({ type }) => type !== "thinking").map(contentOf);
-  return [...said, ...turn.results.map(({ text }) => text)];
+  return [...said, ...turn.results.map(textOf)];
 }
 
 function contentOf(part: AssistantPart): string {

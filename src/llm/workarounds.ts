@@ -3,6 +3,7 @@ import { isJsonObject, type Json, type JsonObject } from "../base/json.ts";
 import type { Prompt } from "./adapter.ts";
 import { withAlternatingRoles } from "./history.ts";
 import { withCallsAsText } from "./json-tools.ts";
+import { userMessage } from "./messages.ts";
 import { ModelError } from "./model.ts";
 import type { Api } from "./providers.ts";
 import type { ServerFacts } from "./server-memory.ts";
@@ -54,7 +55,7 @@ const SYSTEM_TEXT: Workaround<Prompt> = {
   apply: ({ system = "", turns, ...prompt }) => ({
     ...prompt,
     system: undefined,
-    turns: [{ role: "user", text: system }, ...turns],
+    turns: [userMessage(system), ...turns],
   }),
 };
 

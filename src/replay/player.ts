@@ -1,11 +1,11 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { UserError } from "../base/user-error.ts";
 import { type Conversation, record } from "../conversation/conversation.ts";
+import type { StoredMessage } from "../conversation/events.ts";
 import { converse, type Ending } from "../conversation/loop.ts";
 import type { Thread } from "../conversation/thread.ts";
 import type { Tool } from "../conversation/tool.ts";
 import { CONTROLLER_ACTION } from "../dag/step.ts";
-import type { Message } from "../llm/messages.ts";
 import type {
   CalledStep,
   ChildRequest,
@@ -49,7 +49,7 @@ export class Player {
       context.step.action === CONTROLLER_ACTION
         ? new AgentProgress(thread, tasksOf(context.loaded.dag))
         : undefined;
-    const opening = (): Message[] =>
+    const opening = (): StoredMessage[] =>
       progress
         ? agentOpeningMessages(llm, progress.tasks, context)
         : openingMessages(effectiveLlm(context), context);
@@ -76,7 +76,7 @@ export class Player {
   /** Items of a loop may start in any order, so the conversation that opened the same way is preferred. */
   #choose(
     candidates: readonly Playback[],
-    said: readonly Message[],
+    said: readonly StoredMessage[],
     { step, loaded }: StepContext,
   ): Playback {
     const fitting = candidates.filter(({ runId, recorded: { dag, within, step: name } }) => {
@@ -109,7 +109,7 @@ export class Player {
     const { tools, close } = await toolboxFor(playback, llm, { ...context, runChild }, own);
     const conversation: Conversation = {
       ...opened,
-      messages: messages.map(({ role, text }): Message => {
+      messages: messages.map(({ role, text }): StoredMessage => {
         const masked = context.secrets.mask(text);
         return role === "assistant"
           ? { role, parts: [{ type: "text", text: masked }] }

@@ -1,8 +1,9 @@
 import { basename, dirname, relative } from "node:path";
 import { isWithin } from "../base/is-within.ts";
 import { UserError } from "../base/user-error.ts";
+import { type StoredMessage, toStored } from "../conversation/events.ts";
 import type { CallState, Exchange } from "../conversation/thread.ts";
-import { isSigned, type Message, textOf } from "../llm/messages.ts";
+import { isSigned, textOf } from "../llm/messages.ts";
 import type { Host } from "../runtime/host.ts";
 import { RETRY_NOTE } from "../steps/agent/tasks.ts";
 import { RunState } from "../store/run-state.ts";
@@ -134,17 +135,17 @@ class Recorder {
       for (const call of exchange.calls) calls.push(await this.#call(call, found));
       const after = exchanges[index + 1];
       turns.push({
-        text: plainMessage(exchange.message).text,
+        text: textOf(exchange.message),
         thinking: unsignedThinking(exchange),
         stopReason: exchange.stopReason,
         calls,
-        correction: after?.message.role === "user" ? after.message.text : undefined,
+        correction: after?.message.role === "user" ? textOf(after.message) : undefined,
       });
     }
     const { provider = "", model = "", tools = [] } = started ?? {};
     const messages = exchanges
       .filter(({ opening }) => opening)
-      .map(({ message }) => plainMessage(message))
+      .map(({ message }) => plainMessage(toStored(message)))
       .filter(({ text }) => text !== RETRY_NOTE);
     return { step: held.step, runId: state.runId, provider, model, tools, messages, turns, error };
   }
@@ -165,9 +166,9 @@ class Recorder {
   }
 }
 
-export function plainMessage(message: Message): RecordedMessage {
+export function plainMessage(message: StoredMessage): RecordedMessage {
   if (message.role === "assistant") return { role: "assistant", text: textOf(message) };
-  return { role: message.role === "system" ? "system" : "user", text: message.text };
+  return { role: message.role, text: message.text };
 }
 
 /** Signed thinking is stored unmasked, so it must not leave the journal. */

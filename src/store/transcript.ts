@@ -1,5 +1,6 @@
+import { type StoredMessage, toStored } from "../conversation/events.ts";
 import { resultsOf, Thread } from "../conversation/thread.ts";
-import type { Message, ToolResultMessage } from "../llm/messages.ts";
+import { type ToolResultMessage, textOf } from "../llm/messages.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import type { Usage } from "../llm/usage.ts";
 import type { Entry } from "./events.ts";
@@ -7,8 +8,12 @@ import type { CallStatus } from "./records.ts";
 import { RunState, type StepState } from "./run-state.ts";
 
 export type TranscriptMessage =
-  | (Exclude<Message, ToolResultMessage> & { readonly usage?: Usage })
-  | (ToolResultMessage & { readonly status: CallStatus; readonly childRunId: string | null });
+  | (StoredMessage & { readonly usage?: Usage })
+  | (Omit<ToolResultMessage, "parts"> & {
+      readonly text: string;
+      readonly status: CallStatus;
+      readonly childRunId: string | null;
+    });
 
 export interface Transcript {
   readonly runId: string;
@@ -49,10 +54,12 @@ export function transcripts(runId: string, entries: readonly Entry[]): Transcrip
   return conversationsIn(runId, entries).map(({ step, thread, childRunIds }) => {
     const { provider = "", model = "", tools = [], inherits = [] } = thread.started ?? {};
     const messages = thread.exchanges.flatMap((exchange) => [
-      { ...exchange.message, usage: exchange.usage } as TranscriptMessage,
+      { ...toStored(exchange.message), usage: exchange.usage },
       ...resultsOf(exchange).map(
-        (result): TranscriptMessage => ({
+        ({ parts, isError, ...result }): TranscriptMessage => ({
           ...result,
+          text: textOf({ parts }),
+          isError,
           status: thread.calls.get(result.callId)?.outcome?.status ?? "running",
           childRunId: childRunIds.get(result.callId) ?? null,
         }),

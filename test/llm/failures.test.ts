@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { textParts } from "../../src/llm/messages.ts";
 import {
   ANTHROPIC,
   CHAT,
@@ -83,7 +84,7 @@ test.each([
 test("honours the wait in Gemini's body, unless the prompt alone is over the limit", async () => {
   serve({ status: 429, body: { error: PER_MINUTE } }, { status: 429, body: { error: PER_MINUTE } });
   expect((await firstRetry(GEMINI)).waitMs).toBe(7500);
-  const messages = [{ role: "user", text: "word ".repeat(5000) }] as const;
+  const messages = [{ role: "user", parts: textParts("word ".repeat(5000)) }] as const;
   expect((await failureOf(GEMINI, { messages })).kind).toBe("context_overflow");
 });
 

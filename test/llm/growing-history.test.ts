@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { historyRepairer, type Recipient } from "../../src/llm/history.ts";
 import type { Message } from "../../src/llm/messages.ts";
+import { textParts } from "../../src/llm/messages.ts";
 
 const RECIPIENT: Recipient = {
   origin: { provider: "local", api: "chat", model: "m" },
@@ -12,11 +13,17 @@ const id = fc.constantFrom("a", "b", "refused");
 const text = fc.constantFrom("", "one", "two");
 const call = id.map((id) => ({ type: "tool_call" as const, id, name: "add", arguments: "{}" }));
 const message: fc.Arbitrary<Message> = fc.oneof(
-  fc.record({ role: fc.constantFrom("user" as const, "system" as const), text }),
+  fc.record({ role: fc.constantFrom("user" as const, "system" as const), parts: text.map(textParts) }),
   fc.array(call, { maxLength: 2 }).map((parts): Message => ({ role: "assistant", parts })),
-  fc
-    .tuple(id, text)
-    .map(([callId, text]): Message => ({ role: "tool", callId, text, tool: "add", isError: false })),
+  fc.tuple(id, text).map(
+    ([callId, text]): Message => ({
+      role: "tool",
+      callId,
+      parts: textParts(text),
+      tool: "add",
+      isError: false,
+    }),
+  ),
 );
 
 test("a conversation that grows, shrinks or changes is repaired as if it were seen for the first time", () => {

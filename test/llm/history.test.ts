@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import type { AssistantMessage, Message, ToolCallPart } from "../../src/llm/messages.ts";
+import { textOf, textParts } from "../../src/llm/messages.ts";
 import type { ModelSettings } from "../../src/llm/model.ts";
 import { ANTHROPIC, answered, ask, CHAT, EVERY_API, GEMINI, LOCAL, QUESTION } from "./support/ask.ts";
 import { useMockApi } from "./support/mock-api.ts";
@@ -24,7 +25,7 @@ const result = (callId: string, text: string): Message => ({
   role: "tool",
   callId,
   tool: "add",
-  text,
+  parts: textParts(text),
   isError: false,
 });
 
@@ -88,8 +89,8 @@ test("an id used in two turns is made unique", async () => {
 
 test("every call is answered directly and in order, and nothing empty or invalid is sent", async () => {
   const { messages } = await sent(CHAT, [
-    { role: "system", text: "One" },
-    { role: "user", text: " " },
+    { role: "system", parts: textParts("One") },
+    { role: "user", parts: textParts(" ") },
     QUESTION,
     assistant({ type: "text", text: "" }),
     assistant(
@@ -99,15 +100,15 @@ test("every call is answered directly and in order, and nothing empty or invalid
       call("c3"),
     ),
     result("c3", "half \ud83e"),
-    { role: "user", text: "Hurry" },
+    { role: "user", parts: textParts("Hurry") },
     result("c1", ""),
     result("gone", "7"),
-    { role: "system", text: "Two" },
+    { role: "system", parts: textParts("Two") },
   ]);
   const names = ["add", "_1_add", "add"];
   expect(messages).toEqual([
     { role: "system", content: "One\n\nTwo" },
-    { role: "user", content: QUESTION.text },
+    { role: "user", content: textOf(QUESTION) },
     {
       role: "assistant",
       content: null,

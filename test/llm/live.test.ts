@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { callsOf, type Message, textOf } from "../../src/llm/messages.ts";
+import { callsOf, type Message, textOf, textParts } from "../../src/llm/messages.ts";
 import { firstConfiguredModel } from "../../src/llm/providers.ts";
 import { ADD, ask } from "./support/ask.ts";
 
@@ -11,7 +11,7 @@ test.for([true, false])(
       return skip("needs DAGWRIGHT_LIVE=1 and a provider's key");
     const settings = { ...configured, model: process.env.DAGWRIGHT_LIVE_MODEL ?? configured.model, stream };
     const messages: Message[] = [
-      { role: "user", text: "Add 4000 and 711 with the tool, then say the sum in digits." },
+      { role: "user", parts: textParts("Add 4000 and 711 with the tool, then say the sum in digits.") },
     ];
     const asking = { variables: process.env, tools: [ADD], messages };
 
@@ -21,7 +21,7 @@ test.for([true, false])(
 
     messages.push(message);
     for (const { id } of callsOf(message))
-      messages.push({ role: "tool", callId: id, tool: "add", text: "4711", isError: false });
+      messages.push({ role: "tool", callId: id, tool: "add", parts: textParts("4711"), isError: false });
     expect(textOf((await ask(settings, asking)).message)).toMatch(/4[, ]?711/);
   },
 );

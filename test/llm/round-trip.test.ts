@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { textOf, textParts } from "../../src/llm/messages.ts";
 import type { ModelSettings } from "../../src/llm/model.ts";
 import { ADD, ANTHROPIC, answered, ask, GEMINI, LOCAL, QUESTION, RESPONSES } from "./support/ask.ts";
 import { useMockApi } from "./support/mock-api.ts";
@@ -17,7 +18,7 @@ async function secondRequest(settings: ModelSettings): Promise<Record<string, un
   const { message } = await ask(settings);
   await ask(settings, {
     tools: [ADD],
-    messages: [{ role: "system", text: "Be brief" }, ...answered(message, true)],
+    messages: [{ role: "system", parts: textParts("Be brief") }, ...answered(message, true)],
   });
   return requests[1]?.body;
 }
@@ -31,7 +32,7 @@ test("Anthropic gets signed thinking, all results in one message, and four cache
     system: [{ type: "text", text: "Be brief", cache_control }],
     tools: [{ name, description, input_schema: parameters, cache_control }],
     messages: [
-      { role: "user", content: [{ type: "text", text: QUESTION.text, cache_control }] },
+      { role: "user", content: [{ type: "text", text: textOf(QUESTION), cache_control }] },
       {
         role: "assistant",
         content: [
@@ -55,7 +56,7 @@ test("Anthropic gets signed thinking, all results in one message, and four cache
 test("Chat Completions gets its reasoning, and a tool message for each call", async () => {
   expect((await secondRequest(LOCAL))?.messages).toEqual([
     { role: "system", content: "Be brief" },
-    { role: "user", content: QUESTION.text },
+    { role: "user", content: textOf(QUESTION) },
     {
       role: "assistant",
       content: "Wait",
@@ -79,7 +80,7 @@ test("Responses gets its items in order, statelessly, paired by call_id", async 
     instructions: "Be brief",
     tools: [{ type: "function", ...ADD, strict: false }],
     input: [
-      { role: "user", content: QUESTION.text },
+      { role: "user", content: textOf(QUESTION) },
       { type: "reasoning", summary: [{ type: "summary_text", text: "Hm" }], encrypted_content: SIGNATURE },
       { role: "assistant", content: "Wait" },
       { type: "function_call", call_id: "c1", name: "add", arguments: '{"a":2}' },
@@ -97,7 +98,7 @@ test("Gemini gets the signature on the first call, and no made-up ids", async ()
     { functionDeclarations: [{ name, description, parametersJsonSchema: parameters }] },
   ]);
   expect(body?.contents).toEqual([
-    { role: "user", parts: [{ text: QUESTION.text }] },
+    { role: "user", parts: [{ text: textOf(QUESTION) }] },
     {
       role: "model",
       parts: [

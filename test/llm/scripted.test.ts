@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { UserError } from "../../src/base/user-error.ts";
-import { type Message, textOf } from "../../src/llm/messages.ts";
+import { type Message, textOf, textParts } from "../../src/llm/messages.ts";
 import { NO_USAGE } from "../../src/llm/usage.ts";
 import { answered, ask, failureOf, namesAndArguments, QUESTION, streamed } from "./support/ask.ts";
 
@@ -20,7 +20,15 @@ const RESULTS = [
   ["list", '{"FILES":"[{\\"name\\":\\"a\\"}]","N":[1,2]}'],
   ["add", '{"SUM":"7"}'],
   ["echo", 'say "{{ results.1 }}" $&'],
-].map(([tool = "", text = ""]): Message => ({ role: "tool", callId: "c", tool, text, isError: false }));
+].map(
+  ([tool = "", text = ""]): Message => ({
+    role: "tool",
+    callId: "c",
+    tool,
+    parts: textParts(text),
+    isError: false,
+  }),
+);
 
 const saying = (text: string): string => JSON.stringify({ turns: [{ text }] });
 
@@ -48,7 +56,7 @@ test.each([
 
 test("a quoted number keeps its spelling", async () => {
   const text = '{"id":9007199254740993,"v":[1.10]}';
-  const result: Message = { role: "tool", callId: "c", tool: "f", text, isError: false };
+  const result: Message = { role: "tool", callId: "c", tool: "f", parts: textParts(text), isError: false };
   const { message } = await play(saying("{{ results.f.id }} {{ results.f.v.0 }}"), [result]);
   expect(textOf(message)).toBe("9007199254740993 1.10");
 });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { textParts } from "../../src/llm/messages.ts";
 import {
   ADD,
   ANTHROPIC,
@@ -214,7 +215,10 @@ describe("chat templates that need roles to alternate", () => {
       { status: 400, error: "System role not supported" },
       OK,
     );
-    await ask(LOCAL, { messages: [{ role: "system", text: "Be brief" }, ...messages], tools: [ADD] });
+    await ask(LOCAL, {
+      messages: [{ role: "system", parts: textParts("Be brief") }, ...messages],
+      tools: [ADD],
+    });
     expect(requests[2].body.messages.map(({ role }) => role)).toEqual(roles);
     expect(requests[2].body.messages[0].content).toMatch(/^Be brief\n\nWhat/);
   });

@@ -118,7 +118,7 @@ function partsOf(
 }
 
 function stopReasonOf({ stop_reason, stop_details }: Ending, parts: AssistantPart[]): StopReason {
-  const said = textOf({ role: "assistant", parts }).trim();
+  const said = textOf({ parts }).trim();
   switch (stop_reason) {
     case "end_turn":
     case "tool_use":

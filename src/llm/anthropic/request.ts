@@ -2,7 +2,7 @@ import type Anthropic from "@anthropic-ai/sdk";
 import { UserError } from "../../base/user-error.ts";
 import { type ModelTarget, nativeOf, nativeText, type Prompt } from "../adapter.ts";
 import type { CallResult, Turn } from "../history.ts";
-import { type AssistantPart, searchOf } from "../messages.ts";
+import { type AssistantPart, type ContentPart, searchOf, textOf } from "../messages.ts";
 import { ModelError, type ModelSettings, type ToolDefinition, type WebSearch } from "../model.ts";
 import { acceptedEffort, budgetForEffort, effortOf, isThinking, samplingOf } from "../model-rules.ts";
 import { TOOL_FORMATS } from "../tool-formats.ts";
@@ -48,9 +48,9 @@ function wireMessages(turns: readonly Turn[], canSearch: boolean): WireMessage[]
       else if (content.length > 0) messages.push({ role: "assistant", content });
       if (turn.results.length > 0) messages.push({ role: "user", content: turn.results.map(resultBlock) });
     } else if (last?.role === "user") {
-      last.content.push({ type: "text", text: turn.text });
+      last.content.push(...turn.parts.map(userBlock));
     } else {
-      messages.push({ role: "user", content: [{ type: "text", text: turn.text }] });
+      messages.push({ role: "user", content: turn.parts.map(userBlock) });
     }
   }
   return messages;
@@ -73,8 +73,17 @@ function assistantBlocks(part: AssistantPart): Anthropic.ContentBlockParam[] {
   return signature === undefined ? [] : [{ type: "thinking", thinking: part.text, signature }];
 }
 
-function resultBlock({ call, text, isError }: CallResult): UserBlock {
-  return { type: "tool_result", tool_use_id: call.id, content: text, ...(isError && { is_error: true }) };
+function userBlock({ text }: ContentPart): UserBlock {
+  return { type: "text", text };
+}
+
+function resultBlock({ call, parts, isError }: CallResult): UserBlock {
+  return {
+    type: "tool_result",
+    tool_use_id: call.id,
+    content: textOf({ parts }),
+    ...(isError && { is_error: true }),
+  };
 }
 
 type Limits = Pick<Anthropic.MessageCreateParams, "max_tokens" | "thinking" | "output_config">;

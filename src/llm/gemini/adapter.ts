@@ -15,7 +15,7 @@ import { type Adapter, type Connection, type ModelTarget, nativeText, type Promp
 import { KEY_PLACEHOLDER } from "../connection.ts";
 import type { Endpoint } from "../endpoint.ts";
 import type { CallResult, Turn } from "../history.ts";
-import { type AssistantPart, searchOf } from "../messages.ts";
+import { type AssistantPart, searchOf, textOf } from "../messages.ts";
 import { ModelError, type ToolDefinition } from "../model.ts";
 import { acceptedEffort, budgetForEffort, isThinking, samplingOf } from "../model-rules.ts";
 import { TOOL_FORMATS } from "../tool-formats.ts";
@@ -97,7 +97,7 @@ function toolConfig(
 }
 
 function turnContents(turn: Turn, keepsSearches: boolean): Content[] {
-  if (turn.role === "user") return [{ role: "user", parts: [{ text: turn.text }] }];
+  if (turn.role === "user") return [{ role: "user", parts: turn.parts.map(({ text }) => ({ text })) }];
   const parts = turn.parts.filter((part) => keepsSearches || !searchOf(part)).map(modelPart);
   if (parts.length === 0) return [];
   const firstCall = parts.find((part) => part.functionCall);
@@ -122,7 +122,8 @@ function modelPart(part: AssistantPart): Part {
   };
 }
 
-function resultPart({ call, text, isError }: CallResult): Part {
+function resultPart({ call, parts, isError }: CallResult): Part {
+  const text = textOf({ parts });
   const response = isError ? { error: text } : { output: text };
   return { functionResponse: { id: nativeText(call, "id"), name: call.name, response } };
 }

@@ -135,11 +135,11 @@ function append(messages: WireMessage[], message: WireMessage): void {
 }
 
 function messagesOf(turn: Turn, target: ModelTarget): WireMessage[] {
-  if (turn.role === "user") return [{ role: "user", content: turn.text }];
+  if (turn.role === "user") return [{ role: "user", content: textOf(turn) }];
   return [
     assistantMessage(turn, target),
     ...turn.results.map(
-      ({ call, text }): WireMessage => ({ role: "tool", tool_call_id: call.id, content: text }),
+      ({ call, parts }): WireMessage => ({ role: "tool", tool_call_id: call.id, content: textOf({ parts }) }),
     ),
   ];
 }

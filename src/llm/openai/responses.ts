@@ -11,7 +11,7 @@ import {
 } from "../adapter.ts";
 import { classifyFailure } from "../failures.ts";
 import type { Turn } from "../history.ts";
-import type { AssistantPart } from "../messages.ts";
+import { type AssistantPart, textOf } from "../messages.ts";
 import { cutOffError, ModelError, type StopReason, type WebSearch } from "../model.ts";
 import { acceptedEffort, isThinking, samplingOf } from "../model-rules.ts";
 import { TOOL_FORMATS } from "../tool-formats.ts";
@@ -70,11 +70,15 @@ function searchTool(search: WebSearch): OpenAI.Responses.WebSearchTool {
 }
 
 function turnItems(turn: Turn): InputItem[] {
-  if (turn.role === "user") return [{ role: "user", content: turn.text }];
+  if (turn.role === "user") return [{ role: "user", content: textOf(turn) }];
   return [
     ...turn.parts.flatMap(partItems),
     ...turn.results.map(
-      ({ call, text }): InputItem => ({ type: "function_call_output", call_id: call.id, output: text }),
+      ({ call, parts }): InputItem => ({
+        type: "function_call_output",
+        call_id: call.id,
+        output: textOf({ parts }),
+      }),
     ),
   ];
 }

@@ -1,8 +1,9 @@
 import { oneLine } from "../../base/display-text.ts";
 import { isJsonObject } from "../../base/json.ts";
+import type { StoredMessage } from "../../conversation/events.ts";
 import type { CallState, Exchange, Thread } from "../../conversation/thread.ts";
 import type { Dag } from "../../dag/dag.ts";
-import type { Message } from "../../llm/messages.ts";
+import { textOf } from "../../llm/messages.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expand } from "../../values/expand.ts";
 import type { Options } from "../options.ts";
@@ -108,7 +109,7 @@ export class AgentProgress {
 }
 
 function isRetryNote({ message }: Exchange): boolean {
-  return message.role === "user" && message.text === RETRY_NOTE;
+  return message.role === "user" && textOf(message) === RETRY_NOTE;
 }
 
 const RULES = `You run a workflow whose steps are your tools. Get its tasks done.
@@ -123,7 +124,7 @@ export function agentOpeningMessages(
   llm: Options,
   tasks: readonly Task[],
   { scope, secrets, loaded }: StepContext,
-): Message[] {
+): StoredMessage[] {
   const listed = tasks.map(({ name, description }) => `- ${name}: ${expand(description, scope).text.trim()}`);
   const paragraphs = (...texts: (string | undefined)[]): string =>
     secrets.mask(texts.filter(Boolean).join("\n\n"));

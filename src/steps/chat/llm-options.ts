@@ -1,9 +1,10 @@
 import type { Json, JsonObject } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { Budget } from "../../conversation/budget.ts";
+import type { StoredMessage } from "../../conversation/events.ts";
 import type { Ending } from "../../conversation/loop.ts";
 import type { Step } from "../../dag/step.ts";
-import { type Message, textOf } from "../../llm/messages.ts";
+import { textOf } from "../../llm/messages.ts";
 import { unfenced } from "../../llm/structured-output.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expand } from "../../values/expand.ts";
@@ -19,13 +20,13 @@ export function effectiveLlm({ step, loaded, defaultLlm }: StepContext): JsonObj
 }
 
 /** Prompts do not fall back to host variables, which would send them to the provider. */
-export function openingMessages(llm: JsonObject, { scope, secrets }: StepContext): Message[] {
+export function openingMessages(llm: JsonObject, { scope, secrets }: StepContext): StoredMessage[] {
   const written = [
     ...(llm.system ? [{ role: "system", content: llm.system }] : []),
     ...((llm.messages ?? []) as { role: string; content: Json }[]),
     ...(llm.prompt ? [{ role: "user", content: llm.prompt }] : []),
   ];
-  const messages = written.map(({ role, content }): Message => {
+  const messages = written.map(({ role, content }): StoredMessage => {
     const text = secrets.mask(expand(String(content), scope).text);
     if (role === "assistant") return { role, parts: [{ type: "text", text }] };
     return { role: role === "system" ? "system" : "user", text };

@@ -1,5 +1,11 @@
 import { createModel } from "../../../src/llm/create-model.ts";
-import { type AssistantMessage, callsOf, type Message, type UserMessage } from "../../../src/llm/messages.ts";
+import {
+  type AssistantMessage,
+  callsOf,
+  type Message,
+  textParts,
+  type UserMessage,
+} from "../../../src/llm/messages.ts";
 import type {
   Model,
   ModelEvent,
@@ -30,7 +36,7 @@ export const EVERY_MODE = EVERY_API.flatMap(([api, settings]): [string, ModelSet
 ]);
 
 export const KEYS = Object.fromEntries(PROVIDER_KEY_VARIABLES.map((name) => [name, `key-in-${name}`]));
-export const QUESTION: UserMessage = { role: "user", text: "What is 2 + 3?" };
+export const QUESTION: UserMessage = { role: "user", parts: textParts("What is 2 + 3?") };
 export const ADD: ToolDefinition = {
   name: "add",
   description: "Adds numbers",
@@ -88,7 +94,7 @@ export function answered(message: AssistantMessage, isError = false): Message[] 
       role: "tool",
       callId: id,
       tool: name,
-      text: `result ${index + 1}`,
+      parts: textParts(`result ${index + 1}`),
       isError,
     }),
   );
