@@ -13,6 +13,8 @@ const rows = [
   ["config", "dag-library", "tracing"],
   ["history", "replay"],
   ["dispatch"],
+  ["schedule"],
+  ["workers"],
   ["engine"],
   ["review", "toolset"],
   ["api", "author"],

@@ -25,7 +25,7 @@ import { removeRun } from "./control/removal.ts";
 import { dequeueRun, refuseChild, stopRun } from "./control/stop-run.ts";
 import { openStore } from "./open-store.ts";
 import { type Finished, RunLauncher } from "./run-launcher.ts";
-import { type DrainControls, type EnqueueRequest, Queues } from "./scheduling/queues.ts";
+import { type EnqueueRequest, Queues } from "./scheduling/queues.ts";
 import { Webhooks } from "./webhooks/webhooks.ts";
 import type { Fleet } from "./workers/fleet.ts";
 import { relayQuestions } from "./workers/relay.ts";
@@ -124,11 +124,6 @@ export class Engine {
 
   dequeue(runId: string): Promise<RunState> {
     return dequeueRun(this.#launcher, runId);
-  }
-
-  /** Carries queued runs and automatic retries in this process until `stop`, and returns once its own have ended. */
-  async drainQueues(controls: DrainControls): Promise<void> {
-    return (await import("./scheduling/drain.ts")).drain(this.#launcher, this.queues, controls);
   }
 
   /** Goes on with a run under the same id. A run that has succeeded is left as it is unless a step is named. */

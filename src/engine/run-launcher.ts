@@ -10,6 +10,7 @@ import type { Tenure } from "../runtime/remote/workers.ts";
 import { type OwedRetry, owedRetry } from "../runtime/run-retries.ts";
 import { endAbandoned, type RunControls, Runner } from "../runtime/runner.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import type { Launcher } from "../schedule/launcher.ts";
 import { cleanupNoteFiles } from "../steps/docker/cleanup-notes.ts";
 import type { RunEvent } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
@@ -33,22 +34,18 @@ export interface Finished {
 }
 
 /** What every way of starting, taking up or ending a top-level run has in common. */
-export class RunLauncher {
+export class RunLauncher implements Launcher {
   readonly host: Host;
   readonly history: History;
   readonly extensions: Extensions;
-  /** The host without a worker's hold, for what must still be written once that has ended. */
-  readonly unheld: Host;
   readonly #executors: Readonly<Record<string, Executor>>;
 
   constructor(
     host: Host,
     history: History,
     extensions: Extensions,
-    unheld: Host = host,
     executors: Readonly<Record<string, Executor>> = {},
   ) {
-    this.unheld = unheld;
     this.#executors = executors;
     this.host = host;
     this.history = history;
@@ -57,13 +54,7 @@ export class RunLauncher {
 
   /** For the one run that a worker has taken. `executors` replace the usual ones. */
   holding(store: Store, tenure: Tenure, executors: Readonly<Record<string, Executor>>): RunLauncher {
-    return new RunLauncher(
-      { ...this.host, store, tenure },
-      this.history,
-      this.extensions,
-      this.host,
-      executors,
-    );
+    return new RunLauncher({ ...this.host, store, tenure }, this.history, this.extensions, executors);
   }
 
   /** Gives `work` a runner, which is traced if the DAG asks. `earlier` is the run that it will take up again. */

@@ -141,7 +141,7 @@ test("a drainer that is stopped takes nothing new, stops its runs, and kills the
   const engine = await engineOf(project);
   for (const runId of ["main-1", "main-2", "deaf-1"]) await enqueue(engine, runId.slice(0, 4), runId);
   const [stop, force] = [new AbortController(), new AbortController()];
-  const drained = engine.drainQueues({ stop: stop.signal, force: force.signal });
+  const drained = engine.queues.drain({ stop: stop.signal, force: force.signal });
   await waitForHolders(project, "polite", "deaf");
   stop.abort();
   expect((await ended(engine, "main-1")).status).toBe("aborted");
@@ -159,7 +159,7 @@ test("a run that cannot be carried to its end gives up its place", async () => {
   for (const runId of ["broken", "next"]) await enqueue(engine, "main", runId);
   const stop = new AbortController();
   const warnings: string[] = [];
-  const drained = engine.drainQueues({
+  const drained = engine.queues.drain({
     stop: stop.signal,
     force: new AbortController().signal,
     warn: (text) => warnings.push(text),

@@ -122,7 +122,7 @@ test("a stop or a dequeue ends the retries, and a retry by hand goes ahead of th
 
   const stop = new AbortController();
   await enqueue(engine, "late", "late");
-  const drained = engine.drainQueues({ stop: stop.signal, force: new AbortController().signal });
+  const drained = engine.queues.drain({ stop: stop.signal, force: new AbortController().signal });
   await waitForHolders(project, "exit");
   expect((await engine.stop("late")).status).toBe("aborted");
   await eventually(async () => (await engine.queues.waitingIn("main")).length === 2);

@@ -76,7 +76,7 @@ test("--follow goes from the queue through step and DAG retries, and ends with t
   const [text, json] = [follow(project, "job"), follow(project, "--json", "--step", "second")];
   await Promise.all([text.says("is queued"), json.says("is queued")]);
   const ending = new AbortController();
-  const draining = (await openEngine(project)).drainQueues({ stop: ending.signal, force: ending.signal });
+  const draining = (await openEngine(project)).queues.drain({ stop: ending.signal, force: ending.signal });
   onTestFinished(() => {
     ending.abort();
     return draining;

@@ -11,18 +11,28 @@ import type {
   ScheduleSite,
   SlotRun,
 } from "../../dispatch/schedule/site.ts";
+import type { History } from "../../history/history.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import type { StateStore } from "../../store/state.ts";
-import type { Engine } from "../engine.ts";
+import type { Queues } from "./queues.ts";
+
+/** What a scheduler process uses of the engine. */
+export interface SchedulerEngine {
+  readonly library: Library;
+  readonly history: History;
+  readonly state: StateStore;
+  readonly queues: Queues;
+  stop(runId: string, options: { gently: boolean }): Promise<unknown>;
+}
 
 /** The engine, as the scheduler sees it. */
 export class EngineSite implements ScheduleSite {
   readonly state: StateStore;
   readonly timezone: string | undefined;
   readonly log: ScheduleLog;
-  readonly #engine: Engine;
+  readonly #engine: SchedulerEngine;
 
-  constructor(engine: Engine, timezone: string | undefined, log: ScheduleLog) {
+  constructor(engine: SchedulerEngine, timezone: string | undefined, log: ScheduleLog) {
     this.#engine = engine;
     this.state = engine.state;
     this.timezone = timezone;
@@ -55,7 +65,7 @@ export class EngineSite implements ScheduleSite {
   }
 
   async enqueue({ loaded }: ScheduledDag, run: SlotRun): Promise<void> {
-    await this.#engine.enqueue({ loaded, params: { entries: [] }, ...run });
+    await this.#engine.queues.add({ loaded, params: { entries: [] }, ...run });
   }
 
   async stop(runId: string): Promise<void> {

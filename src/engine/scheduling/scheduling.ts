@@ -10,9 +10,8 @@ import type { ScheduleLog } from "../../dispatch/schedule/site.ts";
 import { formatInZone } from "../../dispatch/schedule/zone.ts";
 import type { RunListener } from "../../runtime/host.ts";
 import type { RunControls } from "../../runtime/runner.ts";
-import type { Engine } from "../engine.ts";
 import { logRun } from "./run-log.ts";
-import { EngineSite, readFolder } from "./schedule-site.ts";
+import { EngineSite, readFolder, type SchedulerEngine } from "./schedule-site.ts";
 
 const TICK_MS = 1000;
 /** Divides a minute, so the folder is read just before each slot is decided on. */
@@ -28,7 +27,7 @@ export interface SchedulerControls extends Pick<RunControls, "stop" | "force"> {
 
 /** Fires the DAG folder's schedules and runs what is queued, until `stop`. */
 export async function runScheduler(
-  engine: Engine,
+  engine: SchedulerEngine,
   settings: Settings,
   { stop = NEVER, force = NEVER, log, quiet }: SchedulerControls,
 ): Promise<void> {
@@ -60,7 +59,7 @@ export async function runScheduler(
   tick();
   const ticking = everySecond(tick, ending.signal);
   try {
-    await engine.drainQueues({ stop, force, onEvent, warn: (text) => say(text, true) });
+    await engine.queues.drain({ stop, force, onEvent, warn: (text) => say(text, true) });
   } finally {
     ending.controller.abort();
     ending.dispose();
@@ -80,7 +79,7 @@ async function everySecond(tick: () => void, stop: AbortSignal): Promise<void> {
 }
 
 /** Reads the folder when that is due. While it cannot be read, the DAGs stay as they were. */
-function looker(engine: Engine, scheduler: Scheduler, say: ScheduleLog): () => void {
+function looker(engine: SchedulerEngine, scheduler: Scheduler, say: ScheduleLog): () => void {
   let period: number | undefined;
   let trouble: string | undefined;
   return () => {

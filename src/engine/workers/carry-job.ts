@@ -1,17 +1,17 @@
 import { errorMessage } from "../../base/user-error.ts";
 import type { Taken } from "../../dispatch/delivery/jobs.ts";
 import { jobIdOf, laneName } from "../../dispatch/delivery/lanes.ts";
-import type { LoadedDag } from "../../runtime/host.ts";
+import type { Host, LoadedDag } from "../../runtime/host.ts";
 import { endLeftovers } from "../../runtime/process/setting.ts";
 import { stopStrays } from "../../runtime/remote/stop.ts";
 import { retryUnfinished } from "../../runtime/resumption.ts";
 import type { RunControls } from "../../runtime/runner.ts";
 import { afterTakeover } from "../../runtime/takeover.ts";
+import type { Launcher } from "../../schedule/launcher.ts";
 import type { Entry } from "../../store/events.ts";
 import { dueAt } from "../../store/queues.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError, unlessTaken } from "../../store/store.ts";
-import type { RunLauncher } from "../run-launcher.ts";
 import { loadQueued } from "../scheduling/queued-run.ts";
 import { fruitlessLosses } from "./fruitless-losses.ts";
 
@@ -22,7 +22,9 @@ const MOST_STALLS = 50;
 
 export interface JobSetting {
   /** Its host has a tenure on the job's run. */
-  readonly carrier: RunLauncher;
+  readonly launcher: Launcher;
+  /** The host without that lease, for what must still be written once it has ended. */
+  readonly plainHost: Host;
   readonly controls: RunControls;
   limitOf(queue: string): number;
   isOurs(): Promise<boolean>;
@@ -30,7 +32,7 @@ export interface JobSetting {
 
 /** Does whatever the journal says is left to do for a job, which may be nothing. Gives the run's state, if it has one. */
 export async function carryJob(job: Taken, setting: JobSetting): Promise<RunState | undefined> {
-  const { store, tenure } = setting.carrier.host;
+  const { store, tenure } = setting.launcher.host;
   const entries = await store.read(job.runId);
   const state = entries.length > 0 ? new RunState(job.runId, entries) : undefined;
   if (!state || !isFor(job, state)) return undefined;
@@ -55,21 +57,25 @@ function isFor({ id, lane }: Taken, { runId, queued, started }: RunState): boole
   );
 }
 
-async function claim(job: Taken, state: RunState, { carrier, controls, limitOf }: JobSetting): Promise<void> {
+async function claim(
+  job: Taken,
+  state: RunState,
+  { launcher, controls, limitOf }: JobSetting,
+): Promise<void> {
   if (job.stalls > MOST_TAKEOVERS + 2)
-    return carrier.record(
+    return launcher.record(
       state,
       { type: "run.finished", status: "failed", error: keptKilling(job.stalls) },
       controls.listener,
     );
-  const loaded = await loadQueued(carrier, state, controls);
+  const loaded = await loadQueued(launcher, state, controls);
   if (!loaded || controls.stop?.aborted) return;
   const { length, queued } = state;
   const queue = queued?.queue;
-  await carrier.launch(loaded, controls, state, (runner) =>
+  await launcher.launch(loaded, controls, state, (runner) =>
     queue === undefined ? runner.hasten(state) : runner.claim(state, { limit: limitOf(queue) }),
   );
-  if (state.length > length) await retain(carrier, state, loaded, controls);
+  if (state.length > length) await retain(launcher, state, loaded, controls);
 }
 
 async function takeOver(
@@ -78,13 +84,13 @@ async function takeOver(
   entries: readonly Entry[],
   setting: JobSetting,
 ): Promise<void> {
-  const { carrier, controls } = setting;
-  const losses = (await fruitlessLosses(carrier.host.store, state, entries)) + 1;
+  const { launcher, controls } = setting;
+  const losses = (await fruitlessLosses(launcher.host.store, state, entries)) + 1;
   if (losses > MOST_TAKEOVERS || job.stalls > MOST_STALLS)
     return giveUp(state, keptKilling(job.stalls > MOST_STALLS ? job.stalls : losses), setting);
   let loaded: LoadedDag;
   try {
-    loaded = await carrier.restore(state);
+    loaded = await launcher.restore(state);
   } catch (error) {
     if (error instanceof StoreError) throw error;
     return giveUp(
@@ -102,33 +108,33 @@ async function takeOver(
     isTool && state.resumedBy !== "stop"
       ? [{ ...retryUnfinished(dag, lost), takeover: true as const }]
       : afterTakeover(dag, state.runId, entries, false);
-  await carrier.launch(loaded, controls, lost, (runner) =>
-    runner.takeOver(state, resumption, () => carrier.endAbandoned(state)),
+  await launcher.launch(loaded, controls, lost, (runner) =>
+    runner.takeOver(state, resumption, () => launcher.endAbandoned(state)),
   );
-  await retain(carrier, state, loaded, controls);
+  await retain(launcher, state, loaded, controls);
 }
 
 /** Ends a run whose worker was lost, with a reason if there is more to say than that. */
 async function giveUp(
   state: RunState,
   error: string | undefined,
-  { carrier, controls }: JobSetting,
+  { launcher, plainHost, controls }: JobSetting,
 ): Promise<void> {
   const end =
     error === undefined ? [] : [{ type: "run.finished" as const, status: "failed" as const, error }];
-  await carrier.record(state, [{ type: "run.lost" }, ...end], controls.listener);
-  await stopStrays(carrier.unheld, state.runId);
+  await launcher.record(state, [{ type: "run.lost" }, ...end], controls.listener);
+  await stopStrays(plainHost, state.runId);
   // Its DAG may be what does not load.
-  await carrier.endAbandoned(state).catch(() => {});
+  await launcher.endAbandoned(state).catch(() => {});
 }
 
 async function retain(
-  carrier: RunLauncher,
+  launcher: Launcher,
   state: RunState,
   loaded: LoadedDag,
   controls: RunControls,
 ): Promise<void> {
-  if (state.started.parentRunId === undefined) await carrier.retain(state, loaded, controls);
+  if (state.started.parentRunId === undefined) await launcher.retain(state, loaded, controls);
 }
 
 function keptKilling(workers: number): string {

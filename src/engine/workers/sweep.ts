@@ -1,11 +1,11 @@
 import type { Parcel } from "../../dispatch/delivery/lanes.ts";
+import type { Launcher } from "../../schedule/launcher.ts";
 import type { Placement } from "../../store/selector.ts";
-import type { RunLauncher } from "../run-launcher.ts";
 import type { Queues } from "../scheduling/queues.ts";
 import type { Fleet } from "./fleet.ts";
 
 export interface Site {
-  readonly carrier: RunLauncher;
+  readonly launcher: Launcher;
   readonly queues: Queues;
   readonly fleet: Fleet;
 }
@@ -17,8 +17,8 @@ export async function owedJobs(site: Site): Promise<Parcel[]> {
 }
 
 /** The runs that their queues have room for. */
-export async function headsOf({ carrier, queues }: Site, only?: ReadonlySet<string>): Promise<Parcel[]> {
-  const { store } = carrier.host;
+export async function headsOf({ launcher, queues }: Site, only?: ReadonlySet<string>): Promise<Parcel[]> {
+  const { store } = launcher.host;
   const parcels: Parcel[] = [];
   for (const { queue, queued, running } of await store.queueLoads()) {
     const limit = queues.limitOf(queue) - running;

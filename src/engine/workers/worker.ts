@@ -149,7 +149,7 @@ export class Worker {
   }
 
   async #carry(job: Taken, { whileWaiting, isOurs }: Carriage): Promise<(() => void) | undefined> {
-    const { carrier, queues, fleet } = this.#site;
+    const { launcher, queues, fleet } = this.#site;
     const store = fleet.store.hold(job.runId);
     const listener: RunListener = (event, state) => {
       if (state.runId === job.runId) logRun(this.#log, event, state);
@@ -158,11 +158,12 @@ export class Worker {
     this.#held.add(store);
     try {
       const state = await carryJob(job, {
-        carrier: carrier.holding(
+        launcher: launcher.holding(
           store,
           { worker: this.id, lost: store.lost, whileWaiting },
           this.#pool.executors,
         ),
+        plainHost: launcher.host,
         controls: { listener, stop: this.#stop.signal, force: this.#force.signal },
         limitOf: (queue) => queues.limitOf(queue),
         isOurs,
@@ -194,7 +195,7 @@ export class Worker {
   /** The journal is the truth: whatever it says is queued or on a worker gets a job, if a crash has cost it its own. */
   async #sweep(jobs: Jobs, intake: Intake): Promise<void> {
     // A run whose process has died would hold its place in a queue for good.
-    await this.#site.carrier.host.store.settleLostRuns();
+    await this.#site.launcher.host.store.settleLostRuns();
     const parcels = await owedJobs(this.#site);
     await jobs.addMissing(parcels);
     intake.survey(parcels.map(({ lane }) => lane));
@@ -208,7 +209,7 @@ export class Worker {
   async #retry(): Promise<void> {
     if (this.#drain.signal.aborted) return;
     const listener: RunListener = (event, state) => logRun(this.#log, event, state);
-    await queueOwedRetries(this.#site.carrier, { listener, stop: this.#drain.signal }, (runId, error) =>
+    await queueOwedRetries(this.#site.launcher, { listener, stop: this.#drain.signal }, (runId, error) =>
       this.#problems.tell(`Run ${runId} could not be queued for its retry`, error),
     );
   }

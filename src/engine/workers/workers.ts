@@ -1,9 +1,9 @@
 import { UserError } from "../../base/user-error.ts";
 import type { WorkerSettings } from "../../config/worker-config.ts";
+import type { Launcher } from "../../schedule/launcher.ts";
 import { RunState } from "../../store/run-state.ts";
 import type { Labels } from "../../store/selector.ts";
 import { anyTakes, lostWorkerOf, type WorkerRecord } from "../../store/workers.ts";
-import type { RunLauncher } from "../run-launcher.ts";
 import type { Queues } from "../scheduling/queues.ts";
 import type { Fleet } from "./fleet.ts";
 import type { Worker, WorkerOptions } from "./worker.ts";
@@ -22,13 +22,13 @@ export interface Orphaned {
 
 /** What the front ends can ask about workers. */
 export class WorkerDesk {
-  readonly #carrier: RunLauncher;
+  readonly #launcher: Launcher;
   readonly #queues: Queues;
   readonly #fleet: Fleet | undefined;
   readonly #defaults: WorkerSettings;
 
-  constructor(carrier: RunLauncher, queues: Queues, fleet: Fleet | undefined, defaults: WorkerSettings) {
-    this.#carrier = carrier;
+  constructor(launcher: Launcher, queues: Queues, fleet: Fleet | undefined, defaults: WorkerSettings) {
+    this.#launcher = launcher;
     this.#queues = queues;
     this.#fleet = fleet;
     this.#defaults = defaults;
@@ -64,7 +64,7 @@ export class WorkerDesk {
     const suspects = [state, ...(await this.#fleet.store.findRemote(state.runId))].filter(
       ({ runId, status }) => status === "running" && !held.has(runId),
     );
-    const { store } = this.#carrier.host;
+    const { store } = this.#launcher.host;
     const states = await Promise.all(
       suspects.map(async (run) =>
         run instanceof RunState ? run : new RunState(run.runId, await store.read(run.runId)),
@@ -88,7 +88,7 @@ export class WorkerDesk {
     }
     const { Worker } = await import("./worker.ts");
     return new Worker(
-      { carrier: this.#carrier, queues: this.#queues, fleet: this.#fleet },
+      { launcher: this.#launcher, queues: this.#queues, fleet: this.#fleet },
       this.#defaults,
       options,
     );
