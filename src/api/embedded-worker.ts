@@ -1,7 +1,7 @@
 import { UserError } from "../base/user-error.ts";
 import { labelsOf } from "../config/worker-config.ts";
 import type { Engine } from "../engine/engine.ts";
-import type { Worker } from "../engine/workers/worker.ts";
+import type { Worker } from "../workers/worker.ts";
 import { checkOptions, type Kinds } from "./check-options.ts";
 import { rethrow } from "./error.ts";
 import { followerOf } from "./follower.ts";

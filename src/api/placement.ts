@@ -2,7 +2,7 @@ import { UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import { labelsOf } from "../config/worker-config.ts";
 import type { Dag } from "../dag/dag.ts";
-import { asksForWorker, placementIn } from "../runtime/remote/placement.ts";
+import { asksForWorker, placementIn } from "../runtime/placement.ts";
 import { STORE_VARIABLE } from "../store/postgres/dsn.ts";
 import type { Labels, Placement } from "../store/selector.ts";
 import { EMPTY_SCOPE } from "../values/scope.ts";

@@ -28,7 +28,7 @@ export function runServer(command: Command, withScheduler: boolean): Promise<voi
   };
   return withEngine(settings, (engine) => {
     const schedule: ServerDeps["scheduler"] = async (controls) =>
-      (await import("../engine/scheduling/scheduling.ts")).runScheduler(engine, settings, {
+      (await import("../schedule/run-scheduler.ts")).runScheduler(engine, settings, {
         ...controls,
         log: note,
       });

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { oneLine } from "../base/display-text.ts";
-import { formatInZone } from "../dispatch/schedule/zone.ts";
-import type { WorkerOptions } from "../engine/workers/worker.ts";
+import { formatInZone } from "../schedule/time-zone.ts";
 import { renderWorkers } from "../tui/lists.ts";
+import type { WorkerOptions } from "../workers/worker.ts";
 import { type GlobalOptions, settingsOf, withEngine } from "./context.ts";
 import { insists, withStopSignals } from "./follow-run.ts";
 import { note, print, printJson, stdoutStyle } from "./output.ts";

@@ -6,8 +6,8 @@ import { errorMessage, settingRemedy, UserError } from "../base/user-error.ts";
 import type { DagFile } from "../dag/dag.ts";
 import { type Diagnostic, formatDiagnostic } from "../dag/diagnostic.ts";
 import { type LoadOptions, type LoadResult, loadDagFile, loadDagText } from "../dag/load.ts";
+import { type Definition, type Definitions, fileFolder } from "../runtime/definitions.ts";
 import type { DagFinder, LoadedDag, SourceText } from "../runtime/host.ts";
-import { type Definition, type Definitions, fileFolder } from "../runtime/travel/definitions.ts";
 import { dagFileAt, dagFilesIn, isFile, nameIn } from "./dag-files.ts";
 import { Extensions } from "./extensions.ts";
 

@@ -15,9 +15,13 @@ import type { NewRun } from "../runtime/new-run.ts";
 import { afterAnswer, retryStep, retryUnfinished } from "../runtime/resumption.ts";
 import type { RunControls, Runner } from "../runtime/runner.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { type QueueRequest, Queues } from "../schedule/queues.ts";
+import { Webhooks } from "../schedule/webhooks.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { StateStore } from "../store/state.ts";
 import type { Store } from "../store/store.ts";
+import type { WorkerPool } from "../workers/pool.ts";
+import { WorkerDesk } from "../workers/service.ts";
 import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./call-run.ts";
 import { ChatRuns, refuseChat } from "./chat-runs.ts";
 import type { Answer } from "./control/answers.ts";
@@ -25,11 +29,7 @@ import { removeRun } from "./control/removal.ts";
 import { dequeueRun, refuseChild, stopRun } from "./control/stop-run.ts";
 import { openStore } from "./open-store.ts";
 import { type Finished, RunLauncher } from "./run-launcher.ts";
-import { type EnqueueRequest, Queues } from "./scheduling/queues.ts";
-import { Webhooks } from "./webhooks/webhooks.ts";
-import type { Fleet } from "./workers/fleet.ts";
 import { relayQuestions } from "./workers/relay.ts";
-import { WorkerDesk } from "./workers/workers.ts";
 
 const NEVER = new AbortController().signal;
 
@@ -48,9 +48,9 @@ export class Engine {
   readonly state: StateStore;
   readonly #host: Host;
   readonly #launcher: RunLauncher;
-  readonly #fleet: Fleet | undefined;
+  readonly #fleet: WorkerPool | undefined;
 
-  private constructor(settings: Settings, store: Store, fleet: Fleet | undefined) {
+  private constructor(settings: Settings, store: Store, fleet: WorkerPool | undefined) {
     const { variables, passthrough, llm: defaultLlm, logDir, artifactsDir } = settings;
     this.library = new Library(settings.dagsFolder, settings.baseConfigFile, this.extensions);
     this.history = new History(store, settings.dagsFolder);
@@ -81,7 +81,7 @@ export class Engine {
     const fleet =
       settings.databaseUrl === undefined
         ? undefined
-        : (await import("./workers/fleet.ts")).fleetOf(store, settings);
+        : (await import("../workers/pool.ts")).fleetOf(store, settings);
     const engine = new Engine(settings, store, fleet);
     await engine.#host.store.settleLostRuns();
     return engine;
@@ -93,7 +93,7 @@ export class Engine {
   }
 
   async start(
-    request: Omit<NewRun, "trigger"> & Partial<Pick<EnqueueRequest, "trigger">>,
+    request: Omit<NewRun, "trigger"> & Partial<Pick<QueueRequest, "trigger">>,
     controls: RunControls,
   ): Promise<Finished> {
     const { loaded, trigger = "manual" } = request;
@@ -118,7 +118,7 @@ export class Engine {
   }
 
   /** Leaves a run for a scheduler to take. An id that is in use throws `JournalConflict`. */
-  enqueue(request: EnqueueRequest): Promise<RunState> {
+  enqueue(request: QueueRequest): Promise<RunState> {
     return this.queues.add(request);
   }
 

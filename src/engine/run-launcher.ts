@@ -6,7 +6,7 @@ import { restoreDag } from "../runtime/dag-source.ts";
 import { type Executor, withExecutors } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import { Journal } from "../runtime/journal.ts";
-import type { Tenure } from "../runtime/remote/workers.ts";
+import type { WorkerLease } from "../runtime/remote/workers.ts";
 import { type OwedRetry, owedRetry } from "../runtime/run-retries.ts";
 import { endAbandoned, type RunControls, Runner } from "../runtime/runner.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
@@ -53,8 +53,8 @@ export class RunLauncher implements Launcher {
   }
 
   /** For the one run that a worker has taken. `executors` replace the usual ones. */
-  holding(store: Store, tenure: Tenure, executors: Readonly<Record<string, Executor>>): RunLauncher {
-    return new RunLauncher({ ...this.host, store, tenure }, this.history, this.extensions, executors);
+  holding(store: Store, tenure: WorkerLease, executors: Readonly<Record<string, Executor>>): RunLauncher {
+    return new RunLauncher({ ...this.host, store, lease: tenure }, this.history, this.extensions, executors);
   }
 
   /** Gives `work` a runner, which is traced if the DAG asks. `earlier` is the run that it will take up again. */
@@ -71,7 +71,7 @@ export class RunLauncher implements Launcher {
       work(new Runner(host, executors, loaded, { ...controls, listener }));
     const { listener } = controls;
     // A child on a worker is traced by whoever follows it for the top-level run.
-    const isChild = host.tenure !== undefined && earlier?.started.parentRunId !== undefined;
+    const isChild = host.lease !== undefined && earlier?.started.parentRunId !== undefined;
     if (loaded.dag.blocks.otel === undefined || isChild) return carry(listener);
     return (await import("../tracing/traced.ts")).traced({ host, loaded, listener, earlier }, carry);
   }
@@ -113,7 +113,7 @@ export class RunLauncher implements Launcher {
       // A child that a worker has outlives its parent's process.
       .filter(({ runId, status }) => runId === state.runId || status !== "running")
       // A takeover is of one process's runs. Another that waits for an answer still needs its container.
-      .filter(({ place }) => !this.host.tenure || carriers.includes(place?.carrier));
+      .filter(({ place }) => !this.host.lease || carriers.includes(place?.carrier));
     const notes = family.flatMap(({ folder }) => cleanupNoteFiles(folder));
     if (notes.length === 0) return;
     const { cleanUpFromNotes } = await import("../steps/docker/cleanup.ts");

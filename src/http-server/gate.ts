@@ -5,7 +5,7 @@ import { inUrl } from "./listen.ts";
 
 const LOOPBACK_NAMES = ["localhost", "127.0.0.1", "[::1]"];
 
-export interface GateSetting {
+export interface GateOptions {
   /** The address that is listened on. */
   readonly host: string;
   /** Further names that Host and Origin may hold. */
@@ -17,7 +17,7 @@ export class Gate {
   readonly #names: ReadonlySet<string>;
   readonly #token: Buffer;
 
-  constructor({ host, allowedHosts }: GateSetting, token: string) {
+  constructor({ host, allowedHosts }: GateOptions, token: string) {
     const own = host === "0.0.0.0" || host === "::" ? [hostname(), ...ownAddresses()] : [];
     const names = [host, ...own, ...allowedHosts].flatMap((name) => hostIn(`http://${inUrl(name)}`) ?? []);
     this.#names = new Set([...LOOPBACK_NAMES, ...names]);

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import type { Server } from "node:http";
+import type { IncomingMessage, Server } from "node:http";
 import { type AddressInfo, isIPv6 } from "node:net";
 import { errorCode, errorMessage, type Remedy, UserError } from "../base/user-error.ts";
 
@@ -35,4 +35,21 @@ export async function closeServer(server: Server, finishing: Promise<unknown>): 
 
 export function inUrl(host: string): string {
   return isIPv6(host) ? `[${host}]` : host;
+}
+
+const MAX_BODY_BYTES = 1024 * 1024;
+
+/** Undefined for one of over 1 MiB. Its rest is dropped as it comes, so that the client can read the refusal. */
+export function readBody(incoming: IncomingMessage): Promise<Buffer | undefined> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    incoming.on("data", (chunk: Buffer) => {
+      size += chunk.length;
+      if (size > MAX_BODY_BYTES) resolve(undefined);
+      else chunks.push(chunk);
+    });
+    incoming.on("end", () => resolve(Buffer.concat(chunks)));
+    incoming.on("error", () => reject(new UserError("The request broke off before its end. Send it again.")));
+  });
 }

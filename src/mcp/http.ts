@@ -3,9 +3,8 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createMcpHandler, isLegacyRequest } from "@modelcontextprotocol/server";
 import { errorMessage } from "../base/user-error.ts";
-import { readBody } from "../http-server/body.ts";
-import { Gate, type GateSetting, newToken } from "../http-server/gate.ts";
-import { closeServer, listen } from "../http-server/listen.ts";
+import { Gate, type GateOptions, newToken } from "../http-server/gate.ts";
+import { closeServer, listen, readBody } from "../http-server/listen.ts";
 import { bearerToken } from "../values/header.ts";
 import type { Front } from "./front.ts";
 import type { Service } from "./service.ts";
@@ -13,7 +12,7 @@ import { refusal, Sessions } from "./sessions.ts";
 
 const PATH = "/mcp";
 
-export interface HttpSetting extends GateSetting {
+export interface HttpSetting extends GateOptions {
   readonly port: number;
   /** One is made up and shown if this is unset or empty. */
   readonly token: string | undefined;

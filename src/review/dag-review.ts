@@ -10,13 +10,12 @@ import { MAX_FILE_BYTES } from "../dag/limits.ts";
 import { dagFileAt, dagFilesIn, nameIn } from "../dag-library/dag-files.ts";
 import { planRun } from "../dag-library/dry-run.ts";
 import { Validator } from "../dag-library/validation.ts";
-import { schedulesOf, type Timing } from "../dispatch/schedule/schedules.ts";
-import { nextFiring } from "../dispatch/schedule/slots.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { DagDetail, DagSummary, ScheduleView, StartRequest } from "../history/rest-types.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import { declaredParams } from "../runtime/setup/param-schema.ts";
 import type { GivenParams } from "../runtime/setup/params.ts";
+import { nextFiring, schedulesOf, type Timing } from "../schedule/cron.ts";
 import { toolDefinition } from "../tools/definition.ts";
 import { outside } from "../values/scope.ts";
 

@@ -1,11 +1,11 @@
 import { pause } from "../base/async.ts";
 import { type Asked, askedIn } from "../engine/control/asked.ts";
 import type { Engine } from "../engine/engine.ts";
-import type { QueueWait } from "../engine/scheduling/queues.ts";
 import { ConversationIndex } from "../history/conversation-index.ts";
 import { FollowedRun, type LiveEvents, type Observer, POLL_MS } from "../history/followed-run.ts";
 import type { History } from "../history/history.ts";
 import type { Ancestor, RunDetail, RunEvents, RunSource, Takeover, Waiting } from "../history/rest-types.ts";
+import type { QueueWait } from "../schedule/queues.ts";
 import type { Entry } from "../store/events.ts";
 import { type RunRecord, runRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";

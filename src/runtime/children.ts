@@ -15,12 +15,12 @@ import { carryOut } from "./lifecycle.ts";
 import { isAmong } from "./nesting.ts";
 import { beginRun, journalSetting } from "./new-run.ts";
 import { STOPPED } from "./outcome.ts";
-import { awaitRemoteChild } from "./remote/child.ts";
+import { awaitRemoteChild } from "./remote/follow.ts";
 import { afterAnswer, FOR_STOP, retryUnfinished } from "./resumption.ts";
 import type { Course, Run, RunSetup } from "./run.ts";
 import { StepScopes } from "./step/scopes.ts";
 import { afterTakeover } from "./takeover.ts";
-import { bringChildLogs } from "./travel/child-logs.ts";
+import { fetchChildLogs } from "./travel/child-logs.ts";
 import { endWaiting } from "./waiting.ts";
 
 /** A run that can start children. Unless one asks for a worker it runs in this process, and costs only its journal rows. */
@@ -62,7 +62,7 @@ async function runChild(
     await carryOut(parentRun({ family, loaded, journal, depth, parent, inherited, budgets, course }), signal);
   }
   await recordEnd(parent, step, state);
-  await bringChildLogs(family.host, state);
+  await fetchChildLogs(family.host, state);
   const unseal = (value: SealedValue): Value => family.keeper.unseal(value);
   const unsealAll = (values: Map<string, SealedValue>): Map<string, Value> =>
     new Map([...values].map(([name, value]) => [name, unseal(value)]));

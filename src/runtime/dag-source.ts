@@ -3,7 +3,7 @@ import type { RunState } from "../store/run-state.ts";
 import type { Host, LoadedDag } from "./host.ts";
 import { Texts } from "./texts.ts";
 
-const shared = () => import("./travel/shared-source.ts");
+const shared = () => import("./travel/ship-definitions.ts");
 
 export async function saveSource(family: { readonly host: Host }, loaded: LoadedDag): Promise<DagSource> {
   const { store } = family.host;

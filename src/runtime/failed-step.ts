@@ -1,7 +1,7 @@
 import { type RunRecord, runRecord, type StepRecord } from "../store/records.ts";
 import { RunState } from "../store/run-state.ts";
 import type { Host } from "./host.ts";
-import { bringChildLogs } from "./travel/child-logs.ts";
+import { fetchChildLogs } from "./travel/child-logs.ts";
 
 /** The step that the run's error names, else the one that a timeout cut short. */
 export function failedStep({ steps, handlers, error }: RunRecord): StepRecord | undefined {
@@ -18,7 +18,7 @@ export async function innermostFailure(host: Host, step: StepRecord): Promise<St
   const entries = await host.store.read(runId);
   if (entries.length === 0) return step;
   const child = new RunState(runId, entries);
-  await bringChildLogs(host, child);
+  await fetchChildLogs(host, child);
   const inner = failedStep(runRecord(child));
   return inner ? innermostFailure(host, inner) : step;
 }

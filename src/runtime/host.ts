@@ -7,8 +7,8 @@ import type { RunState, StepState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
 import type { Scope } from "../values/scope.ts";
 import type { Secrets } from "../values/secrets.ts";
-import type { Tenure, Workers } from "./remote/workers.ts";
-import type { Definitions } from "./travel/definitions.ts";
+import type { Definitions } from "./definitions.ts";
+import type { WorkerLease, Workers } from "./remote/workers.ts";
 
 export interface SourceText {
   readonly path: string;
@@ -75,7 +75,7 @@ export interface Host {
   readonly defaultLlm?: JsonObject;
   readonly workers?: Workers;
   /** Set on a worker, whose every run has a host of its own. */
-  readonly tenure?: Tenure;
+  readonly lease?: WorkerLease;
   /** What it throws becomes a warning, and leaves the run's status as it is. */
   notify?(notice: Notice): Promise<void>;
 }

@@ -7,7 +7,7 @@ import { describeEvent } from "./describe-event.ts";
 import type { RunListener } from "./host.ts";
 import { maskEvent } from "./mask-event.ts";
 import { RunLog } from "./run-log.ts";
-import type { Shipper } from "./travel/shipper.ts";
+import type { RunUploader } from "./travel/upload.ts";
 
 const ENDS: readonly RunEvent["type"][] = ["step.retrying", "step.finished", "run.finished"];
 
@@ -21,7 +21,7 @@ export interface JournalSetting {
 export class Journal {
   readonly state: RunState;
   /** Set once a run of a shared store has its folders. */
-  shipper: Shipper | undefined;
+  uploader: RunUploader | undefined;
   readonly #setting: JournalSetting;
   readonly #runLog = new RunLog();
   #lastWrite: Promise<void> = Promise.resolve();
@@ -58,9 +58,9 @@ export class Journal {
 
   /** An end is recorded only once the logs and artifacts that led to it can be read from any machine. */
   record(...events: RunEvent[]): Promise<void> {
-    const end = this.shipper && events.findLast(({ type }) => ENDS.includes(type));
-    if (!this.shipper || !end) return this.#write(events);
-    return this.shipper
+    const end = this.uploader && events.findLast(({ type }) => ENDS.includes(type));
+    if (!this.uploader || !end) return this.#write(events);
+    return this.uploader
       .before(end)
       .then((texts) =>
         this.#write([...texts.map((text) => ({ type: "run.warning" as const, text })), ...events]),
@@ -72,7 +72,7 @@ export class Journal {
    * anything. A side effect that no event announces must wait for `flush`.
    */
   recordWithNext(event: RunEvent): Promise<void> {
-    if (this.shipper) return this.record(event);
+    if (this.uploader) return this.record(event);
     const entry = this.#entryOf(event);
     return this.#inTurn(async () => {
       // One at most, so that a listener is shown each event with the state that it led to.

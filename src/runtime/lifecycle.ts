@@ -72,7 +72,7 @@ async function runPrepared(
   const handlers = new Handlers(run, setup, scopes);
   const reached = await runBody(run, setup, scopes, handlers, limit.signal).catch(failure);
   limit.dispose();
-  family.host.tenure?.lost.throwIfAborted();
+  family.host.lease?.lost.throwIfAborted();
   const outcome = interrupted(limit) ?? reached;
   const sweep = (): Promise<void> =>
     endLeftovers(journal.state, loaded.dag.maxCleanUpTimeSec * 1000, family.force);

@@ -8,16 +8,16 @@ import type { Placement } from "../store/selector.ts";
 import type { StateCondition } from "../store/state.ts";
 import type { Value } from "../values/scope.ts";
 import { saveSource } from "./dag-source.ts";
+import { fileFolder } from "./definitions.ts";
 import type { LoadedDag } from "./host.ts";
 import { Journal, type JournalSetting } from "./journal.ts";
+import { NEEDS_POSTGRES, placementIn, placementOf, scopeBeforeSetUp } from "./placement.ts";
 import { ownQueue, queueOf } from "./queue-name.ts";
-import { NEEDS_POSTGRES, placementIn, placementOf, scopeBeforeSetUp } from "./remote/placement.ts";
 import type { Family } from "./run.ts";
 import { asChild, checkRunnable, withCallees } from "./runnable.ts";
 import { foreseeSecrets } from "./setup/imports.ts";
 import { declaredParams } from "./setup/param-schema.ts";
 import { bindParams, type GivenParams } from "./setup/params.ts";
-import { fileFolder } from "./travel/definitions.ts";
 
 export interface NewRun extends Pick<RunStarted, "trigger" | "parentRunId" | "queue" | "scheduledAt"> {
   readonly loaded: LoadedDag;

@@ -15,10 +15,9 @@ import { recordLostUsage } from "./lost-usage.ts";
 import { NestingGuard } from "./nesting.ts";
 import { beginRun, journalSetting, type NewRun } from "./new-run.ts";
 import { STOPPED } from "./outcome.ts";
+import { asksForWorker, NEEDS_POSTGRES } from "./placement.ts";
 import { endLeftovers } from "./process/setting.ts";
-import { budgetsAbove } from "./remote/budgets.ts";
-import { followRemote, handOver } from "./remote/follow.ts";
-import { asksForWorker, NEEDS_POSTGRES } from "./remote/placement.ts";
+import { budgetsAbove, followRemote, handOver } from "./remote/follow.ts";
 import type { Workers } from "./remote/workers.ts";
 import type { Family, Run } from "./run.ts";
 import { dropRetryNote, noteRetry, willBeRetried } from "./run-retries.ts";
@@ -72,7 +71,7 @@ export class Runner {
     keeper.meet(loaded.dag);
     this.#loaded = loaded;
     this.#detached = detached;
-    this.#force = interruption([force, host.tenure?.lost].filter((signal) => signal !== undefined));
+    this.#force = interruption([force, host.lease?.lost].filter((signal) => signal !== undefined));
     this.#stop = interruption(stop ? [stop, this.#force.signal] : [this.#force.signal]);
     this.#family = {
       host,
@@ -119,7 +118,7 @@ export class Runner {
     return this.#attend(async () => {
       const journal = new Journal(state, journalSetting(this.#family));
       await noteRetry(this.#family.host.store, this.#loaded.dag, state);
-      const { tenure, workers } = this.#family.host;
+      const { lease: tenure, workers } = this.#family.host;
       if (!(await journal.claim(limit, tenure?.worker))) return state;
       if (!workers && asksForWorker(this.#loaded.dag))
         await journal.record({ type: "run.warning", text: NEEDS_POSTGRES });
@@ -206,14 +205,14 @@ export class Runner {
   #claimed({ queued, started }: RunState): RunClaimed {
     return {
       type: "run.claimed",
-      worker: this.#family.host.tenure?.worker,
+      worker: this.#family.host.lease?.worker,
       queue: queued?.queue ?? started.queue,
     };
   }
 
   /** A run with no selector goes back to the workers while there are any, since its secrets and programs are there. */
   async #workersFor({ started, worker }: RunState): Promise<Workers | undefined> {
-    const { workers, tenure } = this.#family.host;
+    const { workers, lease: tenure } = this.#family.host;
     if (tenure) return undefined;
     if (!workers || started.selector) return workers;
     return worker !== undefined && anyTakes(await workers.store.list(), {}) ? workers : undefined;

@@ -6,7 +6,7 @@ import { RunState, type StepState } from "../store/run-state.ts";
 import { expand } from "../values/expand.ts";
 import { authored } from "../values/scope.ts";
 import { handlerSteps } from "./handler-steps.ts";
-import { scopeBeforeSetUp } from "./remote/placement.ts";
+import { scopeBeforeSetUp } from "./placement.ts";
 import { StepScopes } from "./step/scopes.ts";
 
 /** All that these do is in the journal, so going on with one repeats nothing. */

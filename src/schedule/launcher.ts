@@ -2,7 +2,7 @@ import type { Extensions } from "../dag-library/extensions.ts";
 import type { History } from "../history/history.ts";
 import type { Executor } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
-import type { Tenure } from "../runtime/remote/workers.ts";
+import type { WorkerLease } from "../runtime/remote/workers.ts";
 import type { OwedRetry } from "../runtime/run-retries.ts";
 import type { RunControls, Runner } from "../runtime/runner.ts";
 import type { RunEvent } from "../store/events.ts";
@@ -28,7 +28,7 @@ export interface Launcher {
   /** Ends the processes and containers that a lost run left. */
   endAbandoned(state: RunState): Promise<void>;
   /** A launcher for the one run that a worker has taken. */
-  holding(store: Store, lease: Tenure, executors: Readonly<Record<string, Executor>>): Launcher;
+  holding(store: Store, lease: WorkerLease, executors: Readonly<Record<string, Executor>>): Launcher;
 }
 
 /** A run that has ended or waits. */

@@ -5,8 +5,8 @@ import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/
 import { schemaProblems } from "../base/json-schema.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
-import { readBody } from "../http-server/body.ts";
 import type { Gate } from "../http-server/gate.ts";
+import { readBody } from "../http-server/listen.ts";
 import { bearerToken } from "../values/header.ts";
 import { HttpRefusal, type Route } from "./route.ts";
 

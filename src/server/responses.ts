@@ -1,7 +1,7 @@
 import { ConflictError, errorMessage, NotFoundError, UserError } from "../base/user-error.ts";
-import { WebhookRefusal } from "../engine/webhooks/webhook-request.ts";
 import type { Refusal } from "../history/rest-types.ts";
 import { NoSuchRunFile, type RunFile } from "../history/run-files.ts";
+import { WebhookRefusal } from "../schedule/webhook-request.ts";
 import { JournalConflict, StoreError } from "../store/store.ts";
 import { HttpRefusal } from "./route.ts";
 

@@ -7,7 +7,7 @@ import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import type { Engine } from "../engine/engine.ts";
 import { HistorySearch } from "../history/search.ts";
-import { Gate, type GateSetting, newToken } from "../http-server/gate.ts";
+import { Gate, type GateOptions, newToken } from "../http-server/gate.ts";
 import { closeServer, listen } from "../http-server/listen.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { createApp, ROUTES } from "./app.ts";
@@ -18,7 +18,7 @@ import type { OperatorLog } from "./responses.ts";
 
 const SETTLE_MS = 2000;
 
-export interface ServerDeps extends GateSetting, Pick<RunControls, "stop" | "force"> {
+export interface ServerDeps extends GateOptions, Pick<RunControls, "stop" | "force"> {
   readonly engine: Engine;
   readonly settings: Settings;
   readonly port: number;

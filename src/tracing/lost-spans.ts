@@ -1,21 +1,21 @@
 import type { Entry } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
-import type { Span } from "./span.ts";
-import { type Branch, SpanBuilder } from "./span-builder.ts";
+import type { TraceSpan } from "./span.ts";
+import { type ChildAnchor, SpanBuilder } from "./span-builder.ts";
 
 /** What a run's process left unsent when it died. The spans that it had sent would otherwise have no parent. */
 export interface Loss {
   /** Those that were open, and ended with it. */
-  readonly spans: Span[];
+  readonly spans: TraceSpan[];
   /** The children that it was following on workers, which have gone on without it. */
-  readonly survivors: Branch[];
+  readonly survivors: ChildAnchor[];
 }
 
 /** At a takeover the loss has yet to be recorded. */
 export async function lostSpans(store: Store, root: RunState): Promise<Loss> {
-  const spans: Span[] = [];
-  const survivors: Branch[] = [];
+  const spans: TraceSpan[] = [];
+  const survivors: ChildAnchor[] = [];
   const builder = new SpanBuilder(root, (span) => spans.push(span));
   const lost: { state: RunState; depth: number }[] = [];
   let lastSeen = root.attemptStartedAt;
@@ -53,8 +53,12 @@ export async function lostSpans(store: Store, root: RunState): Promise<Loss> {
 }
 
 /** All of a survivor's spans, since nothing says which of them the dead process had sent. */
-export async function survivorSpans(store: Store, root: RunState, survivor: Branch): Promise<Span[]> {
-  const spans: Span[] = [];
+export async function survivorSpans(
+  store: Store,
+  root: RunState,
+  survivor: ChildAnchor,
+): Promise<TraceSpan[]> {
+  const spans: TraceSpan[] = [];
   const builder = new SpanBuilder(root, (span) => spans.push(span), survivor);
   const replay = async (runId: string): Promise<void> => {
     const entries = await store.read(runId);

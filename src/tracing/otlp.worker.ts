@@ -3,7 +3,7 @@ import { ROOT_CONTEXT, SpanKind, SpanStatusCode, TraceFlags, trace } from "@open
 import { defaultResource, resourceFromAttributes } from "@opentelemetry/resources";
 import { BatchSpanProcessor, type SpanExporter, TracerProvider } from "@opentelemetry/sdk-trace";
 import { errorCode } from "../base/user-error.ts";
-import type { Collector, Delivery, Span } from "./span.ts";
+import type { Collector, ExportResult, TraceSpan } from "./span.ts";
 
 /** How long a run's end waits for the collector, whatever `timeout` says. */
 const LONGEST_FLUSH_MS = 5000;
@@ -12,8 +12,8 @@ const MOST_QUEUED = 14_000;
 
 const collector = workerData as Collector;
 const exporter = await openExporter(collector);
-let delivery: Delivery = { accepted: 0 };
-let current: Span | undefined;
+let delivery: ExportResult = { accepted: 0 };
+let current: TraceSpan | undefined;
 
 const counting: SpanExporter = {
   export: (spans, done) =>
@@ -35,14 +35,14 @@ const provider = new TracerProvider({
 });
 const tracer = provider.getTracer("dagwright");
 
-parentPort?.on("message", (message: Span | "flush") => {
+parentPort?.on("message", (message: TraceSpan | "flush") => {
   if (message !== "flush") return record(message);
   const report = (): void => parentPort?.postMessage(delivery);
   setTimeout(report, LONGEST_FLUSH_MS);
   provider.shutdown().then(report, report);
 });
 
-function record(span: Span): void {
+function record(span: TraceSpan): void {
   const { traceId, parentId, name, isClient, start, end, attributes } = span;
   const parent =
     parentId === undefined

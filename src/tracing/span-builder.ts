@@ -1,8 +1,10 @@
 import { createHash } from "node:crypto";
+import type { ConversationEvent } from "../conversation/events.ts";
+import { callsOf } from "../llm/messages.ts";
+import type { Usage } from "../llm/usage.ts";
 import type { Entry } from "../store/events.ts";
-import type { RunState } from "../store/run-state.ts";
-import { type Description, describeCall, describeStep, describeTurn } from "./gen-ai.ts";
-import type { Attributes, Span } from "./span.ts";
+import type { RunState, StepState } from "../store/run-state.ts";
+import type { Attributes, TraceSpan } from "./span.ts";
 
 const FAILURES = ["failed", "aborted", "invalid", "interrupted", "lost"];
 
@@ -19,7 +21,7 @@ interface OpenRun extends Open {
 }
 
 /** A child run, and the span that it hangs from. */
-export interface Branch {
+export interface ChildAnchor {
   readonly runId: string;
   readonly spanId: string;
 }
@@ -31,12 +33,12 @@ export interface Branch {
 export class SpanBuilder {
   readonly #root: RunState;
   readonly #traceId: string;
-  readonly #emit: (span: Span) => void;
+  readonly #emit: (span: TraceSpan) => void;
   readonly #runs = new Map<string, OpenRun>();
-  readonly #branch: Branch | undefined;
+  readonly #branch: ChildAnchor | undefined;
 
   /** With `branch`, it is given only that run and those beneath it. */
-  constructor(root: RunState, emit: (span: Span) => void, branch?: Branch) {
+  constructor(root: RunState, emit: (span: TraceSpan) => void, branch?: ChildAnchor) {
     this.#branch = branch;
     this.#root = root;
     // With the time, since a chosen run id may be used again in another home.
@@ -82,7 +84,7 @@ export class SpanBuilder {
   }
 
   /** Where a child of a run that is open hangs. */
-  branchOf(child: RunState): Branch {
+  branchOf(child: RunState): ChildAnchor {
     return { runId: child.runId, spanId: this.#parentOf(child)?.spanId ?? "" };
   }
 
@@ -132,7 +134,7 @@ export class SpanBuilder {
     status: string,
     at: number,
   ): void {
-    const description = describeCall(callId, state.step(step));
+    const description = describeToolCall(callId, state.step(step));
     this.#end(calls.get(step)?.get(callId), steps.get(step) ?? { spanId }, description, at, status);
     calls.get(step)?.delete(callId);
   }
@@ -184,4 +186,83 @@ export class SpanBuilder {
 
 function digest(text: string, length: number): string {
   return createHash("sha256").update(text).digest("hex").slice(0, length);
+}
+
+/** What a span is called and says of itself. Nothing that a model, a tool or a caller wrote belongs here. */
+type Description = Pick<TraceSpan, "name" | "attributes" | "isClient">;
+
+type Started = Extract<ConversationEvent, { type: "conversation.started" }>;
+
+/** Where the conventions have a name of their own. */
+const PROVIDER_NAMES: Readonly<Record<string, string>> = { gemini: "gcp.gemini" };
+
+function describeStep({ name, conversation }: StepState, runId: string): Description {
+  const started = startOf(conversation);
+  if (!started) return { name: `step ${name}`, attributes: {} };
+  const attributes = { ...modelAttributes("invoke_agent", started, runId, name), "gen_ai.agent.name": name };
+  return { name: `invoke_agent ${name}`, attributes };
+}
+
+function describeTurn(
+  { message, stopReason, usage }: Extract<ConversationEvent, { type: "conversation.turn" }>,
+  step: StepState,
+  runId: string,
+): Description {
+  // After a fallback, the reply's origin is not the model that the conversation started with.
+  const asked = message.origin ?? startOf(step.conversation) ?? { provider: "", model: "" };
+  const whole = callsOf(message).length > 0 ? "tool_call" : "stop";
+  const reason = { end: whole, max_tokens: "length", pause: "pause" }[stopReason];
+  return {
+    name: `chat ${asked.model}`,
+    isClient: true,
+    attributes: {
+      ...modelAttributes("chat", asked, runId, step.name),
+      ...usageAttributes(usage),
+      "gen_ai.response.finish_reasons": [reason],
+    },
+  };
+}
+
+function describeToolCall(callId: string, { conversation }: StepState): Description {
+  const call = conversation.findLast((event) => event.type === "call.started" && event.callId === callId);
+  const wanted = call?.type === "call.started" ? call.tool : undefined;
+  // A name that no tool has is the model's own text.
+  const tool = startOf(conversation)?.tools.find(({ name }) => name === wanted)?.name ?? "unknown";
+  return {
+    name: `execute_tool ${tool}`,
+    attributes: {
+      "gen_ai.operation.name": "execute_tool",
+      "gen_ai.tool.name": tool,
+      "gen_ai.tool.type": "function",
+      "gen_ai.tool.call.id": callId,
+    },
+  };
+}
+
+function modelAttributes(
+  operation: string,
+  { provider, model }: Pick<Started, "provider" | "model">,
+  runId: string,
+  step: string,
+): TraceSpan["attributes"] {
+  return {
+    "gen_ai.operation.name": operation,
+    "gen_ai.provider.name": PROVIDER_NAMES[provider] ?? provider,
+    "gen_ai.request.model": model,
+    "gen_ai.conversation.id": `${runId}/${step}`,
+  };
+}
+
+function usageAttributes(usage: Usage): TraceSpan["attributes"] {
+  return {
+    "gen_ai.usage.input_tokens": usage.inputTokens,
+    "gen_ai.usage.output_tokens": usage.outputTokens,
+    "gen_ai.usage.cache_read.input_tokens": usage.cacheReadTokens || undefined,
+    "gen_ai.usage.cache_write.input_tokens": usage.cacheWriteTokens || undefined,
+    "dagwright.cost_usd": usage.costUsd,
+  };
+}
+
+function startOf(conversation: readonly ConversationEvent[]): Started | undefined {
+  return conversation.find((event) => event.type === "conversation.started");
 }

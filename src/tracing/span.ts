@@ -1,7 +1,7 @@
 export type Attributes = Record<string, string | number | string[] | undefined>;
 
 /** A span that has ended, as plain data that can cross to the sending thread. Times are milliseconds since 1970. */
-export interface Span {
+export interface TraceSpan {
   readonly traceId: string;
   readonly spanId: string;
   readonly parentId: string | undefined;
@@ -24,7 +24,7 @@ export interface Collector {
 }
 
 /** The sending thread's one message, in answer to `"flush"`. */
-export interface Delivery {
+export interface ExportResult {
   readonly accepted: number;
   readonly error?: string;
 }

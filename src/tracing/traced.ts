@@ -1,15 +1,15 @@
+import { Worker } from "node:worker_threads";
+import { oneLine } from "../base/display-text.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { Host, LiveEvent, LoadedDag, RunListener } from "../runtime/host.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import type { RunState } from "../store/run-state.ts";
-import { otelOptions } from "./block-scope.ts";
-import { readCollector } from "./collector.ts";
+import { otelOptions, readCollector } from "./collector.ts";
 import { isEndOfChild, type Loss, lostSpans, survivorSpans } from "./lost-spans.ts";
-import { Sender } from "./sender.ts";
-import type { Span } from "./span.ts";
-import { type Branch, SpanBuilder } from "./span-builder.ts";
+import type { Collector, ExportResult, TraceSpan } from "./span.ts";
+import { type ChildAnchor, SpanBuilder } from "./span-builder.ts";
 
-export interface TracedRun {
+interface TracedRun {
   readonly host: Host;
   readonly loaded: LoadedDag;
   readonly listener: RunListener | undefined;
@@ -39,13 +39,13 @@ export async function traced(
 class Tracing {
   readonly #run: TracedRun;
   readonly #keeper: SecretKeeper;
-  readonly #unsent: Span[];
+  readonly #unsent: TraceSpan[];
   /** Each is read from the journal once it has ended, since its start was not seen here. */
-  readonly #survivors: Map<string, Branch>;
+  readonly #survivors: Map<string, ChildAnchor>;
   readonly #reading: Promise<void>[] = [];
   #root: RunState | undefined;
   #builder: SpanBuilder | undefined;
-  #sender: Sender | undefined;
+  #sender: SpanSender | undefined;
   #off = false;
 
   constructor(run: TracedRun, { spans, survivors }: Loss) {
@@ -62,7 +62,7 @@ class Tracing {
     this.#root ??= state;
     // Then it is the worker that traces it.
     this.#off =
-      state === this.#root && event.type === "run.claimed" && event.worker !== this.#run.host.tenure?.worker;
+      state === this.#root && event.type === "run.claimed" && event.worker !== this.#run.host.lease?.worker;
     if (this.#off || this.#survivors.has(state.runId)) return;
     try {
       this.#builder ??= new SpanBuilder(state, (span) => this.#unsent.push(span));
@@ -102,14 +102,14 @@ class Tracing {
     if (this.#sender) for (const span of this.#unsent.splice(0)) this.#sender.send(this.#masked(span));
   }
 
-  #connect(root: RunState): Sender | undefined {
+  #connect(root: RunState): SpanSender | undefined {
     const collector = readCollector(otelOptions(this.#run.loaded, root, this.#keeper), this.#keeper.secrets);
     this.#off = !collector;
-    return collector && new Sender(collector, this.#run.host.variables);
+    return collector && new SpanSender(collector, this.#run.host.variables);
   }
 
   /** A model's name is filled in from references, and is not masked in the journal. */
-  #masked(span: Span): Span {
+  #masked(span: TraceSpan): TraceSpan {
     const { secrets } = this.#keeper;
     const attributes = Object.entries(span.attributes).map(([key, value]) => [
       key,
@@ -121,5 +121,44 @@ class Tracing {
   #warn(text: string): void {
     const warning = { type: "run.warning" as const, text: this.#keeper.secrets.mask(text), at: Date.now() };
     if (this.#root) this.#run.listener?.(warning, this.#root);
+  }
+}
+
+/**
+ * Sends spans from a thread of its own. The SDK then loads beside the run, and can be ended: its exporters'
+ * retries cannot be cancelled, and would keep the process alive.
+ */
+class SpanSender {
+  readonly #host: string;
+  readonly #worker: Worker;
+  readonly #delivery: Promise<ExportResult>;
+  #sent = 0;
+
+  constructor(collector: Collector, variables: Host["variables"]) {
+    this.#host = new URL(collector.url).host;
+    const file = new URL("./otlp.worker.js", import.meta.url);
+    this.#worker = new Worker(file, { workerData: collector, env: { ...variables } });
+    this.#delivery = new Promise((resolve) => {
+      this.#worker.once("message", resolve);
+      this.#worker.on("error", (error) => resolve({ accepted: 0, error: errorMessage(error) }));
+      this.#worker.once("exit", () => resolve({ accepted: 0 }));
+    });
+  }
+
+  send(span: TraceSpan): void {
+    this.#sent++;
+    this.#worker.postMessage(span);
+  }
+
+  /** Gives a warning unless the collector has taken every span. */
+  async close(): Promise<string | undefined> {
+    this.#worker.postMessage("flush");
+    const { accepted, error = "it did not answer in time" } = await this.#delivery;
+    await this.#worker.terminate();
+    if (accepted >= this.#sent) return undefined;
+    return (
+      `${this.#sent - accepted} of ${this.#sent} spans did not reach the collector at ${this.#host} ` +
+      `(${oneLine(error, 200)}). Check that it is running, and check otel.endpoint, otel.insecure and otel.headers.`
+    );
   }
 }

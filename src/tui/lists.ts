@@ -1,8 +1,8 @@
 import { oneLine } from "../base/display-text.ts";
 import { percent } from "../base/format.ts";
 import { jsonToText } from "../base/json.ts";
-import type { QueueRecord } from "../engine/scheduling/queues.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
+import type { QueueRecord } from "../schedule/queues.ts";
 import type { ToolStats } from "../store/call-stats.ts";
 import type { CallRecord, RunRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";

@@ -1,9 +1,9 @@
 import { onTestFinished, vi } from "vitest";
 import { resolveSettings } from "../../src/config/settings.ts";
-import { Scheduler } from "../../src/dispatch/schedule/scheduler.ts";
-import type { ScheduleSite } from "../../src/dispatch/schedule/site.ts";
 import { Engine } from "../../src/engine/engine.ts";
-import { EngineSite, readFolder } from "../../src/engine/scheduling/schedule-site.ts";
+import type { SchedulerDeps } from "../../src/schedule/dag-scheduler.ts";
+import { EngineSchedulerDeps, readFolder } from "../../src/schedule/run-scheduler.ts";
+import { Scheduler } from "../../src/schedule/scheduler.ts";
 import { StoreError } from "../../src/store/store.ts";
 import { Project } from "../support/project.ts";
 import { STEPS } from "./support.ts";
@@ -49,7 +49,7 @@ export class Bench {
   /** Runs what is queued, and says whether anything was. */
   async drain(): Promise<boolean> {
     const queued = await this.engine.history.ids({ statuses: ["queued"] });
-    for (const runId of queued.reverse()) await this.engine.queues.carry(runId, {});
+    for (const runId of queued.reverse()) await this.engine.queues.run(runId, {});
     return queued.length > 0;
   }
 
@@ -76,8 +76,8 @@ export class Process {
   constructor(bench: Bench) {
     this.#bench = bench;
     const { engine } = bench;
-    const real = new EngineSite(engine, bench.timezone, (line) => bench.log.push(line));
-    const site: ScheduleSite = {
+    const real = new EngineSchedulerDeps(engine, bench.timezone, (line) => bench.log.push(line));
+    const site: SchedulerDeps = {
       ...real,
       now: () => real.now(),
       runs: (dag, query) => real.runs(dag, query),

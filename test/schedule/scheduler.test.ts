@@ -1,13 +1,13 @@
 import { rmSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test, vi } from "vitest";
-import { decide } from "../../src/dispatch/schedule/decide.ts";
-import { schedulesOf } from "../../src/dispatch/schedule/schedules.ts";
-import { HOLD_MS } from "../../src/dispatch/schedule/timekeeper.ts";
-import { DAY_MS, MINUTE_MS } from "../../src/dispatch/schedule/zone.ts";
+import { schedulesOf } from "../../src/schedule/cron.ts";
+import { HOLD_MS } from "../../src/schedule/dag-scheduler.ts";
+import { planSlots } from "../../src/schedule/plan-slots.ts";
+import { DAY_MS, MINUTE_MS } from "../../src/schedule/time-zone.ts";
 import { SqlStore } from "../../src/store/sql/sql-store.ts";
-import { eventually } from "../dispatch/queue-support.ts";
 import { Bench } from "./bench.ts";
+import { eventually } from "./queue-support.ts";
 import { dagOf } from "./support.ts";
 
 const HOURLY = 'schedule: "0 * * * *"';
@@ -108,7 +108,7 @@ describe("missed slots", () => {
     const then = Date.parse("2026-06-01T00:00Z");
     const situation = { schedules, timezone: "UTC", now: then, noticedAt: then, appeared: false, active: [] };
     const now = then + 20 * DAY_MS;
-    const { action, ledger } = decide(decide(undefined, situation).ledger, { ...situation, now });
+    const { action, ledger } = planSlots(planSlots(undefined, situation).ledger, { ...situation, now });
     expect(action).toEqual({ kind: "catchup", slot: now - 999 * MINUTE_MS });
     expect([ledger.owed.length, ledger.owed.at(-1)]).toEqual([999, now]);
   });
@@ -183,7 +183,7 @@ describe("stop and restart", () => {
     const [one, heir] = [bench.scheduler(), bench.scheduler()];
     await one.tick();
     await bench.enqueue("job", "r");
-    const carried = engine.queues.carry("r", {});
+    const carried = engine.queues.run("r", {});
     await eventually(() => project.has("up"));
     const stops = [one.tick("18:00")];
     await eventually(() => project.has("cleaning"));

@@ -1,8 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { schedulesOf } from "../../src/dispatch/schedule/schedules.ts";
-import { lastSlots, nextFiring, nextSlot } from "../../src/dispatch/schedule/slots.ts";
-import { DAY_MS, formatInZone, MINUTE_MS } from "../../src/dispatch/schedule/zone.ts";
+import { lastSlots, nextFiring, nextSlot, schedulesOf } from "../../src/schedule/cron.ts";
+import { DAY_MS, formatInZone, MINUTE_MS } from "../../src/schedule/time-zone.ts";
 import { dagOf } from "./support.ts";
 
 function firings(schedule: string, from: string, count: number, zone = "UTC"): string[] {

@@ -6,7 +6,6 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Client } from "@modelcontextprotocol/client";
 import { StdioClientTransport } from "@modelcontextprotocol/client/stdio";
 import { afterAll, describe, type TestContext, test, vi } from "vitest";
-import { Jobs, LOCK_MS } from "../../src/dispatch/delivery/jobs.ts";
 import type { RunListener } from "../../src/runtime/host.ts";
 import { processInfo } from "../../src/runtime/process/process-table.ts";
 import type { PostgresStore } from "../../src/store/postgres/postgres-store.ts";
@@ -16,6 +15,7 @@ import type { Driver } from "../../src/store/sql/driver.ts";
 import { SqlHeldStore } from "../../src/store/sql/held-store.ts";
 import { JournalConflict } from "../../src/store/store.ts";
 import type { WorkerRecord } from "../../src/store/workers.ts";
+import { JobQueues, LOCK_MS } from "../../src/workers/job-queues.ts";
 import { Cluster, held, PATIENCE } from "../support/cluster.ts";
 import { usePostgres } from "../support/postgres.ts";
 import { CLI, Project, statuses, step } from "../support/project.ts";
@@ -68,7 +68,7 @@ describe.concurrent("workers", SLOW, () => {
       const schemas = "SCHEMA dagwright, dagwright_jobs TO guest";
       await cluster.sql(`GRANT USAGE ON ${schemas}; GRANT USAGE ON ALL SEQUENCES IN ${schemas};
         GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN ${schemas}`);
-      const jobs = await Jobs.open({ ...cluster.store.server.config, user: "guest" });
+      const jobs = await JobQueues.open({ ...cluster.store.server.config, user: "guest" });
       context.onTestFinished(() => jobs.close());
       const lane = { selector: { by: "guest" }, isChild: false };
       await jobs.add({ lane, runId: "r", dueAt: 1 });
@@ -362,7 +362,7 @@ describe.concurrent("workers", SLOW, () => {
       await expect(stale.append("r", 3, started)).rejects.toThrow(JournalConflict);
       await current.append("r", 3, started);
 
-      const jobs = await Jobs.open(cluster.store.server.config);
+      const jobs = await JobQueues.open(cluster.store.server.config);
       context.onTestFinished(() => jobs.close());
       for (const runId of ["r", "gone"])
         await jobs.add({ lane: { selector: { for: runId }, isChild: false }, runId, dueAt: 1 });

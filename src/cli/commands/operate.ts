@@ -44,7 +44,7 @@ export function addSchedulerCommand(program: Command): void {
       const settings = settingsOf(command);
       const { quiet } = command.optsWithGlobals<GlobalOptions>();
       const { withControls } = await import("../follow-run.ts");
-      const { runScheduler } = await import("../../engine/scheduling/scheduling.ts");
+      const { runScheduler } = await import("../../schedule/run-scheduler.ts");
       await withEngine(settings, (engine) =>
         withControls(true, ({ stop, force }) =>
           runScheduler(engine, settings, { stop, force, log: note, quiet }),

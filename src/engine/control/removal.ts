@@ -1,8 +1,8 @@
 import { rmSync } from "node:fs";
 import type { Dag } from "../../dag/dag.ts";
-import { markFired } from "../../dispatch/schedule/ledger.ts";
 import type { History } from "../../history/history.ts";
 import { dropRetryNote, retryNotes } from "../../runtime/run-retries.ts";
+import { markFired } from "../../schedule/ledger.ts";
 import type { RunStatus } from "../../store/events.ts";
 import { isOnThisMachine } from "../../store/place.ts";
 import type { RunState } from "../../store/run-state.ts";

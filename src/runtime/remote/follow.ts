@@ -1,17 +1,22 @@
 import { UserError } from "../../base/user-error.ts";
-import type { RunEvent } from "../../store/events.ts";
+import { Budget, type BudgetPool } from "../../conversation/budget.ts";
+import { addUsage, subtractUsage } from "../../llm/usage.ts";
+import type { Ancestry, RunEvent } from "../../store/events.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError } from "../../store/store.ts";
 import { anyTakes, lostWorkerOf, type WorkerRecord } from "../../store/workers.ts";
+import { isWithinRetry } from "../course.ts";
 import type { Host, RunListener } from "../host.ts";
 import type { Journal } from "../journal.ts";
+import { lineOf } from "../nesting.ts";
+import type { Run } from "../run.ts";
 import { noWorkerFor, pressStop, workerLost } from "./stop.ts";
 import type { Workers } from "./workers.ts";
 
 /** A follower looks at more than the journal once that has stood still for this long. */
 const QUIET_MS = 2000;
 
-export interface Following {
+interface Following {
   readonly host: Host;
   readonly workers: Workers;
   readonly listener: RunListener | undefined;
@@ -44,8 +49,7 @@ export async function followRemote(
   let warned: string | undefined;
   while (state.status === "queued" || state.status === "running") {
     // A parent that can no longer record anything leaves its child to whoever takes it up.
-    for (const { reason } of [host.tenure?.lost ?? stop, stop])
-      if (reason instanceof StoreError) throw reason;
+    for (const { reason } of [host.lease?.lost ?? stop, stop]) if (reason instanceof StoreError) throw reason;
     if (stop.aborted || state.resumedBy === "stop") await pressStop(host, state, force.aborted);
     await family.advance();
     if (state.length !== quiet.length) quiet = { length: state.length, since: performance.now() };
@@ -110,4 +114,49 @@ class Watched {
       listener(child.started, child);
     }
   }
+}
+
+interface RemoteChild {
+  readonly journal: Journal;
+  /** What reopens a child of an earlier attempt. */
+  readonly resumption: readonly RunEvent[];
+  readonly budgets: readonly Budget[];
+}
+
+/** Leaves a child to the workers, unless they have it already, and waits until it ends or waits. */
+export async function awaitRemoteChild(
+  parent: Run,
+  workers: Workers,
+  { journal, resumption, budgets }: RemoteChild,
+  signal: AbortSignal,
+): Promise<void> {
+  const { host, listener, force, nesting, rootName, answered } = parent.family;
+  const { state } = journal;
+  const counted = parent.journal.state.usageOfChild(state.runId);
+  const poolNamed = (name: string): BudgetPool => workers.store.pool(state.started.rootRunId, name);
+  const ancestry: Ancestry = {
+    rootDag: rootName,
+    callers: lineOf(parent),
+    withinRetry: isWithinRetry(parent),
+    budgets: await Promise.all(budgets.map((budget) => budget.share(counted, poolNamed))),
+  };
+  const isThere = resumption.length === 0 && state.queued !== undefined;
+  const reopening = resumption.map((event) =>
+    event.type === "run.resumed" ? { ...event, answered: [...answered] } : event,
+  );
+  const events = isThere ? [] : [...reopening, { type: "run.queued" as const, ancestry }];
+  const follow = (): Promise<void> =>
+    followRemote({ host, workers, listener, stop: signal, force }, journal, ...events);
+  await (host.lease ? host.lease.whileWaiting(follow) : follow());
+  for (const budget of budgets) budget.note(subtractUsage(state.usage, counted));
+  nesting.learnFrom(state.error);
+}
+
+/** The budgets of the conversations above a child run, which are in other processes. */
+export function budgetsAbove(state: RunState, workers: Workers | undefined): Budget[] {
+  const { runId, started, queued } = state;
+  return (queued?.ancestry?.budgets ?? []).map(({ owner, limits, spent, pool }, level) => {
+    const shared = pool === undefined ? undefined : workers?.store.pool(started.rootRunId, pool);
+    return new Budget(owner, limits, addUsage(spent, state.usage), shared ?? (() => `${runId} ${level}`));
+  });
 }

@@ -21,7 +21,7 @@ export interface Look {
 }
 
 /** A worker's hold on the one run that a host carries. */
-export interface Tenure {
+export interface WorkerLease {
   readonly worker: string;
   /** Aborted once another worker has the run. */
   readonly lost: AbortSignal;

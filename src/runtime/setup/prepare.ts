@@ -8,13 +8,13 @@ import { findCommands, findReferences } from "../../values/references.ts";
 import type { Value } from "../../values/scope.ts";
 import { EMPTY_SCOPE, type Scope, withVariables } from "../../values/scope.ts";
 import type { SealedValue } from "../../values/secrets.ts";
+import { fileFolder } from "../definitions.ts";
 import { Evaluator, seesOutside } from "../evaluator.ts";
 import { processSetting } from "../process/setting.ts";
 import { Resources } from "../resources.ts";
 import type { Run, RunSetup } from "../run.ts";
-import type { Arrival } from "../travel/arrival.ts";
-import { fileFolder } from "../travel/definitions.ts";
-import { inFreshFolder, isInHome } from "../travel/place.ts";
+import type { RunTransfer } from "../travel/run-transfer.ts";
+import { inFreshFolder, isInHome } from "../travel/run-transfer.ts";
 import { hostShell } from "./default-shell.ts";
 import { ensureFolder, fileName } from "./folders.ts";
 import { Imports, ownSecrets } from "./imports.ts";
@@ -38,7 +38,7 @@ import {
 export async function prepareRun(run: Run, signal: AbortSignal): Promise<RunSetup> {
   const { state } = run.journal;
   const { files } = run.family.host.store;
-  const arrival = files && new (await import("../travel/arrival.ts")).Arrival(run, files);
+  const arrival = files && new (await import("../travel/run-transfer.ts")).RunTransfer(run, files);
   if (!run.inherited) return new Preparation(run, signal, arrival).complete();
   const { workingDir, artifactsFolder } = run.inherited;
   const logFolder = ensureFolder(state.folder, "--home");
@@ -48,7 +48,7 @@ export async function prepareRun(run: Run, signal: AbortSignal): Promise<RunSetu
 
 async function recordSetup(
   { journal }: Run,
-  arrival: Arrival | undefined,
+  arrival: RunTransfer | undefined,
   setup: Omit<NonNullable<RunState["prepared"]>, "type" | "at">,
   warnings: readonly string[],
 ): Promise<void> {
@@ -67,10 +67,10 @@ class Preparation {
   readonly #warnings: string[] = [];
   readonly #env: RootEnv;
   readonly #fileFolder: string;
-  readonly #arrival: Arrival | undefined;
+  readonly #arrival: RunTransfer | undefined;
   #workingDir: string;
 
-  constructor(run: Run, signal: AbortSignal, arrival: Arrival | undefined) {
+  constructor(run: Run, signal: AbortSignal, arrival: RunTransfer | undefined) {
     this.#arrival = arrival;
     this.#run = run;
     this.#signal = signal;

@@ -25,7 +25,7 @@ export async function runAttempt(job: StepJob, plan: AttemptPlan): Promise<StepR
   const streams = { stdout: outputStream(job, plan, "stdout"), stderr: outputStream(job, plan, "stderr") };
   await run.journal.record({ type: "step.started", step: step.name, stdoutFile, stderrFile });
   const limit = interruption([job.signal], step.timeoutSec);
-  const unfollow = run.journal.shipper?.follow(step.name, [stdoutFile, stderrFile]);
+  const unfollow = run.journal.uploader?.follow(step.name, [stdoutFile, stderrFile]);
   let execution: Execution;
   try {
     execution = await execute(job, plan, streams, limit.signal);

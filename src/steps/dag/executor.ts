@@ -3,7 +3,7 @@ import { isJsonObject, type Json, type JsonObject, jsonToText } from "../../base
 import { UserError } from "../../base/user-error.ts";
 import { parseParamText } from "../../dag/params.ts";
 import type { ChildRequest, ChildRun, Executor, StepContext } from "../../runtime/executor.ts";
-import { placementIn } from "../../runtime/remote/placement.ts";
+import { placementIn } from "../../runtime/placement.ts";
 import { type GivenParams, isJsonParams, paramsFromText } from "../../runtime/setup/params.ts";
 import type { RunRecord } from "../../store/records.ts";
 import { expand, expandJson, expandNamed } from "../../values/expand.ts";

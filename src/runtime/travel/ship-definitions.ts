@@ -1,0 +1,139 @@
+import { statSync } from "node:fs";
+import { dirname, resolve } from "node:path";
+import { readTextFile } from "../../base/decode-text.ts";
+import { isJsonObject, type Json } from "../../base/json.ts";
+import type { Dag, DagFile } from "../../dag/dag.ts";
+import type { DagOrigin } from "../../store/dag-source.ts";
+import { homeId } from "../../store/place.ts";
+import type { RunState } from "../../store/run-state.ts";
+import { isGlob, namesMatching } from "../dag-names.ts";
+import { type Definition, Definitions } from "../definitions.ts";
+import type { DagFinder, Host, LoadedDag } from "../host.ts";
+import { everyStep, findIfThere } from "../runnable.ts";
+import { Texts } from "../texts.ts";
+
+/** A file's definitions are gathered once for a family of runs, however often it is called. */
+const gathered = new WeakMap<object, WeakMap<DagFile, Promise<string | undefined>>>();
+
+export async function originOf(family: { readonly host: Host }, loaded: LoadedDag): Promise<DagOrigin> {
+  if (loaded.definitions) return loaded.definitions.origin;
+  const { host } = family;
+  const ofFamily = gathered.get(family) ?? new WeakMap<DagFile, Promise<string | undefined>>();
+  const definitions = ofFamily.get(loaded.file) ?? gatherDefinitions(host, loaded);
+  gathered.set(family, ofFamily.set(loaded.file, definitions));
+  return { home: homeId(host.runsFolder), dagsFolder: host.dags.folder, definitions: await definitions };
+}
+
+/** Undefined for a run that has only ever been carried where it began, which goes on reading the DAG folder. */
+export async function definitionsOf(host: Host, state: RunState): Promise<Definitions | undefined> {
+  const { origin } = state.started.source;
+  if (!origin) return undefined;
+  const isOrigin = origin.home === homeId(host.runsFolder);
+  if (isOrigin && !state.queued && state.worker === undefined && !state.place?.freshFolder) return undefined;
+  const texts = Texts.of(host.store);
+  const files = origin.definitions ? (JSON.parse(await texts.read(origin.definitions)) as Definition[]) : [];
+  const keys = files.flatMap(({ text, base, parts }) => [
+    text,
+    base?.text ?? text,
+    ...parts.map(([, key]) => key),
+  ]);
+  const read = await Promise.all(
+    [...new Set(keys)].map(async (key) => [key, await texts.read(key)] as const),
+  );
+  return new Definitions(origin, files, new Map(read), isOrigin ? undefined : host.dags.folder);
+}
+
+const LARGEST_PART_BYTES = 16 * 1024 * 1024;
+
+/** Stores a file with all that it names, however far down. Gives the key of their list, unless it names nothing. */
+async function gatherDefinitions({ store, dags }: Host, root: LoadedDag): Promise<string | undefined> {
+  const texts = Texts.of(store);
+  const reached = new Map([[root.file.path, root]]);
+  const list: Definition[] = [];
+  for (const loaded of reached.values()) {
+    const { file, base } = loaded;
+    const { names, globs } = await namedIn(loaded, dags);
+    const callees = names.map((name) => {
+      const callee = findIfThere(name, loaded, dags);
+      if (callee && !reached.has(callee.file.path)) reached.set(callee.file.path, callee);
+      return [name, callee?.file.path ?? null] as const;
+    });
+    const parts: [string, string][] = [];
+    for (const [path, text] of partsOf(loaded)) parts.push([path, await texts.save(text)]);
+    if (loaded === root && callees.length + globs.length + parts.length === 0) return undefined;
+    list.push({
+      path: file.path,
+      text: await texts.save(file.text),
+      base: base && { path: base.path, text: await texts.save(base.text) },
+      callees,
+      globs,
+      parts,
+    });
+  }
+  return texts.save(JSON.stringify(list));
+}
+
+/** Of every document, since a name that is worked out at run time may choose any. */
+async function namedIn(
+  loaded: LoadedDag,
+  dags: DagFinder,
+): Promise<{ names: string[]; globs: Definition["globs"] }> {
+  const documents = loaded.file.dags;
+  const isElsewhere = (name: string): boolean => !documents.some((dag) => dag.name === name);
+  const tools = [...new Set(documents.flatMap(blocksOf).flatMap((block) => literals(block.tools)))];
+  const globs: [string, string[]][] = [];
+  for (const pattern of tools.filter(isGlob))
+    globs.push([pattern, (await namesMatching(pattern, dags.names(loaded))).filter(isElsewhere)]);
+  const children = documents
+    .flatMap(everyStep)
+    .flatMap(({ action, options }) =>
+      action === "dag.run" || action === "dag.enqueue" ? literals(options.dag) : [],
+    );
+  const names = [
+    ...children,
+    ...tools.filter((name) => !isGlob(name)),
+    ...globs.flatMap(([, found]) => found),
+  ];
+  return { names: [...new Set(names)].filter(isElsewhere), globs };
+}
+
+function partsOf({ file }: LoadedDag): Map<string, string> {
+  const parts = new Map<string, string>();
+  const add = (written: string, belongs: RegExp): void => {
+    const text = readIfThere(resolve(dirname(file.path), written));
+    if (text !== undefined && belongs.test(text)) parts.set(written, text);
+  };
+  for (const { params } of file.dags) if (typeof params.schema === "string") add(params.schema, /:|\{/);
+  const models = file.dags
+    .flatMap(blocksOf)
+    .flatMap(({ model }) =>
+      Array.isArray(model)
+        ? model.filter(isJsonObject).flatMap(({ name }) => literals(name))
+        : literals(model),
+    );
+  // The provider may be a reference, or come from the config file, so a script is known by what it holds.
+  for (const model of new Set(models)) add(model, /(?:^|[\s{"'])turns["']?\s*:/);
+  return parts;
+}
+
+/** Wherever `llm` settings can be. */
+function blocksOf(dag: Dag): NonNullable<Dag["llm"]>[] {
+  return [dag.llm ?? {}, ...everyStep(dag).map(({ options }) => options)];
+}
+
+function literals(value: Json | undefined): string[] {
+  return [value]
+    .flat()
+    .flatMap((item) => (typeof item === "string" || typeof item === "number" ? String(item) : []))
+    .filter((text) => !text.includes("$"));
+}
+
+/** One that is absent now is looked for when it is needed, and reported then. */
+function readIfThere(path: string): string | undefined {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() && stats.size <= LARGEST_PART_BYTES ? readTextFile(path).text : undefined;
+  } catch {
+    return undefined;
+  }
+}
