@@ -9,13 +9,13 @@ const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY[A-Z ]*-----(?:\s|\\n)+[\w+/-]
 const SNIFFED_BYTES = 4096;
 
 /** Where a path really leads, and why reading it must be asked for, if it must. */
-export interface Reach {
+export interface ResolvedPath {
   readonly path: string;
   readonly guard?: "keys" | "outside";
 }
 
 /** Decides what the agent may read without asking. */
-export class Access {
+export class ReadAccess {
   readonly #folders: readonly string[];
   readonly #keyFiles = new Set<string>();
 
@@ -23,8 +23,8 @@ export class Access {
     this.#folders = folders;
   }
 
-  static async to(folders: readonly string[]): Promise<Access> {
-    return new Access(await Promise.all(folders.map(realOrWritten)));
+  static async to(folders: readonly string[]): Promise<ReadAccess> {
+    return new ReadAccess(await Promise.all(folders.map(realOrWritten)));
   }
 
   /** For a file whose name does not show that it holds secrets. */
@@ -32,7 +32,7 @@ export class Access {
     this.#keyFiles.add(await realOrWritten(path));
   }
 
-  async reach(written: string): Promise<Reach> {
+  async resolve(written: string): Promise<ResolvedPath> {
     const path = await realOrWritten(written);
     const isNamed = [written, path].some((one) => KEY_FILE.test(basename(one)) || isInKeyFolder(one));
     if (isNamed || this.#keyFiles.has(path) || (await holdsPrivateKey(path))) return { path, guard: "keys" };

@@ -1,14 +1,19 @@
 import { extname } from "node:path";
+import { readTextFile } from "../base/decode-text.ts";
 import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type Json, jsonToText } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
 import type { ConversationEvent } from "../conversation/events.ts";
 import { Thread } from "../conversation/thread.ts";
 import type { Dag } from "../dag/dag.ts";
+import { loadDagText } from "../dag/load.ts";
+import type { History } from "../history/history.ts";
 import { type AssistantMessage, textOf } from "../llm/messages.ts";
 import type { Entry } from "../store/events.ts";
+import { runRecord } from "../store/records.ts";
 import { RunState } from "../store/run-state.ts";
-import { type Note, noteOf, type SaveNote } from "./notes.ts";
-import type { CallItem, ChatItem, NoticeItem, ShownRun, TextItem } from "./session.ts";
+import type { ChatCall, ChatItem, ChatNotice, ChatText, ShownRun } from "./chat-types.ts";
+import type { ChatServices } from "./workspace.ts";
 
 const SUBJECT_KEYS = ["command", "pattern", "path", "name", "run_id", "question", "text"];
 const LONGEST_SUBJECT = 200;
@@ -57,7 +62,7 @@ export class ChatLog {
     else this.state = new RunState(runId, [entry]);
     if (isOfConversation(entry)) {
       this.thread.apply(entry);
-      this.#follow(entry);
+      this.#applyConversation(entry);
     } else if (entry.type === "child.started" && entry.callId !== undefined) {
       this.childRunIds.set(entry.callId, entry.childRunId);
       this.#update(entry.callId, { run: this.#runs.get(entry.childRunId) });
@@ -78,11 +83,11 @@ export class ChatLog {
   }
 
   /** Shown, and not recorded. */
-  notice(level: NoticeItem["level"], text: string): void {
+  notice(level: ChatNotice["level"], text: string): void {
     this.#add({ kind: "notice", level, text });
   }
 
-  #follow(event: ConversationEvent): void {
+  #applyConversation(event: ConversationEvent): void {
     switch (event.type) {
       case "conversation.message":
         if (event.message.role !== "user" || event.corrects || event.aside) break;
@@ -99,7 +104,7 @@ export class ChatLog {
         this.notice("info", "Earlier turns gave way to a digest. The transcript keeps them.");
         break;
       case "conversation.note":
-        this.#heed(noteOf(event));
+        this.#applyNote(noteOf(event));
         break;
       case "call.started": {
         const { callId, tool, arguments: given } = event;
@@ -141,7 +146,7 @@ export class ChatLog {
     if (textOf(message).trim() !== "") this.#add({ kind: "assistant", text: textOf(message) });
   }
 
-  #heed(note: Note): void {
+  #applyNote(note: ChatNote): void {
     if (note.kind === "save") this.saves.set(note.callId, note);
     else if (note.kind === "grant") this.grants.add(note.key);
     else {
@@ -153,11 +158,11 @@ export class ChatLog {
     }
   }
 
-  #add(item: Unnumbered<TextItem> | Unnumbered<NoticeItem> | Unnumbered<CallItem>): void {
+  #add(item: Unnumbered<ChatText> | Unnumbered<ChatNotice> | Unnumbered<ChatCall>): void {
     this.items = [...this.items, { ...item, id: String(this.items.length), done: item.kind !== "call" }];
   }
 
-  #update(callId: string, change: Partial<CallItem>): void {
+  #update(callId: string, change: Partial<ChatCall>): void {
     const at = this.items.findLastIndex((item) => item.kind === "call" && item.callId === callId);
     const item = this.items[at];
     if (item?.kind === "call" && !item.done) this.items = this.items.with(at, { ...item, ...change });
@@ -175,4 +180,70 @@ function subjectOf(given: Json): string {
   const key = SUBJECT_KEYS.find((name) => typeof given[name] === "string");
   const whole = Object.keys(given).length > 0 && !("content" in given) ? JSON.stringify(given) : "";
   return oneLine(key === undefined ? whole : String(given[key]), LONGEST_SUBJECT);
+}
+
+/** What a chat keeps in its journal besides the conversation. These are a stored format. */
+type ChatNote =
+  | SaveNote
+  | { readonly kind: "undo"; readonly callId: string; readonly path: string }
+  | { readonly kind: "grant"; readonly key: string };
+
+/** Written before the file is. The save happened if its call succeeded. */
+export type SaveNote = {
+  readonly kind: "save";
+  readonly callId: string;
+  readonly name: string;
+  readonly path: string;
+  readonly created: boolean;
+  readonly diff: string;
+  /** Copies of the file, in the run's folder, are at this path with `.before` and `.after`. */
+  readonly copies: string;
+};
+
+export function noteEvent(note: ChatNote): ConversationEvent {
+  return { type: "conversation.note", note };
+}
+
+function noteOf(event: Extract<ConversationEvent, { type: "conversation.note" }>): ChatNote {
+  return event.note as ChatNote;
+}
+
+export function newLog(site: ChatServices): ChatLog {
+  return new ChatLog((save) => savedDag(site, save));
+}
+
+const TAIL_BYTES = 400;
+
+/** Brings a log up to date with the journal, which another process may have added to, and gives a state to write at. */
+export async function catchUp({ engine }: ChatServices, log: ChatLog, runId: string): Promise<RunState> {
+  await engine.history.settleLost();
+  const entries = await engine.history.entries(runId);
+  if (entries.length === 0) throw new UserError(`The chat ${runId} has been deleted. Start a new one.`);
+  const state = new RunState(runId, entries);
+  if (state.status === "running")
+    throw new UserError(
+      `The chat ${runId} is at work in another process. Wait for it, or use "dagwright stop --run-id ${runId}".`,
+    );
+  for (const entry of entries.slice(log.state?.length ?? 0)) {
+    if (entry.type === "child.started" || entry.type === "child.finished")
+      log.showRun(await shownRun(engine.history, entry.childRunId));
+    log.apply(runId, entry);
+  }
+  return state;
+}
+
+async function shownRun(history: History, runId: string): Promise<ShownRun> {
+  const state = await history.state(runId);
+  const run = runRecord(state);
+  return state.place ? { ...run, tails: await history.files.tails(run, TAIL_BYTES) } : run;
+}
+
+function savedDag({ engine, keeper }: ChatServices, { path, copies }: SaveNote): Dag | undefined {
+  try {
+    const { text } = readTextFile(`${copies}.after`);
+    const dag = loadDagText(text, path, engine.library.loadOptions(path)).file?.dags[0];
+    return dag && (JSON.parse(keeper.secrets.mask(JSON.stringify(dag))) as Dag);
+  } catch {
+    return undefined;
+  }
 }

@@ -1,15 +1,15 @@
 import { createHash } from "node:crypto";
 import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
-import { dirname, join, resolve } from "node:path";
+import { dirname, join, posix, resolve } from "node:path";
+import { fileURLToPath } from "node:url";
 import { isJsonObject, type JsonObject, tryParseJson } from "../base/json.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
 import { lookUp, writeAtomically } from "../steps/file/disk.ts";
-import { skillFiles } from "./skill-files.ts";
 
 /** The hash of each file as it was installed, which tells a user's edit from an older version. */
 const RECEIPT = ".installed.json";
 
-export interface Installation {
+interface Installation {
   /** The skill's own folder, to which the other paths are relative. */
   readonly folder: string;
   readonly written: string[];
@@ -81,4 +81,53 @@ function hashOf(text: string): string {
 async function save(path: string, text: string): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
   await writeAtomically(path, true, (draft) => writeFile(draft, text));
+}
+
+/** Each file is replaced in one step, since another chat may be reading it. */
+export async function copyReferences(to: string): Promise<void> {
+  for (const [name, text] of await referenceFiles()) {
+    const target = join(to, name);
+    await mkdir(dirname(target), { recursive: true });
+    await writeAtomically(target, true, (draft) => writeFile(draft, text));
+  }
+}
+
+/** Every chunk of the build lies directly in dist/. */
+const PACKAGE = fileURLToPath(new URL("..", import.meta.url));
+const SKILL = "skills/dagwright";
+const REFERENCES = "references";
+const LINK = /\[([^\]\n]+)\]\((?!\w+:|#)([^)#\s]+)(#[^)\s]*)?\)/g;
+
+/** The authoring skill as it is installed: the text of each file by its path in the skill's folder. */
+async function skillFiles(): Promise<Map<string, string>> {
+  return relinked(new Map([...(await copyPaths(SKILL, ".")), ...(await copyPaths(REFERENCES, REFERENCES))]));
+}
+
+/** The references alone, by their paths in a folder of their own. */
+async function referenceFiles(): Promise<Map<string, string>> {
+  return relinked(new Map(await copyPaths(REFERENCES, ".")));
+}
+
+/** `installedAt` gives the path of each page's copy, by its path in the package. */
+async function relinked(installedAt: ReadonlyMap<string, string>): Promise<Map<string, string>> {
+  const files = new Map<string, string>();
+  for (const [source, path] of installedAt) {
+    const relink = (_link: string, label: string, target: string, anchor = ""): string => {
+      const shipped = posix.join(posix.dirname(source), target);
+      const copy = installedAt.get(shipped);
+      // A link into the package would break once the skill is committed or the package moves.
+      if (copy === undefined) return `${label} (${shipped} in the dagwright package)`;
+      return `[${label}](${posix.relative(posix.dirname(`/${path}`), `/${copy}`)}${anchor})`;
+    };
+    files.set(path, (await readFile(join(PACKAGE, source), "utf8")).replace(LINK, relink));
+  }
+  return files;
+}
+
+async function copyPaths(folder: string, to: string): Promise<[source: string, copy: string][]> {
+  const names = await readdir(join(PACKAGE, folder), { recursive: true });
+  return names
+    .filter((name) => name.endsWith(".md"))
+    .sort()
+    .map((page) => [posix.join(folder, page), posix.join(to, page)]);
 }

@@ -7,20 +7,18 @@ import { type RunRecord, runRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
 import { toolName } from "../tools/definition.ts";
 import type { ChatLog } from "./chat-log.ts";
-import { type ChatSetting, ChatWorker } from "./chat-worker.ts";
-import { type Attendance, Desk } from "./desk.ts";
-import { exportMarkdown } from "./markdown.ts";
-import { noted } from "./notes.ts";
-import { ownTools } from "./own-tools.ts";
+import { catchUp, noteEvent } from "./chat-log.ts";
+import { type ChatDeps, ChatRunner } from "./chat-runner.ts";
+import type { Chat, ChatDecision, ChatView, ListedDag, ToolSummary, TurnEnd } from "./chat-types.ts";
+import { exportMarkdown } from "./export-markdown.ts";
+import { type Attendance, QuestionService } from "./questions.ts";
 import { revert } from "./saves.ts";
-import type { Answer, Chat, ChatView, DagSummary, ToolSummary, TurnEnd } from "./session.ts";
-import { catchUp } from "./stored-chat.ts";
-import { BUILT_IN } from "./tools/catalog.ts";
+import { BUILT_IN_TOOLS, ownTools } from "./tools/agent-tools.ts";
 import { Workspace } from "./workspace.ts";
 
 const DEFAULT_RUNS = 20;
 
-export interface LiveChatSetting extends ChatSetting {
+export interface LiveChatDeps extends ChatDeps {
   readonly attendance: Attendance;
   /** For a tour: what its script expects once the model has had so many turns. */
   nextMessage?(turns: number): string | undefined;
@@ -31,10 +29,10 @@ export interface LiveChatSetting extends ChatSetting {
 /** One chat as a front end holds it: the view, the queue of messages, and the means to interrupt. */
 export class LiveChat implements Chat {
   view: ChatView;
-  readonly #setting: LiveChatSetting;
+  readonly #deps: LiveChatDeps;
   readonly #log: ChatLog;
-  readonly #desk: Desk;
-  readonly #worker: ChatWorker;
+  readonly #questions: QuestionService;
+  readonly #runner: ChatRunner;
   readonly #listeners = new Set<() => void>();
   #queued: readonly string[] = [];
   #streaming: ChatView["streaming"];
@@ -45,11 +43,11 @@ export class LiveChat implements Chat {
   #force = new AbortController();
   #isClosed = false;
 
-  constructor(setting: LiveChatSetting, log: ChatLog) {
-    this.#setting = setting;
+  constructor(setting: LiveChatDeps, log: ChatLog) {
+    this.#deps = setting;
     this.#log = log;
-    this.#desk = new Desk(setting.attendance, this.#mask, () => this.publish());
-    this.#worker = new ChatWorker(setting, log, this.#desk, {
+    this.#questions = new QuestionService(setting.attendance, this.#mask, () => this.publish());
+    this.#runner = new ChatRunner(setting, log, this.#questions, {
       hasMail: () => this.#queued.length > 0 && !this.#stop.signal.aborted,
       take: () => this.#takeQueued().map(this.#mask),
     });
@@ -78,8 +76,8 @@ export class LiveChat implements Chat {
     return unsent;
   }
 
-  answer(callId: string, answer: Answer): void {
-    this.#desk.answer(callId, answer);
+  answer(callId: string, answer: ChatDecision): void {
+    this.#questions.answer(callId, answer);
   }
 
   undo(): Promise<void> {
@@ -87,7 +85,7 @@ export class LiveChat implements Chat {
       const save = this.#log.lastSave;
       if (!save) return undefined;
       await revert(save);
-      return noted({ kind: "undo", callId: save.callId, path: save.path });
+      return noteEvent({ kind: "undo", callId: save.callId, path: save.path });
     });
   }
 
@@ -102,14 +100,14 @@ export class LiveChat implements Chat {
 
   async clear(): Promise<Chat> {
     await this.close();
-    return this.#setting.openNew();
+    return this.#deps.openNew();
   }
 
   exportMarkdown(path?: string): Promise<string> {
     return exportMarkdown(this.view, process.cwd(), path);
   }
 
-  async dags(): Promise<DagSummary[]> {
+  async dags(): Promise<ListedDag[]> {
     return (await this.#workspace()).dags();
   }
 
@@ -118,9 +116,11 @@ export class LiveChat implements Chat {
   }
 
   async tools(): Promise<ToolSummary[]> {
-    const { dags } = await ownTools(this.#setting.toolPatterns, this.#setting.site.engine.library);
+    const { dags } = await ownTools(this.#deps.toolPatterns, this.#deps.services.engine.library);
     return [
-      ...BUILT_IN.map(({ name, description }): ToolSummary => ({ name, description, source: "built_in" })),
+      ...BUILT_IN_TOOLS.map(
+        ({ name, description }): ToolSummary => ({ name, description, source: "built_in" }),
+      ),
       ...dags.map(
         ({ dag }): ToolSummary => ({
           name: toolName(dag.name),
@@ -137,7 +137,7 @@ export class LiveChat implements Chat {
     this.#takeQueued();
     this.#stop.abort();
     await Promise.all([this.#working, this.#amending]);
-    if (wasOpen) await this.#setting.closed(this);
+    if (wasOpen) await this.#deps.closed(this);
   }
 
   publish(view: ChatView = this.#currentView()): void {
@@ -145,11 +145,11 @@ export class LiveChat implements Chat {
     for (const listener of this.#listeners) listener();
   }
 
-  readonly #mask = (text: string): string => this.#setting.site.keeper.secrets.mask(text);
+  readonly #mask = (text: string): string => this.#deps.services.keeper.secrets.mask(text);
 
   #start(): Promise<TurnEnd> {
     if (!this.#working) {
-      this.#rearm();
+      this.#resetSignals();
       this.#working = this.#workUntilIdle();
     }
     this.publish();
@@ -161,7 +161,7 @@ export class LiveChat implements Chat {
     await this.#amending;
     let end = await this.#workOnce();
     while (this.#queued.length > 0) {
-      this.#rearm();
+      this.#resetSignals();
       end = await this.#workOnce();
     }
     this.#working = undefined;
@@ -169,7 +169,7 @@ export class LiveChat implements Chat {
     return end;
   }
 
-  #rearm(): void {
+  #resetSignals(): void {
     [this.#stop, this.#force] = [new AbortController(), new AbortController()];
   }
 
@@ -179,7 +179,7 @@ export class LiveChat implements Chat {
     let end: TurnEnd = "failed";
     try {
       this.#refuseIfOver();
-      const status = (await this.#worker.work(controls))?.status ?? "aborted";
+      const status = (await this.#runner.run(controls))?.status ?? "aborted";
       if (status !== "failed") end = status === "succeeded" ? "answered" : "interrupted";
     } catch (error) {
       this.#log.notice("error", this.#mask(errorMessage(error)));
@@ -191,7 +191,7 @@ export class LiveChat implements Chat {
   }
 
   #refuseIfOver(): void {
-    const { nextMessage } = this.#setting;
+    const { nextMessage } = this.#deps;
     if (this.#isClosed) throw new UserError("This chat is closed. Resume it to go on.");
     if (nextMessage && nextMessage(this.#log.thread.turns) === undefined)
       throw new UserError("The tour is over. Choose a model to write workflows of your own.");
@@ -221,7 +221,7 @@ export class LiveChat implements Chat {
   async #amend(verb: string, work: () => Promise<ConversationEvent | undefined>): Promise<void> {
     if (this.#working)
       throw new UserError(`The agent is working. Wait for it or interrupt it, then ${verb}.`);
-    const { site } = this.#setting;
+    const { services: site } = this.#deps;
     const log = this.#log;
     const amended = this.#amending.then(async () => {
       const state = log.state && (await catchUp(site, log, log.state.runId));
@@ -241,15 +241,15 @@ export class LiveChat implements Chat {
   }
 
   #workspace(): Promise<Workspace> {
-    return Workspace.open(this.#setting.site, this.#setting.workingDir);
+    return Workspace.open(this.#deps.services, this.#deps.workingDir);
   }
 
   #currentView(): ChatView {
     const { state, items, thread, unfinished } = this.#log;
-    const { picker, nextMessage } = this.#setting;
+    const { picker, nextMessage } = this.#deps;
     const busy = this.#working !== undefined;
     return {
-      ...{ id: state?.runId, items, busy, streaming: this.#streaming, question: this.#desk.question },
+      ...{ id: state?.runId, items, busy, streaming: this.#streaming, question: this.#questions.question },
       queued: this.#queued.map(this.#mask),
       unfinished: unfinished && !busy,
       model: picker.choice,

@@ -4,16 +4,18 @@ import { decodeText } from "../base/decode-text.ts";
 import { isJsonObject, type JsonObject } from "../base/json.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
 import { foldKey } from "../dag/fields/define.ts";
+import { isFile } from "../dag-library/dag-files.ts";
 import type { Model } from "../llm/model.ts";
 import { findProvider, firstConfiguredModel, PROVIDERS } from "../llm/providers.ts";
+import { Imports } from "../runtime/setup/imports.ts";
 import { OF_ONE_PROVIDER, openModels } from "../steps/chat/models.ts";
 import { resolveLinks } from "../steps/file/disk.ts";
+import { wholeReference } from "../values/references.ts";
 import { EMPTY_SCOPE } from "../values/scope.ts";
-import { withDotenvKeys } from "./provider-keys.ts";
-import { swap } from "./saves.ts";
-import type { ModelChoice, ProviderInfo } from "./session.ts";
-import { readBytes } from "./text-file.ts";
-import type { Site } from "./workspace.ts";
+import type { ModelChoice, ProviderInfo } from "./chat-types.ts";
+import { readFileBytes } from "./files.ts";
+import { replaceIfUnchanged } from "./saves.ts";
+import type { ChatServices } from "./workspace.ts";
 
 const OF_ONE_MODEL = ["price", "context_window"];
 
@@ -28,12 +30,16 @@ export class ModelPicker {
   configured: JsonObject | undefined;
   /** Known once the model has been opened. */
   contextWindow: number | undefined;
-  readonly #site: Pick<Site, "settings" | "keeper">;
+  readonly #services: Pick<ChatServices, "settings" | "keeper">;
   readonly #workingDir: string;
   #llm: JsonObject | undefined;
 
-  constructor(site: Pick<Site, "settings" | "keeper">, workingDir: string, flags: Partial<ModelChoice>) {
-    this.#site = site;
+  constructor(
+    site: Pick<ChatServices, "settings" | "keeper">,
+    workingDir: string,
+    flags: Partial<ModelChoice>,
+  ) {
+    this.#services = site;
     this.#workingDir = workingDir;
     const { llm = {} } = site.settings;
     this.configured = site.settings.llm;
@@ -58,7 +64,7 @@ export class ModelPicker {
   }
 
   providers(): ProviderInfo[] {
-    const variable = withDotenvKeys(this.#site, this.#workingDir);
+    const variable = withDotenvKeys(this.#services, this.#workingDir);
     const isSet = (name: string): boolean => Boolean(variable(name)?.trim());
     return PROVIDERS.map(({ name, defaultModel, baseUrl, keyVariables, signInVariables }) => ({
       ...{ name, defaultModel, baseUrl },
@@ -72,12 +78,12 @@ export class ModelPicker {
   async open(llm: JsonObject | undefined = this.#llm): Promise<OpenModel> {
     if (!llm) {
       throw new UserError(
-        `No model is chosen. Set a provider's key, such as ANTHROPIC_API_KEY, in the environment or in .env, or give --provider and --model, or add an "llm" block to ${this.#site.settings.configFile}.`,
+        `No model is chosen. Set a provider's key, such as ANTHROPIC_API_KEY, in the environment or in .env, or give --provider and --model, or add an "llm" block to ${this.#services.settings.configFile}.`,
       );
     }
-    this.#site.keeper.meetModels(llm);
-    const { secrets } = this.#site.keeper;
-    const hostVariable = withDotenvKeys(this.#site, this.#workingDir);
+    this.#services.keeper.meetModels(llm);
+    const { secrets } = this.#services.keeper;
+    const hostVariable = withDotenvKeys(this.#services, this.#workingDir);
     const models = await openModels(llm, {
       ...{ secrets, hostVariable, scope: EMPTY_SCOPE, workingDir: this.#workingDir },
       // A scripted model's file is looked for beside this.
@@ -96,7 +102,7 @@ export class ModelPicker {
       withChoice((isSameProvider ? this.#llm : this.configured) ?? {}, choice),
     );
     if (save) {
-      await saveLlm(this.#site.settings.configFile, llm);
+      await saveLlm(this.#services.settings.configFile, llm);
       this.configured = llm;
     }
     this.#llm = llm;
@@ -136,7 +142,7 @@ function withChoice(llm: JsonObject, { provider, model, baseUrl }: ModelChoice):
 async function saveLlm(configFile: string, llm: JsonObject): Promise<void> {
   try {
     const path = await resolveLinks(configFile);
-    const before = await readBytes(path);
+    const before = await readFileBytes(path);
     const document = parseDocument(before ? decodeText(before).text : "");
     if (!isMap(document.get("llm"))) document.set("llm", document.createNode({}));
     const block = document.get("llm");
@@ -148,11 +154,36 @@ async function saveLlm(configFile: string, llm: JsonObject): Promise<void> {
       if (llm[key] === undefined) document.deleteIn(["llm", spelled]);
       else if (typeof llm[key] === "string") document.setIn(["llm", spelled], llm[key]);
     }
-    if (!(await swap(path, before, Buffer.from(document.toString()))))
+    if (!(await replaceIfUnchanged(path, before, Buffer.from(document.toString()))))
       throw new Error("it changed meanwhile");
   } catch (error) {
     throw new UserError(
       `The model could not be saved in ${configFile} (${errorMessage(error)}). Set "llm" there by hand.`,
     );
   }
+}
+
+/**
+ * The host's variables, with the models' credentials in the DAG folder's `.env` and then the working folder's laid over
+ * them, and masked from now on. Nothing else is taken from those files, so neither can say where a key is sent.
+ */
+function withDotenvKeys(
+  { keeper, settings }: Pick<ChatServices, "settings" | "keeper">,
+  workingDir: string,
+): (name: string) => string | undefined {
+  // A password manager may mount `.env` as a pipe, which would hold the chat up.
+  const folders = [workingDir, settings.dagsFolder].filter((folder) => isFile(join(folder, ".env")));
+  const files = folders.map((folder) => {
+    const imports = new Imports(keeper);
+    try {
+      imports.loadDotenv(".env", [folder], EMPTY_SCOPE);
+    } catch {
+      // The file may be another program's, and the key elsewhere.
+    }
+    return imports;
+  });
+  return (name) => {
+    const written = keeper.isMasked(name) ? files.map((file) => file.dotenvValue(name)) : [];
+    return written.find((key) => key?.trim() && !wholeReference(key)) ?? keeper.hostVariable(name);
+  };
 }

@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { oneLine } from "../base/display-text.ts";
+import { shipped } from "../base/shipped.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import { isFolder } from "../dag-library/dag-files.ts";
@@ -8,16 +9,15 @@ import { Engine } from "../engine/engine.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { ChatLog } from "./chat-log.ts";
-import type { Attendance } from "./desk.ts";
+import { catchUp, newLog } from "./chat-log.ts";
+import type { Chat, ChatSummary, Chats, ModelChoice, ProviderInfo } from "./chat-types.ts";
+import { copyReferences } from "./install-skills.ts";
 import { LiveChat } from "./live-chat.ts";
 import { ModelPicker } from "./model-picker.ts";
-import { ownTools } from "./own-tools.ts";
-import { copyReferences } from "./references.ts";
-import type { Chat, ChatSummary, Chats, ModelChoice, ProviderInfo } from "./session.ts";
-import { shipped } from "./shipped.ts";
-import { catchUp, newLog } from "./stored-chat.ts";
-import { stageTour } from "./tour.ts";
-import { agentFolderOf, type Site } from "./workspace.ts";
+import type { Attendance } from "./questions.ts";
+import { ownTools } from "./tools/agent-tools.ts";
+import { setUpTour } from "./tour.ts";
+import { agentFolderOf, type ChatServices } from "./workspace.ts";
 
 const MOST_LISTED = 100;
 const LONGEST_TITLE = 100;
@@ -32,7 +32,7 @@ export interface ChatOptions extends Attendance {
 
 export async function openChats(settings: Settings, options: ChatOptions): Promise<Chats> {
   const warnings: string[] = [];
-  const site = await openSite(settings, warnings);
+  const site = await openServices(settings, warnings);
   try {
     const [problem] = (await ownTools(options.tools, site.engine.library)).problems;
     if (problem !== undefined) throw new UserError(problem);
@@ -43,7 +43,7 @@ export async function openChats(settings: Settings, options: ChatOptions): Promi
   }
 }
 
-async function openSite(settings: Settings, warnings: string[]): Promise<Site> {
+async function openServices(settings: Settings, warnings: string[]): Promise<ChatServices> {
   const engine = await Engine.open(settings);
   let referencesFolder = join(agentFolderOf(settings), "references");
   try {
@@ -64,18 +64,18 @@ class HomeChats implements Chats {
   readonly configFile: string;
   readonly agentFolder: string;
   readonly warnings: readonly string[];
-  readonly #site: Site;
+  readonly #services: ChatServices;
   readonly #options: ChatOptions;
   readonly #picker: ModelPicker;
   readonly #open = new Set<LiveChat>();
 
-  constructor(site: Site, options: ChatOptions, warnings: readonly string[]) {
+  constructor(site: ChatServices, options: ChatOptions, warnings: readonly string[]) {
     this.workingDir = options.workingDir;
     this.dagsFolder = site.settings.dagsFolder;
     this.configFile = site.settings.configFile;
     this.agentFolder = agentFolderOf(site.settings);
     this.warnings = warnings;
-    this.#site = site;
+    this.#services = site;
     this.#options = options;
     this.#picker = new ModelPicker(site, options.workingDir, options.model);
   }
@@ -94,7 +94,7 @@ class HomeChats implements Chats {
   }
 
   async list(): Promise<ChatSummary[]> {
-    const states = await this.#site.engine.history.states({
+    const states = await this.#services.engine.history.states({
       dag: CHAT_DAG,
       topLevel: true,
       limit: MOST_LISTED,
@@ -107,12 +107,12 @@ class HomeChats implements Chats {
   }
 
   async open(): Promise<Chat> {
-    return this.#hold(newLog(this.#site), this.workingDir);
+    return this.#openChat(newLog(this.#services), this.workingDir);
   }
 
   async resume(id?: string): Promise<Chat> {
-    const log = newLog(this.#site);
-    const state = await catchUp(this.#site, log, await this.#find(id));
+    const log = newLog(this.#services);
+    const state = await catchUp(this.#services, log, await this.#find(id));
     if (!isChat(state))
       throw new UserError(`Run ${state.runId} is not a chat. Go on with it by "dagwright retry".`);
     const folder = state.started.defaultWorkingDir;
@@ -125,15 +125,15 @@ class HomeChats implements Chats {
         "warning",
         `This chat works in ${folder}, where it began. The DAG folder is ${this.dagsFolder}.`,
       );
-    return this.#hold(log, folder);
+    return this.#openChat(log, folder);
   }
 
   async tour(): Promise<Chat> {
-    const { settings, workingDir, model, nextMessage, remove } = await stageTour(this.#site.settings);
-    const site = await openSite(settings, []);
+    const { settings, workingDir, model, nextMessage, remove } = await setUpTour(this.#services.settings);
+    const site = await openServices(settings, []);
     const chat = new LiveChat(
       {
-        ...{ site, workingDir, nextMessage, toolPatterns: [], attendance: this.#options },
+        ...{ services: site, workingDir, nextMessage, toolPatterns: [], attendance: this.#options },
         picker: new ModelPicker(site, workingDir, model),
         openNew: () => this.open(),
         closed: async (closed) => {
@@ -150,14 +150,14 @@ class HomeChats implements Chats {
 
   async close(): Promise<void> {
     await Promise.all([...this.#open].map((chat) => chat.close()));
-    await this.#site.engine.close();
+    await this.#services.engine.close();
   }
 
-  #hold(log: ChatLog, workingDir: string): Chat {
+  #openChat(log: ChatLog, workingDir: string): Chat {
     const chat = new LiveChat(
       {
-        ...{ site: this.#site, picker: this.#picker, workingDir, attendance: this.#options },
-        toolPatterns: [...this.#site.settings.chatTools, ...this.#options.tools],
+        ...{ services: this.#services, picker: this.#picker, workingDir, attendance: this.#options },
+        toolPatterns: [...this.#services.settings.chatTools, ...this.#options.tools],
         openNew: () => this.open(),
         closed: (closed) => void this.#open.delete(closed),
       },
@@ -168,7 +168,7 @@ class HomeChats implements Chats {
   }
 
   async #find(id: string | undefined): Promise<string> {
-    const { history } = this.#site.engine;
+    const { history } = this.#services.engine;
     if (!id) {
       const chats = await this.list();
       const latest = chats.find(({ workingDir }) => workingDir === this.workingDir) ?? chats[0];

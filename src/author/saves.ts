@@ -1,11 +1,12 @@
 import { mkdir, open, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { structuredPatch } from "diff";
 import { isWithin } from "../base/is-within.ts";
 import { UserError } from "../base/user-error.ts";
 import { dagFileAt, isFile } from "../dag-library/dag-files.ts";
 import { lookUp, resolveLinks, writeAtomically } from "../steps/file/disk.ts";
-import type { SaveNote } from "./notes.ts";
-import { readBytes } from "./text-file.ts";
+import type { SaveNote } from "./chat-log.ts";
+import { readFileBytes } from "./files.ts";
 import type { Workspace } from "./workspace.ts";
 
 const YAML = /\.ya?ml$/;
@@ -36,7 +37,7 @@ export async function saveTarget({ dagsFolder, access }: Workspace, name: string
   const isDangling = (await lookUp(path))?.isSymbolicLink();
   if (isDangling || !YAML.test(path) || !isWithin(path, await resolveLinks(dagsFolder)))
     throw new UserError(`${written} is a link that leads to no DAG in the DAG folder. Choose another name.`);
-  if ((await access.reach(written)).guard)
+  if ((await access.resolve(written)).guard)
     throw new UserError(`${written} may hold keys, so it is not changed. Choose another name.`);
   return path;
 }
@@ -51,7 +52,7 @@ export async function keepCopies(copies: string, before: Buffer | undefined, aft
  * Puts `next` in the place of `expected`, in one step; undefined stands for no file.
  * False, with nothing touched, if the file is no longer as expected or its path now leads elsewhere.
  */
-export async function swap(
+export async function replaceIfUnchanged(
   path: string,
   expected: Buffer | undefined,
   next: Buffer | undefined,
@@ -77,18 +78,18 @@ export async function swap(
 }
 
 export async function isInPlace({ path, copies }: SaveNote): Promise<boolean> {
-  const after = await readBytes(`${copies}.after`);
+  const after = await readFileBytes(`${copies}.after`);
   return after !== undefined && holds(path, after);
 }
 
 /** Throws rather than lose what has been written since. */
 export async function revert({ path, copies, created }: SaveNote): Promise<void> {
-  const [before, after] = [await readBytes(`${copies}.before`), await readBytes(`${copies}.after`)];
+  const [before, after] = [await readFileBytes(`${copies}.before`), await readFileBytes(`${copies}.after`)];
   if (!after || (!created && !before))
     throw new UserError(
       `The copies of ${path} are gone from ${dirname(copies)}, so its save cannot be undone.`,
     );
-  if ((await holds(path, before)) || (await swap(path, after, before))) return;
+  if ((await holds(path, before)) || (await replaceIfUnchanged(path, after, before))) return;
   const remedy = created ? "Delete it yourself if you mean to." : `Its earlier text is in ${copies}.before.`;
   throw new UserError(`${path} has changed since it was saved, so it is left as it is. ${remedy}`);
 }
@@ -96,5 +97,35 @@ export async function revert({ path, copies, created }: SaveNote): Promise<void>
 async function holds(path: string, expected: Buffer | undefined): Promise<boolean> {
   if ((await resolveLinks(path)) !== path) return false;
   if (expected === undefined) return (await lookUp(path)) === undefined;
-  return (await readBytes(path))?.equals(expected) ?? false;
+  return (await readFileBytes(path))?.equals(expected) ?? false;
+}
+
+const CONTEXT_LINES = 3;
+/** Beyond this many changed lines the search for the shortest diff takes seconds, and nobody would read it. */
+const MOST_EDITS = 2000;
+
+/** A unified diff, from its first `@@` line on. */
+export function unifiedDiff(before: string, after: string): string {
+  const options = { context: CONTEXT_LINES, maxEditLength: MOST_EDITS };
+  const hunks = structuredPatch("", "", before, after, undefined, undefined, options)?.hunks;
+  const range = (start: number, count: number): string => `${count === 0 ? start - 1 : start},${count}`;
+  return (hunks ?? [wholeHunk(before, after)])
+    .flatMap(({ oldStart, oldLines, newStart, newLines, lines }) => [
+      `@@ -${range(oldStart, oldLines)} +${range(newStart, newLines)} @@`,
+      ...lines,
+    ])
+    .join("\n");
+}
+
+function wholeHunk(before: string, after: string): ReturnType<typeof structuredPatch>["hunks"][number] {
+  const marked = (text: string, mark: string): string[] =>
+    (text === "" ? [] : text.replace(/\n$/, "").split("\n")).map((line) => mark + line);
+  const [removed, added] = [marked(before, "-"), marked(after, "+")];
+  return {
+    oldStart: 1,
+    oldLines: removed.length,
+    newStart: 1,
+    newLines: added.length,
+    lines: [...removed, ...added],
+  };
 }

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { parse } from "yaml";
 import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type JsonObject } from "../base/json.ts";
+import { readText } from "./files.ts";
 import { installSkills } from "./install-skills.ts";
-import { readText } from "./text-file.ts";
 import type { Workspace } from "./workspace.ts";
 
 const LONGEST_NAME = 64;
@@ -28,7 +28,7 @@ export async function findSkills({ dagsFolder, access }: Workspace): Promise<Ski
   const skills: Skill[] = [];
   for (const own of await namesIn(folder)) {
     const path = join(folder, own, "SKILL.md");
-    if ((await access.reach(path)).guard === "keys") continue;
+    if ((await access.resolve(path)).guard === "keys") continue;
     const text = await readText(path).catch(() => undefined);
     if (text === undefined) continue;
     const { name, description } = frontMatterOf(text);

@@ -16,7 +16,7 @@ const REFERENCES = {
 };
 
 export async function systemPrompt(workspace: Workspace): Promise<string> {
-  const { workingDir, dagsFolder, site, memory } = workspace;
+  const { workingDir, dagsFolder, services: site, memory } = workspace;
   const skills = (await findSkills(workspace)).map(({ name, description }) => `- ${name}: ${description}`);
   const remembered = await memory.recall();
   const sections = [

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import type { JsonObject } from "../base/json.ts";
 import type { Settings } from "../config/settings.ts";
 import { SCRIPTED_PROVIDER } from "../llm/providers.ts";
-import type { ModelChoice } from "./session.ts";
+import type { ModelChoice } from "./chat-types.ts";
 
 const NAME = "word-report";
 const WORKFLOW = `description: Counts the words and lines of a text
@@ -30,7 +30,7 @@ function call(text: string, name: string, given: JsonObject): JsonObject {
 }
 
 /** A script cannot see whether a call was allowed, so no turn claims that one was. */
-const STAGES: readonly { readonly message: string; readonly turns: readonly JsonObject[] }[] = [
+const SCRIPT: readonly { readonly message: string; readonly turns: readonly JsonObject[] }[] = [
   {
     message: "Write a workflow that counts the words and lines of a text",
     turns: [
@@ -72,12 +72,12 @@ export interface Tour {
 }
 
 /** Sets a tour up in a temporary folder, with none of the user's settings. */
-export async function stageTour(own: Settings): Promise<Tour> {
+export async function setUpTour(own: Settings): Promise<Tour> {
   const folder = await realpath(await mkdtemp(join(tmpdir(), "dagwright-tour-")));
   const [home, dagsFolder] = [join(folder, "home"), join(folder, "dags")];
   await mkdir(dagsFolder);
-  await writeFile(join(folder, "tour"), JSON.stringify({ turns: STAGES.flatMap(({ turns }) => turns) }));
-  const messages = STAGES.flatMap(({ message, turns }) => turns.map(() => message));
+  await writeFile(join(folder, "tour"), JSON.stringify({ turns: SCRIPT.flatMap(({ turns }) => turns) }));
+  const messages = SCRIPT.flatMap(({ message, turns }) => turns.map(() => message));
   return {
     settings: {
       ...own,

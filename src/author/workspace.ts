@@ -1,4 +1,6 @@
+import { appendFile, mkdir } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
+import { keepEnds } from "../base/display-text.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
@@ -9,12 +11,12 @@ import type { Engine } from "../engine/engine.ts";
 import { foreseeSecrets } from "../runtime/setup/imports.ts";
 import type { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import { RunState } from "../store/run-state.ts";
-import { Access } from "./access.ts";
-import { Memory } from "./memory.ts";
-import type { DagSummary } from "./session.ts";
+import { ReadAccess } from "./access.ts";
+import type { ListedDag } from "./chat-types.ts";
+import { readText } from "./files.ts";
 
 /** What all the chats of one home share. */
-export interface Site {
+export interface ChatServices {
   readonly settings: Settings;
   readonly engine: Engine;
   readonly keeper: SecretKeeper;
@@ -27,14 +29,14 @@ export function agentFolderOf({ home }: Settings): string {
 
 /** The folders that one chat works in, and the secrets that they hold. */
 export class Workspace {
-  readonly site: Site;
+  readonly services: ChatServices;
   readonly workingDir: string;
   readonly dagsFolder: string;
   readonly memory: Memory;
-  readonly access: Access;
+  readonly access: ReadAccess;
 
-  private constructor(site: Site, workingDir: string, memory: Memory, access: Access) {
-    this.site = site;
+  private constructor(site: ChatServices, workingDir: string, memory: Memory, access: ReadAccess) {
+    this.services = site;
     this.workingDir = workingDir;
     this.dagsFolder = site.settings.dagsFolder;
     this.memory = memory;
@@ -42,10 +44,10 @@ export class Workspace {
   }
 
   /** Learns the secrets of every DAG in the folder, since the agent may come across any of them. */
-  static async open(site: Site, workingDir: string): Promise<Workspace> {
+  static async open(site: ChatServices, workingDir: string): Promise<Workspace> {
     const { settings, engine, referencesFolder } = site;
     const memory = new Memory(join(agentFolderOf(settings), "memory"));
-    const access = await Access.to([workingDir, settings.dagsFolder, referencesFolder, memory.folder]);
+    const access = await ReadAccess.to([workingDir, settings.dagsFolder, referencesFolder, memory.folder]);
     const workspace = new Workspace(site, workingDir, memory, access);
     // A password manager may mount `.env` as a pipe, which would hold the chat up.
     for (const folder of [workingDir, settings.dagsFolder])
@@ -56,18 +58,18 @@ export class Workspace {
     return workspace;
   }
 
-  readonly mask = (text: string): string => this.site.keeper.secrets.mask(text);
+  readonly mask = (text: string): string => this.services.keeper.secrets.mask(text);
 
   async learnSecrets(dags: readonly Dag[], path: string): Promise<void> {
     for (const dag of dags) {
-      this.site.keeper.meet(dag);
+      this.services.keeper.meet(dag);
       await this.#learnFiles(dag, dirname(path));
     }
   }
 
   /** A name in the DAG folder, a path from the working folder, or the `name` that a DAG declares. */
   findDagFile(name: string): string | undefined {
-    const { library } = this.site.engine;
+    const { library } = this.services.engine;
     return (
       dagFileAt(resolve(this.dagsFolder, name)) ??
       dagFileAt(resolve(this.workingDir, name)) ??
@@ -88,13 +90,13 @@ export class Workspace {
     return /\.ya?ml$/.test(path) && !name.startsWith("../") ? name : undefined;
   }
 
-  dags(): Promise<DagSummary[]> {
+  dags(): Promise<ListedDag[]> {
     return Promise.all(dagFilesIn(this.dagsFolder).map((path) => this.#summary(path)));
   }
 
   /** The newest first: the runs that a person or a chat started, or else all those of one DAG. */
   async runs(limit: number, dag?: string): Promise<RunState[]> {
-    const { history } = this.site.engine;
+    const { history } = this.services.engine;
     const chats = new Set(await history.ids({ dag: CHAT_DAG, topLevel: true }));
     const found: RunState[] = [];
     for (const runId of await history.ids({ dag })) {
@@ -110,11 +112,11 @@ export class Workspace {
     return found;
   }
 
-  async #summary(path: string): Promise<DagSummary> {
+  async #summary(path: string): Promise<ListedDag> {
     const name = nameIn(this.dagsFolder, path);
-    if ((await this.access.reach(path)).guard)
+    if ((await this.access.resolve(path)).guard)
       return { name, path, description: "(not read, since reading this file asks first)", steps: 0 };
-    const { file, diagnostics } = this.site.engine.library.check(path);
+    const { file, diagnostics } = this.services.engine.library.check(path);
     const error = diagnostics.find(({ severity }) => severity === "error")?.message;
     const description = this.mask(file?.dags[0].description ?? "");
     return {
@@ -127,12 +129,47 @@ export class Workspace {
   }
 
   async #learnFiles(dag: Pick<Dag, "dotenv" | "secrets" | "workingDir">, folder: string): Promise<void> {
-    foreseeSecrets(this.site.keeper, dag, folder);
+    foreseeSecrets(this.services.keeper, dag, folder);
     const files = [
       ...dag.dotenv,
       ...dag.secrets.flatMap(({ provider, key }) => (provider === "env" ? [] : key)),
     ];
     for (const base of new Set([folder, resolve(folder, dag.workingDir ?? ".")]))
       for (const file of files) await this.access.guardKeyFile(resolve(base, file));
+  }
+}
+
+const SHOWN_BYTES = 8 * 1024;
+
+/** Notes that outlive a chat, as Markdown that the user may edit: one file for all work, and one for each DAG. */
+class Memory {
+  readonly folder: string;
+
+  constructor(folder: string) {
+    this.folder = folder;
+  }
+
+  /** `dag` is a name in the DAG folder. */
+  path(dag?: string): string {
+    return dag === undefined ? join(this.folder, "MEMORY.md") : join(this.folder, "dags", `${dag}.md`);
+  }
+
+  /** Empty when there is nothing. */
+  async recall(dag?: string): Promise<string> {
+    const gap = (omitted: number): string =>
+      `\n[${omitted} bytes are left out. Read ${this.path(dag)} for them.]\n`;
+    return keepEnds((await this.#read(dag)).trim(), SHOWN_BYTES, gap);
+  }
+
+  /** A line that is there already is not added again. */
+  async add(line: string, dag?: string): Promise<void> {
+    const earlier = await this.#read(dag);
+    if (earlier.split("\n").includes(line)) return;
+    await mkdir(dirname(this.path(dag)), { recursive: true });
+    await appendFile(this.path(dag), `${earlier === "" || earlier.endsWith("\n") ? "" : "\n"}${line}\n`);
+  }
+
+  #read(dag: string | undefined): Promise<string> {
+    return readText(this.path(dag)).catch(() => "");
   }
 }

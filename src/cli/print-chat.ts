@@ -1,4 +1,4 @@
-import type { ChatItem, Chats } from "../author/session.ts";
+import type { ChatItem, Chats } from "../author/chat-types.ts";
 import { oneLine, stripControls } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
 import { withStopSignals } from "./follow-run.ts";

@@ -1,10 +1,10 @@
 import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
-import { shipped } from "../author/shipped.ts";
-import type { AuthorTool, Bench, Result } from "../author/tools/author-tool.ts";
-import { VALIDATE } from "../author/tools/check.ts";
-import { SCHEMA } from "../author/tools/knowledge.ts";
-import { RUN_STATUS } from "../author/tools/run.ts";
+import type { AuthorTool, CallResult, ToolDeps } from "../author/tools/author-tool.ts";
+import { VALIDATE_TOOL } from "../author/tools/check.ts";
+import { SCHEMA_TOOL } from "../author/tools/knowledge.ts";
+import { RUN_STATUS_TOOL } from "../author/tools/run.ts";
 import { Workspace } from "../author/workspace.ts";
+import { shipped } from "../base/shipped.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import type { ToolOutcome, ToolRequest } from "../conversation/tool.ts";
@@ -13,7 +13,7 @@ import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import { OutsideCalls } from "../toolset/outside-calls.ts";
 
 /** These change nothing, and need no more of a chat than its workspace. */
-const SERVED: readonly AuthorTool[] = [SCHEMA, VALIDATE, RUN_STATUS];
+const SERVED: readonly AuthorTool[] = [SCHEMA_TOOL, VALIDATE_TOOL, RUN_STATUS_TOOL];
 
 export const AUTHORING_TOOLS: readonly Tool[] = SERVED.map(
   ({ definition: { name, description, parameters } }) => ({
@@ -37,7 +37,7 @@ export async function callAuthoringTool(
   const tool = SERVED.find(({ definition }) => definition.name === name);
   if (!tool) throw new UserError(`Unknown tool "${name}".`);
   const call = async (request: ToolRequest): Promise<ToolOutcome> => {
-    const given = await outcomeOf(tool, request, workspace).catch((error: unknown): Result => {
+    const given = await outcomeOf(tool, request, workspace).catch((error: unknown): CallResult => {
       if (!(error instanceof UserError)) throw error;
       return { status: "failed", result: error.message };
     });
@@ -52,8 +52,8 @@ export async function callAuthoringTool(
   return { content: [{ type: "text", text: result }], isError: status !== "succeeded" };
 }
 
-async function outcomeOf(tool: AuthorTool, request: ToolRequest, workspace: Workspace): Promise<Result> {
-  const plan = await tool.plan(request, { workspace } as Bench);
+async function outcomeOf(tool: AuthorTool, request: ToolRequest, workspace: Workspace): Promise<CallResult> {
+  const plan = await tool.plan(request, { workspace } as ToolDeps);
   // What a chat would ask its user about is refused, since only the client is there to ask.
   if (!plan.permission) return plan.run();
   throw new UserError(

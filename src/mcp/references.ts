@@ -1,7 +1,7 @@
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { ResourceNotFoundError, type Server } from "@modelcontextprotocol/server";
-import { shipped } from "../author/shipped.ts";
+import { shipped } from "../base/shipped.ts";
 
 const PREFIX = "dagwright://references/";
 const mimeType = "text/markdown";

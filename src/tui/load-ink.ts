@@ -1,4 +1,4 @@
-import type { TerminalChatOptions } from "../author/session.ts";
+import type { TerminalChatOptions } from "../author/chat-types.ts";
 
 export async function loadTerminalChat(): Promise<(options: TerminalChatOptions) => Promise<void>> {
   return (await loadWithInk(() => import("./chat/app.ts"))).runTerminalChat;

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
+import type { Chat, ChatDecision, ChatQuestion } from "../../src/author/chat-types.ts";
 import { openChats } from "../../src/author/open-chats.ts";
-import type { Answer, Chat, ChatQuestion } from "../../src/author/session.ts";
 import { resolveSettings } from "../../src/config/settings.ts";
 import type { TurnSource } from "../support/model-server.ts";
 import { calling, chatProject, DONE, dag, outcomes } from "./support.ts";
@@ -21,7 +21,7 @@ async function attended(turns: TurnSource[], files: Record<string, string> = {})
 
 const until = <T>(found: () => T) => vi.waitUntil(found, { timeout: 30_000, interval: 5 });
 
-async function answer(chat: Chat, given: Answer, meanwhile?: () => void): Promise<ChatQuestion> {
+async function answer(chat: Chat, given: ChatDecision, meanwhile?: () => void): Promise<ChatQuestion> {
   const question = await until(() => chat.view.question);
   meanwhile?.();
   chat.answer(question.callId, given);

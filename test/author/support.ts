@@ -1,4 +1,4 @@
-import type { ChatItem, TurnEnd } from "../../src/author/session.ts";
+import type { ChatItem, TurnEnd } from "../../src/author/chat-types.ts";
 import { KEYS, modelServer } from "../chat/support.ts";
 import type { ServerTurn, TurnSource } from "../support/model-server.ts";
 import { Project } from "../support/project.ts";

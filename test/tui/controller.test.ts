@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import type { ChatItem, ChatQuestion } from "../../src/author/session.ts";
+import type { ChatItem, ChatQuestion } from "../../src/author/chat-types.ts";
 import { drawReply } from "../../src/tui/chat/draw/item.ts";
 import { QUIET_MS } from "../../src/tui/chat/question-prompt.ts";
 import { lookOf } from "./support/looks.ts";

@@ -2,7 +2,7 @@ import { stripVTControlCharacters } from "node:util";
 import fc from "fast-check";
 import stringWidth from "string-width";
 import { expect, test } from "vitest";
-import type { ChatItem } from "../../src/author/session.ts";
+import type { ChatItem } from "../../src/author/chat-types.ts";
 import { drawDiff, highlightYaml } from "../../src/tui/chat/draw/code.ts";
 import { drawGraph } from "../../src/tui/chat/draw/graph.ts";
 import { drawItem, drawRequest } from "../../src/tui/chat/draw/item.ts";

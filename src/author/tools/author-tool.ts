@@ -5,38 +5,38 @@ import type { Tool, ToolRequest } from "../../conversation/tool.ts";
 import { isFolder } from "../../dag-library/dag-files.ts";
 import type { ToolDefinition } from "../../llm/model.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import type { Reach } from "../access.ts";
+import type { ResolvedPath } from "../access.ts";
 import type { ChatLog } from "../chat-log.ts";
-import type { PermissionQuestion } from "../session.ts";
+import type { PermissionQuestion } from "../chat-types.ts";
 import type { Workspace } from "../workspace.ts";
 
 /** What a tool works with. */
-export interface Bench {
+export interface ToolDeps {
   readonly workspace: Workspace;
   readonly context: StepContext;
   readonly log: ChatLog;
   readonly budgets: readonly Budget[];
 }
 
-export type Request = Pick<ToolRequest, "callId" | "arguments" | "texts" | "signal">;
+export type CallRequest = Pick<ToolRequest, "callId" | "arguments" | "texts" | "signal">;
 
 /** Plain text is a success. */
-export type Result = string | Awaited<ReturnType<Tool["call"]>>;
+export type CallResult = string | Awaited<ReturnType<Tool["call"]>>;
 
 /** One of the agent's own tools. What it throws goes to the model. */
 export interface AuthorTool {
   readonly definition: ToolDefinition;
   /** Works out what the call would do, with no effects. What a person allows is this plan, and no later one. */
-  plan(request: Request, bench: Bench): Promise<Plan>;
+  plan(request: CallRequest, bench: ToolDeps): Promise<CallPlan>;
   /** For a call that began before a crash or a wait: how it ended, or undefined if it had done nothing yet. */
-  resume?(request: Request, bench: Bench): Promise<Result | undefined>;
+  resume?(request: CallRequest, bench: ToolDeps): Promise<CallResult | undefined>;
 }
 
-export interface Plan {
+export interface CallPlan {
   readonly permission?: Permission;
   /** The DAG whose notes the model should see with the result. */
   readonly dag?: string;
-  run(): Result | Promise<Result>;
+  run(): CallResult | Promise<CallResult>;
 }
 
 export interface Permission extends Pick<PermissionQuestion, "title" | "change" | "command" | "detail"> {
@@ -67,7 +67,7 @@ export function define(
   };
 }
 
-export function permissionToRead({ path, guard }: Reach, verb = "Read"): Permission | undefined {
+export function permissionToRead({ path, guard }: ResolvedPath, verb = "Read"): Permission | undefined {
   if (guard === undefined) return undefined;
   const title = `${verb} ${path}?`;
   if (guard === "keys") {

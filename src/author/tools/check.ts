@@ -9,54 +9,60 @@ import type { LoadedDag } from "../../runtime/host.ts";
 import type { GivenParams } from "../../runtime/setup/params.ts";
 import { outside } from "../../values/scope.ts";
 import type { Workspace } from "../workspace.ts";
-import { type AuthorTool, define, permissionToRead, type Request, type Result } from "./author-tool.ts";
+import {
+  type AuthorTool,
+  type CallRequest,
+  type CallResult,
+  define,
+  permissionToRead,
+} from "./author-tool.ts";
 
 export const DAG_NAME = "A DAG's name, or the path of its file";
-export const PARAMS: JsonObject = {
+export const PARAMS_FIELD: JsonObject = {
   type: "object",
   additionalProperties: true,
   description: "Values for the DAG's declared parameters, by name",
 };
 
-export const VALIDATE: AuthorTool = {
+export const VALIDATE_TOOL: AuthorTool = {
   definition: define("validate", "Checks a DAG's file, or a draft, and saves nothing.", {
     "name?": DAG_NAME,
     "content?": "A draft's YAML, to check in place of a file",
   }),
   async plan({ texts }, { workspace }) {
     const [name, content] = [texts.get("name"), texts.get("content")];
-    const check = (path: string, text?: string): Result => {
-      const { file, diagnostics } = new Validator(workspace.site.engine.library, []).check(path, text);
+    const check = (path: string, text?: string): CallResult => {
+      const { file, diagnostics } = new Validator(workspace.services.engine.library, []).check(path, text);
       const result = `${file ? "It loads." : "It does not load."}\n${describeDiagnostics(diagnostics, workspace.mask)}`;
       return { status: file ? "succeeded" : "failed", result: result.trim() };
     };
     if (content) return { run: () => check(join(workspace.dagsFolder, "draft.yaml"), content) };
     if (!name) throw new UserError("Give the name of a DAG, or a draft as content.");
     const path = workspace.dagFile(name);
-    const permission = permissionToRead(await workspace.access.reach(path));
+    const permission = permissionToRead(await workspace.access.resolve(path));
     return { permission, dag: workspace.dagName(path), run: () => check(path) };
   },
 };
 
-export const DRY_RUN: AuthorTool = {
+export const DRY_RUN_TOOL: AuthorTool = {
   definition: define(
     "dry_run",
     "Checks a DAG's parameters and shows what would run, in order. Nothing runs.",
     {
       name: DAG_NAME,
-      "params?": PARAMS,
+      "params?": PARAMS_FIELD,
     },
   ),
   async plan(request, { workspace }) {
     const path = workspace.dagFile(request.texts.get("name") ?? "");
     return {
-      permission: permissionToRead(await workspace.access.reach(path)),
+      permission: permissionToRead(await workspace.access.resolve(path)),
       dag: workspace.dagName(path),
       async run() {
         const plan = await planRun(
           openDag(workspace, path),
           paramsOf(request),
-          workspace.site.engine.library,
+          workspace.services.engine.library,
         );
         return `Nothing was run. The plan:\n${JSON.stringify(plan)}`;
       },
@@ -64,14 +70,14 @@ export const DRY_RUN: AuthorTool = {
   },
 };
 
-export function openDag({ site, mask }: Workspace, path: string): LoadedDag {
+export function openDag({ services: site, mask }: Workspace, path: string): LoadedDag {
   const { file, diagnostics } = site.engine.library.check(path);
   if (!file) throw new UserError(`It does not load.\n${describeDiagnostics(diagnostics, mask)}`);
   return site.engine.library.open(path);
 }
 
 /** The model chose the names and the values, so both are outside text. */
-export function paramsOf({ texts }: Request): GivenParams {
+export function paramsOf({ texts }: CallRequest): GivenParams {
   const members = jsonMembers(texts.get("params") ?? "{}");
   return {
     entries: [...members].map(([name, text]) => ({ name, value: outside(text) })),

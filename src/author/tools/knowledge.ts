@@ -1,23 +1,22 @@
 import { dirname } from "node:path";
 import { oneLine } from "../../base/display-text.ts";
 import { didYouMean } from "../../base/nearest.ts";
+import { shipped } from "../../base/shipped.ts";
 import { UserError } from "../../base/user-error.ts";
 import { ROOT_FIELDS } from "../../dag/fields/root.ts";
 import { schemaAt } from "../../dag/schema.ts";
 import { dagFilesIn, isFile, nameIn } from "../../dag-library/dag-files.ts";
 import { Library } from "../../dag-library/library.ts";
 import { STEP_TYPES } from "../../steps/catalog.ts";
-import { unifiedDiff } from "../diff.ts";
-import { checkedDagName } from "../saves.ts";
-import { shipped } from "../shipped.ts";
+import { readText } from "../files.ts";
+import { checkedDagName, unifiedDiff } from "../saves.ts";
 import { findSkills } from "../skills.ts";
-import { readText } from "../text-file.ts";
 import type { Workspace } from "../workspace.ts";
 import { type AuthorTool, define, permissionToRead } from "./author-tool.ts";
 
 const LONGEST_DESCRIPTION = 200;
 
-export const LIST_DAGS: AuthorTool = {
+export const LIST_DAGS_TOOL: AuthorTool = {
   definition: define("list_dags", "Lists the DAGs in the DAG folder."),
   plan: async (_, { workspace }) => ({
     async run() {
@@ -29,7 +28,7 @@ export const LIST_DAGS: AuthorTool = {
   }),
 };
 
-export const SCHEMA: AuthorTool = {
+export const SCHEMA_TOOL: AuthorTool = {
   definition: define("schema", "Gives the JSON Schema of a field or an action. With no path, lists them.", {
     "path?": "Such as steps, steps.retry_policy or http.request",
   }),
@@ -48,7 +47,7 @@ export const SCHEMA: AuthorTool = {
   }),
 };
 
-export const EXAMPLE: AuthorTool = {
+export const EXAMPLE_TOOL: AuthorTool = {
   definition: define("example", "Gives an example workflow. With no name, lists them.", {
     "name?": "From the list",
   }),
@@ -71,7 +70,7 @@ export const EXAMPLE: AuthorTool = {
   }),
 };
 
-export const USE_SKILL: AuthorTool = {
+export const USE_SKILL_TOOL: AuthorTool = {
   definition: define("use_skill", "Loads a skill's instructions.", { name: "One of the listed skills" }),
   async plan({ texts }, { workspace }) {
     const skills = await findSkills(workspace);
@@ -82,7 +81,7 @@ export const USE_SKILL: AuthorTool = {
         `There is no such skill. ${names ? `The skills are: ${names}.` : "None is installed."}`,
       );
     }
-    const reach = await workspace.access.reach(skill.path);
+    const reach = await workspace.access.resolve(skill.path);
     return {
       permission: permissionToRead(reach),
       run: async () => `This skill's files are in ${dirname(skill.path)}.\n\n${await readText(reach.path)}`,
@@ -91,7 +90,7 @@ export const USE_SKILL: AuthorTool = {
 };
 
 /** A note is read by every later chat, so it is asked for like any other write. */
-export const REMEMBER: AuthorTool = {
+export const REMEMBER_TOOL: AuthorTool = {
   definition: define(
     "remember",
     "Keeps a note for later chats: a preference of the user's, or a fact that was hard to find.",

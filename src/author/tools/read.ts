@@ -1,17 +1,19 @@
 import { readdir } from "node:fs/promises";
-import { resolve } from "node:path";
-import { keepEnds } from "../../base/display-text.ts";
+import { basename, resolve } from "node:path";
+import picomatch from "picomatch";
+import { keepEnds, oneLine } from "../../base/display-text.ts";
+import { isWithin } from "../../base/is-within.ts";
 import { dagFileAt, isFolder } from "../../dag-library/dag-files.ts";
-import { lookUp } from "../../steps/file/disk.ts";
-import { expandHome } from "../short-path.ts";
-import { readText } from "../text-file.ts";
+import { linePattern } from "../../runtime/patterns.ts";
+import { lookUp, walk } from "../../steps/file/disk.ts";
+import { expandTilde, readText } from "../files.ts";
 import type { Workspace } from "../workspace.ts";
 import { type AuthorTool, define, permissionToRead } from "./author-tool.ts";
 
 /** Under the limit of a result, so that a page is never cut in its middle. */
 const PAGE_BYTES = 22 * 1024;
 
-export const READ: AuthorTool = {
+export const READ_TOOL: AuthorTool = {
   definition: define("read", "Reads a text file, or lists a folder.", {
     path: "Absolute, or relative to the working, reference or DAG folder",
     "offset?": { type: "integer", minimum: 1, description: "The first line to show" },
@@ -24,7 +26,7 @@ export const READ: AuthorTool = {
       limit = Infinity,
     } = request.arguments as { path: string; offset?: number; limit?: number };
     const written = await pathMeant(workspace, path);
-    const reach = await workspace.access.reach(written);
+    const reach = await workspace.access.resolve(written);
     return {
       permission: permissionToRead(reach),
       dag: workspace.dagName(written),
@@ -34,11 +36,11 @@ export const READ: AuthorTool = {
   },
 };
 
-export async function pathMeant(
-  { workingDir, dagsFolder, site }: Workspace,
+async function pathMeant(
+  { workingDir, dagsFolder, services: site }: Workspace,
   written: string,
 ): Promise<string> {
-  const path = expandHome(written);
+  const path = expandTilde(written);
   const candidates = [
     ...[workingDir, site.referencesFolder, dagsFolder].map((folder) => resolve(folder, path)),
     // The skill names a reference so.
@@ -75,4 +77,78 @@ function page(text: string, offset: number, limit: number): string {
       ? `\n[Lines ${offset} to ${last} of ${lines.length}. Go on with offset ${last + 1}.]`
       : "";
   return shown.join("") + more;
+}
+
+const MOST_MATCHES = 100;
+const MOST_FILES = 20_000;
+const LARGEST_FILE = 1024 * 1024;
+const LONGEST_LINE = 200;
+const SKIPPED_FOLDERS = new Set([".git", "node_modules"]);
+
+interface Search {
+  readonly root: string;
+  readonly workspace: Workspace;
+  readonly signal: AbortSignal;
+  matches(line: string): boolean;
+  takes(name: string): boolean;
+}
+
+export const SEARCH_TOOL: AuthorTool = {
+  definition: define("search", "Finds the lines that match a pattern, in a file or beneath a folder.", {
+    pattern: "A regular expression in RE2 syntax. (?i) ignores case",
+    "path?": "A file or folder: the working folder by default",
+    "glob?": "Only files with such a name, as in *.yaml",
+  }),
+  async plan({ arguments: given, signal }, { workspace }) {
+    const { pattern, path = ".", glob } = given as { pattern: string; path?: string; glob?: string };
+    const matches = await linePattern(`re:${pattern}`, "part");
+    const takes = glob ? picomatch(glob, { dot: true, basename: !glob.includes("/") }) : () => true;
+    const reach = await workspace.access.resolve(await pathMeant(workspace, path));
+    const search = { root: reach.path, workspace, signal, matches, takes };
+    return {
+      permission: permissionToRead(reach, "Search"),
+      run: async () =>
+        isFolder(reach.path)
+          ? searchFolder(search)
+          : report(matchesIn(reach.path, await readText(reach.path), search)),
+    };
+  },
+};
+
+async function searchFolder(search: Search): Promise<string> {
+  const { root, workspace, signal, takes } = search;
+  const found: string[] = [];
+  const remarks = new Set<string>();
+  let files = 0;
+  const enters = (name: string): boolean => !SKIPPED_FOLDERS.has(basename(name));
+  for await (const { path, name, stats } of walk(root, { signal, enters, failed: () => {} })) {
+    if (stats.isDirectory() || !takes(name)) continue;
+    if (++files > MOST_FILES)
+      remarks.add(`[Only the first ${MOST_FILES} files were searched. Narrow the path.]`);
+    if (files > MOST_FILES || found.length > MOST_MATCHES) break;
+    const reach = await workspace.access.resolve(path);
+    if (reach.guard === "keys" || (reach.guard && !isWithin(reach.path, root))) {
+      remarks.add("[Key files, and links that lead outside, were not searched.]");
+    } else if (stats.size > LARGEST_FILE) {
+      remarks.add("[Files over 1 MiB were not searched. Name one as the path to search it.]");
+    } else {
+      found.push(...matchesIn(path, await readText(reach.path, LARGEST_FILE).catch(() => ""), search));
+    }
+  }
+  return [report(found), ...remarks].join("\n");
+}
+
+/** The masked text is searched, or a pattern could spell a secret out letter by letter. */
+function matchesIn(path: string, text: string, { workspace, matches }: Search): string[] {
+  const found: string[] = [];
+  for (const [index, line] of (text === "" ? [] : workspace.mask(text).split("\n")).entries()) {
+    if (matches(line)) found.push(`${path}:${index + 1}: ${oneLine(line, LONGEST_LINE)}`);
+    if (found.length > MOST_MATCHES) break;
+  }
+  return found;
+}
+
+function report(found: readonly string[]): string {
+  const more = found.length > MOST_MATCHES ? ["[There are more matches. Narrow the search.]"] : [];
+  return [...found.slice(0, MOST_MATCHES), ...more].join("\n") || "Nothing matches.";
 }

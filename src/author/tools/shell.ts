@@ -1,11 +1,11 @@
 import { interruption } from "../../base/async.ts";
 import { cutOffOutcome } from "../../conversation/tool.ts";
-import { type AuthorTool, type Bench, define, type Result } from "./author-tool.ts";
+import { type AuthorTool, type CallResult, define, type ToolDeps } from "./author-tool.ts";
 
 const TIME_LIMIT_SEC = 120;
 const OUTPUT_LIMIT_MIB = 4;
 
-export const SHELL: AuthorTool = {
+export const SHELL_TOOL: AuthorTool = {
   definition: define(
     "shell",
     `Runs a command in the working folder, with no input, for ${TIME_LIMIT_SEC} seconds at most. Whatever it starts ends with it.`,
@@ -24,9 +24,9 @@ export const SHELL: AuthorTool = {
 async function runCommand(
   command: string,
   signal: AbortSignal,
-  { context, workspace }: Bench,
-): Promise<Result> {
-  const { keeper, settings } = workspace.site;
+  { context, workspace }: ToolDeps,
+): Promise<CallResult> {
+  const { keeper, settings } = workspace.services;
   // `env_passthrough` may hand a provider's key to the steps that the user wrote, but not to the model.
   const unset = settings.passthrough.names.flatMap((name) =>
     keeper.isProviderKey(name) ? ["-u", name] : [],
@@ -50,7 +50,7 @@ async function runCommand(
   for (const stream of [stdout, stderr]) stream.flush();
 
   const text = Buffer.concat(chunks).toString().trimEnd();
-  const ended = (status: "failed" | "interrupted", how: string): Result => ({
+  const ended = (status: "failed" | "interrupted", how: string): CallResult => ({
     status,
     result: `${text}\n[${how}]`.trimStart(),
   });

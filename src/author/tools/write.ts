@@ -5,16 +5,29 @@ import { UserError } from "../../base/user-error.ts";
 import { Validator } from "../../dag-library/validation.ts";
 import { CHAT_DAG } from "../../engine/chat-runs.ts";
 import { MASK } from "../../values/secrets.ts";
-import { unifiedDiff } from "../diff.ts";
-import { noted } from "../notes.ts";
-import { checkedDagName, isInPlace, keepCopies, saveTarget, swap } from "../saves.ts";
-import { readBytes } from "../text-file.ts";
-import { type AuthorTool, type Bench, define, type Plan, type Request, type Result } from "./author-tool.ts";
+import { noteEvent } from "../chat-log.ts";
+import { readFileBytes } from "../files.ts";
+import {
+  checkedDagName,
+  isInPlace,
+  keepCopies,
+  replaceIfUnchanged,
+  saveTarget,
+  unifiedDiff,
+} from "../saves.ts";
+import {
+  type AuthorTool,
+  type CallPlan,
+  type CallRequest,
+  type CallResult,
+  define,
+  type ToolDeps,
+} from "./author-tool.ts";
 import { describeDiagnostics } from "./check.ts";
 
 const NAME = "The DAG's name in the DAG folder, such as backup or reports/daily";
 
-export const WRITE_DAG: AuthorTool = {
+export const WRITE_DAG_TOOL: AuthorTool = {
   definition: define(
     "write_dag",
     "Validates a whole workflow file and, if it loads, saves it in the DAG folder.",
@@ -28,7 +41,7 @@ export const WRITE_DAG: AuthorTool = {
   resume: resumeSave,
 };
 
-export const EDIT_DAG: AuthorTool = {
+export const EDIT_DAG_TOOL: AuthorTool = {
   definition: define(
     "edit_dag",
     "Replaces a piece of a DAG's text, validates the result and, if it loads, saves it.",
@@ -61,14 +74,14 @@ export const EDIT_DAG: AuthorTool = {
 };
 
 async function planSave(
-  { callId, texts }: Request,
-  { workspace, context, log }: Bench,
+  { callId, texts }: CallRequest,
+  { workspace, context, log }: ToolDeps,
   rewrite: (before: string | undefined) => string,
-): Promise<Plan> {
-  const { mask, site } = workspace;
+): Promise<CallPlan> {
+  const { mask, services: site } = workspace;
   const name = checkedDagName(texts.get("name") ?? "");
   const path = await saveTarget(workspace, texts.get("name") ?? "");
-  const before = await readBytes(path);
+  const before = await readFileBytes(path);
   const old = before && decodeText(before).text;
   const text = rewrite(old).replaceAll("\r\n", "\n");
   const { file, diagnostics } = new Validator(site.engine.library, []).check(path, text);
@@ -95,8 +108,8 @@ async function planSave(
       await workspace.learnSecrets(file.dags, path);
       const copies = join(log.folder, "saves", randomUUID());
       await keepCopies(copies, before, after);
-      await context.conversation.record(noted({ kind: "save", callId, name, copies, ...change }));
-      if (await swap(path, before, after)) return `Saved ${path}.\n${warnings}`.trim();
+      await context.conversation.record(noteEvent({ kind: "save", callId, name, copies, ...change }));
+      if (await replaceIfUnchanged(path, before, after)) return `Saved ${path}.\n${warnings}`.trim();
       throw new UserError(
         `Not saved: ${path} has changed since the diff was made. Read it again, and redo the change.`,
       );
@@ -112,7 +125,7 @@ function refuseLostSecret(before: string, after: string, mask: (text: string) =>
   );
 }
 
-async function resumeSave({ callId }: Request, { log }: Bench): Promise<Result | undefined> {
+async function resumeSave({ callId }: CallRequest, { log }: ToolDeps): Promise<CallResult | undefined> {
   const save = log.saves.get(callId);
   return save && (await isInPlace(save)) ? `Saved ${save.path}.` : undefined;
 }

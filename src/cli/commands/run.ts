@@ -1,7 +1,7 @@
 import { join, resolve } from "node:path";
 import { type Command, Option } from "commander";
-import { shipped } from "../../author/shipped.ts";
 import { isJsonObject, type JsonObject, jsonMembers, tryParseJson } from "../../base/json.ts";
+import { shipped } from "../../base/shipped.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Settings } from "../../config/settings.ts";
 import type { Answer } from "../../engine/control/answers.ts";

@@ -10,9 +10,9 @@ import {
   writeFileSync,
 } from "node:fs";
 import { type Command, Option } from "commander";
-import { shipped } from "../../author/shipped.ts";
 import { readTextFile } from "../../base/decode-text.ts";
 import { didYouMean } from "../../base/nearest.ts";
+import { shipped } from "../../base/shipped.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { type Diagnostic, formatDiagnostic } from "../../dag/diagnostic.ts";
 import { dagFilesIn, nameIn } from "../../dag-library/dag-files.ts";

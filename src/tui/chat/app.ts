@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import type { TerminalChatOptions } from "../../author/session.ts";
+import type { TerminalChatOptions } from "../../author/chat-types.ts";
 import { UserError } from "../../base/user-error.ts";
 import { Screen } from "../terminal/screen.tsx";
 import { quitOnSignals, Terminal } from "../terminal/terminal.ts";

@@ -1,5 +1,5 @@
-import type { Chat, Chats, ModelChoice, ProviderInfo } from "../../author/session.ts";
-import { shortPath } from "../../author/short-path.ts";
+import type { Chat, Chats, ModelChoice, ProviderInfo } from "../../author/chat-types.ts";
+import { shortPath } from "../../author/files.ts";
 import { didYouMean } from "../../base/nearest.ts";
 import { UserError } from "../../base/user-error.ts";
 import { formatTime } from "../format.ts";

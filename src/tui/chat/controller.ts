@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import type { Chat, Chats } from "../../author/session.ts";
+import type { Chat, Chats } from "../../author/chat-types.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import type { Keypress } from "../terminal/keys.ts";
 import type { Panel } from "../terminal/panel.ts";

@@ -1,4 +1,4 @@
-import type { ChatItem } from "../../author/session.ts";
+import type { ChatItem } from "../../author/chat-types.ts";
 import type { Keypress } from "../terminal/keys.ts";
 import { rowsMovedBy } from "../terminal/keys.ts";
 import { fit, type Look, spaced } from "../terminal/text.ts";

@@ -1,4 +1,4 @@
-import type { Answer, ChatQuestion } from "../../author/session.ts";
+import type { ChatDecision, ChatQuestion } from "../../author/chat-types.ts";
 import { Editor } from "../terminal/editor.ts";
 import type { Keypress } from "../terminal/keys.ts";
 import { beneath, drawChoices, drawField, type MenuItem, type Panel } from "../terminal/panel.ts";
@@ -10,7 +10,7 @@ import { drawRequest } from "./draw/item.ts";
 export const QUIET_MS = 700;
 
 interface Option extends MenuItem {
-  readonly answer: Answer;
+  readonly answer: ChatDecision;
   /** Typing just one of these selects the option. */
   readonly words: readonly string[];
 }
@@ -56,7 +56,7 @@ export class QuestionPrompt {
   }
 
   /** Only for a prompt that has the focus. */
-  press(key: Keypress): Answer | undefined {
+  press(key: Keypress): ChatDecision | undefined {
     const step = verticalStep(key);
     const { length } = this.#options;
     if (key.name === "enter") return this.#answer();
@@ -106,7 +106,7 @@ export class QuestionPrompt {
     };
   }
 
-  #answer(): Answer | undefined {
+  #answer(): ChatDecision | undefined {
     const text = this.typed.trim();
     const answer = this.#options[this.#selected ?? -1]?.answer;
     if (answer?.kind === "no" && text !== "") return { kind: "no", reason: text };

@@ -1,4 +1,4 @@
-import type { ChatItem, ChatQuestion, ChatView, NoticeItem } from "../../author/session.ts";
+import type { ChatItem, ChatNotice, ChatQuestion, ChatView } from "../../author/chat-types.ts";
 import { hangingIndent, type Look, narrowed, spaced } from "../terminal/text.ts";
 import { drawCall } from "./draw/call.ts";
 import { drawItem, drawNotice, drawReply, drawRequest } from "./draw/item.ts";
@@ -28,7 +28,7 @@ export class Scrollback {
     this.#endsWithCall = false;
   }
 
-  say(level: NoticeItem["level"], text: string): void {
+  say(level: ChatNotice["level"], text: string): void {
     this.add((look) => drawNotice({ level, text }, look));
   }
 

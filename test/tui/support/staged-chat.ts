@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { vi } from "vitest";
-import type { Chat, Chats, ChatView } from "../../../src/author/session.ts";
+import type { Chat, Chats, ChatView } from "../../../src/author/chat-types.ts";
 import { NO_USAGE } from "../../../src/llm/usage.ts";
 import { Controller } from "../../../src/tui/chat/controller.ts";
 import { KeyDecoder } from "../../../src/tui/terminal/keys.ts";

@@ -1,5 +1,5 @@
 import stringWidth from "string-width";
-import type { CallItem, SavedDag, ShownRun } from "../../../author/session.ts";
+import type { ChatCall, SavedDag, ShownRun } from "../../../author/chat-types.ts";
 import { oneLine } from "../../../base/display-text.ts";
 import { isJsonObject, jsonToText } from "../../../base/json.ts";
 import type { Step } from "../../../dag/step.ts";
@@ -33,7 +33,7 @@ const KNOWN_FOLDERS = /^\/\S*\/agent\/(?=references\/)|^\/\S*\/(?=[^\s/]+\.ya?ml
  * With `wasAsked`, its question or diff stands above it and is not repeated.
  */
 export function drawCall(
-  call: CallItem,
+  call: ChatCall,
   look: Look,
   how: { wasAsked?: boolean; spinner?: string } = {},
 ): string[] {
@@ -51,7 +51,7 @@ export function drawCall(
 }
 
 /** All that the model sent and was told. */
-export function drawExpandedCall(call: CallItem, look: Look): string[] {
+export function drawExpandedCall(call: ChatCall, look: Look): string[] {
   const inner = narrowed(look, 2);
   const field = (name: string, text: string): string[] => {
     const label = look.style.paint("dim", `${fitPlain(name, 20)}: `);
@@ -74,7 +74,7 @@ export function drawExpandedCall(call: CallItem, look: Look): string[] {
   ];
 }
 
-function heading(call: CallItem, look: Look, spinner?: string): string {
+function heading(call: ChatCall, look: Look, spinner?: string): string {
   const { style, width } = look;
   const symbol =
     call.status === "running" && spinner ? style.paint("cyan", spinner) : style.symbol(call.status);
@@ -84,7 +84,7 @@ function heading(call: CallItem, look: Look, spinner?: string): string {
   return fit([(head + subject).trimEnd(), note].filter(Boolean).join("  "), width);
 }
 
-function noteOn({ status, result, durationMs = 0, run, tool }: CallItem): string {
+function noteOn({ status, result, durationMs = 0, run, tool }: ChatCall): string {
   if (status === "interrupted" || status === "denied") return status;
   const lines = result?.trimEnd().split("\n").length ?? 0;
   const isHidden = status === "succeeded" && !run && !SHOWS_RESULT.has(tool);
@@ -96,7 +96,7 @@ function noteOn({ status, result, durationMs = 0, run, tool }: CallItem): string
   return notes.filter(Boolean).join(" · ");
 }
 
-function excerpt({ status, result: told = "", tool }: CallItem, look: Look): string[] {
+function excerpt({ status, result: told = "", tool }: ChatCall, look: Look): string[] {
   // The heading says "denied" already, so only the person's own words are news.
   const result =
     status === "denied" ? told.replace(/^A person rejected[^.]*\.(?: Their reason:)?\s*/, "") : told;

@@ -1,4 +1,4 @@
-import type { FileChange } from "../../../author/session.ts";
+import type { FileEdit } from "../../../author/chat-types.ts";
 import type { Style } from "../../style.ts";
 import { escapeInvisible, hangingIndent, type Look, narrowed, wrapExact } from "../../terminal/text.ts";
 
@@ -10,7 +10,7 @@ interface DiffLine {
 }
 
 /** Every line in full. A new file is highlighted, since all green would say nothing. */
-export function drawDiff({ diff, created, path }: FileChange, look: Look): string[] {
+export function drawDiff({ diff, created, path }: FileEdit, look: Look): string[] {
   const { style } = look;
   const lines = parseDiff(diff);
   const digits = String(lines.reduce((most, { number }) => Math.max(most, number), 0)).length;
@@ -30,7 +30,7 @@ export function drawDiff({ diff, created, path }: FileChange, look: Look): strin
   });
 }
 
-export function diffSize({ diff, created }: FileChange, { style }: Look): string {
+export function diffSize({ diff, created }: FileEdit, { style }: Look): string {
   const lines = parseDiff(diff);
   const amount = (sign: string): string => sign + lines.filter((line) => line.sign === sign).length;
   return `${style.paint("green", amount("+"))} ${created ? style.paint("dim", "new file") : style.paint("red", amount("-"))}`;

@@ -1,4 +1,4 @@
-import type { ChatItem, NoticeItem, PermissionQuestion } from "../../../author/session.ts";
+import type { ChatItem, ChatNotice, PermissionQuestion } from "../../../author/chat-types.ts";
 import { indent } from "../../format.ts";
 import {
   clipped,
@@ -46,7 +46,7 @@ export function drawReply(text: string, look: Look, isStart: boolean): string[] 
 }
 
 export function drawNotice(
-  { level, text }: Pick<NoticeItem, "level" | "text">,
+  { level, text }: Pick<ChatNotice, "level" | "text">,
   { style, width }: Look,
 ): string[] {
   const [symbol, colour] = NOTICES[level];

@@ -1,6 +1,6 @@
 import stringWidth from "string-width";
-import type { Chats, DagSummary, ToolSummary } from "../../../author/session.ts";
-import { shortPath } from "../../../author/short-path.ts";
+import type { Chats, ListedDag, ToolSummary } from "../../../author/chat-types.ts";
+import { shortPath } from "../../../author/files.ts";
 import type { RunRecord } from "../../../store/records.ts";
 import { elapsed, formatTime, indent } from "../../format.ts";
 import type { MenuItem } from "../../terminal/panel.ts";
@@ -42,7 +42,7 @@ export function drawHelp(commands: readonly MenuItem[], look: Look): string[] {
   return [...section("Commands", commands), "", ...section("Keys", KEYS)];
 }
 
-export function drawDags(dags: readonly DagSummary[], look: Look): string[] {
+export function drawDags(dags: readonly ListedDag[], look: Look): string[] {
   const rows = dags.map(({ name, steps, description, error }) => ({
     symbol: error ? look.style.symbol("failed") : " ",
     name,

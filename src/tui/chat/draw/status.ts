@@ -1,5 +1,5 @@
 import stringWidth from "string-width";
-import type { ChatView } from "../../../author/session.ts";
+import type { ChatView } from "../../../author/chat-types.ts";
 import { costText } from "../../../base/format.ts";
 import { SCRIPTED_PROVIDER } from "../../../llm/providers.ts";
 import { compactCount } from "../../format.ts";

@@ -2,15 +2,15 @@ import { writeFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import { stripControls } from "../base/display-text.ts";
 import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
-import type { CallItem, ChatItem, ChatView } from "./session.ts";
-import { expandHome, shortPath } from "./short-path.ts";
+import type { ChatCall, ChatItem, ChatView } from "./chat-types.ts";
+import { expandTilde, shortPath } from "./files.ts";
 
 /** With no path, a name that is free is chosen. */
 export async function exportMarkdown({ id, items }: ChatView, folder: string, wanted = ""): Promise<string> {
   if (id === undefined) throw new UserError("There is nothing to export yet.");
   const text = stripControls(`${[`# Chat ${id}`, ...items.flatMap(blocksOf)].join("\n\n")}\n`);
   for (let number = 1; ; number++) {
-    const path = resolve(folder, expandHome(wanted) || `chat-${id}${number > 1 ? `-${number}` : ""}.md`);
+    const path = resolve(folder, expandTilde(wanted) || `chat-${id}${number > 1 ? `-${number}` : ""}.md`);
     try {
       await writeFile(path, text, { flag: "wx" });
       return path;
@@ -31,7 +31,7 @@ function blocksOf(item: ChatItem): string[] {
   return item.kind === "thinking" ? [] : [item.kind === "user" ? "## You" : "## dagwright", item.text.trim()];
 }
 
-function callBlocks({ tool, status, arguments: given, result, saved }: CallItem): string[] {
+function callBlocks({ tool, status, arguments: given, result, saved }: ChatCall): string[] {
   return [
     `### ${tool}: ${status}`,
     saved ? fenced("diff", saved.diff) : fenced("json", JSON.stringify(given, null, 2)),

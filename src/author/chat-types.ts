@@ -51,7 +51,7 @@ export interface Chat {
   /** Stops the reply, call or question in hand; a second call kills. Returns the queued messages, which are not sent. */
   interrupt(): string[];
   /** Answers `view.question`. An answer to a question that is no longer open is ignored. */
-  answer(callId: string, answer: Answer): void;
+  answer(callId: string, answer: ChatDecision): void;
   /** Reverts the last save that has not been undone. These two throw while the agent works, and add a notice. */
   undo(): Promise<void>;
   compact(): Promise<void>;
@@ -59,7 +59,7 @@ export interface Chat {
   clear(): Promise<Chat>;
   /** Writes the chat as Markdown, by default in the working folder, and returns the path. No file is overwritten. */
   exportMarkdown(path?: string): Promise<string>;
-  dags(): Promise<DagSummary[]>;
+  dags(): Promise<ListedDag[]>;
   /** The newest first, with those that a chat started and without the chats themselves. */
   runs(limit?: number): Promise<RunRecord[]>;
   tools(): Promise<ToolSummary[]>;
@@ -92,7 +92,7 @@ export interface ChatView {
 }
 
 /** Secrets are masked in all of these. Control codes are not: strip them before drawing. */
-export type ChatItem = TextItem | NoticeItem | CallItem;
+export type ChatItem = ChatText | ChatNotice | ChatCall;
 
 interface Item {
   /** Unique in its chat. */
@@ -101,18 +101,18 @@ interface Item {
   readonly done: boolean;
 }
 
-export interface TextItem extends Item {
+export interface ChatText extends Item {
   readonly kind: "user" | "assistant" | "thinking";
   readonly text: string;
 }
 
-export interface NoticeItem extends Item {
+export interface ChatNotice extends Item {
   readonly kind: "notice";
   readonly level: "info" | "warning" | "error";
   readonly text: string;
 }
 
-export interface CallItem extends Item {
+export interface ChatCall extends Item {
   readonly kind: "call";
   readonly callId: string;
   readonly tool: string;
@@ -129,14 +129,14 @@ export interface CallItem extends Item {
   readonly run?: ShownRun;
 }
 
-export interface FileChange {
+export interface FileEdit {
   readonly path: string;
   readonly created: boolean;
   /** Unified, from its first `@@` line on. */
   readonly diff: string;
 }
 
-export interface SavedDag extends FileChange {
+export interface SavedDag extends FileEdit {
   readonly name: string;
   /** The file's first document. Undefined for a past save that no longer loads. */
   readonly dag: Dag | undefined;
@@ -151,7 +151,7 @@ export interface PermissionQuestion {
   /** Such as "Save backup.yaml?". */
   readonly title: string;
   /** Set for a save. */
-  readonly change?: FileChange;
+  readonly change?: FileEdit;
   /** Set for `shell`. */
   readonly command?: string;
   /** Anything else to show, such as parameters or why a path asks. */
@@ -168,7 +168,7 @@ export interface UserQuestion {
   readonly options: readonly string[];
 }
 
-export type Answer =
+export type ChatDecision =
   | { readonly kind: "once" | "always" }
   | { readonly kind: "no"; readonly reason?: string }
   | { readonly kind: "reply"; readonly text: string };
@@ -199,7 +199,7 @@ export interface ChatSummary {
   readonly workingDir: string;
 }
 
-export interface DagSummary {
+export interface ListedDag {
   /** As `run_dag` and `dagwright start` take it. */
   readonly name: string;
   readonly path: string;

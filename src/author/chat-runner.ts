@@ -1,0 +1,162 @@
+import { errorMessage, UserError } from "../base/user-error.ts";
+import { dropUnbegunCalls } from "../conversation/calls.ts";
+import type { Conversation } from "../conversation/conversation.ts";
+import type { ConversationEvent, ConversationSink } from "../conversation/events.ts";
+import { converse, type Ending } from "../conversation/loop.ts";
+import { askedIn } from "../engine/control/asked.ts";
+import { textOf } from "../llm/messages.ts";
+import type { Executor } from "../runtime/executor.ts";
+import type { LoadedDag } from "../runtime/host.ts";
+import type { RunControls } from "../runtime/runner.ts";
+import { budgetsOf } from "../steps/chat/llm-options.ts";
+import { Options } from "../steps/options.ts";
+import type { RunState } from "../store/run-state.ts";
+import { type ChatLog, catchUp, noteEvent } from "./chat-log.ts";
+import type { ModelPicker, OpenModel } from "./model-picker.ts";
+import { answerGate, type QuestionService } from "./questions.ts";
+import { seedSkills } from "./skills.ts";
+import { systemPrompt } from "./system-prompt.ts";
+import { AgentTools, ownTools } from "./tools/agent-tools.ts";
+import { type ChatServices, Workspace } from "./workspace.ts";
+
+export interface ChatDeps {
+  readonly services: ChatServices;
+  readonly picker: ModelPicker;
+  readonly workingDir: string;
+  readonly toolPatterns: readonly string[];
+}
+
+type Controls = RunControls & { readonly stop: AbortSignal };
+
+/** Carries a chat's run from a message to its answer, through any steps that wait for the user on the way. */
+export class ChatRunner {
+  readonly #deps: ChatDeps;
+  readonly #parts: Pick<AgentStepDeps, "log" | "desk" | "queue">;
+  /** Made once for each process, so that the provider's cache of the conversation stays good. */
+  #system: string | undefined;
+  readonly #warned = new Set<string>();
+
+  constructor(setting: ChatDeps, log: ChatLog, desk: QuestionService, queue: AgentStepDeps["queue"]) {
+    this.#deps = setting;
+    this.#parts = { log, desk, queue };
+  }
+
+  /** Undefined if it was stopped before anything was recorded. */
+  async run(controls: Controls): Promise<RunState | undefined> {
+    const { services: site, picker, workingDir } = this.#deps;
+    const { log, desk, queue } = this.#parts;
+    const { engine, keeper } = site;
+    const work = await this.#prepare();
+    let earlier = log.state && (await catchUp(site, log, log.state.runId));
+    if (controls.stop.aborted) return undefined;
+    do {
+      const [asked] = earlier?.status === "waiting" ? await askedIn(earlier, engine.history) : [];
+      const answer = asked && (await answerGate(asked, desk, controls.stop));
+      if (earlier && asked && !answer) {
+        await engine.stop(earlier.runId);
+        return catchUp(site, log, earlier.runId);
+      }
+      const executor = agentStep({ ...work, dropsUnbegun: queue.hasMail() });
+      earlier = await engine.chats.carry(
+        { executor, workingDir, defaultLlm: picker.configured, earlier, answer },
+        { ...controls, keeper, ask: (call, signal) => desk.decide(call, signal) },
+      );
+    } while (earlier.status === "waiting");
+    return earlier;
+  }
+
+  async #prepare(): Promise<Omit<AgentStepDeps, "dropsUnbegun">> {
+    const { services: site, picker, workingDir, toolPatterns } = this.#deps;
+    const model = await picker.open();
+    if (this.#system === undefined)
+      await seedSkills(site.settings.dagsFolder).catch((error: unknown) => this.#warn(errorMessage(error)));
+    const workspace = await Workspace.open(site, workingDir);
+    const { dags, problems } = await ownTools(toolPatterns, site.engine.library);
+    for (const { file } of dags) await workspace.learnSecrets(file.dags, file.path);
+    for (const problem of problems) this.#warn(workspace.mask(problem));
+    this.#system ??= await systemPrompt(workspace);
+    return { ...this.#parts, workspace, model, system: this.#system, ownTools: dags };
+  }
+
+  #warn(text: string): void {
+    if (!this.#warned.has(text)) this.#parts.log.notice("warning", text);
+    this.#warned.add(text);
+  }
+}
+
+const MOST_TURNS = 50;
+
+interface AgentStepDeps {
+  readonly workspace: Workspace;
+  readonly log: ChatLog;
+  readonly desk: QuestionService;
+  readonly model: OpenModel;
+  readonly system: string;
+  readonly ownTools: readonly LoadedDag[];
+  /** Takes the user's messages out of the queue. */
+  readonly queue: { hasMail(): boolean; take(): string[] };
+  /** A new message ends the calls that a crash left unbegun: it may well say not to make them. */
+  readonly dropsUnbegun: boolean;
+}
+
+/** The chat's one step: the same loop as a chat step's, with the agent's tools and a person at hand. */
+function agentStep(work: AgentStepDeps): Executor {
+  const { workspace, log, desk, model, queue } = work;
+  return async (context) => {
+    const budgets = budgetsOf(new Options(model.llm, context, "llm"), context);
+    const toolbox = new AgentTools({ workspace, context, log, budgets }, desk.attendance);
+    const { thread } = context.conversation.open();
+    const ask: ConversationSink["ask"] = async (call, signal) => {
+      const decision = await desk.decide(call, signal, toolbox.permissionFor(call.callId));
+      if (decision?.granted)
+        await context.conversation.record(noteEvent({ kind: "grant", key: decision.granted }));
+      return decision && { approved: decision.approved, text: decision.text };
+    };
+    const conversation: Conversation = {
+      ...{
+        thread,
+        budgets,
+        messages: [],
+        models: model.models,
+        signal: context.signal,
+        mask: workspace.mask,
+      },
+      tools: await toolbox.tools(work.ownTools),
+      sink: { ...context.conversation, ask },
+      maxTurns: thread.turns + MOST_TURNS,
+      inbox: { hasMail: queue.hasMail, take: () => pendingMessages(work) },
+    };
+    if (work.dropsUnbegun) await dropUnbegunCalls(conversation);
+    const ending = await converse(conversation);
+    if (ending.reason === "waiting") return { status: "waiting", outside: true };
+    if (ending.reason === "max_turns")
+      throw new UserError(
+        `The model was asked ${MOST_TURNS} times and has not finished. Send a message to let it go on.`,
+      );
+    const warning = warningOf(ending);
+    if (warning) await context.conversation.record({ type: "conversation.notice", text: warning });
+    if (ending.message) context.stdout.write(`${textOf(ending.message)}\n`);
+    return { outside: true };
+  };
+}
+
+function pendingMessages({ system, log, queue }: AgentStepDeps): ConversationEvent[] {
+  const type = "conversation.message";
+  const events: ConversationEvent[] = [];
+  const current = log.thread.latest.get("system")?.message;
+  if (!current || textOf(current) !== system)
+    events.push({ type, message: { role: "system", text: system }, supersedes: true });
+  for (const path of log.undone)
+    events.push({
+      type,
+      message: { role: "user", text: `[The user undid your last save of ${path}.]` },
+      aside: true,
+    });
+  for (const text of queue.take()) events.push({ type, message: { role: "user", text }, supersedes: true });
+  return events;
+}
+
+function warningOf({ reason, message }: Ending): string | undefined {
+  if (reason === "max_tokens") return "The answer was cut short. Ask for the rest, or raise llm.max_tokens.";
+  return message && textOf(message).trim() === "" ? "The model's answer is empty." : undefined;
+}

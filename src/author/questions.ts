@@ -1,0 +1,163 @@
+import { isJsonObject, jsonToText } from "../base/json.ts";
+import { UserError } from "../base/user-error.ts";
+import type { Decision, OpenQuestion } from "../conversation/events.ts";
+import { type Answer, answerEvent } from "../engine/control/answers.ts";
+import type { Asked } from "../engine/control/asked.ts";
+import type { PendingAnswer } from "../runtime/runner.ts";
+import type { ChatDecision, ChatQuestion } from "./chat-types.ts";
+import type { Permission } from "./tools/author-tool.ts";
+
+export interface Attendance {
+  /** Someone is there to answer. */
+  readonly attended: boolean;
+  /** Every call is allowed beforehand. */
+  readonly allowsAll: boolean;
+}
+
+const UNATTENDED = "Nobody can be asked, since the chat was started with -p.";
+
+/** Puts questions to the user, one at a time. */
+export class QuestionService {
+  readonly attendance: Attendance;
+  readonly #changed: () => void;
+  readonly #mask: (text: string) => string;
+  readonly #open: { readonly question: ChatQuestion; settle(answer: ChatDecision | undefined): void }[] = [];
+
+  constructor(attendance: Attendance, mask: (text: string) => string, changed: () => void) {
+    this.attendance = attendance;
+    this.#mask = mask;
+    this.#changed = changed;
+  }
+
+  get question(): ChatQuestion | undefined {
+    return this.#open[0]?.question;
+  }
+
+  answer(callId: string, answer: ChatDecision): void {
+    if (this.question?.callId === callId) this.#open[0]?.settle(answer);
+  }
+
+  /** Undefined once `signal` is aborted. */
+  show(question: ChatQuestion, signal: AbortSignal): Promise<ChatDecision | undefined> {
+    if (signal.aborted) return Promise.resolve(undefined);
+    return new Promise((resolve) => {
+      const withdraw = (): void => entry.settle(undefined);
+      const entry = {
+        question: this.#masked(question),
+        settle: (answer: ChatDecision | undefined): void => {
+          signal.removeEventListener("abort", withdraw);
+          this.#open.splice(this.#open.indexOf(entry), 1);
+          resolve(answer);
+          this.#changed();
+        },
+      };
+      signal.addEventListener("abort", withdraw);
+      this.#open.push(entry);
+      this.#changed();
+    });
+  }
+
+  /** Decides a call of this chat, or of a conversation in a run beneath it. */
+  async decide(
+    call: OpenQuestion,
+    signal: AbortSignal,
+    permission: Permission = { title: `Call ${call.tool}?`, detail: JSON.stringify(call.arguments, null, 2) },
+  ): Promise<(Decision & { readonly granted?: string }) | undefined> {
+    const { callId, tool, asks } = call;
+    if (asks === "consent" && this.attendance.allowsAll) return { approved: true };
+    if (!this.attendance.attended) return { approved: false, text: UNATTENDED };
+    const { grant, ...shown } = permission;
+    const question: ChatQuestion =
+      asks === "reply"
+        ? questionInWords(call)
+        : { kind: "permission", callId, tool, ...shown, always: grant?.label };
+    const answer = await this.show(question, signal);
+    if (answer === undefined) return undefined;
+    if (answer.kind === "no") return { approved: false, text: answer.reason };
+    // Words are no consent, whatever they say.
+    if (answer.kind === "reply") return { approved: asks === "reply", text: answer.text };
+    return { approved: true, granted: answer.kind === "always" ? grant?.key : undefined };
+  }
+
+  #masked(question: ChatQuestion): ChatQuestion {
+    const mask = this.#mask;
+    if (question.kind === "ask_user")
+      return { ...question, question: mask(question.question), options: question.options.map(mask) };
+    const { title, command, detail } = question;
+    return {
+      ...question,
+      title: mask(title),
+      command: command && mask(command),
+      detail: detail && mask(detail),
+    };
+  }
+}
+
+function questionInWords({ callId, arguments: given }: OpenQuestion): ChatQuestion {
+  const { question = "", options } = isJsonObject(given) ? given : {};
+  return {
+    kind: "ask_user",
+    callId,
+    question: jsonToText(question),
+    options: Array.isArray(options) ? options.map(jsonToText) : [],
+  };
+}
+
+type Reply = Omit<Answer, "runId">;
+
+/**
+ * Asks the user for what a step waits on, in a run that the chat started. `--yes` does not pass such a step: its
+ * author asked for a person. Undefined when the run is to be stopped.
+ */
+export async function answerGate(
+  asked: Asked,
+  desk: QuestionService,
+  signal: AbortSignal,
+): Promise<PendingAnswer | undefined> {
+  for (let problem: string | undefined; ; ) {
+    const reply = await replyTo(asked, desk, signal, problem);
+    if (!reply) return undefined;
+    try {
+      return { ...asked, event: await answerEvent(asked, { ...reply, runId: asked.state.runId }) };
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      // A task cannot be rejected, only left undone.
+      if (reply.decision === "reject") return undefined;
+      problem = error.problem;
+    }
+  }
+}
+
+async function replyTo(
+  asked: Asked,
+  desk: QuestionService,
+  signal: AbortSignal,
+  problem?: string,
+): Promise<Reply | undefined> {
+  const inputs = new Map<string, string>();
+  if ("call" in asked) {
+    const decision = await desk.decide(asked.call, signal);
+    if (decision?.approved && asked.call.asks === "reply") inputs.set("answer", decision.text ?? "");
+    return decision && { decision: decision.approved ? "approve" : "reject", inputs, reason: decision.text };
+  }
+  if (!desk.attendance.attended) return { decision: "reject", inputs, reason: UNATTENDED };
+  const { state, step, question } = asked;
+  const callId = `${state.runId}/${step}`;
+  const title = `${question.kind === "task" ? "Complete" : "Approve"} step ${step} of ${state.started.dag}?`;
+  const detail = [question.prompt, problem].filter(Boolean).join("\n") || undefined;
+  const answer = await desk.show({ kind: "permission", callId, tool: "run_dag", title, detail }, signal);
+  if (!answer) return undefined;
+  if (answer.kind === "no") return { decision: "reject", inputs, reason: answer.reason };
+  if (answer.kind === "reply") return { decision: "reject", inputs, reason: answer.text };
+  const fields = isJsonObject(question.form?.properties) ? Object.keys(question.form.properties) : [];
+  for (const name of new Set([...question.inputs, ...fields])) {
+    const text = `${name}${question.required.includes(name) ? "" : " (optional)"}?`;
+    const value = await desk.show(
+      { kind: "ask_user", callId: `${callId}/${name}`, question: text, options: [] },
+      signal,
+    );
+    if (!value) return undefined;
+    if (value.kind === "reply" && value.text !== "") inputs.set(name, value.text);
+  }
+  return { decision: "approve", inputs };
+}
