@@ -8,16 +8,13 @@ import type { RunControls } from "../runtime/runner.ts";
 import { STORE_VARIABLE } from "../store/postgres/dsn.ts";
 import type { RunState } from "../store/run-state.ts";
 import { checkOptions, checkValue, type Kinds } from "./check-options.ts";
-import { customStepType } from "./custom-step.ts";
 import { newWorker } from "./embedded-worker.ts";
 import { rethrow } from "./error.ts";
-import { functionTool } from "./function-tool.ts";
-import { Lifetime } from "./lifetime.ts";
+import { Lifetime, RunStopSignal } from "./lifetime.ts";
 import { log, logEvents } from "./log.ts";
-import { Parting } from "./parting.ts";
-import { Placer } from "./placement.ts";
+import { customStepType, functionTool } from "./register.ts";
 import { publicRecord, runHandle, unrecordedHandle } from "./run-handle.ts";
-import { checkRunOptions, dryRecord, runRequest } from "./run-request.ts";
+import { checkRunOptions, dryRecord, PlacementPolicy, runRequest } from "./run-request.ts";
 import { openToolset } from "./toolset.ts";
 import type * as Api from "./types.ts";
 
@@ -51,7 +48,7 @@ export async function createEngine(options: Api.EngineOptions = {}): Promise<Api
     const variables = { ...env, ...(databaseUrl && { [STORE_VARIABLE]: databaseUrl }) };
     const found = resolveSettings({ home, config, dags, baseConfig }, variables);
     const settings = { ...found, executionMode: defaultMode ?? found.executionMode };
-    const placer = new Placer(settings, options);
+    const placer = new PlacementPolicy(settings, options);
     for (const warning of settings.warnings) log(logger, "warn", warning);
     const folders = {
       logDir: logDir ? resolve(logDir) : undefined,
@@ -68,11 +65,11 @@ export async function createEngine(options: Api.EngineOptions = {}): Promise<Api
 /** The public face of `Engine`, which shows nothing of the inside. */
 class EmbeddedEngine implements Api.Engine {
   readonly #engine: Engine;
-  readonly #placer: Placer;
+  readonly #placer: PlacementPolicy;
   readonly #logger: Api.Logger | undefined;
   readonly #lifetime: Lifetime;
 
-  constructor(engine: Engine, placer: Placer, logger: Api.Logger | undefined) {
+  constructor(engine: Engine, placer: PlacementPolicy, logger: Api.Logger | undefined) {
     this.#engine = engine;
     this.#placer = placer;
     this.#logger = logger;
@@ -116,7 +113,7 @@ class EmbeddedEngine implements Api.Engine {
       if (typeof approved !== "boolean") throw new UserError('An answer needs "approved", as true or false.');
       const { runId } = await this.#state(ref);
       const decision = approved ? "approve" : "reject";
-      const answered = await this.#engine.answer(
+      const answered = await this.#engine.decide(
         { runId, step, call, decision, inputs: new Map(Object.entries(inputs)), reason },
         controls,
       );
@@ -190,7 +187,7 @@ class EmbeddedEngine implements Api.Engine {
     const logEvent = logEvents(this.#logger);
     return runHandle(this, (toHandle, giveHandle) =>
       this.#lifetime.during(async (stop) => {
-        const parting = new Parting(stop, signal);
+        const parting = new RunStopSignal(stop, signal);
         const listener: RunControls["listener"] = (event, state) => {
           parting.see(state);
           toHandle(event, state);

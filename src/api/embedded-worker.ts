@@ -4,11 +4,10 @@ import type { Engine } from "../engine/engine.ts";
 import type { Worker } from "../workers/worker.ts";
 import { checkOptions, type Kinds } from "./check-options.ts";
 import { rethrow } from "./error.ts";
-import { followerOf } from "./follower.ts";
 import type { Lifetime } from "./lifetime.ts";
+import { sharedSignal, unlessAborted } from "./lifetime.ts";
 import { log } from "./log.ts";
 import type * as Api from "./types.ts";
-import { unlessAborted } from "./unless-aborted.ts";
 
 type Signalled = { readonly signal?: AbortSignal };
 
@@ -102,7 +101,7 @@ class EmbeddedWorker implements Api.Worker {
 
 function signalIn(options: Signalled): AbortSignal | undefined {
   checkOptions(options, { signal: "signal" });
-  return options.signal && followerOf(options.signal);
+  return options.signal && sharedSignal(options.signal);
 }
 
 /** Waits for `work`, and does `act` if the signal is aborted before it ends. */

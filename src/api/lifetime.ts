@@ -1,6 +1,7 @@
 import { interruption } from "../base/async.ts";
+import type { RunState } from "../store/run-state.ts";
+import { StoreError } from "../store/store.ts";
 import { DagwrightError, rethrow } from "./error.ts";
-import { followerOf } from "./follower.ts";
 
 /** Knows all the work that an engine has in hand, so that closing can stop it and wait for it. */
 export class Lifetime {
@@ -16,7 +17,7 @@ export class Lifetime {
   /** `work` is given a signal that aborts on closing, or with the caller's own. */
   async during<T>(work: (stop: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
     if (this.#closing.signal.aborted) throw new DagwrightError("This engine is closed. Create another.");
-    const stop = interruption([this.#closing.signal, ...(signal ? [followerOf(signal)] : [])]);
+    const stop = interruption([this.#closing.signal, ...(signal ? [sharedSignal(signal)] : [])]);
     const pending = (async () => work(stop.signal))().catch(rethrow);
     this.#pending.add(pending);
     try {
@@ -32,4 +33,60 @@ export class Lifetime {
     this.#closed ??= Promise.allSettled(this.#pending).then(this.#release);
     return this.#closed;
   }
+}
+
+/** Gives a run's stop signal. Closing the engine stops a run in this process, and only lets go of one for a worker. */
+export class RunStopSignal {
+  readonly #stop = interruption([]);
+  readonly #asked: AbortSignal;
+  readonly #own: AbortSignal | undefined;
+  #run: RunState | undefined;
+
+  /** `asked` aborts on closing, or with the caller's `own` signal. */
+  constructor(asked: AbortSignal, own: AbortSignal | undefined) {
+    this.#asked = asked;
+    this.#own = own;
+    asked.addEventListener("abort", () => this.#decide(), { once: true });
+  }
+
+  get signal(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  /** Until its first event, nobody knows where a run will go. */
+  see(state: RunState): void {
+    this.#run ??= state;
+    this.#decide();
+  }
+
+  #decide(): void {
+    if (!this.#asked.aborted || !this.#run || this.signal.aborted) return;
+    const { runId, started, status, worker } = this.#run;
+    const isElsewhere = started.selector !== undefined || status === "queued" || worker !== undefined;
+    // A follower that has lost its store leaves its run as it is.
+    const left = new StoreError(
+      `This engine was closed, and run ${runId} is left to the workers. Ask another engine for its status.`,
+    );
+    this.#stop.controller.abort(isElsewhere && !this.#own?.aborted ? left : this.#asked.reason);
+  }
+}
+
+const sharedSignals = new WeakMap<AbortSignal, AbortSignal>();
+
+/** Listen to this in place of a caller's signal. Node prints a warning at the eleventh listener of one that runs share. */
+export function sharedSignal(signal: AbortSignal): AbortSignal {
+  const follower = sharedSignals.get(signal) ?? interruption([signal]).signal;
+  sharedSignals.set(signal, follower);
+  return follower;
+}
+
+/** Stops waiting for `work`, which goes on, and rejects with the signal's reason. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (signal === undefined) return work;
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const abort = (): void => reject(signal.reason);
+    signal.addEventListener("abort", abort);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
 }

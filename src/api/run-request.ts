@@ -1,19 +1,24 @@
 import { resolve } from "node:path";
 import { jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
+import type { Settings } from "../config/settings.ts";
+import { labelsOf } from "../config/worker-config.ts";
+import type { Dag } from "../dag/dag.ts";
 import { isFolder } from "../dag-library/dag-files.ts";
 import { planRun } from "../dag-library/dry-run.ts";
 import { renamed } from "../dag-library/library.ts";
 import type { Engine } from "../engine/engine.ts";
 import { NO_USAGE } from "../llm/usage.ts";
 import type { LoadedDag } from "../runtime/host.ts";
-import type { NewRun } from "../runtime/new-run.ts";
-import { checkRunId } from "../runtime/new-run.ts";
+import { checkRunId, type NewRun } from "../runtime/new-run.ts";
+import { asksForWorker, placementIn } from "../runtime/placement.ts";
 import type { GivenParams } from "../runtime/setup/params.ts";
-import { authored, outside } from "../values/scope.ts";
+import { STORE_VARIABLE } from "../store/postgres/dsn.ts";
+import type { Labels, Placement } from "../store/selector.ts";
+import { authored, EMPTY_SCOPE, outside } from "../values/scope.ts";
+import { Secrets } from "../values/secrets.ts";
 import { checkOptions, type Kinds } from "./check-options.ts";
-import type { Placer } from "./placement.ts";
-import type { RunOptions, RunRecord } from "./types.ts";
+import type { EngineOptions, RunOptions, RunRecord } from "./types.ts";
 
 type RunRequest = Omit<NewRun, "trigger">;
 
@@ -38,14 +43,14 @@ export function checkRunOptions(options: RunOptions): void {
     throw new UserError(`There is no folder ${resolve(workingDir)}. Create it, or correct "workingDir".`);
 }
 
-export function runRequest(loaded: LoadedDag, options: RunOptions, placer: Placer): RunRequest {
+export function runRequest(loaded: LoadedDag, options: RunOptions, placer: PlacementPolicy): RunRequest {
   const { runId, name, workingDir, tags } = options;
   return {
     loaded: renamed(loaded, name),
     params: givenParams(options),
     runId,
     labels: tags,
-    placement: placer.place(loaded.dag, options),
+    placement: placer.placementOf(loaded.dag, options),
     workingDir: workingDir && resolve(workingDir),
   };
 }
@@ -113,4 +118,47 @@ function namedTexts(params: NonNullable<RunOptions["params"]>): [name: string | 
       throw new UserError(`"${name}" cannot be a parameter's name. Use letters, digits, "_", "." and "-".`);
     return value === undefined ? [] : [[name, jsonToText(value)]];
   });
+}
+
+/** Decides which runs of an engine go to a worker, and to which. */
+export class PlacementPolicy {
+  readonly #hasWorkers: boolean;
+  readonly #distributed: boolean;
+  readonly #selector: Labels;
+
+  constructor(settings: Settings, { defaultMode, workerSelector }: EngineOptions) {
+    this.#hasWorkers = settings.databaseUrl !== undefined;
+    this.#distributed = settings.executionMode === "distributed";
+    if (defaultMode === "distributed") this.needWorkers("Distributed mode");
+    this.#selector = this.#checked(workerSelector) ?? {};
+  }
+
+  /** Undefined leaves it to the DAG. */
+  placementOf(dag: Dag, { mode, workerSelector }: RunOptions): Placement {
+    if (mode === "local") {
+      if (workerSelector === undefined) return "local";
+      throw new UserError('A run in mode "local" goes to no worker. Leave out "mode" or "workerSelector".');
+    }
+    if (mode === "distributed") this.needWorkers("Distributed mode");
+    const chosen = this.#checked(workerSelector);
+    if (chosen || asksForWorker(dag)) return chosen;
+    const byDefault = this.#distributed && dag.blocks.worker_selector !== "local";
+    return this.#hasWorkers && (mode === "distributed" || byDefault) ? this.#selector : undefined;
+  }
+
+  needWorkers(subject: string): void {
+    if (this.#hasWorkers) return;
+    throw new UserError(
+      `${subject} needs the PostgreSQL store, which machines can share. Give createEngine a "databaseUrl", or set ${STORE_VARIABLE}.`,
+    );
+  }
+
+  #checked(selector: Labels | undefined): Labels | undefined {
+    if (selector === undefined) return undefined;
+    this.needWorkers('"workerSelector"');
+    const labels = labelsOf(selector);
+    // For its limit on size, which holds for a DAG's selector too.
+    placementIn(labels, EMPTY_SCOPE, new Secrets());
+    return labels;
+  }
 }

@@ -8,9 +8,9 @@ import { selectedCatalog } from "../toolset/tool-catalog.ts";
 import { checkOptions, checkValue } from "./check-options.ts";
 import { DagwrightError, rethrow } from "./error.ts";
 import type { Lifetime } from "./lifetime.ts";
+import { unlessAborted } from "./lifetime.ts";
 import { log, logEvents } from "./log.ts";
 import type { CallOptions, Logger, ToolFormats, ToolSelection, Toolset } from "./types.ts";
-import { unlessAborted } from "./unless-aborted.ts";
 
 const FORMATS: { [Format in keyof ToolFormats]: (tool: ToolDefinition) => ToolFormats[Format] } =
   TOOL_FORMATS;

@@ -3,7 +3,7 @@ import { dropUnbegunCalls } from "../conversation/calls.ts";
 import type { Conversation } from "../conversation/conversation.ts";
 import type { ConversationEvent, ConversationSink } from "../conversation/events.ts";
 import { converse, type Ending } from "../conversation/loop.ts";
-import { askedIn } from "../engine/control/asked.ts";
+import { humanRequestsIn } from "../engine/human-requests.ts";
 import { textOf } from "../llm/messages.ts";
 import type { Executor } from "../runtime/executor.ts";
 import type { LoadedDag } from "../runtime/host.ts";
@@ -50,7 +50,7 @@ export class ChatRunner {
     let earlier = log.state && (await catchUp(site, log, log.state.runId));
     if (controls.stop.aborted) return undefined;
     do {
-      const [asked] = earlier?.status === "waiting" ? await askedIn(earlier, engine.history) : [];
+      const [asked] = earlier?.status === "waiting" ? await humanRequestsIn(earlier, engine.history) : [];
       const answer = asked && (await answerGate(asked, desk, controls.stop));
       if (earlier && asked && !answer) {
         await engine.stop(earlier.runId);

@@ -1,9 +1,9 @@
 import { isJsonObject, jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
-import type { Decision, OpenQuestion } from "../conversation/events.ts";
-import { type Answer, answerEvent } from "../engine/control/answers.ts";
-import type { Asked } from "../engine/control/asked.ts";
-import type { PendingAnswer } from "../runtime/runner.ts";
+import type { CallDecision, CallHumanRequest } from "../conversation/events.ts";
+import { type Answer, checkDecision } from "../engine/check-decision.ts";
+import type { Asked } from "../engine/human-requests.ts";
+import type { PendingDecision } from "../runtime/runner.ts";
 import type { ChatDecision, ChatQuestion } from "./chat-types.ts";
 import type { Permission } from "./tools/author-tool.ts";
 
@@ -59,10 +59,10 @@ export class QuestionService {
 
   /** Decides a call of this chat, or of a conversation in a run beneath it. */
   async decide(
-    call: OpenQuestion,
+    call: CallHumanRequest,
     signal: AbortSignal,
     permission: Permission = { title: `Call ${call.tool}?`, detail: JSON.stringify(call.arguments, null, 2) },
-  ): Promise<(Decision & { readonly granted?: string }) | undefined> {
+  ): Promise<(CallDecision & { readonly granted?: string }) | undefined> {
     const { callId, tool, asks } = call;
     if (asks === "consent" && this.attendance.allowsAll) return { approved: true };
     if (!this.attendance.attended) return { approved: false, text: UNATTENDED };
@@ -93,7 +93,7 @@ export class QuestionService {
   }
 }
 
-function questionInWords({ callId, arguments: given }: OpenQuestion): ChatQuestion {
+function questionInWords({ callId, arguments: given }: CallHumanRequest): ChatQuestion {
   const { question = "", options } = isJsonObject(given) ? given : {};
   return {
     kind: "ask_user",
@@ -113,12 +113,12 @@ export async function answerGate(
   asked: Asked,
   desk: QuestionService,
   signal: AbortSignal,
-): Promise<PendingAnswer | undefined> {
+): Promise<PendingDecision | undefined> {
   for (let problem: string | undefined; ; ) {
     const reply = await replyTo(asked, desk, signal, problem);
     if (!reply) return undefined;
     try {
-      return { ...asked, event: await answerEvent(asked, { ...reply, runId: asked.state.runId }) };
+      return { ...asked, event: await checkDecision(asked, { ...reply, runId: asked.state.runId }) };
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       // A task cannot be rejected, only left undone.

@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { resolveSettings, type SettingOverrides, type Settings } from "../config/settings.ts";
 import { formatDiagnostic } from "../dag/diagnostic.ts";
 import { dagFilesIn, isFolder } from "../dag-library/dag-files.ts";
-import { Library, renamed } from "../dag-library/library.ts";
+import { DagLibrary, renamed } from "../dag-library/library.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
@@ -21,9 +21,9 @@ export function settingsOf(command: Command): Settings {
 }
 
 /** For commands that only read workflow files, and so leave the home untouched. */
-export function libraryOf(command: Command): Library {
+export function libraryOf(command: Command): DagLibrary {
   const { dagsFolder, baseConfigFile } = settingsOf(command);
-  return new Library(dagsFolder, baseConfigFile);
+  return new DagLibrary(dagsFolder, baseConfigFile);
 }
 
 export async function withEngine(settings: Settings, work: (engine: Engine) => Promise<void>): Promise<void> {
@@ -38,7 +38,7 @@ export async function withEngine(settings: Settings, work: (engine: Engine) => P
 }
 
 /** The workflow files that an argument means: a folder's, or one file, or by default the DAG folder's. */
-export function filesNamed(library: Library, argument: string | undefined): string[] {
+export function filesNamed(library: DagLibrary, argument: string | undefined): string[] {
   if (argument === undefined) return dagFilesIn(library.folder);
   return isFolder(argument) ? dagFilesIn(resolve(argument)) : [library.locate(argument)];
 }
@@ -53,7 +53,7 @@ export interface NewRunOptions {
 
 /** The run that the arguments of `start` or `enqueue` ask for. */
 export function newRunOf(
-  library: Library,
+  library: DagLibrary,
   dag: string,
   words: readonly string[],
   options: NewRunOptions,
@@ -67,7 +67,7 @@ export function newRunOf(
 }
 
 /** Loads the DAG that an argument names, showing its warnings, under another name if one is given. */
-export function openForRun(library: Library, argument: string, name: string | undefined): LoadedDag {
+export function openForRun(library: DagLibrary, argument: string, name: string | undefined): LoadedDag {
   const path = library.locate(argument);
   const loaded = library.open(path);
   for (const warning of library.check(path).diagnostics) note(formatDiagnostic(warning));

@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { readTextFile } from "../base/decode-text.ts";
 import { MAX_FILE_BYTES } from "../dag/limits.ts";
 import { loadDagText } from "../dag/load.ts";
-import type { Library } from "../dag-library/library.ts";
+import type { DagLibrary } from "../dag-library/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import { offeredTool } from "../toolset/tool-catalog.ts";
 import { cacheFolder, readCached, writeCached } from "./launch/cache.ts";
@@ -24,13 +24,13 @@ interface Entry {
  * every file is still read, and only parsing is saved. What fails to load, or has its schema elsewhere, is not kept.
  */
 export class DefinitionCache {
-  readonly #library: Library;
+  readonly #library: DagLibrary;
   readonly #path: string | undefined;
   readonly #build: Buffer;
   readonly #kept: ReadonlyMap<string, Entry>;
   readonly #used = new Map<string, Entry>();
 
-  constructor(library: Library, folder: string) {
+  constructor(library: DagLibrary, folder: string) {
     const cache = cacheFolder(fileURLToPath(new URL(".", import.meta.url)), process.env);
     const slot = createHash("sha256").update(folder).digest().readUInt8(0) % SLOTS;
     const { ino, ctimeMs, size } = statSync(new URL("command/main.js", import.meta.url));

@@ -4,7 +4,7 @@ import { StringDecoder } from "node:string_decoder";
 import type { Command } from "commander";
 import { stripControls } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
-import type { Decision, OpenQuestion } from "../conversation/events.ts";
+import type { CallDecision, CallHumanRequest } from "../conversation/events.ts";
 import type { Engine, Finished } from "../engine/engine.ts";
 import type { RunFiles } from "../history/run-files.ts";
 import { inOrder } from "../runtime/frontier.ts";
@@ -100,7 +100,7 @@ export async function withControls<T>(
 /** Puts calls to the person at the terminal, one at a time. Undefined when there is no terminal. */
 function terminalAsker(
   progress: ProgressView,
-): ((question: OpenQuestion, signal: AbortSignal) => Promise<Decision | undefined>) | undefined {
+): ((question: CallHumanRequest, signal: AbortSignal) => Promise<CallDecision | undefined>) | undefined {
   if (!process.stderr.isTTY || !process.stdin.isTTY) return undefined;
   let turn: Promise<unknown> = Promise.resolve();
   return (question, signal) => {
@@ -112,7 +112,7 @@ function terminalAsker(
   };
 }
 
-async function prompt(question: OpenQuestion, signal: AbortSignal): Promise<Decision | undefined> {
+async function prompt(question: CallHumanRequest, signal: AbortSignal): Promise<CallDecision | undefined> {
   const { createInterface } = await import("node:readline/promises");
   // The terminal keeps its own line editing, so that Ctrl-C still stops the run.
   const reader = createInterface({ input: process.stdin, terminal: false, signal });

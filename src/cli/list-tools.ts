@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { UserError } from "../base/user-error.ts";
 import { isFolder } from "../dag-library/dag-files.ts";
-import type { Library } from "../dag-library/library.ts";
+import type { DagLibrary } from "../dag-library/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import { portableSchema, TOOL_FORMATS, type ToolFormat } from "../llm/tool-formats.ts";
 import { gatherTools, type ToolCatalog, toolCatalog } from "../toolset/tool-catalog.ts";
@@ -12,7 +12,7 @@ import { note, printJson } from "./output.ts";
 const FEWEST_CACHED = 20;
 
 export async function listTools(
-  library: Library,
+  library: DagLibrary,
   path: string | undefined,
   format: ToolFormat,
 ): Promise<void> {
@@ -38,7 +38,7 @@ export async function listTools(
 }
 
 async function cachedCatalog(
-  library: Library,
+  library: DagLibrary,
   files: readonly string[],
   folder: string,
 ): Promise<ToolCatalog<{ definition: ToolDefinition }>> {

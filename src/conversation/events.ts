@@ -7,7 +7,7 @@ import {
   textParts,
 } from "../llm/messages.ts";
 import type { ModelEvent, Reply, ToolDefinition } from "../llm/model.ts";
-import type { CallQuestion, ToolOutcome } from "./tool.ts";
+import type { CallRequestKind, ToolOutcome } from "./tool.ts";
 
 /** What happened in a conversation. Each message is in exactly one event. */
 export type ConversationEvent =
@@ -43,8 +43,8 @@ export type ConversationEvent =
       readonly arguments: Json;
     }
   /** Without `asks`, the question is inside the tool. */
-  | { readonly type: "call.waiting"; readonly callId: string; readonly asks?: CallQuestion }
-  | ({ readonly type: "call.answered"; readonly callId: string; readonly ticket?: string } & Decision)
+  | { readonly type: "call.waiting"; readonly callId: string; readonly asks?: CallRequestKind }
+  | ({ readonly type: "call.answered"; readonly callId: string; readonly ticket?: string } & CallDecision)
   /** A call that waited or was cut off is about to go on. */
   | { readonly type: "call.resumed"; readonly callId: string }
   | ({ readonly type: "call.finished"; readonly callId: string; readonly durationMs: number } & ToolOutcome);
@@ -69,17 +69,17 @@ export interface Compaction {
   readonly resultBytes?: number;
 }
 
-export interface Decision {
+export interface CallDecision {
   readonly approved: boolean;
   /** The reason for a refusal, or the reply to a question. */
   readonly text?: string;
 }
 
-export interface OpenQuestion {
+export interface CallHumanRequest {
   readonly callId: string;
   readonly tool: string;
   readonly arguments: Json;
-  readonly asks: CallQuestion;
+  readonly asks: CallRequestKind;
 }
 
 /** A piece of the reply that is being written. Shown live, never stored. */
@@ -90,5 +90,5 @@ export interface ConversationSink {
   record(...events: ConversationEvent[]): Promise<void>;
   show(delta: ReplyDelta): void;
   /** Asks a person who is at hand. Without one, or without a decision, the conversation waits. */
-  ask?(question: OpenQuestion, signal: AbortSignal): Promise<Decision | undefined>;
+  ask?(question: CallHumanRequest, signal: AbortSignal): Promise<CallDecision | undefined>;
 }

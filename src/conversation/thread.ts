@@ -10,13 +10,13 @@ import {
 import type { StopReason } from "../llm/model.ts";
 import { addUsage, NO_USAGE, type Usage } from "../llm/usage.ts";
 import {
+  type CallDecision,
+  type CallHumanRequest,
   type Compaction,
   type ConversationEvent,
-  type Decision,
   fromStored,
-  type OpenQuestion,
 } from "./events.ts";
-import type { CallQuestion, ToolOutcome } from "./tool.ts";
+import type { CallRequestKind, ToolOutcome } from "./tool.ts";
 
 const KEPT_REQUEST_CHARACTERS = 6000;
 
@@ -36,8 +36,8 @@ export interface CallState {
   /** A call found `running` when a conversation is taken up again was cut off. */
   phase: "new" | "running" | "waiting" | "finished";
   arguments?: Json;
-  asks?: CallQuestion;
-  decision?: Decision;
+  asks?: CallRequestKind;
+  decision?: CallDecision;
   outcome?: ToolOutcome;
   /** The outcome as a model is told it. It is made once, so that a request can tell what it has sent before. */
   result?: ToolResultMessage;
@@ -85,7 +85,7 @@ export class Thread {
     return (this.lastTurn?.calls ?? []).filter(({ phase }) => phase === "running" || phase === "waiting");
   }
 
-  get questions(): OpenQuestion[] {
+  get humanRequests(): CallHumanRequest[] {
     return this.openCalls.flatMap((call) => questionOf(call) ?? []);
   }
 
@@ -176,7 +176,7 @@ export function questionOf({
   asks,
   decision,
   arguments: given = {},
-}: CallState): OpenQuestion | undefined {
+}: CallState): CallHumanRequest | undefined {
   return phase === "waiting" && asks && !decision
     ? { callId: part.id, tool: part.name, arguments: given, asks }
     : undefined;

@@ -4,7 +4,7 @@ import type { ToolDefinition } from "../llm/model.ts";
 export interface Tool {
   readonly definition: ToolDefinition;
   /** What a person must give before each call: consent, or a reply in words. */
-  readonly asks?: CallQuestion;
+  readonly asks?: CallRequestKind;
   /** Its calls may overlap with other read-only ones. */
   readonly readOnly?: boolean;
   /** A longer result keeps its start and its end. 32 KiB unless set. */
@@ -18,7 +18,7 @@ export interface Tool {
   call(request: ToolRequest): Promise<ToolOutcome | typeof WAITING>;
 }
 
-export type CallQuestion = "consent" | "reply";
+export type CallRequestKind = "consent" | "reply";
 
 /** The call waits for a person somewhere inside the tool. It is made again when the conversation goes on. */
 export const WAITING = { status: "waiting" } as const;

@@ -15,7 +15,7 @@ const MOST_TRAVELLED = 1000;
 const UNKNOWN_TYPE = /^Unknown (?:action|step type) "([^"]*)"/;
 
 /** Finds and loads DAGs. A file is parsed once for as long as it and the base config are unchanged. */
-export class Library implements DagFinder {
+export class DagLibrary implements DagFinder {
   readonly folder: string;
   #basePath: string | undefined;
   #baseIsOptional = false;

@@ -10,16 +10,16 @@ import { type LoadOptions, type LoadResult, loadDagFile, loadDagText } from "../
 import type { LoadedDag } from "../runtime/host.ts";
 import { everyStep } from "../runtime/runnable.ts";
 import { dagFilesIn } from "./dag-files.ts";
-import type { Library } from "./library.ts";
+import type { DagLibrary } from "./library.ts";
 
 /** Loads files with the checks that a run does without, since they parse every script and read other files. */
 export class Validator {
-  readonly #library: Library;
+  readonly #library: DagLibrary;
   /** By file, the DAGs that some chat step offers to its model. */
   readonly #tools = new Map<string, Set<string>>();
 
   /** The chat steps that count are those of `paths` and of the DAG folder. */
-  constructor(library: Library, paths: readonly string[]) {
+  constructor(library: DagLibrary, paths: readonly string[]) {
     this.#library = library;
     for (const path of new Set([...paths, ...dagFilesIn(library.folder)])) {
       const file = unlessRefused(() => (mayOfferTools(path, library) ? library.check(path).file : undefined));
@@ -59,7 +59,7 @@ export class Validator {
 }
 
 /** Spares loading the rest of a large DAG folder. */
-function mayOfferTools(path: string, library: Library): boolean {
+function mayOfferTools(path: string, library: DagLibrary): boolean {
   if (/tools/i.test(library.loadOptions(path).base?.text ?? "")) return true;
   try {
     return statSync(path).size <= MAX_FILE_BYTES && /tools/i.test(readTextFile(path).text);

@@ -5,8 +5,8 @@ import type { ConversationEvent } from "../conversation/events.ts";
 import { type Executor, withExecutors } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import { Journal } from "../runtime/journal.ts";
-import { afterAnswer } from "../runtime/resumption.ts";
-import { type PendingAnswer, type RunControls, Runner } from "../runtime/runner.ts";
+import { afterDecision } from "../runtime/resumption.ts";
+import { type PendingDecision, type RunControls, Runner } from "../runtime/runner.ts";
 import { EXECUTORS } from "../steps/catalog.ts";
 import type { RunResumed } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
@@ -34,7 +34,7 @@ export interface Spell {
   readonly defaultLlm: JsonObject | undefined;
   /** Undefined for a new chat. */
   readonly earlier: RunState | undefined;
-  readonly answer?: PendingAnswer;
+  readonly answer?: PendingDecision;
 }
 
 /**
@@ -61,7 +61,7 @@ export class ChatRuns {
     const executors = withExecutors(EXECUTORS, { [CHAT_ACTION]: executor });
     const runner = new Runner({ ...this.#host, defaultLlm }, executors, loaded, controls);
     if (!earlier) return runner.start({ params: { entries: [] }, trigger: "chat", workingDir });
-    return runner.resume(earlier, answer ? afterAnswer(loaded.dag, earlier) : GO_ON, answer);
+    return runner.resume(earlier, answer ? afterDecision(loaded.dag, earlier) : GO_ON, answer);
   }
 
   /** Adds to a chat that is at rest, and leaves its status as it is. The events must be masked already. */

@@ -4,7 +4,7 @@ import { UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import { isFile } from "../dag-library/dag-files.ts";
 import { Extensions } from "../dag-library/extensions.ts";
-import { Library } from "../dag-library/library.ts";
+import { DagLibrary } from "../dag-library/library.ts";
 import { History } from "../history/history.ts";
 import type { Recording } from "../replay/recording.ts";
 import type { Replay, ReplayRequest } from "../replay/replay.ts";
@@ -12,23 +12,23 @@ import { refuseReplay } from "../replay/replay-runs.ts";
 import { restoreDag } from "../runtime/dag-source.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
-import { afterAnswer, retryStep, retryUnfinished } from "../runtime/resumption.ts";
+import { afterDecision, retryStep, retryUnfinished } from "../runtime/resumption.ts";
 import type { RunControls, Runner } from "../runtime/runner.ts";
 import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import { type QueueRequest, Queues } from "../schedule/queues.ts";
 import { Webhooks } from "../schedule/webhooks.ts";
 import type { RunState } from "../store/run-state.ts";
+import { SqliteStore } from "../store/sqlite/sqlite-store.ts";
 import type { StateStore } from "../store/state.ts";
 import type { Store } from "../store/store.ts";
 import type { WorkerPool } from "../workers/pool.ts";
 import { WorkerDesk } from "../workers/service.ts";
 import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./call-run.ts";
 import { ChatRuns, refuseChat } from "./chat-runs.ts";
-import type { Answer } from "./control/answers.ts";
-import { removeRun } from "./control/removal.ts";
-import { dequeueRun, refuseChild, stopRun } from "./control/stop-run.ts";
-import { openStore } from "./open-store.ts";
+import type { Answer } from "./check-decision.ts";
+import { removeRun } from "./remove-run.ts";
 import { type Finished, RunLauncher } from "./run-launcher.ts";
+import { dequeueRun, refuseChild, stopRun } from "./stop-run.ts";
 import { relayQuestions } from "./workers/relay.ts";
 
 const NEVER = new AbortController().signal;
@@ -38,7 +38,7 @@ export type { Finished };
 /** Wires the store, the DAG library and the executors together. Every front end works through this. */
 export class Engine {
   readonly extensions: Extensions = new Extensions();
-  readonly library: Library;
+  readonly library: DagLibrary;
   readonly history: History;
   readonly chats: ChatRuns;
   readonly queues: Queues;
@@ -52,7 +52,7 @@ export class Engine {
 
   private constructor(settings: Settings, store: Store, fleet: WorkerPool | undefined) {
     const { variables, passthrough, llm: defaultLlm, logDir, artifactsDir } = settings;
-    this.library = new Library(settings.dagsFolder, settings.baseConfigFile, this.extensions);
+    this.library = new DagLibrary(settings.dagsFolder, settings.baseConfigFile, this.extensions);
     this.history = new History(store, settings.dagsFolder);
     this.#host = {
       store,
@@ -164,11 +164,11 @@ export class Engine {
    * Answers a waiting step, in the run or beneath it, and carries the top-level run on. If another process has that
    * run, this returns once that one has recorded the answer.
    */
-  async answer(answer: Answer, controls: RunControls): Promise<Finished> {
-    const { giveAnswer } = await import("./control/give-answer.ts");
-    return giveAnswer(this.#launcher, answer, controls, (root, loaded, pending) =>
+  async decide(answer: Answer, controls: RunControls): Promise<Finished> {
+    const { decide } = await import("./decide.ts");
+    return decide(this.#launcher, answer, controls, (root, loaded, pending) =>
       this.#goOn(root, loaded, controls, (runner) =>
-        runner.resume(root, afterAnswer(loaded.dag, root), pending),
+        runner.resume(root, afterDecision(loaded.dag, root), pending),
       ),
     );
   }
@@ -176,7 +176,7 @@ export class Engine {
   /** After an answer that was handed over, waits until the run has ended or waits. `stop` only ends the waiting. */
   async follow(finished: Finished, controls: RunControls): Promise<Finished> {
     if (!finished.handedOver) return finished;
-    const { followOwner } = await import("./control/follow-owner.ts");
+    const { followOwner } = await import("./decide.ts");
     const state = await followOwner(
       this.history,
       finished.state.runId,
@@ -201,7 +201,7 @@ export class Engine {
     const answer = await relayQuestions(finished.asked, this.history, controls);
     if (controls.stop?.aborted)
       return this.#launcher.finished(await this.stop(finished.state.runId), finished.loaded);
-    return answer ? this.follow(await this.answer(answer, controls), controls) : finished;
+    return answer ? this.follow(await this.decide(answer, controls), controls) : finished;
   }
 
   /** Stops a run, whichever process has it, and returns once it has ended. */
@@ -262,4 +262,11 @@ export class Engine {
   async prepareReplay(request: ReplayRequest): Promise<Replay> {
     return (await import("../replay/replay.ts")).prepareReplay(this.#host, this.library, request);
   }
+}
+
+async function openStore(settings: Settings, warn?: (text: string) => void): Promise<Store> {
+  const { databaseUrl, variables } = settings;
+  if (databaseUrl === undefined) return new SqliteStore(settings.home, settings);
+  const { PostgresStore } = await import("../store/postgres/postgres-store.ts");
+  return PostgresStore.open(databaseUrl, (name) => variables[name], warn);
 }

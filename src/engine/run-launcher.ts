@@ -16,8 +16,8 @@ import type { RunEvent } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
 import { type CallOpening, callDag, isOutsideCall, withCallExecutor } from "./call-run.ts";
-import { type Asked, askedIn } from "./control/asked.ts";
-import { applyRetention } from "./control/removal.ts";
+import { type Asked, humanRequestsIn } from "./human-requests.ts";
+import { applyRetention } from "./remove-run.ts";
 
 /** A run that has ended or waits, with the DAG that it ran. */
 export interface Finished {
@@ -89,7 +89,7 @@ export class RunLauncher implements Launcher {
 
   async finished(state: RunState, loaded: LoadedDag): Promise<Finished> {
     const retry = await owedRetry(this.host.store, state);
-    return { state, loaded, asked: await askedIn(state, this.history), retry };
+    return { state, loaded, asked: await humanRequestsIn(state, this.history), retry };
   }
 
   /** Deletes the runs that a new one has made too old. */

@@ -15,7 +15,7 @@ import type { Diagnostic } from "../dag/diagnostic.ts";
 import type { StopReason, ToolDefinition } from "../llm/model.ts";
 import type { Usage } from "../llm/usage.ts";
 import type { ToolStats } from "../store/call-stats.ts";
-import type { Question, RunStarted, RunStatus, StepOutline, StepStatus } from "../store/events.ts";
+import type { RunStarted, RunStatus, StepHumanRequest, StepOutline, StepStatus } from "../store/events.ts";
 import type { QueueLoad } from "../store/queues.ts";
 import type { CallRecord, CallStatus, RunRecord, StepRecord } from "../store/records.ts";
 import type { WorkerRecord } from "../store/workers.ts";
@@ -28,9 +28,9 @@ export type {
   Diagnostic,
   Json,
   JsonObject,
-  Question,
   RunRecord,
   RunStatus,
+  StepHumanRequest,
   StepOutline,
   StepRecord,
   StepStatus,
@@ -152,7 +152,7 @@ export interface Ancestor {
 
 /** Answer it at its own `runId`, with its `step` and, for a call, its `callId`. */
 export type Waiting = { readonly runId: string; readonly dag: string; readonly step: string } & (
-  | { readonly kind: "step"; readonly question: Question }
+  | { readonly kind: "step"; readonly question: StepHumanRequest }
   | {
       readonly kind: "call";
       readonly callId: string;

@@ -1,4 +1,11 @@
-import type { CallToolResult, Tool } from "@modelcontextprotocol/server";
+import { readdir, readFile } from "node:fs/promises";
+import { join } from "node:path";
+import {
+  type CallToolResult,
+  ResourceNotFoundError,
+  type Server,
+  type Tool,
+} from "@modelcontextprotocol/server";
 import type { AuthorTool, CallResult, ToolDeps } from "../author/tools/author-tool.ts";
 import { VALIDATE_TOOL } from "../author/tools/check.ts";
 import { SCHEMA_TOOL } from "../author/tools/knowledge.ts";
@@ -59,4 +66,30 @@ async function outcomeOf(tool: AuthorTool, request: ToolRequest, workspace: Work
   throw new UserError(
     `That file is outside ${workspace.dagsFolder} or may hold keys, so it is not read. Send its text as content.`,
   );
+}
+
+const PREFIX = "dagwright://references/";
+const mimeType = "text/markdown";
+
+/** Serves the pages of references/ as resources. A URI is looked up in their list, and never made into a path. */
+export function serveReferences(server: Server): void {
+  const folder = shipped("references");
+  const pages = async (): Promise<string[]> =>
+    (await readdir(folder, { recursive: true })).filter((name) => name.endsWith(".md")).sort();
+  const read = (name: string): Promise<string> => readFile(join(folder, name), "utf8");
+
+  server.setRequestHandler("resources/list", async () => ({
+    resources: await Promise.all(
+      (await pages()).map(async (name) => {
+        const title = /^# (.+)/.exec(await read(name))?.[1];
+        return { uri: PREFIX + name, name, title, mimeType };
+      }),
+    ),
+  }));
+  server.setRequestHandler("resources/templates/list", () => ({ resourceTemplates: [] }));
+  server.setRequestHandler("resources/read", async ({ params: { uri } }) => {
+    const name = (await pages()).find((page) => PREFIX + page === uri);
+    if (name === undefined) throw new ResourceNotFoundError(uri);
+    return { contents: [{ uri, mimeType, text: await read(name) }] };
+  });
 }

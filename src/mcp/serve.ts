@@ -1,26 +1,27 @@
 import { statSync } from "node:fs";
 import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Server } from "@modelcontextprotocol/server";
+import { StdioServerTransport, serveStdio } from "@modelcontextprotocol/server/stdio";
 import { interruption, pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 import { dagFilesIn, isFile } from "../dag-library/dag-files.ts";
-import { type HttpSetting, openHttp } from "./http.ts";
-import { Service, type ServiceSetting } from "./service.ts";
-import { openStdio } from "./stdio.ts";
+import { type HttpSettings, openHttp } from "./http.ts";
+import { McpService, type McpServiceDeps, type OpenTransport } from "./service.ts";
 
 const POLL_MS = 1000;
 
-export interface ServeSetting extends ServiceSetting {
+interface ServeMcpDeps extends McpServiceDeps {
   /** Without it, stdio is served. */
-  readonly http?: HttpSetting;
+  readonly http?: HttpSettings;
   readonly stop?: AbortSignal;
 }
 
 /** Serves until it is stopped or its stdio client goes, and returns once no call is left running. */
-export async function serveMcp(setting: ServeSetting): Promise<void> {
+export async function serveMcp(setting: ServeMcpDeps): Promise<void> {
   const { http, stop, note } = setting;
   const force = interruption(setting.force ? [setting.force] : []);
   const ending = interruption(stop ? [stop] : []);
-  const service = new Service({ ...setting, force: force.signal });
+  const service = new McpService({ ...setting, force: force.signal });
   let version = versionOf(service.path);
   const tools = await service.tools();
   const hangUp = (): void => {
@@ -59,4 +60,37 @@ function versionOf(path: string): string {
     return `${file}:${status?.ino}:${status?.ctimeMs}:${status?.size}`;
   };
   return (isFile(path) ? [path] : dagFilesIn(path)).map(stamp).join("\n");
+}
+
+function openStdio(service: McpService, hangUp: () => void, note: (text: string) => void): OpenTransport {
+  // The SDK takes `onclose` for itself, and closes the transport when a stream fails as well as when input ends.
+  class Transport extends StdioServerTransport {
+    override close(): Promise<void> {
+      hangUp();
+      return super.close();
+    }
+  }
+  let server: Server | undefined;
+  const handle = serveStdio(
+    ({ era }) => {
+      server = service.newServer(era);
+      return server;
+    },
+    { transport: new Transport(), onerror: (error) => note(`warning: ${describe(error)}`) },
+  );
+  return {
+    address: "stdio",
+    toolsChanged: () => void server?.sendToolListChanged().catch(() => {}),
+    async close() {
+      await handle.close();
+      process.stdin.destroy();
+    },
+  };
+}
+
+/** The SDK's own text for a line that is no message is its validator's report, of a hundred lines. */
+function describe(error: Error): string {
+  return "issues" in error
+    ? "A line of input was ignored, since it is not a JSON-RPC message."
+    : error.message;
 }

@@ -6,11 +6,10 @@ import { isFolder } from "../dag-library/dag-files.ts";
 import type { Engine } from "../engine/engine.ts";
 import { OutsideCalls } from "../toolset/outside-calls.ts";
 import type { OfferedTool, ToolSelection } from "../toolset/tool-catalog.ts";
-import { AUTHORING_TOOLS, callAuthoringTool } from "./authoring.ts";
-import { CallDesk, type DeskSetting } from "./call-desk.ts";
-import { serveReferences } from "./references.ts";
+import { AUTHORING_TOOLS, callAuthoringTool, serveReferences } from "./authoring.ts";
+import { type ToolCallDeps, ToolCallService } from "./tool-calls.ts";
 
-export interface ServiceSetting extends DeskSetting {
+export interface McpServiceDeps extends ToolCallDeps {
   readonly engine: Engine;
   readonly settings: Settings;
   readonly selection: ToolSelection;
@@ -18,22 +17,22 @@ export interface ServiceSetting extends DeskSetting {
 }
 
 /** What all the connections of one `dagwright mcp` share. */
-export class Service {
+export class McpService {
   /** The folder or the file that is served. */
   readonly path: string;
-  readonly #setting: ServiceSetting;
+  readonly #setting: McpServiceDeps;
   readonly #calls: OutsideCalls;
-  readonly #desk: CallDesk;
+  readonly #desk: ToolCallService;
   #reported: readonly string[] = [];
 
-  constructor(setting: ServiceSetting) {
+  constructor(setting: McpServiceDeps) {
     const { engine, selection } = setting;
     const { path } = selection;
     if (path === undefined) this.path = engine.library.folder;
     else this.path = isFolder(path) ? resolve(path) : engine.library.locate(path);
     this.#setting = setting;
     this.#calls = new OutsideCalls(engine, { ...selection, path: this.path }, "mcp");
-    this.#desk = new CallDesk(this.#calls, setting);
+    this.#desk = new ToolCallService(this.#calls, setting);
   }
 
   /** A file's problem is reported once, for as long as it stays the same. */
@@ -88,4 +87,11 @@ function listed({ definition: { name, description, parameters }, loaded }: Offer
     inputSchema: { ...parameters, type: "object" },
     annotations: { readOnlyHint: readOnly, destructiveHint: !readOnly, idempotentHint: idempotent },
   };
+}
+
+/** A transport that is being served. */
+export interface OpenTransport {
+  readonly address: string;
+  toolsChanged(): void;
+  close(): Promise<void>;
 }

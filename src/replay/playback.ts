@@ -1,7 +1,10 @@
-import { CallPlayback } from "./call-playback.ts";
-import type { Places } from "./places.ts";
-import { callsIn, type RecordedConversation } from "./recording.ts";
-import type { ConversationReport } from "./report.ts";
+import { withinLimit, withoutRepeatNote } from "../conversation/calls.ts";
+import type { Tool, ToolOutcome, ToolRequest } from "../conversation/tool.ts";
+import type { StepContext } from "../runtime/executor.ts";
+import { withoutStderr } from "../steps/agent/tools.ts";
+import { callsIn, type RecordedCall, type RecordedConversation } from "./recording.ts";
+import type { Relocations } from "./relocations.ts";
+import { type CallReport, type CallVerdict, type ConversationReport, isSameOutcome } from "./report.ts";
 
 /** One recorded conversation on its way through a replay. */
 export class Playback {
@@ -12,7 +15,7 @@ export class Playback {
   runId: string | undefined;
   error: string | undefined;
 
-  constructor(recorded: RecordedConversation, places: Places, stubs: ReadonlySet<string>) {
+  constructor(recorded: RecordedConversation, places: Relocations, stubs: ReadonlySet<string>) {
     this.recorded = recorded;
     for (const call of callsIn(recorded)) {
       const beneath = (call.conversations ?? []).map((nested) => new Playback(nested, places, stubs));
@@ -28,4 +31,105 @@ export class Playback {
     );
     return { dag, step, runId: this.runId ?? null, error: this.error ?? unplayed, calls };
   }
+}
+
+/** One recorded call: whether it runs again, and how its result compares. */
+class CallPlayback {
+  readonly recorded: RecordedCall;
+  readonly #places: Relocations;
+  readonly #stubbed: boolean;
+  /** Set when the tool was not left to give a result of its own. */
+  #ruling: { readonly verdict: CallVerdict; readonly reason?: string } | undefined;
+  #began = false;
+  /** What an earlier version would have recorded for this call. */
+  #formerOutcome: ToolOutcome | undefined;
+  /** As the loop recorded it: masked and cut to size. */
+  outcome: ToolOutcome | undefined;
+  childRunId: string | undefined;
+  /** It runs a chat step of an agent DAG, whose stderr speaks of a model that a replay does not ask. */
+  isChatStep = false;
+
+  constructor(recorded: RecordedCall, places: Relocations, stubs: ReadonlySet<string>) {
+    this.recorded = recorded;
+    this.#places = places;
+    this.#stubbed = stubs.has(recorded.tool);
+    const status = recorded.outcome?.status;
+    if (status === undefined || status === "denied" || status === "interrupted")
+      this.#ruling = { verdict: "skipped", reason: `It was ${status ?? "unfinished"} in the recording.` };
+  }
+
+  get mayRun(): boolean {
+    return !this.#stubbed && !this.#ruling;
+  }
+
+  /** Asks here and not through `Tool.asks`, since only some calls of a tool run, and none may wait. */
+  async play(tool: Tool, request: ToolRequest, { conversation, secrets }: StepContext): Promise<ToolOutcome> {
+    const { outcome = { status: "interrupted", result: "The recording has no result." } } = this.recorded;
+    if (this.#stubbed || tool.asks === "reply") this.#ruling ??= { verdict: "stubbed" };
+    if (this.#ruling) return { status: outcome.status, result: this.#places.relocate(outcome.result) };
+    if (tool.asks) {
+      const { callId, arguments: given, signal } = request;
+      const question = { callId, tool: this.recorded.tool, arguments: given, asks: tool.asks };
+      const decision = await conversation.ask?.(question, signal);
+      if (decision) await conversation.record({ type: "call.answered", callId, ...decision });
+      if (!decision?.approved)
+        return this.#withhold("denied", "It needs approval. Allow it on a terminal, or add");
+    }
+    this.#began = true;
+    const result = await tool.call(request);
+    if (result.status === "waiting")
+      return this.#withhold("interrupted", "It was stopped at a step that waits for a person. Add");
+    const former = result.formerResult?.();
+    if (former !== undefined)
+      this.#formerOutcome = {
+        status: result.status,
+        result: withinLimit(secrets.mask(former), tool.maxResultBytes),
+      };
+    return result;
+  }
+
+  /** Keeps the call from running, if it would. */
+  holdBack(reason: string): void {
+    if (this.mayRun) this.#ruling = { verdict: "not_run", reason };
+  }
+
+  #withhold(status: ToolOutcome["status"], cause: string): ToolOutcome {
+    const reason = `${cause} --stub ${this.recorded.tool} to use the recorded result.`;
+    this.#ruling = { verdict: "not_run", reason };
+    return { status, result: reason };
+  }
+
+  /** The loop's note on a repeated failure is not the tool's, and older recordings lack it. */
+  #comparable(result: string): string {
+    const own = withoutRepeatNote(result);
+    return this.isChatStep ? withoutStderr(own) : own;
+  }
+
+  report(beneath: readonly ConversationReport[]): CallReport {
+    const { id, tool, arguments: given, outcome } = this.recorded;
+    const neutral = (of: ToolOutcome | undefined): ToolOutcome | null =>
+      of
+        ? {
+            status: of.status,
+            result: this.#places.neutral(this.#comparable(of.result)),
+          }
+        : null;
+    const [recorded, former] = [neutral(outcome), neutral(this.#formerOutcome)];
+    const isFormer = recorded && former && isSameOutcome(recorded, former);
+    const replayed = this.#ruling ? null : isFormer ? former : neutral(this.outcome);
+    const { verdict, reason = null } = this.#ruling ?? compare(recorded, replayed);
+    return {
+      ...{ callId: id, tool, arguments: given, verdict, reason, recorded, replayed },
+      childRunId: this.childRunId ?? null,
+      conversations: this.#began ? beneath : [],
+    };
+  }
+}
+
+function compare(
+  recorded: ToolOutcome | null,
+  replayed: ToolOutcome | null,
+): Pick<CallReport, "verdict" | "reason"> {
+  if (!recorded || !replayed) return { verdict: "not_run", reason: "The replay ended before this call." };
+  return { verdict: isSameOutcome(recorded, replayed) ? "same" : "different", reason: null };
 }

@@ -6,6 +6,9 @@ import { converse, type Ending } from "../conversation/loop.ts";
 import type { Thread } from "../conversation/thread.ts";
 import type { Tool } from "../conversation/tool.ts";
 import { CONTROLLER_ACTION } from "../dag/step.ts";
+import type { AssistantPart } from "../llm/messages.ts";
+import type { Model } from "../llm/model.ts";
+import { NO_USAGE } from "../llm/usage.ts";
 import type {
   CalledStep,
   ChildRequest,
@@ -18,24 +21,23 @@ import { AgentProgress, agentOpeningMessages, RETRY_NOTE, tasksOf } from "../ste
 import { agentTools } from "../steps/agent/tools.ts";
 import { effectiveLlm, openingMessages, printedAnswer } from "../steps/chat/llm-options.ts";
 import { CHAT } from "../steps/chat/spec.ts";
+import { openToolbox, type StepToolbox } from "../steps/chat/toolbox.ts";
 import { Options } from "../steps/options.ts";
-import type { Places } from "./places.ts";
 import type { Playback } from "./playback.ts";
 import { plainMessage } from "./record-run.ts";
-import { recordedModel } from "./recorded-model.ts";
 import type { RecordedMessage, RecordedTurn } from "./recording.ts";
-import { toolboxFor } from "./toolbox.ts";
+import type { Relocations } from "./relocations.ts";
 
 /** Stands in for the chat and agent executors while one top-level conversation is replayed, with those that its tools hold. */
 export class Player {
   readonly #top: Playback;
-  readonly #places: Places;
+  readonly #places: Relocations;
   /** What the enclosing call's tool held. Calls overlap, and a step may lie many runs below its call. */
   readonly #beneathCall = new AsyncLocalStorage<readonly Playback[]>();
   /** By the step's mark, for a `retry_policy` that goes on with its conversation. */
   readonly #playing = new Map<string, Playback>();
 
-  constructor(top: Playback, places: Places) {
+  constructor(top: Playback, places: Relocations) {
     this.#top = top;
     this.#places = places;
   }
@@ -180,4 +182,56 @@ export class Player {
     call.childRunId = runId;
     if (call.recorded.childRunId) this.#places.addRun(call.recorded.childRunId, runId);
   }
+}
+
+/** Says whatever `next` gives, whatever it is asked, and costs nothing. */
+function recordedModel(name: string, next: () => RecordedTurn, places: Relocations): Model {
+  return {
+    provider: "replay",
+    name,
+    priced: false,
+    contextWindow: undefined,
+    async *stream() {
+      const { text, thinking, calls, stopReason } = next();
+      const parts: AssistantPart[] = calls.map(({ id, tool, arguments: given }) => ({
+        type: "tool_call",
+        id,
+        name: tool,
+        arguments: places.relocate(given, "json"),
+      }));
+      if (text) parts.unshift({ type: "text", text: places.relocate(text) });
+      if (thinking) parts.unshift({ type: "thinking", text: thinking });
+      yield { type: "reply", reply: { message: { role: "assistant", parts }, stopReason, usage: NO_USAGE } };
+    },
+  };
+}
+
+/** The step's tools, without its MCP servers if no call of theirs will run: CI may not be able to reach them. */
+async function toolboxFor(
+  { calls }: Playback,
+  llm: Options,
+  context: StepContext,
+  own: readonly Tool[],
+): Promise<StepToolbox> {
+  const { mcp_servers: servers, ...rest } = llm.written;
+  const dags = await openToolbox(new Options(rest, context, "llm"), [], context, own);
+  if (servers === undefined) return dags;
+  const names = dags.tools.map(({ definition }) => definition.name);
+  const served = [...calls.values()]
+    .map(({ call }) => call)
+    .filter(({ recorded }) => !names.includes(recorded.tool));
+  if (served.some(({ mayRun }) => mayRun)) return dags.close().then(() => openToolbox(llm, [], context, own));
+  const absent = new Set(served.map(({ recorded }) => recorded.tool));
+  return { ...dags, tools: [...dags.tools, ...[...absent].map(standIn)] };
+}
+
+function standIn(name: string): Tool {
+  return {
+    definition: {
+      name,
+      description: "Gives recorded results.",
+      parameters: { type: "object", additionalProperties: true },
+    },
+    call: () => Promise.reject(new Error(`${name} has no server in this replay.`)),
+  };
 }

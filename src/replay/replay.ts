@@ -1,22 +1,30 @@
+import { basename, resolve } from "node:path";
+import { isWithin } from "../base/is-within.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
-import { CONTROLLER_ACTION } from "../dag/step.ts";
-import type { Library } from "../dag-library/library.ts";
+import type { Dag } from "../dag/dag.ts";
+import { CONTROLLER_ACTION, type Step } from "../dag/step.ts";
+import { dagFileAt } from "../dag-library/dag-files.ts";
+import type { DagLibrary } from "../dag-library/library.ts";
 import { type Executor, type Executors, withExecutors } from "../runtime/executor.ts";
-import type { Host } from "../runtime/host.ts";
+import type { Host, LoadedDag } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
+import { everyStep } from "../runtime/runnable.ts";
 import { type RunControls, Runner } from "../runtime/runner.ts";
+import { declaredParams } from "../runtime/setup/param-schema.ts";
+import type { GivenParams } from "../runtime/setup/params.ts";
+import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import { EXECUTORS } from "../steps/catalog.ts";
 import { CHAT } from "../steps/chat/spec.ts";
 import { StoreError } from "../store/store.ts";
-import { Places } from "./places.ts";
 import { Playback } from "./playback.ts";
 import { Player } from "./player.ts";
-import { everyCall, type Recording } from "./recording.ts";
+import { everyCall, type RecordedConversation, type Recording } from "./recording.ts";
+import { Relocations } from "./relocations.ts";
+import { REPLAY_LABEL } from "./replay-runs.ts";
 import { allMatch, type ReplayReport } from "./report.ts";
-import { type Staging, stage } from "./stage.ts";
 
-export interface ReplayRequest extends Pick<Staging, "folder" | "trusted"> {
+export interface ReplayRequest extends Pick<ReplayDeps, "folder" | "trusted"> {
   readonly recording: Recording;
   /** Tools whose recorded results are used. */
   readonly stubs: readonly string[];
@@ -27,16 +35,20 @@ export interface ReplayRequest extends Pick<Staging, "folder" | "trusted"> {
 /** A replay whose DAGs have all been found. Nothing runs before it is called. */
 export type Replay = (controls: RunControls) => Promise<ReplayReport>;
 
-export async function prepareReplay(host: Host, library: Library, request: ReplayRequest): Promise<Replay> {
+export async function prepareReplay(
+  host: Host,
+  library: DagLibrary,
+  request: ReplayRequest,
+): Promise<Replay> {
   const { recording, folder, trusted } = request;
   const { conversations } = recording;
   const stubs = checkedStubs(request);
-  const places = new Places(recording, host.runsFolder);
+  const places = new Relocations(recording, host.runsFolder);
   const chosen = request.dag === undefined ? undefined : library.locate(request.dag);
   const staged: { run: NewRun; playback: Playback }[] = [];
   for (const recorded of conversations) {
     const file = recorded.file === conversations[0]?.file ? chosen : undefined;
-    const run = await stage(recorded, file, { host, library, places, folder, trusted });
+    const run = await planReplayRun(recorded, file, { host, library, places, folder, trusted });
     staged.push({ run, playback: new Playback(recorded, places, stubs) });
   }
   return async (controls) => {
@@ -85,4 +97,121 @@ function checkedStubs({ recording, stubs }: ReplayRequest): Set<string> {
   throw new UserError(
     `The recording has no call of "${stranger}" to stub.${didYouMean(stranger, called)} It calls ${called.join(", ") || "no tool"}.`,
   );
+}
+
+interface ReplayDeps {
+  readonly host: Host;
+  readonly library: DagLibrary;
+  readonly places: Relocations;
+  /** The folder that the recording's files are relative to. */
+  readonly folder: string;
+  /** It comes from this home's journal, not from a file that anyone may have written. */
+  readonly trusted: boolean;
+}
+
+/** The run that replays a conversation: its step alone, from the file as it is now. */
+async function planReplayRun(
+  recorded: RecordedConversation,
+  chosenFile: string | undefined,
+  staging: ReplayDeps,
+): Promise<NewRun> {
+  const { host, library, places, folder, trusted } = staging;
+  const path = chosenFile ?? findFile(recorded, staging);
+  const opened = library.open(path);
+  const { dags } = opened.file;
+  const dag = dags.find(({ name }) => name === recorded.dag) ?? (recorded.document === 0 && dags[0]);
+  if (!dag) throw new UserError(`${path} has no DAG "${recorded.dag}". Name the file that does with --dag.`);
+  places.addFile(recorded, path);
+  const loaded = { ...opened, dag: withOnlyStep(dag, findStep(dag, recorded, path), host) };
+  const workingDir = recorded.workingDir && resolve(folder, places.relocate(recorded.workingDir));
+  return {
+    loaded,
+    params: await paramsOf(recorded, loaded, staging),
+    workingDir: workingDir && (trusted || isWithin(workingDir, folder)) ? workingDir : undefined,
+    labels: [REPLAY_LABEL],
+    trigger: "replay",
+  };
+}
+
+function findFile(
+  { project, file, dag }: RecordedConversation,
+  { library, folder, trusted }: ReplayDeps,
+): string {
+  const near = (trusted ? dagFileAt(resolve(project, file)) : undefined) ?? dagFileAt(resolve(folder, file));
+  const path = near ?? dagFileAt(resolve(library.folder, basename(file)));
+  try {
+    return path ?? library.locate(basename(dag));
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    throw new UserError(
+      `The recorded DAG "${dag}" is neither at ${file} nor in ${library.folder}. Name its file with --dag.`,
+    );
+  }
+}
+
+function findStep(dag: Dag, { within, step: name }: RecordedConversation, path: string): Step {
+  let steps: readonly Step[] = [...dag.steps, ...Object.values({ ...dag.baseHandlers, ...dag.handlers })];
+  for (const loop of within) steps = steps.find((step) => step.name === loop)?.foreach?.steps ?? [];
+  const chats = steps.filter(({ action }) => action === CHAT.action || action === CONTROLLER_ACTION);
+  const step = chats.find((chat) => chat.name === name) ?? chats.find(({ id }) => id === name);
+  if (step) return step;
+  const hint = didYouMean(
+    name,
+    chats.map((chat) => chat.name),
+  );
+  throw new UserError(
+    `${path} has no chat step "${name}".${hint} Record the run again, or name another file with --dag.`,
+  );
+}
+
+/** Whatever else the DAG does may deploy things or tell people, so only its set-up is kept. */
+function withOnlyStep(dag: Dag, step: Step, host: Host): Dag {
+  refuseBorrowedFolder(dag, step);
+  const { name, id, action, options, env, workingDir, timeoutSec } = step;
+  const unbound = { depends: [], preconditions: [], idempotent: false };
+  const keeper = new SecretKeeper(host);
+  keeper.meet(dag);
+  // An agent's steps are its tools, and must find their container, host or mail server as they did.
+  const tools =
+    action === CONTROLLER_ACTION
+      ? { steps: dag.steps, blocks: dag.blocks, unsupported: dag.unsupported }
+      : undefined;
+  return {
+    ...dag,
+    steps: [{ name, id, action, options, env, workingDir, timeoutSec, ...unbound }],
+    // No model is asked, so a machine without its key must do.
+    secrets: dag.secrets.filter((secret) => !keeper.isProviderKey(secret.name)),
+    ...{ handlers: {}, baseHandlers: {}, preconditions: [], blocks: {}, unsupported: [] },
+    ...tools,
+  };
+}
+
+/** The reference would stay as written, and the tools would run in a new folder of that name. */
+function refuseBorrowedFolder(dag: Dag, { name, workingDir = "" }: Step): void {
+  const others = everyStep(dag);
+  const variables = others.map(({ outputVariable }) => outputVariable?.name);
+  const holders = ["steps", "foreach", ...others.map(({ id }) => id)];
+  const borrowed = [...workingDir.matchAll(/\$(\{?)(\w+)(\.?)/g)].some(
+    ([, brace, word, dot]) => variables.includes(word) || (brace && dot && holders.includes(word)),
+  );
+  if (!borrowed) return;
+  throw new UserError(
+    `The working_dir of "${name}" comes from another step, which a replay does not run. Take it from a parameter or from env.`,
+  );
+}
+
+/** A file may set only what the DAG declares, and never a name such as PATH. */
+async function paramsOf(
+  { params }: RecordedConversation,
+  loaded: LoadedDag,
+  { places, trusted }: ReplayDeps,
+): Promise<GivenParams> {
+  const declared = (await declaredParams(loaded)).entries.map((param) => param.name ?? param.default);
+  const entries = params
+    .filter(({ name }) => trusted || name === undefined || declared.includes(name))
+    .map(({ name, text, outside }) => ({
+      name,
+      value: { text: places.relocate(text), outside: outside || !trusted },
+    }));
+  return { entries, declaredOnly: !trusted };
 }

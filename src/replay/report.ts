@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from "node:util";
+import { isJsonObject, tryParseJson } from "../base/json.ts";
 import type { ToolOutcome } from "../conversation/tool.ts";
 
 /** What `replay --json` prints. Fields may be added; none changes or goes. */
@@ -18,13 +20,13 @@ export interface ConversationReport {
 }
 
 /** `skipped` did not run to its end in the recording either. `not_run` should have run, and fails the replay. */
-export type Verdict = "same" | "different" | "stubbed" | "skipped" | "not_run";
+export type CallVerdict = "same" | "different" | "stubbed" | "skipped" | "not_run";
 
 export interface CallReport {
   readonly callId: string;
   readonly tool: string;
   readonly arguments: string;
-  readonly verdict: Verdict;
+  readonly verdict: CallVerdict;
   /** Why it was not run. */
   readonly reason: string | null;
   /** Both as they were compared, with labels for run ids and folders. */
@@ -38,4 +40,21 @@ export function allMatch(conversations: readonly ConversationReport[]): boolean 
   const passes = ({ verdict, conversations }: CallReport): boolean =>
     verdict !== "different" && verdict !== "not_run" && allMatch(conversations);
   return conversations.every(({ error, calls }) => error === null && calls.every(passes));
+}
+
+/** A result that is a DAG's outputs, sorted by name: steps that run side by side finish in any order. */
+export function outputsIn(result: string): [name: string, text: string][] | undefined {
+  const parsed = tryParseJson(result);
+  if (!isJsonObject(parsed)) return undefined;
+  const entries = Object.entries(parsed).sort(([a], [b]) => (a < b ? -1 : 1));
+  return entries.every((entry): entry is [string, string] => typeof entry[1] === "string")
+    ? entries
+    : undefined;
+}
+
+export function isSameOutcome(a: ToolOutcome, b: ToolOutcome): boolean {
+  return (
+    a.status === b.status &&
+    isDeepStrictEqual(outputsIn(a.result) ?? a.result, outputsIn(b.result) ?? b.result)
+  );
 }

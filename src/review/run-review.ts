@@ -1,6 +1,6 @@
 import { pause } from "../base/async.ts";
-import { type Asked, askedIn } from "../engine/control/asked.ts";
 import type { Engine } from "../engine/engine.ts";
+import { type Asked, humanRequestsIn } from "../engine/human-requests.ts";
 import { ConversationIndex } from "../history/conversation-index.ts";
 import { FollowedRun, type LiveEvents, type Observer, POLL_MS } from "../history/followed-run.ts";
 import type { History } from "../history/history.ts";
@@ -75,7 +75,7 @@ export class RunReview {
   }
 
   async #waitingFor(): Promise<Waiting[]> {
-    return (await askedIn(this.state, this.#engine.history)).map(waiting);
+    return (await humanRequestsIn(this.state, this.#engine.history)).map(waiting);
   }
 
   async source(): Promise<RunSource> {

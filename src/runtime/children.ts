@@ -16,7 +16,7 @@ import { isAmong } from "./nesting.ts";
 import { beginRun, journalSetting } from "./new-run.ts";
 import { STOPPED } from "./outcome.ts";
 import { awaitRemoteChild } from "./remote/follow.ts";
-import { afterAnswer, FOR_STOP, retryUnfinished } from "./resumption.ts";
+import { afterDecision, FOR_STOP, retryUnfinished } from "./resumption.ts";
 import type { Course, Run, RunSetup } from "./run.ts";
 import { StepScopes } from "./step/scopes.ts";
 import { afterTakeover } from "./takeover.ts";
@@ -151,7 +151,7 @@ function resumptionOf(
   const goesOn =
     child.status === "waiting" &&
     (parent.family.answered.delete(child.runId) || (!isWoken && isWithinRetry(parent)));
-  return goesOn ? afterAnswer(dag, child) : undefined;
+  return goesOn ? afterDecision(dag, child) : undefined;
 }
 
 async function stopWaitingChild(parent: Run, runId: string): Promise<void> {

@@ -6,7 +6,7 @@ import type { Thread } from "../conversation/thread.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Step } from "../dag/step.ts";
 import type { Usage } from "../llm/usage.ts";
-import type { Question, RunStarted } from "../store/events.ts";
+import type { RunStarted, StepHumanRequest } from "../store/events.ts";
 import type { RunRecord, StepRecord } from "../store/records.ts";
 import type { Placement } from "../store/selector.ts";
 import type { StateStore } from "../store/state.ts";
@@ -54,7 +54,7 @@ export interface Execution {
   /** Why it failed, where the exit code and stderr do not say. */
   readonly error?: string;
   readonly status?: "partially_succeeded" | "waiting";
-  readonly question?: Question;
+  readonly question?: StepHumanRequest;
   /** The step brought in outside text of its own, such as a model's reply. */
   readonly outside?: boolean;
   readonly published?: ReadonlyMap<string, string>;

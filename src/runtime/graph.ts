@@ -53,7 +53,7 @@ export async function runGraph(
     if (isAnswering || waiting.size === 0 || signal.aborted) return;
     isAnswering = true;
     void import("./answers/take-offers.ts")
-      .then(({ takeOffers }) => takeOffers(run, { active, signal, takeBack }))
+      .then(({ recordPostedDecisions }) => recordPostedDecisions(run, { active, signal, takeBack }))
       .catch(fail)
       .finally(() => {
         isAnswering = false;

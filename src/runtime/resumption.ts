@@ -15,7 +15,7 @@ export const FOR_STOP: RunResumed = { type: "run.resumed", cause: "stop", reopen
 export const FOR_LOSS: RunResumed = { ...FOR_STOP, cause: "loss" };
 
 /** After an answer: steps that waited for a child run go on, and nothing that has ended runs again. */
-export function afterAnswer(dag: Dag, state: RunState): RunResumed {
+export function afterDecision(dag: Dag, state: RunState): RunResumed {
   const reset = handlersToReset(dag, state);
   return { type: "run.resumed", cause: "answer", reopened: waitingForChildren(state), reset };
 }

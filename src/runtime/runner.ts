@@ -4,7 +4,7 @@ import type { ConversationSink } from "../conversation/events.ts";
 import type { RunClaimed, RunEvent, RunQueued, RunResumed } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
 import { anyTakes } from "../store/workers.ts";
-import type { AnswerEvent } from "./answers/offers.ts";
+import type { DecisionEvent } from "./answers/offers.ts";
 import { parentRun } from "./children.ts";
 import { courseOf } from "./course.ts";
 import type { Executors } from "./executor.ts";
@@ -41,11 +41,11 @@ export interface RunControls {
 }
 
 /** An answer for the run itself or for one beneath it. `event` is given the means to seal its inputs. */
-export interface PendingAnswer {
+export interface PendingDecision {
   readonly state: RunState;
   /** The ids of that run and of those above it. */
   readonly lineage: readonly string[];
-  event(keeper: SecretKeeper): AnswerEvent;
+  event(keeper: SecretKeeper): DecisionEvent;
 }
 
 export interface Claim {
@@ -98,7 +98,7 @@ export class Runner {
   }
 
   /** Recording `resumed` claims the run, so of two processes that try at once only one goes on. */
-  resume(state: RunState, resumed: RunResumed, answer?: PendingAnswer): Promise<RunState> {
+  resume(state: RunState, resumed: RunResumed, answer?: PendingDecision): Promise<RunState> {
     for (const runId of answer?.lineage ?? []) this.#family.answered.add(runId);
     return this.#attend(async () => {
       const workers = await this.#workersFor(state);
@@ -177,7 +177,7 @@ export class Runner {
     });
   }
 
-  async #reopen(state: RunState, resumed: RunResumed, answer?: PendingAnswer): Promise<Journal> {
+  async #reopen(state: RunState, resumed: RunResumed, answer?: PendingDecision): Promise<Journal> {
     const { host, keeper, force } = this.#family;
     const { dag } = this.#loaded;
     const setting = journalSetting(this.#family);

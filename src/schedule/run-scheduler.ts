@@ -5,7 +5,7 @@ import { oneLine } from "../base/display-text.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import { dagFilesIn, isFolder } from "../dag-library/dag-files.ts";
-import type { Library } from "../dag-library/library.ts";
+import type { DagLibrary } from "../dag-library/library.ts";
 import type { History } from "../history/history.ts";
 import type { LoadedDag, RunListener } from "../runtime/host.ts";
 import type { RunControls } from "../runtime/runner.ts";
@@ -109,7 +109,7 @@ function looker(engine: SchedulerEngine, scheduler: Scheduler, say: ScheduleLog)
 
 /** What a scheduler process uses of the engine. */
 interface SchedulerEngine {
-  readonly library: Library;
+  readonly library: DagLibrary;
   readonly history: History;
   readonly state: StateStore;
   readonly queues: Queues;
@@ -165,14 +165,14 @@ export class EngineSchedulerDeps implements SchedulerDeps {
 }
 
 /** Throws when no file could be judged: the folder or the base config cannot be read. */
-export function readFolder(library: Library): FolderDags {
+export function readFolder(library: DagLibrary): FolderDags {
   const { folder } = library;
   library.loadOptions(folder);
   const keyOf = (path: string): string => relative(folder, path).replaceAll(sep, "/");
   return new Map(dagFilesIn(folder).map((path) => [keyOf(path), load(library, path)]));
 }
 
-function load(library: Library, path: string): LoadedDag | { problem: string } {
+function load(library: DagLibrary, path: string): LoadedDag | { problem: string } {
   try {
     return library.open(path);
   } catch (error) {

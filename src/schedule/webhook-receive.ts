@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { dagFileAt } from "../dag-library/dag-files.ts";
-import type { Library } from "../dag-library/library.ts";
+import type { DagLibrary } from "../dag-library/library.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import { JournalConflict, StoreError } from "../store/store.ts";
 import { bearerToken } from "../values/header.ts";
@@ -28,7 +28,7 @@ export interface IncomingWebhook {
 
 interface ReceiveDeps {
   readonly host: Host;
-  readonly library: Library;
+  readonly library: DagLibrary;
   readonly queues: Queues;
 }
 
@@ -100,7 +100,7 @@ function authenticate(
   return credentials;
 }
 
-function openDag(library: Library, name: string): LoadedDag {
+function openDag(library: DagLibrary, name: string): LoadedDag {
   const path = dagFileAt(resolve(library.folder, name));
   if (path !== undefined) return library.open(path);
   throw new WebhookRefusal(404, "This webhook's DAG is not in the server's DAG folder.");

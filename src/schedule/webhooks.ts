@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { isAbsolute, resolve, sep } from "node:path";
 import { settingRemedy, UserError } from "../base/user-error.ts";
 import { dagFileAt, nameIn } from "../dag-library/dag-files.ts";
-import type { Library } from "../dag-library/library.ts";
+import type { DagLibrary } from "../dag-library/library.ts";
 import type { Host } from "../runtime/host.ts";
 import type { SecretSource } from "../runtime/setup/secret-keeper.ts";
 import type { Queues } from "./queues.ts";
@@ -33,10 +33,10 @@ export type IssuedWebhook = WebhookRecord & { readonly token: string | null };
 /** Lets a caller who has one DAG's credentials queue runs of that DAG, and do nothing else. */
 export class Webhooks {
   readonly #host: Host;
-  readonly #library: Library;
+  readonly #library: DagLibrary;
   readonly #queues: Queues;
 
-  constructor(host: Host, library: Library, queues: Queues) {
+  constructor(host: Host, library: DagLibrary, queues: Queues) {
     this.#host = host;
     this.#library = library;
     this.#queues = queues;

@@ -66,7 +66,7 @@ const USAGE: JsonObject = object<Rest.Usage>(
   ["costUsd", "unpriced", "estimated"],
 );
 
-const QUESTION = object<Rest.Question>(
+const QUESTION = object<Rest.StepHumanRequest>(
   "Question",
   {
     kind: enumOf("approval", "task"),

@@ -224,12 +224,12 @@ export interface StepResult {
   /** Outputs published to later steps and to the run's caller. */
   readonly published?: SealedValues;
   /** What a waiting step asks of a person. Absent when it waits for a child run. */
-  readonly question?: Question;
+  readonly question?: StepHumanRequest;
   /** The status that an approval holds back. */
   readonly onceApproved?: StepStatus;
 }
 
-export interface Question {
+export interface StepHumanRequest {
   readonly kind: "approval" | "task";
   readonly prompt?: string;
   readonly inputs: readonly string[];

@@ -2,7 +2,7 @@ import type { Json } from "../base/json.ts";
 import type { ToolOutcome } from "../conversation/tool.ts";
 import type { Usage } from "../llm/usage.ts";
 import type { SealedValue } from "../values/secrets.ts";
-import type { Question, RunStatus, StepStatus, Trigger } from "./events.ts";
+import type { RunStatus, StepHumanRequest, StepStatus, Trigger } from "./events.ts";
 import type { RunState, StepState } from "./run-state.ts";
 
 /** What `--json` prints for a run. Fields may be added; none changes or goes. */
@@ -45,7 +45,7 @@ export interface StepRecord {
   readonly startedAt: string | null;
   readonly finishedAt: string | null;
   readonly error: string | null;
-  readonly question: Question | null;
+  readonly question: StepHumanRequest | null;
   /** With its child runs. */
   readonly usage: Usage;
 }

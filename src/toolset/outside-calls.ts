@@ -1,8 +1,8 @@
 import { pause } from "../base/async.ts";
 import { cutOffOutcome, type Tool, type ToolOutcome } from "../conversation/tool.ts";
-import type { Answer } from "../engine/control/answers.ts";
-import { type Asked, askedIn } from "../engine/control/asked.ts";
+import type { Answer } from "../engine/check-decision.ts";
 import type { Engine } from "../engine/engine.ts";
+import { type Asked, humanRequestsIn } from "../engine/human-requests.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { runRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
@@ -78,9 +78,9 @@ export class OutsideCalls {
   }
 
   /** Answers what a waiting call asks, and carries it on in this process. */
-  async answer(answer: Answer, options: CallOptions = {}): Promise<CallResult> {
+  async decide(answer: Answer, options: CallOptions = {}): Promise<CallResult> {
     const controls = controlsOf(options);
-    const { state } = await this.#engine.follow(await this.#engine.answer(answer, controls), controls);
+    const { state } = await this.#engine.follow(await this.#engine.decide(answer, controls), controls);
     const isCutShort = state.status === "running" || state.status === "queued";
     return this.#resultOf(isCutShort ? await this.#engine.stop(state.runId) : state);
   }
@@ -110,7 +110,7 @@ export class OutsideCalls {
     const call = (await history.calls({ runId })).find((found) => found.runId === runId);
     const childRunId = call?.childRunId ?? undefined;
     const outputs = childRunId === undefined ? {} : runRecord(await history.state(childRunId)).outputs;
-    const known = { runId, childRunId, outputs, asked: await askedIn(state, history) };
+    const known = { runId, childRunId, outputs, asked: await humanRequestsIn(state, history) };
     if (state.status === "waiting") {
       const result = `${state.started.dag} waits for a person. "dagwright status --run-id ${runId}" says how to answer.`;
       return { ...known, status: "waiting", result };

@@ -1,7 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { UserError } from "../base/user-error.ts";
 import { dagFilesIn, isFolder, nameIn } from "../dag-library/dag-files.ts";
-import type { Library } from "../dag-library/library.ts";
+import type { DagLibrary } from "../dag-library/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import { everyStep } from "../runtime/runnable.ts";
@@ -31,7 +31,7 @@ export interface ToolCatalog<Tool = OfferedTool> {
 
 /** The files' DAGs as tools. A file's later documents are private, and are listed only `withLocalTools`. */
 export function toolCatalog(
-  library: Library,
+  library: DagLibrary,
   files: readonly string[],
   withLocalTools: boolean,
   isWanted: (loaded: LoadedDag) => boolean = () => true,
@@ -73,7 +73,7 @@ export async function gatherTools<Tool extends { readonly definition: ToolDefini
 
 /** The tools that a caller from outside may use, which are first documents only. `only` narrows them to one name. */
 export async function selectedCatalog(
-  library: Library,
+  library: DagLibrary,
   { path = library.folder, include = [], tags = [] }: ToolSelection,
   only?: string,
 ): Promise<ToolCatalog> {

@@ -1,13 +1,16 @@
 import { stripControls } from "../base/display-text.ts";
 import { isJsonObject } from "../base/json.ts";
-import type { OpenQuestion } from "../conversation/events.ts";
-import type { Question } from "../store/events.ts";
+import type { CallHumanRequest } from "../conversation/events.ts";
+import type { StepHumanRequest } from "../store/events.ts";
 import { singleQuoted } from "../values/words.ts";
 
-type Waiter = { readonly step: string } & ({ readonly question: Question } | { readonly call: OpenQuestion });
+type Waiter = { readonly step: string } & (
+  | { readonly question: StepHumanRequest }
+  | { readonly call: CallHumanRequest }
+);
 
 /** A question as plain text. Of any other call all its arguments, since what a person approves must be what they saw. */
-export function describeCall({ tool, arguments: given, asks }: OpenQuestion): string {
+export function describeCall({ tool, arguments: given, asks }: CallHumanRequest): string {
   if (asks === "reply" && isJsonObject(given) && typeof given.question === "string")
     return stripControls(given.question);
   const invisible = (character: string): string => `\\u{${character.codePointAt(0)?.toString(16)}}`;

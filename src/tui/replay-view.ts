@@ -1,12 +1,12 @@
 import { structuredPatch } from "diff";
 import { oneLine } from "../base/display-text.ts";
 import type { ToolOutcome } from "../conversation/tool.ts";
-import { outputsIn } from "../replay/outputs.ts";
-import type { CallReport, ConversationReport, ReplayReport, Verdict } from "../replay/report.ts";
+import type { CallReport, CallVerdict, ConversationReport, ReplayReport } from "../replay/report.ts";
+import { outputsIn } from "../replay/report.ts";
 import { indent, safeLines } from "./format.ts";
 import type { ShownStatus, Style } from "./style.ts";
 
-const LOOKS: Readonly<Record<Verdict, ShownStatus>> = {
+const LOOKS: Readonly<Record<CallVerdict, ShownStatus>> = {
   same: "succeeded",
   different: "failed",
   stubbed: "skipped",
@@ -25,7 +25,7 @@ export function renderReplay({ conversations, matches }: ReplayReport, style: St
   return [...sections, style.paint(matches ? "green" : "red", summary)].join("\n\n");
 }
 
-function verdictsIn(conversations: readonly ConversationReport[]): Verdict[] {
+function verdictsIn(conversations: readonly ConversationReport[]): CallVerdict[] {
   return conversations
     .flatMap(({ calls }) => calls)
     .flatMap((call) => [call.verdict, ...verdictsIn(call.conversations)]);

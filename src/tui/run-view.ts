@@ -1,6 +1,6 @@
 import { oneLine } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
-import type { Asked } from "../engine/control/asked.ts";
+import type { Asked } from "../engine/human-requests.ts";
 import type { RunTree } from "../history/history.ts";
 import { formatDuration } from "../runtime/describe-event.ts";
 import type { QueueWait } from "../schedule/queues.ts";

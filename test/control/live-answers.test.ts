@@ -1,6 +1,6 @@
 import type { ChildProcess } from "node:child_process";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { offersTo, readOffer } from "../../src/runtime/answers/offers.ts";
+import { postedTo, readPosted } from "../../src/runtime/answers/offers.ts";
 import { RunState } from "../../src/store/run-state.ts";
 import { SqliteStore } from "../../src/store/sqlite/sqlite-store.ts";
 import { engineOf, eventsOf } from "../library/support.ts";
@@ -50,9 +50,9 @@ class Watched {
   /** As JSON, once there are so many. */
   offers(count: number): Promise<string> {
     return vi.waitFor(async () => {
-      const keys = await offersTo(this.#store, await this.state());
+      const keys = await postedTo(this.#store, await this.state());
       expect(keys).toHaveLength(count);
-      return JSON.stringify(await Promise.all(keys.map((key) => readOffer(this.#store, key))));
+      return JSON.stringify(await Promise.all(keys.map((key) => readPosted(this.#store, key))));
     }, PATIENCE);
   }
 

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { customStepType } from "../../src/api/custom-step.ts";
+import { customStepType } from "../../src/api/register.ts";
 import { resolveSettings } from "../../src/config/settings.ts";
 import type { RunRecord } from "../../src/store/records.ts";
 import { SqliteStore } from "../../src/store/sqlite/sqlite-store.ts";

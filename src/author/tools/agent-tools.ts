@@ -1,7 +1,7 @@
 import { UserError } from "../../base/user-error.ts";
 import { cutOffOutcome, type Tool, type ToolOutcome } from "../../conversation/tool.ts";
 import { dagFilesIn, nameIn } from "../../dag-library/dag-files.ts";
-import type { Library } from "../../dag-library/library.ts";
+import type { DagLibrary } from "../../dag-library/library.ts";
 import type { ToolDefinition } from "../../llm/model.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
 import { asChild, checkRunnable } from "../../runtime/runnable.ts";
@@ -154,7 +154,7 @@ interface OwnTools {
 }
 
 /** The user's DAGs that a list of names, paths and globs offers as tools. */
-export async function ownTools(patterns: readonly string[], library: Library): Promise<OwnTools> {
+export async function ownTools(patterns: readonly string[], library: DagLibrary): Promise<OwnTools> {
   const found = new Map<string, LoadedDag>();
   const problems: string[] = [];
   const attempt = (name: string, work: () => Promise<void>): Promise<void> =>

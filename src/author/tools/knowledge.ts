@@ -6,7 +6,7 @@ import { UserError } from "../../base/user-error.ts";
 import { ROOT_FIELDS } from "../../dag/fields/root.ts";
 import { schemaAt } from "../../dag/schema.ts";
 import { dagFilesIn, isFile, nameIn } from "../../dag-library/dag-files.ts";
-import { Library } from "../../dag-library/library.ts";
+import { DagLibrary } from "../../dag-library/library.ts";
 import { STEP_TYPES } from "../../steps/catalog.ts";
 import { readText } from "../files.ts";
 import { checkedDagName, unifiedDiff } from "../saves.ts";
@@ -55,7 +55,7 @@ export const EXAMPLE_TOOL: AuthorTool = {
     run() {
       const folder = shipped("dags");
       const examples = new Map(dagFilesIn(folder).map((path) => [nameIn(folder, path), path]));
-      const library = new Library(folder, undefined);
+      const library = new DagLibrary(folder, undefined);
       const wanted = texts.get("name");
       if (!wanted)
         return [...examples]

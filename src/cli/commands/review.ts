@@ -68,8 +68,14 @@ export function addStatusCommand(program: Command): void {
           };
           if (json) return printJson({ ...runRecord(state), ...waits });
           const { renderRun, TAIL_BYTES } = await import("../../tui/run-view.ts");
-          const { askedIn } = await import("../../engine/control/asked.ts");
-          print(renderRun(await history.tree(state, TAIL_BYTES), await askedIn(state, history), stdoutStyle));
+          const { humanRequestsIn } = await import("../../engine/human-requests.ts");
+          print(
+            renderRun(
+              await history.tree(state, TAIL_BYTES),
+              await humanRequestsIn(state, history),
+              stdoutStyle,
+            ),
+          );
           const wait = await queues.waitOf(state);
           if (wait) print(`\n${(await import("../../tui/run-view.ts")).describeWait(state.runId, wait)}`);
           const { noWorkerFor, workerLost } = await import("../../runtime/remote/stop.ts");
@@ -298,7 +304,7 @@ async function recordingOf(
       'Give either a file that export wrote or --run-id. List the runs with "dagwright history".',
     );
   if (file === undefined) return engine.record(await engine.history.select({ runId }), process.cwd());
-  return (await import("../../replay/read-recording.ts")).readRecording(file);
+  return (await import("../../replay/recording.ts")).readRecording(file);
 }
 
 interface RmOptions {

@@ -4,7 +4,7 @@ import { isJsonObject, type JsonObject, jsonMembers, tryParseJson } from "../../
 import { shipped } from "../../base/shipped.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Settings } from "../../config/settings.ts";
-import type { Answer } from "../../engine/control/answers.ts";
+import type { Answer } from "../../engine/check-decision.ts";
 import type { Engine } from "../../engine/engine.ts";
 import type { RunSelector } from "../../history/history.ts";
 import { firstConfiguredModel, SCRIPTED_PROVIDER } from "../../llm/providers.ts";
@@ -226,7 +226,7 @@ function answering(command: Command, decision: Answer["decision"]): Command {
       withEngine(settingsOf(command), async (engine) => {
         await engine.history.select({ dag, runId: options.runId });
         const answer = { ...options, decision, inputs: inputsOf(options) };
-        const { answered } = await followRun(command, engine, (controls) => engine.answer(answer, controls));
+        const { answered } = await followRun(command, engine, (controls) => engine.decide(answer, controls));
         // As with stop, ending the run is what was asked for.
         if (decision === "reject" && answered && "question" in answered) process.exitCode = 0;
       }),

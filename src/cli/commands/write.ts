@@ -16,7 +16,7 @@ import { shipped } from "../../base/shipped.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { type Diagnostic, formatDiagnostic } from "../../dag/diagnostic.ts";
 import { dagFilesIn, nameIn } from "../../dag-library/dag-files.ts";
-import { Library } from "../../dag-library/library.ts";
+import { DagLibrary } from "../../dag-library/library.ts";
 import { TOOL_FORMATS, type ToolFormat } from "../../llm/tool-formats.ts";
 import { STEP_TYPES } from "../../steps/catalog.ts";
 import { loadTerminalChat } from "../../tui/load-ink.ts";
@@ -108,7 +108,7 @@ export function addValidateCommand(program: Command): void {
     });
 }
 
-async function judge(library: Library, paths: readonly (string | undefined)[]): Promise<Verdict[]> {
+async function judge(library: DagLibrary, paths: readonly (string | undefined)[]): Promise<Verdict[]> {
   const { Validator } = await import("../../dag-library/validation.ts");
   const found = paths.flatMap<string | Verdict>((path) =>
     orInvalid(path ?? library.folder, () => filesAt(library, path)),
@@ -124,7 +124,7 @@ async function judge(library: Library, paths: readonly (string | undefined)[]): 
   return found.map((file) => (typeof file === "string" ? orInvalid(file, () => verdictOn(file)) : file));
 }
 
-function filesAt(library: Library, path: string | undefined): string[] {
+function filesAt(library: DagLibrary, path: string | undefined): string[] {
   const files = filesNamed(library, path);
   if (files.length > 0) return files;
   throw new UserError("This folder has no .yaml or .yml file. Name a workflow file, or a folder of them.");
@@ -216,7 +216,7 @@ export function addExampleCommand(program: Command): void {
     .argument("[name]", "an example's name or number")
     .addOption(jsonOption())
     .action(async (wanted: string | undefined, { json }: { json?: boolean }) => {
-      const library = new Library(shipped("dags"), undefined);
+      const library = new DagLibrary(shipped("dags"), undefined);
       const examples = dagFilesIn(shipped("dags")).map((path, index) => {
         const { dag, file } = library.open(path);
         return {

@@ -5,7 +5,7 @@ import { Journal } from "../journal.ts";
 import { journalSetting } from "../new-run.ts";
 import type { Run } from "../run.ts";
 import type { SecretKeeper } from "../setup/secret-keeper.ts";
-import { type AnswerEvent, type Offer, offersTo, readOffer, writeOffer } from "./offers.ts";
+import { type DecisionEvent, type PostedDecision, postedTo, readPosted, writePosted } from "./offers.ts";
 
 /** A graph that starts no step while its offers are taken. */
 export interface HeldGraph {
@@ -15,22 +15,27 @@ export interface HeldGraph {
   takeBack(names: readonly string[]): void;
 }
 
-type Verdict = { readonly asking: RunState; readonly event: AnswerEvent } | NonNullable<Offer["declined"]>;
+type Verdict =
+  { readonly asking: RunState; readonly event: DecisionEvent } | NonNullable<PostedDecision["declined"]>;
 
 /** Records the answers that are offered to a running run, oldest first. */
-export async function takeOffers(run: Run, graph: HeldGraph): Promise<void> {
+export async function recordPostedDecisions(run: Run, graph: HeldGraph): Promise<void> {
   const { store } = run.family.host;
-  for (const key of await offersTo(store, run.journal.state)) {
-    const { offer, version } = (await readOffer(store, key)) ?? {};
+  for (const key of await postedTo(store, run.journal.state)) {
+    const { offer, version } = (await readPosted(store, key)) ?? {};
     if (!offer || offer.declined || graph.active.has(offer.through) || graph.signal.aborted) continue;
     const verdict = await judge(run, offer, graph);
-    if (!("event" in verdict)) await writeOffer(store, key, { ...offer, declined: verdict }, version);
+    if (!("event" in verdict)) await writePosted(store, key, { ...offer, declined: verdict }, version);
     else if (await store.deleteState(key))
       graph.takeBack(await record(run, offer, verdict.asking, verdict.event));
   }
 }
 
-async function judge({ family, journal }: Run, offer: Offer, { active }: HeldGraph): Promise<Verdict> {
+async function judge(
+  { family, journal }: Run,
+  offer: PostedDecision,
+  { active }: HeldGraph,
+): Promise<Verdict> {
   const { state } = journal;
   const { event, path, through } = offer;
   const [, child] = path;
@@ -55,15 +60,18 @@ async function judge({ family, journal }: Run, offer: Offer, { active }: HeldGra
   }
 }
 
-function isOpen(asking: RunState, { event, order }: Offer): boolean {
+function isOpen(asking: RunState, { event, order }: PostedDecision): boolean {
   const step = asking.step(event.step);
   if (step.result.status !== "waiting" || step.order !== order) return false;
   if (event.type === "step.answered") return step.result.question !== undefined;
-  return new Thread(step.conversation).questions.some(({ callId }) => callId === event.callId);
+  return new Thread(step.conversation).humanRequests.some(({ callId }) => callId === event.callId);
 }
 
 /** The run knows of secrets that the answering process does not, such as those from files. */
-function resealed(event: Extract<AnswerEvent, { type: "step.answered" }>, keeper: SecretKeeper): AnswerEvent {
+function resealed(
+  event: Extract<DecisionEvent, { type: "step.answered" }>,
+  keeper: SecretKeeper,
+): DecisionEvent {
   const inputs = Object.entries(event.inputs).map(([name, sealed]) => [
     name,
     keeper.secrets.seal(keeper.unseal(sealed)),
@@ -74,9 +82,9 @@ function resealed(event: Extract<AnswerEvent, { type: "step.answered" }>, keeper
 /** Gives the steps that the answer has changed. */
 async function record(
   { family, journal }: Run,
-  { path, through }: Offer,
+  { path, through }: PostedDecision,
   asking: RunState,
-  event: AnswerEvent,
+  event: DecisionEvent,
 ): Promise<readonly string[]> {
   const woken = { type: "step.woken", step: through, answered: path.slice(1) } as const;
   if (asking !== journal.state) {

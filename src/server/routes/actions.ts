@@ -1,6 +1,6 @@
 import type { JsonObject } from "../../base/json.ts";
 import { ConflictError, UserError } from "../../base/user-error.ts";
-import type { Answer } from "../../engine/control/answers.ts";
+import type { Answer } from "../../engine/check-decision.ts";
 import type * as Rest from "../../history/rest-types.ts";
 import { checkStart, textsAt } from "../../review/dag-review.ts";
 import { RunReview } from "../../review/run-review.ts";
@@ -78,7 +78,7 @@ function answering(verb: string, decision: Answer["decision"], summary: string):
       throw new ConflictError(`Run ${runId} waits for no answer: it is ${status}. Look at it again.`);
     const inputs = textsAt(body.toString(), "inputs");
     const answer = { runId, step, call, reason, decision, inputs, outside: true };
-    return runs.begin(["step.answered", "call.answered"], (controls) => engine.answer(answer, controls));
+    return runs.begin(["step.answered", "call.answered"], (controls) => engine.decide(answer, controls));
   });
 }
 

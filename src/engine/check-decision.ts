@@ -1,15 +1,15 @@
-import { coerceToSchema } from "../../base/coerce.ts";
-import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
-import { schemaProblems } from "../../base/json-schema.ts";
-import { didYouMean } from "../../base/nearest.ts";
-import { ConflictError, UserError } from "../../base/user-error.ts";
-import type { Decision, OpenQuestion } from "../../conversation/events.ts";
-import { downstreamOf } from "../../runtime/frontier.ts";
-import type { PendingAnswer } from "../../runtime/runner.ts";
-import type { Question, StepAnswered } from "../../store/events.ts";
-import { SEE_STATUS } from "../../store/store.ts";
-import { authored, outside } from "../../values/scope.ts";
-import type { Asked, Waiter } from "./asked.ts";
+import { coerceToSchema } from "../base/coerce.ts";
+import { isJsonObject, type Json, jsonToText } from "../base/json.ts";
+import { schemaProblems } from "../base/json-schema.ts";
+import { didYouMean } from "../base/nearest.ts";
+import { ConflictError, UserError } from "../base/user-error.ts";
+import type { CallDecision, CallHumanRequest } from "../conversation/events.ts";
+import { downstreamOf } from "../runtime/frontier.ts";
+import type { PendingDecision } from "../runtime/runner.ts";
+import type { StepAnswered, StepHumanRequest } from "../store/events.ts";
+import { SEE_STATUS } from "../store/store.ts";
+import { authored, outside } from "../values/scope.ts";
+import type { Asked, Waiter } from "./human-requests.ts";
 
 export interface Answer {
   readonly runId: string;
@@ -61,7 +61,7 @@ export function callIdOf(asked: Asked): string | undefined {
 }
 
 /** Checks an answer, and gives the means to make its event once the run's secrets are known. */
-export async function answerEvent(asked: Asked, answer: Answer): Promise<PendingAnswer["event"]> {
+export async function checkDecision(asked: Asked, answer: Answer): Promise<PendingDecision["event"]> {
   if ("call" in asked) {
     const decision = callDecision(asked.call, answer);
     return () => ({ type: "call.answered", step: asked.step, callId: asked.call.callId, ...decision });
@@ -78,7 +78,7 @@ export async function answerEvent(asked: Asked, answer: Answer): Promise<Pending
   });
 }
 
-function callDecision({ tool, asks }: OpenQuestion, { decision, inputs, reason }: Answer): Decision {
+function callDecision({ tool, asks }: CallHumanRequest, { decision, inputs, reason }: Answer): CallDecision {
   if (decision === "reject") return { approved: false, text: reason };
   const reply = inputs.get("answer");
   if (asks === "reply" && reply === undefined)
@@ -96,7 +96,7 @@ function callDecision({ tool, asks }: OpenQuestion, { decision, inputs, reason }
 
 async function checkStepAnswer(
   { state, step }: Waiter,
-  question: Question,
+  question: StepHumanRequest,
   answer: Answer,
 ): Promise<CheckedAnswer> {
   const { decision, inputs, reason } = answer;
@@ -128,7 +128,7 @@ async function checkStepAnswer(
 
 /** The answers with the form's defaults, once they fit it. */
 async function formValues(
-  { form }: Question,
+  { form }: StepHumanRequest,
   inputs: ReadonlyMap<string, string>,
 ): Promise<Map<string, string>> {
   const properties = new Map(Object.entries(isJsonObject(form?.properties) ? form.properties : {}));

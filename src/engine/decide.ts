@@ -1,24 +1,26 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { ConflictError } from "../../base/user-error.ts";
+import { pause } from "../base/async.ts";
+import { ConflictError } from "../base/user-error.ts";
+import type { History } from "../history/history.ts";
 import {
-  type AnswerEvent,
-  type Offer,
-  offerKey,
-  readOffer,
-  writeOffer,
-} from "../../runtime/answers/offers.ts";
-import type { LoadedDag } from "../../runtime/host.ts";
-import { maskEvent } from "../../runtime/mask-event.ts";
-import type { PendingAnswer, RunControls } from "../../runtime/runner.ts";
-import { SecretKeeper } from "../../runtime/setup/secret-keeper.ts";
-import type { Entry } from "../../store/events.ts";
-import type { RunState } from "../../store/run-state.ts";
-import { JournalConflict, SEE_STATUS } from "../../store/store.ts";
-import { refuseChat } from "../chat-runs.ts";
-import type { Finished, RunLauncher } from "../run-launcher.ts";
-import { type Answer, answerEvent, callIdOf, chooseAsked } from "./answers.ts";
-import { type Asked, openIn } from "./asked.ts";
+  type DecisionEvent,
+  type PostedDecision,
+  postedKey,
+  readPosted,
+  writePosted,
+} from "../runtime/answers/offers.ts";
+import type { LoadedDag } from "../runtime/host.ts";
+import { maskEvent } from "../runtime/mask-event.ts";
+import type { PendingDecision, RunControls } from "../runtime/runner.ts";
+import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import type { Entry } from "../store/events.ts";
+import { RunState } from "../store/run-state.ts";
+import { JournalConflict, SEE_STATUS } from "../store/store.ts";
+import { refuseChat } from "./chat-runs.ts";
+import { type Answer, callIdOf, checkDecision, chooseAsked } from "./check-decision.ts";
+import { type Asked, openIn } from "./human-requests.ts";
+import type { Finished, RunLauncher } from "./run-launcher.ts";
 
 const POLL_MS = 50;
 /** How long a running run has to take an answer. It looks five times a second, but not during its handlers. */
@@ -27,10 +29,10 @@ const PATIENCE_MS = 30_000;
 const HINDRANCE_MS = 2000;
 
 /** Takes up a run that no process has. Throws `JournalConflict` if another was quicker. */
-export type Resume = (root: RunState, loaded: LoadedDag, answer: PendingAnswer) => Promise<Finished>;
+type Resume = (root: RunState, loaded: LoadedDag, answer: PendingDecision) => Promise<Finished>;
 
 /** Returns only once the answer is in the journal, whether this process put it there or the one that has the run. */
-export async function giveAnswer(
+export async function decide(
   carrier: RunLauncher,
   answer: Answer,
   { stop }: RunControls,
@@ -40,7 +42,7 @@ export async function giveAnswer(
   const root = await history.state((await history.state(answer.runId)).started.rootRunId);
   refuseChat(root, "answer from here");
   const asked = chooseAsked(await openIn(root, history), answer);
-  const event = await answerEvent(asked, answer);
+  const event = await checkDecision(asked, answer);
   const loaded = await carrier.restore(root);
   const finished = await new Giving(carrier, loaded, asked, event, stop).give(root, resume);
   return { ...finished, answered: asked };
@@ -53,7 +55,7 @@ class Giving {
   readonly #asked: Asked;
   /** How long the asking run's journal was when the question was chosen. */
   readonly #position: number;
-  readonly #event: (keeper: SecretKeeper) => AnswerEvent;
+  readonly #event: (keeper: SecretKeeper) => DecisionEvent;
   readonly #stop: AbortSignal | undefined;
   readonly #ticket = randomUUID();
   readonly #begunAt = performance.now();
@@ -62,7 +64,7 @@ class Giving {
     carrier: RunLauncher,
     loaded: LoadedDag,
     asked: Asked,
-    event: (keeper: SecretKeeper) => AnswerEvent,
+    event: (keeper: SecretKeeper) => DecisionEvent,
     stop: AbortSignal | undefined,
   ) {
     this.#carrier = carrier;
@@ -107,25 +109,25 @@ class Giving {
   /** Returns once the offer has been recorded, or never can be. */
   async #offer(asked: Asked, { state: holder, step: through }: NonNullable<Asked["holder"]>): Promise<void> {
     const { store } = this.#carrier.host;
-    const key = offerKey(holder, this.#ticket);
+    const key = postedKey(holder, this.#ticket);
     const keeper = new SecretKeeper(this.#carrier.host);
     keeper.meet(this.#loaded.dag);
-    const offer: Offer = {
+    const offer: PostedDecision = {
       path: asked.lineage.slice(asked.lineage.indexOf(holder.runId)),
       through,
       order: asked.state.step(asked.step).order,
-      event: maskEvent(this.#event(keeper), keeper.secrets) as AnswerEvent,
+      event: maskEvent(this.#event(keeper), keeper.secrets) as DecisionEvent,
     };
     const { result } = holder.step(through);
-    await writeOffer(store, key, offer);
+    await writePosted(store, key, offer);
     try {
       for (;;) {
         await sleep(POLL_MS);
         await store.settleLostRuns();
         for (const entry of await store.read(holder.runId, holder.length)) holder.apply(entry);
-        const hasLeft = holder.status !== "running" || offerKey(holder, this.#ticket).key !== key.key;
+        const hasLeft = holder.status !== "running" || postedKey(holder, this.#ticket).key !== key.key;
         if (hasLeft || (await this.#closing())) return;
-        const declined = (await readOffer(store, key))?.offer.declined;
+        const declined = (await readPosted(store, key))?.offer.declined;
         if (declined?.reason !== undefined)
           throw new ConflictError(`The answer was not recorded. ${declined.reason}`);
         if (declined) return;
@@ -193,4 +195,26 @@ class Giving {
 function answerIn(entry: Entry): string | undefined {
   if (entry.type === "call.answered") return entry.approved ? "approved" : "rejected";
   return entry.type === "step.answered" ? entry.answer.replace("_", " ") : undefined;
+}
+
+const FOLLOW_POLL_MS = 200;
+const NEVER = new AbortController().signal;
+
+/** Shows a run that another process has from `position` on, until it ends or waits. `stop` only ends the following. */
+export async function followOwner(
+  history: History,
+  runId: string,
+  position: number,
+  { listener, stop = NEVER }: RunControls,
+): Promise<RunState> {
+  const state = new RunState(runId, (await history.entries(runId)).slice(0, position));
+  for (;;) {
+    for (const entry of await history.entries(runId, state.length)) {
+      state.apply(entry);
+      listener?.(entry, state);
+    }
+    if (stop.aborted || (state.status !== "running" && state.status !== "queued")) return state;
+    await pause(FOLLOW_POLL_MS, stop);
+    await history.settleLost();
+  }
 }

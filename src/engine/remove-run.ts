@@ -1,12 +1,12 @@
 import { rmSync } from "node:fs";
-import type { Dag } from "../../dag/dag.ts";
-import type { History } from "../../history/history.ts";
-import { dropRetryNote, retryNotes } from "../../runtime/run-retries.ts";
-import { markFired } from "../../schedule/ledger.ts";
-import type { RunStatus } from "../../store/events.ts";
-import { isOnThisMachine } from "../../store/place.ts";
-import type { RunState } from "../../store/run-state.ts";
-import type { Store } from "../../store/store.ts";
+import type { Dag } from "../dag/dag.ts";
+import type { History } from "../history/history.ts";
+import { dropRetryNote, retryNotes } from "../runtime/run-retries.ts";
+import { markFired } from "../schedule/ledger.ts";
+import type { RunStatus } from "../store/events.ts";
+import { isOnThisMachine } from "../store/place.ts";
+import type { RunState } from "../store/run-state.ts";
+import type { Store } from "../store/store.ts";
 
 const DAY_MS = 24 * 60 * 60 * 1000;
 const ENDED: readonly RunStatus[] = ["succeeded", "partially_succeeded", "failed", "aborted", "rejected"];
@@ -17,7 +17,7 @@ export async function removeRun(store: Store, history: History, runId: string): 
   const slot = family.find((state) => state.runId === runId)?.started.scheduledAt;
   if (slot !== undefined) await markFired(store, runId, slot);
   if (!(await store.deleteRun(runId))) return false;
-  await (await import("../../runtime/answers/offers.ts")).dropOffers(store, runId);
+  await (await import("../runtime/answers/offers.ts")).dropPosted(store, runId);
   // The id may be used again.
   for (const state of family)
     if (state.runId === runId && state.status === "failed") await dropRetryNote(store, state);

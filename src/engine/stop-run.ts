@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { UserError } from "../../base/user-error.ts";
-import { STOPPED, stoppedAfter } from "../../runtime/outcome.ts";
-import { abortAtRest, pressStop, stopStrays } from "../../runtime/remote/stop.ts";
-import { FOR_STOP } from "../../runtime/resumption.ts";
-import { dropRetryNote, owedRetry } from "../../runtime/run-retries.ts";
-import type { RunState } from "../../store/run-state.ts";
-import { unlessTaken } from "../../store/store.ts";
-import type { RunLauncher } from "../run-launcher.ts";
+import { UserError } from "../base/user-error.ts";
+import { STOPPED, stoppedAfter } from "../runtime/outcome.ts";
+import { abortAtRest, pressStop, stopStrays } from "../runtime/remote/stop.ts";
+import { FOR_STOP } from "../runtime/resumption.ts";
+import { dropRetryNote, owedRetry } from "../runtime/run-retries.ts";
+import type { RunState } from "../store/run-state.ts";
+import { unlessTaken } from "../store/store.ts";
+import type { RunLauncher } from "./run-launcher.ts";
 
 const POLL_MS = 50;
 

@@ -1,13 +1,13 @@
-import type { OpenQuestion } from "../../conversation/events.ts";
-import { Thread } from "../../conversation/thread.ts";
-import type { History } from "../../history/history.ts";
-import type { Question, RunStatus } from "../../store/events.ts";
-import type { RunState, StepState } from "../../store/run-state.ts";
+import type { CallHumanRequest } from "../conversation/events.ts";
+import { Thread } from "../conversation/thread.ts";
+import type { History } from "../history/history.ts";
+import type { RunStatus, StepHumanRequest } from "../store/events.ts";
+import type { RunState, StepState } from "../store/run-state.ts";
 
 const UNENDED: readonly RunStatus[] = ["waiting", "running", "queued"];
 
 /** A step, or one of its tool calls, that waits for a person. */
-export type Asked = Waiter & ({ readonly question: Question } | { readonly call: OpenQuestion });
+export type Asked = Waiter & ({ readonly question: StepHumanRequest } | { readonly call: CallHumanRequest });
 
 export interface Waiter extends Reach {
   readonly state: RunState;
@@ -25,7 +25,7 @@ interface Reach {
 }
 
 /** Every question in a run or beneath it that can be answered now. */
-export async function askedIn(state: RunState, history: History): Promise<Asked[]> {
+export async function humanRequestsIn(state: RunState, history: History): Promise<Asked[]> {
   return (await openIn(state, history)).filter(({ hindrance }) => hindrance === undefined);
 }
 
@@ -48,7 +48,7 @@ export async function openIn(root: RunState, history: History): Promise<Asked[]>
       const reach = ending ?? reachOf(state, step, outer);
       const waiter = { state, lineage, step: name, ...reach };
       if (result.question) asked.push({ ...waiter, question: result.question });
-      for (const call of new Thread(conversation).questions) asked.push({ ...waiter, call });
+      for (const call of new Thread(conversation).humanRequests) asked.push({ ...waiter, call });
       for (const runId of children.values()) {
         // One query spares reading every item of a wide step that has ended.
         unended ??= new Set(await history.ids({ rootRunId: root.started.rootRunId, statuses: UNENDED }));

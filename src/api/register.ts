@@ -1,16 +1,19 @@
+import { once } from "node:events";
+import { pause } from "../base/async.ts";
 import { coerceToSchema } from "../base/coerce.ts";
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../base/json.ts";
 import { propertiesOf, schemaProblems } from "../base/json-schema.ts";
 import { errorMessage, UserError } from "../base/user-error.ts";
+import { cutOffOutcome, type Tool } from "../conversation/tool.ts";
 import { type Schema, text } from "../dag/fields/define.ts";
 import type { Execution, OutputSink, StepContext } from "../runtime/executor.ts";
 import type { StepType } from "../steps/step-type.ts";
+import { toolName } from "../tools/definition.ts";
 import { expandJson } from "../values/expand.ts";
 import { checkOptions, type Kinds } from "./check-options.ts";
-import type { Executor } from "./types.ts";
-import { withinGrace } from "./within-grace.ts";
+import type { Executor, FunctionTool } from "./types.ts";
 
-const FIELDS: Kinds<Executor> = { description: "text", optionsSchema: "record", run: "function" };
+const EXECUTOR_FIELDS: Kinds<Executor> = { description: "text", optionsSchema: "record", run: "function" };
 
 export function customStepType<Options>(action: string, executor: Executor<Options>): StepType {
   if (typeof action !== "string" || !/^[A-Za-z][\w-]*(\.[\w-]+)*$/.test(action))
@@ -20,7 +23,7 @@ export function customStepType<Options>(action: string, executor: Executor<Optio
   if (typeof executor?.run !== "function")
     throw new UserError(`The executor "${action}" needs a run function.`);
   // An instance of a class has fields of its own.
-  if (Object.getPrototypeOf(executor) === Object.prototype) checkOptions(executor, FIELDS);
+  if (Object.getPrototypeOf(executor) === Object.prototype) checkOptions(executor, EXECUTOR_FIELDS);
   const schema = JSON.parse(JSON.stringify(executor.optionsSchema ?? {})) as JsonObject;
   return {
     action,
@@ -86,4 +89,77 @@ async function checkedOptions(filled: JsonObject, schema: JsonObject): Promise<J
   const problems = Object.keys(schema).length === 0 ? [] : await schemaProblems(schema, options, "with");
   if (problems.length === 0) return options;
   throw new UserError(`The options do not fit: ${problems.join("; ")}. Correct the step's "with".`);
+}
+
+const TOOL_FIELDS: Kinds<FunctionTool> = {
+  name: "name",
+  description: "text",
+  parameters: "record",
+  readOnly: "flag",
+  approval: "flag",
+  run: "function",
+};
+
+export function functionTool<Args>(given: FunctionTool<Args>): (graceMs: number) => Tool {
+  checkOptions(given, TOOL_FIELDS);
+  const { name, description, readOnly, approval } = given;
+  if (typeof name !== "string" || toolName(name) !== name)
+    throw new UserError(
+      `"${name}" cannot be a tool's name. Use up to 64 letters, digits, "_" and "-", a letter first.`,
+    );
+  if (
+    typeof description !== "string" ||
+    typeof given.run !== "function" ||
+    given.parameters?.type !== "object"
+  )
+    throw new UserError(
+      `The tool "${name}" needs a description, a run function, and parameters as a JSON Schema with type "object".`,
+    );
+  const parameters = JSON.parse(JSON.stringify(given.parameters)) as JsonObject;
+  return (graceMs) => ({
+    definition: { name, description, parameters },
+    asks: approval ? "consent" : undefined,
+    readOnly,
+    async call({ arguments: args, cutOff, signal }) {
+      if (cutOff) return cutOffOutcome(name);
+      let value: unknown;
+      try {
+        value = await withinGrace(() => given.run(args as Args, { signal }), signal, graceMs);
+      } catch (error) {
+        return signal.aborted
+          ? cutOffOutcome(name)
+          : { status: "failed", result: `${name} failed: ${errorMessage(error)}` };
+      }
+      return { status: "succeeded", result: resultText(name, value) };
+    },
+  });
+}
+
+/** The function has had its effects, so a value that cannot be written must not read as a failure to try again. */
+function resultText(name: string, value: unknown): string {
+  if (typeof value === "string") return value;
+  try {
+    const json = JSON.stringify(value, (_, item: unknown) =>
+      typeof item === "bigint" ? String(item) : item,
+    );
+    return json ?? `${name} completed successfully.`;
+  } catch (error) {
+    return `${name} completed successfully, but its result cannot be written as JSON: ${errorMessage(error)}`;
+  }
+}
+
+/** A function cannot be killed. One that goes on for `graceMs` after `signal` is left behind, so that its run can end. */
+async function withinGrace<T>(work: () => T | Promise<T>, signal: AbortSignal, graceMs: number): Promise<T> {
+  signal.throwIfAborted();
+  const done = new AbortController();
+  const overdue = async (): Promise<never> => {
+    await once(signal, "abort", { signal: done.signal });
+    await pause(graceMs, done.signal);
+    throw new UserError("The function did not end when its signal was aborted, and may still be running.");
+  };
+  try {
+    return await Promise.race([overdue(), (async () => work())()]);
+  } finally {
+    done.abort();
+  }
 }
