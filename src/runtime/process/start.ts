@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { closeSync } from "node:fs";
 import type { Socket } from "node:net";
-import { constants } from "node:os";
+import { constants as osConstants } from "node:os";
 import type { Writable } from "node:stream";
 import type { ProcessStreams } from "../executor.ts";
 import type { Pipe } from "./fifos.ts";
@@ -59,7 +59,7 @@ function nodeSpawn(
   return {
     pid: child.pid,
     exit: ended.then(([code, signal]) =>
-      signal ? { signal: constants.signals[signal] } : { code: code ?? 1 },
+      signal ? { signal: osConstants.signals[signal] } : { code: code ?? 1 },
     ),
     readers: readers as Socket[],
   };

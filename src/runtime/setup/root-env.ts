@@ -1,7 +1,7 @@
 import type { Assignment } from "../../dag/step.ts";
 import { findReferences } from "../../values/references.ts";
 import type { Value } from "../../values/scope.ts";
-import { type ExpandOptions, resolve, type Scope, withVariables } from "../../values/scope.ts";
+import { type ExpandOptions, resolve as resolveReference, type Scope, withVariables } from "../../values/scope.ts";
 import { mentionedNames } from "./mentions.ts";
 
 interface Surroundings extends ExpandOptions {
@@ -61,7 +61,7 @@ export class RootEnv {
 
   async #valueAt(index: number, entry: Assignment, scope: Scope): Promise<Value> {
     const inputs = JSON.stringify(
-      findReferences(entry.value).map((reference) => resolve(reference, scope, this.#around)?.text),
+      findReferences(entry.value).map((reference) => resolveReference(reference, scope, this.#around)?.text),
     );
     const known = this.#known.get(index);
     const value = known?.inputs === inputs ? known.value : await this.#around.evaluate(entry, scope);
