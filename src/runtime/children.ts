@@ -24,10 +24,10 @@ import { fetchChildLogs } from "./travel/child-logs.ts";
 import { endWaiting } from "./waiting.ts";
 
 /** A run that can start children. Unless one asks for a worker it runs in this process, and costs only its journal rows. */
-export function parentRun(parts: Omit<Run, "launchChild" | "stopWaitingChild">): Run {
+export function parentRun(parts: Omit<Run, "runChild" | "stopWaitingChild">): Run {
   const run: Run = {
     ...parts,
-    launchChild: (...request) => runChild(run, ...request),
+    runChild: (...request) => runChild(run, ...request),
     stopWaitingChild: (runId) => stopWaitingChild(run, runId),
   };
   return run;
@@ -48,7 +48,7 @@ async function runChild(
     request.loaded,
     family.stops.size + (await remoteInRecursion(parent, request)),
   );
-  const { loaded, journal, proceeds, resumption, course } =
+  const { loaded, journal, proceeds, resumption, history } =
     (await earlierChild(parent, step, request)) ?? (await newChild(parent, step, request));
   const { state } = journal;
   const budgets = request.budgets ?? parent.budgets;
@@ -59,7 +59,7 @@ async function runChild(
     const { scope } = request;
     const inherited = scope && { ...setup, scope, outside: setup.outside || seesOutside(scope) };
     const depth = parent.depth + 1;
-    await carryOut(parentRun({ family, loaded, journal, depth, parent, inherited, budgets, course }), signal);
+    await carryOut(parentRun({ family, loaded, journal, depth, parent, inherited, budgets, history }), signal);
   }
   await recordEnd(parent, step, state);
   await fetchChildLogs(family.host, state);
@@ -96,7 +96,7 @@ interface Child {
   readonly proceeds: boolean;
   /** What is still to be recorded for it to go on. */
   readonly resumption: readonly RunEvent[];
-  readonly course?: Course;
+  readonly history?: Course;
 }
 
 async function newChild(parent: Run, step: string, request: ChildRequest): Promise<Child> {
@@ -130,10 +130,10 @@ async function earlierChild(parent: Run, step: string, request: ChildRequest): P
   if (state.started.selector && (state.status === "queued" || state.status === "running"))
     return { loaded, journal, proceeds: true, resumption: [] };
   const resumed = resumptionOf(loaded, state, parent, request, wokenFor !== undefined);
-  if (resumed || !state.lost || request.repeats !== undefined || !parent.course?.takenOver)
+  if (resumed || !state.lost || request.repeats !== undefined || !parent.history?.takenOver)
     return { loaded, journal, proceeds: resumed !== undefined, resumption: resumed ? [resumed] : [] };
   const resumption = afterTakeover(loaded.dag, runId, entries, true);
-  return { loaded, journal, proceeds: true, resumption, course: { ...courseOf(entries), takenOver: true } };
+  return { loaded, journal, proceeds: true, resumption, history: { ...courseOf(entries), takenOver: true } };
 }
 
 function resumptionOf(

@@ -14,14 +14,14 @@ export function courseOf(entries: readonly Entry[]): Course {
 }
 
 /** Whether a retry of `parent` has yet to give this child its next attempt. */
-export function owesRetry({ course, journal }: Run, child: RunState): boolean {
-  if (!course?.takenOver) return journal.state.resumedBy === "retry";
-  return course.resumed?.cause === "retry" && child.attemptStartedAt < course.resumed.at;
+export function owesRetry({ history, journal }: Run, child: RunState): boolean {
+  if (!history?.takenOver) return journal.state.resumedBy === "retry";
+  return history.resumed?.cause === "retry" && child.attemptStartedAt < history.resumed.at;
 }
 
-export function isWithinRetry({ parent, course, journal: { state } }: Run): boolean {
+export function isWithinRetry({ parent, history, journal: { state } }: Run): boolean {
   if (parent) return isWithinRetry(parent);
   return (
-    state.queued?.ancestry?.withinRetry ?? (course ? course.resumed?.cause : state.resumedBy) === "retry"
+    state.queued?.ancestry?.withinRetry ?? (history ? history.resumed?.cause : state.resumedBy) === "retry"
   );
 }

@@ -104,7 +104,7 @@ async function runBody(
     );
     return state.resumedBy === "stop" ? STOPPED : { status: "failed", error: LOST_RUN_ERROR };
   }
-  if (!(run.course?.begun ?? state.resumedBy === "answer")) {
+  if (!(run.history?.begun ?? state.resumedBy === "answer")) {
     const evaluator = new Evaluator(run, processSetting(run, setup.workingDir, signal), setup.defaultShell);
     const unmet = await evaluator.firstUnmet(dag.preconditions, setup.scope);
     if (unmet !== undefined) return { status: "aborted", error: `${UNMET_PRECONDITION} ${unmet}` };

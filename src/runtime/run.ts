@@ -40,12 +40,12 @@ export interface Run {
   /** The callers that are in other processes. */
   readonly above?: readonly string[];
   /** Set when the attempt was begun by another process. */
-  readonly course?: Course;
+  readonly history?: Course;
   /** What its conversations spend from, besides their own budgets. */
   readonly budgets: readonly Budget[];
   /** Set for a run that is a part of its parent, such as a foreach item. */
   readonly inherited?: RunSetup;
-  launchChild(step: string, request: ChildRequest, setup: RunSetup, signal: AbortSignal): Promise<ChildRun>;
+  runChild(step: string, request: ChildRequest, setup: RunSetup, signal: AbortSignal): Promise<ChildRun>;
   stopWaitingChild(runId: string): Promise<void>;
 }
 

@@ -230,12 +230,12 @@ export class Runner {
   /** Carries an attempt that another process began, and so knows only what the journal says. */
   async #takeUp(journal: Journal): Promise<RunState> {
     const { runId, attempt, queued } = journal.state;
-    const course = courseOf(attempt > 1 ? await this.#family.host.store.read(runId) : []);
-    for (const answered of course.resumed?.answered ?? []) this.#family.answered.add(answered);
+    const history = courseOf(attempt > 1 ? await this.#family.host.store.read(runId) : []);
+    for (const answered of history.resumed?.answered ?? []) this.#family.answered.add(answered);
     const { rootDag = this.#family.rootName, callers = [] } = queued?.ancestry ?? {};
     this.#family = { ...this.#family, rootName: rootDag };
     return this.#carry(journal, {
-      course,
+      history,
       above: callers,
       depth: callers.length,
       budgets: budgetsAbove(journal.state, this.#family.host.workers),
@@ -244,7 +244,7 @@ export class Runner {
 
   async #carry(
     journal: Journal,
-    place: Pick<Run, "course" | "above" | "depth" | "budgets"> = { depth: 0, budgets: [] },
+    place: Pick<Run, "history" | "above" | "depth" | "budgets"> = { depth: 0, budgets: [] },
   ): Promise<RunState> {
     const { state } = journal;
     const run = parentRun({ family: this.#family, loaded: this.#loaded, journal, ...place });

@@ -59,7 +59,7 @@ export function stepContext(
     runChild: (request) => {
       const given = params.length > 0 ? { entries: [...request.params.entries, ...params] } : request.params;
       const outside = setup.outside || job.inherited.sawOutside();
-      return run.launchChild(
+      return run.runChild(
         step.name,
         { budgets: run.budgets, ...request, params: given },
         { ...setup, outside, workingDir: plan.workingDir, whole: setup.whole ?? setup },
