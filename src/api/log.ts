@@ -1,5 +1,5 @@
-import { describeEvent } from "../runtime/describe-event.ts";
 import type { RunListener } from "../runtime/host.ts";
+import { describeEvent } from "../runtime/run-log.ts";
 import type { Logger } from "./types.ts";
 
 export function log(logger: Logger | undefined, level: keyof Logger, line: string): void {

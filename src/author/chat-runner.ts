@@ -59,7 +59,7 @@ export class ChatRunner {
       const executor = agentStep({ ...work, dropsUnbegun: queue.hasMail() });
       earlier = await engine.chats.carry(
         { executor, workingDir, defaultLlm: picker.configured, earlier, answer },
-        { ...controls, keeper, ask: (call, signal) => desk.decide(call, signal) },
+        { ...controls, runSecrets: keeper, ask: (call, signal) => desk.decide(call, signal) },
       );
     } while (earlier.status === "waiting");
     return earlier;

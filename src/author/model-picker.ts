@@ -7,7 +7,7 @@ import { foldKey } from "../dag/fields/define.ts";
 import { isFile } from "../dag-library/dag-files.ts";
 import type { Model } from "../llm/model.ts";
 import { findProvider, firstConfiguredModel, PROVIDERS } from "../llm/providers.ts";
-import { Imports } from "../runtime/setup/imports.ts";
+import { Imports } from "../runtime/setup/run-secrets.ts";
 import { OF_ONE_PROVIDER, openModels } from "../steps/chat/models.ts";
 import { resolveLinks } from "../steps/file/disk.ts";
 import { wholeReference } from "../values/references.ts";
@@ -81,7 +81,7 @@ export class ModelPicker {
         `No model is chosen. Set a provider's key, such as ANTHROPIC_API_KEY, in the environment or in .env, or give --provider and --model, or add an "llm" block to ${this.#services.settings.configFile}.`,
       );
     }
-    this.#services.keeper.meetModels(llm);
+    this.#services.keeper.addModels(llm);
     const { secrets } = this.#services.keeper;
     const hostVariable = withDotenvKeys(this.#services, this.#workingDir);
     const models = await openModels(llm, {

@@ -6,7 +6,7 @@ import type { Settings } from "../config/settings.ts";
 import { isFolder } from "../dag-library/dag-files.ts";
 import { CHAT_DAG, CHAT_STEP, isChat } from "../engine/chat-runs.ts";
 import { Engine } from "../engine/engine.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { ChatLog } from "./chat-log.ts";
 import { catchUp, newLog } from "./chat-log.ts";
@@ -54,7 +54,7 @@ async function openServices(settings: Settings, warnings: string[]): Promise<Cha
     );
     referencesFolder = shipped("references");
   }
-  const keeper = new SecretKeeper({ variables: settings.variables, defaultLlm: settings.llm });
+  const keeper = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
   return { settings, engine, keeper, referencesFolder };
 }
 

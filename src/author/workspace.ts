@@ -8,8 +8,8 @@ import type { Dag } from "../dag/dag.ts";
 import { dagFileAt, dagFilesIn, isFile, nameIn } from "../dag-library/dag-files.ts";
 import { CHAT_DAG } from "../engine/chat-runs.ts";
 import type { Engine } from "../engine/engine.ts";
-import { foreseeSecrets } from "../runtime/setup/imports.ts";
-import type { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import type { RunSecrets } from "../runtime/setup/run-secrets.ts";
+import { foreseeSecrets } from "../runtime/setup/run-secrets.ts";
 import { RunState } from "../store/run-state.ts";
 import { ReadAccess } from "./access.ts";
 import type { ListedDag } from "./chat-types.ts";
@@ -19,7 +19,7 @@ import { readText } from "./files.ts";
 export interface ChatServices {
   readonly settings: Settings;
   readonly engine: Engine;
-  readonly keeper: SecretKeeper;
+  readonly keeper: RunSecrets;
   readonly referencesFolder: string;
 }
 
@@ -62,7 +62,7 @@ export class Workspace {
 
   async learnSecrets(dags: readonly Dag[], path: string): Promise<void> {
     for (const dag of dags) {
-      this.services.keeper.meet(dag);
+      this.services.keeper.addDag(dag);
       await this.#learnFiles(dag, dirname(path));
     }
   }

@@ -6,7 +6,7 @@ import { UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import { type Check, diagnose } from "../llm/doctor.ts";
 import { SCRIPTED_PROVIDER } from "../llm/providers.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import { note, print, printJson, stdoutStyle, terminalWidth } from "./output.ts";
 
 export interface DoctorOptions {
@@ -21,7 +21,7 @@ const MOST_TOKENS = 1024;
 
 /** Tries the model that `dagwright chat` would use with the same flags. Nothing is recorded. */
 export async function runDoctor(settings: Settings, { json, ...flags }: DoctorOptions): Promise<void> {
-  const keeper = new SecretKeeper({ variables: settings.variables, defaultLlm: settings.llm });
+  const keeper = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
   const picker = new ModelPicker({ settings, keeper }, process.cwd(), flags);
   const { llm, models } = await picker.open();
   const [{ provider, name }] = models;

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import type { Command } from "commander";
 import { oneLine } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
-import type { SecretSource } from "../runtime/setup/secret-keeper.ts";
+import type { SecretOrigin } from "../runtime/setup/run-secrets.ts";
 import type { IssuedWebhook, WebhookRecord, Webhooks } from "../schedule/webhooks.ts";
 import { renderTable } from "../tui/table.ts";
 import { settingsOf, withEngine } from "./context.ts";
@@ -59,7 +59,7 @@ export function listWebhooks(command: Command): Promise<void> {
   });
 }
 
-function secretOf({ secretEnv: variable, secretFile }: Options): SecretSource | undefined {
+function secretOf({ secretEnv: variable, secretFile }: Options): SecretOrigin | undefined {
   if (variable === undefined) return secretFile === undefined ? undefined : { file: resolve(secretFile) };
   // The message leaves the text out, in case it is the secret itself.
   if (/^[A-Z_][A-Z\d_]*$/.test(variable)) return { variable };

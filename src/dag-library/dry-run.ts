@@ -1,12 +1,10 @@
 import type { Json, JsonObject } from "../base/json.ts";
 import type { Approval, Step } from "../dag/step.ts";
 import type { Executors } from "../runtime/executor.ts";
-import { inOrder } from "../runtime/frontier.ts";
-import { handlerSteps } from "../runtime/handler-steps.ts";
 import type { DagFinder, LoadedDag } from "../runtime/host.ts";
-import { checkRunnable, withCallees } from "../runtime/runnable.ts";
-import { checkParams, declaredParams } from "../runtime/setup/param-schema.ts";
-import { bindParams, type GivenParams } from "../runtime/setup/params.ts";
+import { checkRunnable, handlerSteps, withCallees } from "../runtime/inspect-dag.ts";
+import { bindParams, checkParams, declaredParams, type GivenParams } from "../runtime/setup/params.ts";
+import { inOrder } from "../runtime/step-order.ts";
 import { EXECUTORS } from "../steps/catalog.ts";
 import { shownData } from "../steps/inline-data.ts";
 import { authored } from "../values/scope.ts";

@@ -8,7 +8,7 @@ import { warnOfInterpretedText } from "../dag/check/interpreted/warn.ts";
 import { MAX_FILE_BYTES } from "../dag/limits.ts";
 import { type LoadOptions, type LoadResult, loadDagFile, loadDagText } from "../dag/load.ts";
 import type { LoadedDag } from "../runtime/host.ts";
-import { everyStep } from "../runtime/runnable.ts";
+import { everyStep } from "../runtime/inspect-dag.ts";
 import { dagFilesIn } from "./dag-files.ts";
 import type { DagLibrary } from "./library.ts";
 

@@ -11,9 +11,9 @@ import {
   writePosted,
 } from "../runtime/answers/offers.ts";
 import type { LoadedDag } from "../runtime/host.ts";
-import { maskEvent } from "../runtime/mask-event.ts";
+import { maskEvent } from "../runtime/journal.ts";
 import type { PendingDecision, RunControls } from "../runtime/runner.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import type { Entry } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
 import { JournalConflict, SEE_STATUS } from "../store/store.ts";
@@ -55,7 +55,7 @@ class Giving {
   readonly #asked: Asked;
   /** How long the asking run's journal was when the question was chosen. */
   readonly #position: number;
-  readonly #event: (keeper: SecretKeeper) => DecisionEvent;
+  readonly #event: (keeper: RunSecrets) => DecisionEvent;
   readonly #stop: AbortSignal | undefined;
   readonly #ticket = randomUUID();
   readonly #begunAt = performance.now();
@@ -64,7 +64,7 @@ class Giving {
     carrier: RunLauncher,
     loaded: LoadedDag,
     asked: Asked,
-    event: (keeper: SecretKeeper) => DecisionEvent,
+    event: (keeper: RunSecrets) => DecisionEvent,
     stop: AbortSignal | undefined,
   ) {
     this.#carrier = carrier;
@@ -110,8 +110,8 @@ class Giving {
   async #offer(asked: Asked, { state: holder, step: through }: NonNullable<Asked["holder"]>): Promise<void> {
     const { store } = this.#carrier.host;
     const key = postedKey(holder, this.#ticket);
-    const keeper = new SecretKeeper(this.#carrier.host);
-    keeper.meet(this.#loaded.dag);
+    const keeper = new RunSecrets(this.#carrier.host);
+    keeper.addDag(this.#loaded.dag);
     const offer: PostedDecision = {
       path: asked.lineage.slice(asked.lineage.indexOf(holder.runId)),
       through,

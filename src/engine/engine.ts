@@ -14,13 +14,12 @@ import type { Host, LoadedDag } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
 import { afterDecision, retryStep, retryUnfinished } from "../runtime/resumption.ts";
 import type { RunControls, Runner } from "../runtime/runner.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import { type QueueRequest, Queues } from "../schedule/queues.ts";
 import { Webhooks } from "../schedule/webhooks.ts";
 import type { RunState } from "../store/run-state.ts";
 import { SqliteStore } from "../store/sqlite/sqlite-store.ts";
-import type { StateStore } from "../store/state.ts";
-import type { Store } from "../store/store.ts";
+import type { StateStore, Store } from "../store/store.ts";
 import type { WorkerPool } from "../workers/pool.ts";
 import { WorkerDesk } from "../workers/service.ts";
 import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./call-run.ts";
@@ -219,7 +218,7 @@ export class Engine {
     const current = isFile(source.path)
       ? this.library.open(source.path)
       : await restoreDag(this.#host, state);
-    const keeper = new SecretKeeper(this.#host);
+    const keeper = new RunSecrets(this.#host);
     const entries = params.flatMap(({ name, value }) =>
       value ? [{ name, value: keeper.unseal(value) }] : [],
     );

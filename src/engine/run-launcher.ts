@@ -9,7 +9,7 @@ import { Journal } from "../runtime/journal.ts";
 import type { WorkerLease } from "../runtime/remote/workers.ts";
 import { type OwedRetry, owedRetry } from "../runtime/run-retries.ts";
 import { endAbandoned, type RunControls, Runner } from "../runtime/runner.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import type { Launcher } from "../schedule/launcher.ts";
 import { cleanupNoteFiles } from "../steps/docker/cleanup-notes.ts";
 import type { RunEvent } from "../store/events.ts";
@@ -83,7 +83,7 @@ export class RunLauncher implements Launcher {
 
   /** Adds to a run that no process has. Throws `JournalConflict` if the run has moved on since `state` was read. */
   record(state: RunState, events: RunEvent | RunEvent[], listener?: RunControls["listener"]): Promise<void> {
-    const { secrets } = new SecretKeeper(this.host);
+    const { secrets } = new RunSecrets(this.host);
     return new Journal(state, { store: this.host.store, secrets, listener }).record(...[events].flat());
   }
 
@@ -117,6 +117,6 @@ export class RunLauncher implements Launcher {
     const notes = family.flatMap(({ folder }) => cleanupNoteFiles(folder));
     if (notes.length === 0) return;
     const { cleanUpFromNotes } = await import("../steps/docker/cleanup.ts");
-    await cleanUpFromNotes(notes, new SecretKeeper(this.host), dag.maxCleanUpTimeSec * 1000);
+    await cleanUpFromNotes(notes, new RunSecrets(this.host), dag.maxCleanUpTimeSec * 1000);
   }
 }

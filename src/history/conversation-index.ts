@@ -5,7 +5,7 @@ import { callsOf, textOf } from "../llm/messages.ts";
 import { addUsage, NO_USAGE, type Usage } from "../llm/usage.ts";
 import type { Entry } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
-import { TextSearch } from "../store/sql/text-search.ts";
+import { TextSearch } from "../store/sql/search.ts";
 import type { Observer } from "./followed-run.ts";
 import type {
   CallItem,

@@ -1,6 +1,6 @@
 import { pause } from "../base/async.ts";
 import { NotFoundError } from "../base/user-error.ts";
-import { describeEvent } from "../runtime/describe-event.ts";
+import { describeEvent } from "../runtime/run-log.ts";
 import type { Entry } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import { FollowedRun, type LiveEvents, type Observer, POLL_MS } from "./followed-run.ts";

@@ -14,10 +14,9 @@ import type { Json, JsonObject } from "../base/json.ts";
 import type { Diagnostic } from "../dag/diagnostic.ts";
 import type { StopReason, ToolDefinition } from "../llm/model.ts";
 import type { Usage } from "../llm/usage.ts";
-import type { ToolStats } from "../store/call-stats.ts";
 import type { RunStarted, RunStatus, StepHumanRequest, StepOutline, StepStatus } from "../store/events.ts";
-import type { QueueLoad } from "../store/queues.ts";
-import type { CallRecord, CallStatus, RunRecord, StepRecord } from "../store/records.ts";
+import type { CallRecord, CallStatus, RunRecord, StepRecord, ToolStats } from "../store/records.ts";
+import type { QueueLoad } from "../store/store.ts";
 import type { WorkerRecord } from "../store/workers.ts";
 import type { Artifact } from "./run-files.ts";
 

@@ -1,9 +1,9 @@
 import { basename, dirname, normalize } from "node:path";
 import { type Remedy, UserError } from "../base/user-error.ts";
-import { readTail, tailText } from "../runtime/log-tail.ts";
+import { readTail, tailText } from "../runtime/output-stream.ts";
 import type { Entry } from "../store/events.ts";
 import type { FileKind, FileStore, StoredFile } from "../store/files.ts";
-import { filesIn, isPlainPath, LocalFile, MOST_ARTIFACTS, type RunFile } from "../store/local-files.ts";
+import { filesIn, isPlainPath, LocalFile, MOST_ARTIFACTS, type RunFile } from "../store/files.ts";
 import { isOnThisMachine } from "../store/place.ts";
 import type { RunRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";

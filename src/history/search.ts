@@ -1,8 +1,7 @@
 import { UserError } from "../base/user-error.ts";
 import { threadReports } from "../base/worker-thread.ts";
 import type { Settings } from "../config/settings.ts";
-import type { ToolStats } from "../store/call-stats.ts";
-import type { CallRecord } from "../store/records.ts";
+import type { CallRecord, ToolStats } from "../store/records.ts";
 import { type CallFilter, type RunFilter, StoreError } from "../store/store.ts";
 import type { History } from "./history.ts";
 

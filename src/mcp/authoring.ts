@@ -16,7 +16,7 @@ import { UserError } from "../base/user-error.ts";
 import type { Settings } from "../config/settings.ts";
 import type { ToolOutcome, ToolRequest } from "../conversation/tool.ts";
 import type { Engine } from "../engine/engine.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import { OutsideCalls } from "../toolset/outside-calls.ts";
 
 /** These change nothing, and need no more of a chat than its workspace. */
@@ -38,7 +38,7 @@ export async function callAuthoringTool(
   engine: Engine,
   settings: Settings,
 ): Promise<CallToolResult> {
-  const keeper = new SecretKeeper({ variables: settings.variables, defaultLlm: settings.llm });
+  const keeper = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
   const site = { settings, engine, keeper, referencesFolder: shipped("references") };
   const workspace = await Workspace.open(site, settings.dagsFolder);
   const tool = SERVED.find(({ definition }) => definition.name === name);

@@ -18,8 +18,8 @@ import { UserError } from "../base/user-error.ts";
 import type { CallHumanRequest } from "../conversation/events.ts";
 import type { Answer } from "../engine/check-decision.ts";
 import type { Asked } from "../engine/human-requests.ts";
-import { describeEvent } from "../runtime/describe-event.ts";
 import type { RunListener } from "../runtime/host.ts";
+import { describeEvent } from "../runtime/run-log.ts";
 import type { CallOptions, CallResult, OutsideCalls } from "../toolset/outside-calls.ts";
 
 const FORM_KEY = "decision";

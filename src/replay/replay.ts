@@ -8,12 +8,12 @@ import { dagFileAt } from "../dag-library/dag-files.ts";
 import type { DagLibrary } from "../dag-library/library.ts";
 import { type Executor, type Executors, withExecutors } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
+import { everyStep } from "../runtime/inspect-dag.ts";
 import type { NewRun } from "../runtime/new-run.ts";
-import { everyStep } from "../runtime/runnable.ts";
 import { type RunControls, Runner } from "../runtime/runner.ts";
-import { declaredParams } from "../runtime/setup/param-schema.ts";
 import type { GivenParams } from "../runtime/setup/params.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { declaredParams } from "../runtime/setup/params.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import { EXECUTORS } from "../steps/catalog.ts";
 import { CHAT } from "../steps/chat/spec.ts";
 import { StoreError } from "../store/store.ts";
@@ -169,8 +169,8 @@ function withOnlyStep(dag: Dag, step: Step, host: Host): Dag {
   refuseBorrowedFolder(dag, step);
   const { name, id, action, options, env, workingDir, timeoutSec } = step;
   const unbound = { depends: [], preconditions: [], idempotent: false };
-  const keeper = new SecretKeeper(host);
-  keeper.meet(dag);
+  const keeper = new RunSecrets(host);
+  keeper.addDag(dag);
   // An agent's steps are its tools, and must find their container, host or mail server as they did.
   const tools =
     action === CONTROLLER_ACTION

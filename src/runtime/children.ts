@@ -4,20 +4,25 @@ import { runOutputs, runRecord } from "../store/records.ts";
 import { RunState } from "../store/run-state.ts";
 import type { Value } from "../values/scope.ts";
 import type { SealedValue } from "../values/secrets.ts";
-import { courseOf, isWithinRetry, owesRetry } from "./course.ts";
 import { restoreDag } from "./dag-source.ts";
 import { seesOutside } from "./evaluator.ts";
 import type { ChildRequest, ChildRun } from "./executor.ts";
-import { innermostFailure } from "./failed-step.ts";
 import type { LoadedDag } from "./host.ts";
 import { Journal } from "./journal.ts";
-import { carryOut } from "./lifecycle.ts";
-import { isAmong } from "./nesting.ts";
-import { beginRun, journalSetting } from "./new-run.ts";
-import { STOPPED } from "./outcome.ts";
+import { runDag } from "./lifecycle.ts";
+import { beginRun, journalDeps } from "./new-run.ts";
+import { innermostFailure, STOPPED } from "./outcome.ts";
 import { awaitRemoteChild } from "./remote/follow.ts";
-import { afterDecision, FOR_STOP, retryUnfinished } from "./resumption.ts";
-import type { Course, Run, RunSetup } from "./run.ts";
+import {
+  afterDecision,
+  attemptHistory,
+  FOR_STOP,
+  isWithinRetry,
+  owesRetry,
+  retryUnfinished,
+} from "./resumption.ts";
+import type { AttemptHistory, Run, RunSetup } from "./run.ts";
+import { isRecursive } from "./run.ts";
 import { StepScopes } from "./step/scopes.ts";
 import { afterTakeover } from "./takeover.ts";
 import { fetchChildLogs } from "./travel/child-logs.ts";
@@ -40,7 +45,7 @@ async function runChild(
   setup: RunSetup,
   signal: AbortSignal,
 ): Promise<ChildRun> {
-  const { family } = parent;
+  const { tree: family } = parent;
   // Children that start no process would otherwise keep the event loop from ever seeing a stop or a timeout.
   await nextTurn();
   family.nesting.check(
@@ -59,7 +64,10 @@ async function runChild(
     const { scope } = request;
     const inherited = scope && { ...setup, scope, outside: setup.outside || seesOutside(scope) };
     const depth = parent.depth + 1;
-    await carryOut(parentRun({ family, loaded, journal, depth, parent, inherited, budgets, history }), signal);
+    await runDag(
+      parentRun({ tree: family, loaded, journal, depth, parent, inherited, budgets, history }),
+      signal,
+    );
   }
   await recordEnd(parent, step, state);
   await fetchChildLogs(family.host, state);
@@ -84,8 +92,8 @@ async function runChild(
 
 /** How many runs of the family are with the workers, where that bears on the limit for recursion. */
 async function remoteInRecursion(parent: Run, { loaded, placement }: ChildRequest): Promise<number> {
-  const { workers } = parent.family.host;
-  if (!workers || !(placement ?? loaded.dag.blocks.worker_selector) || !isAmong(loaded, parent)) return 0;
+  const { workers } = parent.tree.host;
+  if (!workers || !(placement ?? loaded.dag.blocks.worker_selector) || !isRecursive(loaded, parent)) return 0;
   return (await workers.store.findRemote(parent.journal.state.started.rootRunId)).length;
 }
 
@@ -96,14 +104,14 @@ interface Child {
   readonly proceeds: boolean;
   /** What is still to be recorded for it to go on. */
   readonly resumption: readonly RunEvent[];
-  readonly history?: Course;
+  readonly history?: AttemptHistory;
 }
 
 async function newChild(parent: Run, step: string, request: ChildRequest): Promise<Child> {
   const { runId: parentRunId, started } = parent.journal.state;
   // A call from outside stays with its caller, so it is the tool that distributed mode sends away.
   const standsAlone = started.trigger === "call";
-  const journal = await beginRun(parent.family, {
+  const journal = await beginRun(parent.tree, {
     ...request,
     parentRunId,
     rootRunId: started.rootRunId,
@@ -116,7 +124,7 @@ async function newChild(parent: Run, step: string, request: ChildRequest): Promi
 
 /** The child that this step had before its run was resumed. */
 async function earlierChild(parent: Run, step: string, request: ChildRequest): Promise<Child | undefined> {
-  const { family } = parent;
+  const { tree: family } = parent;
   const { children, wokenFor } = parent.journal.state.step(step);
   const runId = request.key === undefined ? undefined : children.get(request.key);
   if (runId === undefined) return undefined;
@@ -124,8 +132,8 @@ async function earlierChild(parent: Run, step: string, request: ChildRequest): P
   const entries = await family.host.store.read(runId);
   const state = new RunState(runId, entries);
   const loaded = request.scope ? request.loaded : await restoreDag(family.host, state);
-  const journal = new Journal(state, journalSetting(family));
-  family.keeper.meet(loaded.dag);
+  const journal = new Journal(state, journalDeps(family));
+  family.keeper.addDag(loaded.dag);
   // It is on a worker, and has outlived the process that waited for it.
   if (state.started.selector && (state.status === "queued" || state.status === "running"))
     return { loaded, journal, proceeds: true, resumption: [] };
@@ -133,7 +141,13 @@ async function earlierChild(parent: Run, step: string, request: ChildRequest): P
   if (resumed || !state.lost || request.repeats !== undefined || !parent.history?.takenOver)
     return { loaded, journal, proceeds: resumed !== undefined, resumption: resumed ? [resumed] : [] };
   const resumption = afterTakeover(loaded.dag, runId, entries, true);
-  return { loaded, journal, proceeds: true, resumption, history: { ...courseOf(entries), takenOver: true } };
+  return {
+    loaded,
+    journal,
+    proceeds: true,
+    resumption,
+    history: { ...attemptHistory(entries), takenOver: true },
+  };
 }
 
 function resumptionOf(
@@ -150,39 +164,39 @@ function resumptionOf(
   // On a retry too, since a crash may have come between an answer and the work that it allowed.
   const goesOn =
     child.status === "waiting" &&
-    (parent.family.answered.delete(child.runId) || (!isWoken && isWithinRetry(parent)));
+    (parent.tree.answered.delete(child.runId) || (!isWoken && isWithinRetry(parent)));
   return goesOn ? afterDecision(dag, child) : undefined;
 }
 
 async function stopWaitingChild(parent: Run, runId: string): Promise<void> {
-  const { family } = parent;
+  const { tree: family } = parent;
   const state = new RunState(runId, await family.host.store.read(runId));
   const workers = state.started.selector && family.host.workers;
   if (state.status === "waiting" && workers) {
     const child = {
-      journal: new Journal(state, journalSetting(family)),
+      journal: new Journal(state, journalDeps(family)),
       resumption: [FOR_STOP],
       budgets: [],
     };
     await awaitRemoteChild(parent, workers, child, family.force);
   } else if (state.status === "waiting") {
     const loaded = await restoreDag(family.host, state);
-    const journal = new Journal(state, journalSetting(family));
+    const journal = new Journal(state, journalDeps(family));
     const child = parentRun({
-      family,
+      tree: family,
       loaded,
       journal,
       depth: parent.depth + 1,
       parent,
       budgets: parent.budgets,
     });
-    family.keeper.meet(loaded.dag);
+    family.keeper.addDag(loaded.dag);
     await journal.record(FOR_STOP);
     // A foreach item has no handlers or set-up of its own: those of `loaded` are its parent's.
     if (state.started.trigger === "foreach") {
       await endWaiting(child);
       await journal.record({ type: "run.finished", ...STOPPED });
-    } else await carryOut(child, family.force);
+    } else await runDag(child, family.force);
   }
   const caller = [...parent.journal.state.steps.values()].find(({ childRunIds }) => childRunIds.has(runId));
   if (caller) await recordEnd(parent, caller.name, state);

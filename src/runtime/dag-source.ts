@@ -1,4 +1,4 @@
-import type { DagSource } from "../store/dag-source.ts";
+import type { DagSource } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Host, LoadedDag } from "./host.ts";
 import { Texts } from "./texts.ts";

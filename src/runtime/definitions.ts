@@ -1,5 +1,5 @@
 import { dirname, isAbsolute, join, relative, sep } from "node:path";
-import type { DagOrigin } from "../store/dag-source.ts";
+import type { DagOrigin } from "../store/events.ts";
 
 /** One file among a run's definitions. Texts are named by their keys in the store. */
 export interface Definition {

@@ -1,16 +1,16 @@
 import { oneLine } from "../base/display-text.ts";
+import { linePattern } from "../base/line-pattern.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Condition } from "../dag/step.ts";
 import { expandWithCommands } from "../values/expand.ts";
 import { type Launch, launchScript } from "../values/launch.ts";
+import { mentionedNames } from "../values/references.ts";
 import { authored, type Scope, type Value, withVariables } from "../values/scope.ts";
 import type { Secrets } from "../values/secrets.ts";
 import type { Journal } from "./journal.ts";
-import { linePattern } from "./patterns.ts";
-import { Capture } from "./process/capture.ts";
-import { type ProcessSetting, runProcess } from "./process/spawn.ts";
+import { Capture } from "./output-stream.ts";
+import { type ProcessSettings, runProcess } from "./process/run-process.ts";
 import type { Run } from "./run.ts";
-import { mentionedNames } from "./setup/mentions.ts";
 
 const MAX_COMMAND_OUTPUT = 1024 * 1024;
 
@@ -24,15 +24,15 @@ export interface Expansion {
 }
 
 /** Works out the fields that may run commands: parameter defaults, `env` and conditions. */
-export class Evaluator {
+export class FieldEvaluator {
   readonly #journal: Journal;
   readonly #secrets: Secrets;
-  readonly #process: ProcessSetting;
+  readonly #process: ProcessSettings;
   readonly #defaultShell: readonly string[];
 
-  constructor(run: Run, process: ProcessSetting, defaultShell: readonly string[]) {
+  constructor(run: Run, process: ProcessSettings, defaultShell: readonly string[]) {
     this.#journal = run.journal;
-    this.#secrets = run.family.keeper.secrets;
+    this.#secrets = run.tree.keeper.secrets;
     this.#process = process;
     this.#defaultShell = defaultShell;
   }

@@ -1,20 +1,20 @@
 import type { Readable } from "node:stream";
 import type { JsonObject } from "../base/json.ts";
+import { errorMessage } from "../base/user-error.ts";
 import type { Budget } from "../conversation/budget.ts";
 import type { ConversationSink } from "../conversation/events.ts";
 import type { Thread } from "../conversation/thread.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Step } from "../dag/step.ts";
 import type { Usage } from "../llm/usage.ts";
-import type { RunStarted, StepHumanRequest } from "../store/events.ts";
+import type { RunStarted, RunStatus, StepHumanRequest } from "../store/events.ts";
 import type { RunRecord, StepRecord } from "../store/records.ts";
 import type { Placement } from "../store/selector.ts";
-import type { StateStore } from "../store/state.ts";
+import type { StateStore } from "../store/store.ts";
 import type { Launch } from "../values/launch.ts";
 import type { Scope, Value } from "../values/scope.ts";
 import type { SealedValue, Secrets } from "../values/secrets.ts";
 import type { DagFinder, FunctionTools, LoadedDag } from "./host.ts";
-import type { Resources } from "./resources.ts";
 import type { GivenParams } from "./setup/params.ts";
 
 /** Runs one type of step. A thrown error fails the step with its message and exit code 1. */
@@ -125,7 +125,7 @@ export interface CalledStep {
 }
 
 /** The run that a step belongs to. For a foreach item, the run that holds the foreach. */
-export interface RunContext {
+interface RunContext {
   /** Without any step's variables, for the DAG's own blocks such as `container`. */
   readonly scope: Scope;
   readonly workingDir: string;
@@ -211,4 +211,38 @@ export interface ChildRun {
   scopeOver(outer: Scope): Scope;
   /** One of its steps, or the step beneath that one whose failure it passed on. */
   innermostFailure(step: StepRecord): Promise<StepRecord>;
+}
+
+export interface RunResource {
+  /** `waiting` means that another process may carry the run on later. */
+  release(status: RunStatus): Promise<void> | void;
+}
+
+/** What a run's steps share, such as a container: opened on first use, and released after the last handler. */
+export class Resources {
+  readonly #opened = new Map<string, Promise<RunResource>>();
+
+  /** A failure to open is not remembered, so that a retry tries again. */
+  use<Kind extends RunResource>(key: string, open: () => Promise<Kind>): Promise<Kind> {
+    const known = this.#opened.get(key) as Promise<Kind> | undefined;
+    if (known) return known;
+    const opening = open();
+    this.#opened.set(key, opening);
+    opening.catch(() => this.#opened.delete(key));
+    return opening;
+  }
+
+  /** Gives a warning for each that could not be released. */
+  async releaseAll(status: RunStatus): Promise<string[]> {
+    const warnings: string[] = [];
+    for (const opening of [...this.#opened.values()].reverse()) {
+      const resource = await opening.catch(() => undefined);
+      try {
+        await resource?.release(status);
+      } catch (error) {
+        warnings.push(errorMessage(error));
+      }
+    }
+    return warnings;
+  }
 }

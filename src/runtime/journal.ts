@@ -1,17 +1,16 @@
+import { isJsonObject, type Json } from "../base/json.ts";
+import { type AssistantMessage, type AssistantPart, isSigned } from "../llm/messages.ts";
 import type { Entry, RunEvent, RunQueued, RunStarted } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
-import type { StateCondition } from "../store/state.ts";
-import type { Store } from "../store/store.ts";
+import type { StateCondition, Store } from "../store/store.ts";
 import type { Secrets } from "../values/secrets.ts";
-import { describeEvent } from "./describe-event.ts";
 import type { RunListener } from "./host.ts";
-import { maskEvent } from "./mask-event.ts";
-import { RunLog } from "./run-log.ts";
+import { describeEvent, RunLog } from "./run-log.ts";
 import type { RunUploader } from "./travel/upload.ts";
 
 const ENDS: readonly RunEvent["type"][] = ["step.retrying", "step.finished", "run.finished"];
 
-export interface JournalSetting {
+export interface JournalDeps {
   readonly store: Store;
   readonly secrets: Secrets;
   readonly listener: RunListener | undefined;
@@ -22,12 +21,12 @@ export class Journal {
   readonly state: RunState;
   /** Set once a run of a shared store has its folders. */
   uploader: RunUploader | undefined;
-  readonly #setting: JournalSetting;
+  readonly #setting: JournalDeps;
   readonly #runLog = new RunLog();
   #lastWrite: Promise<void> = Promise.resolve();
   #held: { readonly entry: Entry; readonly timer: NodeJS.Immediate } | undefined;
 
-  constructor(state: RunState, setting: JournalSetting) {
+  constructor(state: RunState, setting: JournalDeps) {
     this.state = state;
     this.#setting = setting;
   }
@@ -35,7 +34,7 @@ export class Journal {
   static async begin(
     runId: string,
     started: RunStarted,
-    setting: JournalSetting,
+    setting: JournalDeps,
     queued?: RunQueued,
     onlyIf?: StateCondition,
   ): Promise<Journal> {
@@ -133,4 +132,51 @@ export class Journal {
     if (folder !== undefined && line !== undefined) this.#runLog.add(folder, entry.at, line);
     if (entry.type === "run.finished") this.#runLog.close();
   }
+}
+
+/** Masks an event's free text. Values that a later step may need arrive already sealed. */
+export function maskEvent(event: RunEvent, secrets: Secrets): RunEvent {
+  const mask = (text: string | undefined): string | undefined => text && secrets.mask(text);
+  switch (event.type) {
+    case "run.finished":
+      return { ...event, error: mask(event.error) };
+    case "run.warning":
+    case "conversation.notice":
+      return { ...event, text: secrets.mask(event.text) };
+    case "step.finished":
+    case "step.retrying": {
+      const { error, question } = event.result;
+      const masked = {
+        error: mask(error),
+        question: question && { ...question, prompt: mask(question.prompt) },
+      };
+      return { ...event, result: { ...event.result, ...masked } };
+    }
+    case "call.answered":
+      return { ...event, text: mask(event.text) };
+    case "step.answered":
+      return { ...event, reason: mask(event.reason) };
+    case "conversation.turn":
+      return { ...event, message: maskReply(event.message, secrets) };
+    case "call.started":
+      return { ...event, arguments: maskJson(event.arguments, secrets) };
+    default:
+      return event;
+  }
+}
+
+/** Thinking that its provider has signed is kept untouched. */
+function maskReply(message: AssistantMessage, secrets: Secrets): AssistantMessage {
+  const parts = message.parts.map((part): AssistantPart => {
+    if (part.type === "tool_call") return { ...part, arguments: secrets.mask(part.arguments) };
+    return part.type === "thinking" && isSigned(part) ? part : { ...part, text: secrets.mask(part.text) };
+  });
+  return { ...message, parts };
+}
+
+export function maskJson(value: Json, secrets: Secrets): Json {
+  if (typeof value === "string") return secrets.mask(value);
+  if (Array.isArray(value)) return value.map((item) => maskJson(item, secrets));
+  if (!isJsonObject(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, maskJson(item, secrets)]));
 }

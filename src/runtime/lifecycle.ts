@@ -1,25 +1,36 @@
+import { appendFileSync } from "node:fs";
+import { join } from "node:path";
 import { type Interruption, interruption } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
+import type { HandlerName } from "../dag/dag.ts";
 import { LOST_RUN_ERROR, type RunStatus } from "../store/events.ts";
 import { StoreError } from "../store/store.ts";
-import { skipUncalled } from "./called-steps.ts";
-import { Evaluator } from "./evaluator.ts";
-import { runGraph } from "./graph.ts";
-import { Handlers } from "./handlers.ts";
-import { holdContainer } from "./hold-container.ts";
+import { FieldEvaluator } from "./evaluator.ts";
+import { runGraph, skipUncalled } from "./graph.ts";
+import { type HandlerSteps, handlerSteps } from "./inspect-dag.ts";
 import { notifyOfRun } from "./notify.ts";
-import { type Outcome, outcomeOfSteps, STOPPED, stoppedAfter, UNMET_PRECONDITION } from "./outcome.ts";
-import { endLeftovers, processSetting } from "./process/setting.ts";
+import {
+  blame,
+  outcomeOfSteps,
+  type RunOutcome,
+  STOPPED,
+  stoppedAfter,
+  UNMET_PRECONDITION,
+} from "./outcome.ts";
+import { endLeftovers, processSettings } from "./process/run-process.ts";
 import { stopStrays } from "./remote/stop.ts";
 import type { Run, RunSetup } from "./run.ts";
+import { RUN_LOG_NAME } from "./run-log.ts";
 import { willBeRetried } from "./run-retries.ts";
 import { prepareRun } from "./setup/prepare.ts";
+import { type RunFact, withFacts } from "./setup/run-variables.ts";
+import { runStep } from "./step/run-step.ts";
 import { StepScopes } from "./step/scopes.ts";
 import { endWaiting } from "./waiting.ts";
 
 /** Takes a started or resumed run to its end: set-up, preconditions, `init`, the steps, the final handlers. */
-export async function carryOut(run: Run, outer: AbortSignal): Promise<void> {
-  const { family, journal } = run;
+export async function runDag(run: Run, outer: AbortSignal): Promise<void> {
+  const { tree: family, journal } = run;
   const stop = interruption([outer]);
   const limit = interruption([stop.signal], run.loaded.dag.timeoutSec);
   family.stops.set(journal.state.runId, stop.controller);
@@ -38,12 +49,12 @@ export async function carryOut(run: Run, outer: AbortSignal): Promise<void> {
   }
 }
 
-async function runPhases(run: Run, stop: AbortSignal, limit: Interruption): Promise<Outcome> {
+async function runPhases(run: Run, stop: AbortSignal, limit: Interruption): Promise<RunOutcome> {
   let setup: RunSetup;
   try {
     setup = await prepareRun(run, limit.signal);
   } catch (error) {
-    const failed = failure(error);
+    const failed = outcomeOfError(error);
     const outcome = interrupted(limit) ?? failed;
     await notifyOfRun(run, outcome, stop);
     return outcome;
@@ -64,13 +75,13 @@ async function runPrepared(
   setup: RunSetup,
   stop: AbortSignal,
   limit: Interruption,
-): Promise<Outcome> {
-  const { family, journal, loaded } = run;
+): Promise<RunOutcome> {
+  const { tree: family, journal, loaded } = run;
   const scopes = new StepScopes(loaded.dag.steps, journal.state, setup.scope, (value) =>
     family.keeper.unseal(value),
   );
   const handlers = new Handlers(run, setup, scopes);
-  const reached = await runBody(run, setup, scopes, handlers, limit.signal).catch(failure);
+  const reached = await runBody(run, setup, scopes, handlers, limit.signal).catch(outcomeOfError);
   limit.dispose();
   family.host.lease?.lost.throwIfAborted();
   const outcome = interrupted(limit) ?? reached;
@@ -94,7 +105,7 @@ async function runBody(
   scopes: StepScopes,
   handlers: Handlers,
   signal: AbortSignal,
-): Promise<Outcome> {
+): Promise<RunOutcome> {
   const { dag } = run.loaded;
   const { state } = run.journal;
   if (state.resumedBy === "stop" || state.resumedBy === "loss") {
@@ -105,7 +116,11 @@ async function runBody(
     return state.resumedBy === "stop" ? STOPPED : { status: "failed", error: LOST_RUN_ERROR };
   }
   if (!(run.history?.begun ?? state.resumedBy === "answer")) {
-    const evaluator = new Evaluator(run, processSetting(run, setup.workingDir, signal), setup.defaultShell);
+    const evaluator = new FieldEvaluator(
+      run,
+      processSettings(run, setup.workingDir, signal),
+      setup.defaultShell,
+    );
     const unmet = await evaluator.firstUnmet(dag.preconditions, setup.scope);
     if (unmet !== undefined) return { status: "aborted", error: `${UNMET_PRECONDITION} ${unmet}` };
   }
@@ -116,13 +131,111 @@ async function runBody(
   return outcomeOfSteps(dag.steps, state);
 }
 
-function interrupted(limit: Interruption): Outcome | undefined {
+function interrupted(limit: Interruption): RunOutcome | undefined {
   if (limit.timedOut()) return { status: "failed", error: `The run ${errorMessage(limit.signal.reason)}.` };
   return limit.signal.aborted ? STOPPED : undefined;
 }
 
-function failure(error: unknown): Outcome {
+function outcomeOfError(error: unknown): RunOutcome {
   if (error instanceof StoreError) throw error;
   const message = errorMessage(error);
   return { status: "failed", error: message.charAt(0).toUpperCase() + message.slice(1) };
+}
+
+/** Steps of any type may count on the DAG's container, and a resumed run must release it even if no step uses it. */
+async function holdContainer(run: Run, setup: RunSetup, signal: AbortSignal): Promise<void> {
+  const { tree: family, loaded, journal } = run;
+  if (run.inherited || loaded.dag.blocks.container === undefined) return;
+  const { secrets } = family.keeper;
+  await family.executors.holdContainer?.({
+    loaded,
+    run: setup,
+    signal,
+    secrets,
+    stopping: processSettings(run, setup.workingDir, signal),
+    stderr: {
+      write: (text) => appendFileSync(join(setup.logFolder, RUN_LOG_NAME), secrets.mask(String(text))),
+    },
+    warn: (text) => journal.record({ type: "run.warning", text }),
+    hostVariable: setup.hostVariable,
+    allowedHostVariable: (name) => family.allowedVariables[name],
+  });
+}
+
+const HANDLER_FOR: Partial<Record<RunStatus, HandlerName>> = {
+  succeeded: "success",
+  partially_succeeded: "success",
+  failed: "failure",
+  rejected: "failure",
+  aborted: "abort",
+};
+
+const CANNOT_WAIT = "a handler cannot wait for a person. Move the approval or task to a step.";
+
+/** A run's lifecycle handlers, which are ordinary steps that see how the run stands. */
+class Handlers {
+  readonly #run: Run;
+  readonly #setup: RunSetup;
+  readonly #scopes: StepScopes;
+  readonly #steps: HandlerSteps;
+
+  constructor(run: Run, setup: RunSetup, scopes: StepScopes) {
+    this.#run = run;
+    this.#setup = setup;
+    this.#scopes = scopes;
+    this.#steps = handlerSteps(run.loaded.dag, run.depth > 0);
+  }
+
+  /** Gives the error if `init` failed. */
+  async begin(signal: AbortSignal): Promise<string | undefined> {
+    const error = await this.#runOne("init", "running", signal);
+    if (this.#steps.init) this.#scopes.handDownToAll(this.#steps.init.name);
+    return error;
+  }
+
+  /** Runs the handlers for `outcome`. One that fails fails the run, unless the run was stopped. */
+  async end(outcome: RunOutcome, stop: AbortSignal): Promise<RunOutcome> {
+    // A stop that has already come must not cut its own handlers short; only a second one does.
+    const signal = (): AbortSignal => (stop.aborted ? this.#run.tree.force : stop);
+    if (outcome.status === "waiting") {
+      await this.#runOne("wait", "waiting", signal());
+      return outcome;
+    }
+    let final = outcome;
+    const own = willBeRetried(this.#run, outcome) ? undefined : HANDLER_FOR[outcome.status];
+    for (const name of [own, "exit" as const]) {
+      const error = name && (await this.#runOne(name, final.status, signal()));
+      if (error === undefined) continue;
+      const stopped = outcome === STOPPED || (stop.aborted && outcome.status !== "failed");
+      final = {
+        status: stopped ? "aborted" : "failed",
+        error: final.error ? `${final.error}\n${error}` : error,
+      };
+    }
+    return final;
+  }
+
+  async #runOne(name: HandlerName, status: RunStatus, signal: AbortSignal): Promise<string | undefined> {
+    const step = this.#steps[name];
+    if (!step) return undefined;
+    const run = this.#run;
+    const { state } = run.journal;
+    const own = state.step(step.name);
+    if (own.result.status === "not_started") {
+      const facts: RunFact[] = [["DAG_RUN_STATUS", "run.status", status]];
+      const waiting = [...state.steps.values()].filter(({ result }) => result.status === "waiting");
+      if (name === "wait")
+        facts.push(["DAG_WAITING_STEPS", undefined, waiting.map((other) => other.name).join(",")]);
+      const after = this.#scopes.afterAll();
+      const inherited = { ...after, scope: withFacts(after.scope, facts) };
+      await runStep({ run, setup: this.#setup, step, position: 0, inherited, signal });
+    }
+    if (own.result.status === "waiting") {
+      const result = { status: "failed" as const, error: CANNOT_WAIT };
+      await run.journal.record({ type: "step.finished", step: step.name, result });
+    }
+    const failed =
+      own.result.status === "aborted" || (own.result.status === "failed" && !own.result.continues);
+    return failed ? blame("Handler", own) : undefined;
+  }
 }

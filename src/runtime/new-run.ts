@@ -5,19 +5,17 @@ import type { Dag } from "../dag/dag.ts";
 import type { RunStarted, WebhookRequest } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Placement } from "../store/selector.ts";
-import type { StateCondition } from "../store/state.ts";
+import type { StateCondition } from "../store/store.ts";
 import type { Value } from "../values/scope.ts";
 import { saveSource } from "./dag-source.ts";
 import { fileFolder } from "./definitions.ts";
 import type { LoadedDag } from "./host.ts";
-import { Journal, type JournalSetting } from "./journal.ts";
+import { asChild, checkRunnable, ownQueue, queueOf, withCallees } from "./inspect-dag.ts";
+import { Journal, type JournalDeps } from "./journal.ts";
 import { NEEDS_POSTGRES, placementIn, placementOf, scopeBeforeSetUp } from "./placement.ts";
-import { ownQueue, queueOf } from "./queue-name.ts";
-import type { Family } from "./run.ts";
-import { asChild, checkRunnable, withCallees } from "./runnable.ts";
-import { foreseeSecrets } from "./setup/imports.ts";
-import { declaredParams } from "./setup/param-schema.ts";
-import { bindParams, type GivenParams } from "./setup/params.ts";
+import type { TreeContext } from "./run.ts";
+import { bindParams, declaredParams, type GivenParams } from "./setup/params.ts";
+import { foreseeSecrets } from "./setup/run-secrets.ts";
 
 export interface NewRun extends Pick<RunStarted, "trigger" | "parentRunId" | "queue" | "scheduledAt"> {
   readonly loaded: LoadedDag;
@@ -38,14 +36,14 @@ export interface RunToQueue extends NewRun {
   readonly onlyIf?: StateCondition;
 }
 
-type Starter = Pick<Family, "host" | "executors" | "keeper">;
+type Starter = Pick<TreeContext, "host" | "executors" | "keeper">;
 
 /** Checks that a run can start and records that it has. A top-level run for a worker is left queued. */
-export async function beginRun(family: Family, request: NewRun): Promise<Journal> {
+export async function beginRun(family: TreeContext, request: NewRun): Promise<Journal> {
   const { runId, event, isMisplaced } = await startOf(family, request);
   // A child is queued only once its parent has recorded it, or a crash could leave it to run unseen.
   const queued = event.selector && !event.parentRunId ? { type: "run.queued" as const } : undefined;
-  const journal = await Journal.begin(runId, event, journalSetting(family), queued);
+  const journal = await Journal.begin(runId, event, journalDeps(family), queued);
   if (isMisplaced) await journal.record({ type: "run.warning", text: NEEDS_POSTGRES });
   return journal;
 }
@@ -54,7 +52,7 @@ export async function beginRun(family: Family, request: NewRun): Promise<Journal
 export async function queueRun(starter: Starter, request: RunToQueue): Promise<RunState> {
   const { runId, event } = await startOf(starter, request);
   const queue = event.queue ?? ownQueue(request.loaded.dag);
-  const setting = journalSetting({ ...starter, listener: undefined });
+  const setting = journalDeps({ ...starter, listener: undefined });
   const { state } = await Journal.begin(runId, event, setting, { type: "run.queued", queue }, request.onlyIf);
   await starter.host.workers?.deliver(state);
   return state;
@@ -75,7 +73,7 @@ async function startOf(family: Starter, request: NewRun): Promise<Start> {
   checkRunId(runId);
   const reachable = parentRunId === undefined ? withCallees(loaded, host.dags) : [];
   for (const other of reachable) checkRunnable(other, family.executors);
-  admit(family, dag);
+  admitChild(family, dag);
   if ((params.entries.length > 0 || webhook) && dag.secrets.length > 0)
     foreseeSecrets(keeper, dag, fileFolder(loaded));
   const declared = await declaredParams(loaded);
@@ -115,16 +113,16 @@ export function checkRunId(runId: string): void {
     throw new UserError(`"${runId}" cannot be a run id. Use up to 64 letters, digits, "_" and "-".`);
 }
 
-export function admit(family: Starter, dag: Dag): void {
+export function admitChild(family: Starter, dag: Dag): void {
   checkRunnable(asChild(dag), family.executors);
-  family.keeper.meet(dag);
+  family.keeper.addDag(dag);
 }
 
-export function journalSetting({
+export function journalDeps({
   host,
   keeper,
   listener,
-}: Pick<Family, "host" | "keeper" | "listener">): JournalSetting {
+}: Pick<TreeContext, "host" | "keeper" | "listener">): JournalDeps {
   return { store: host.store, secrets: keeper.secrets, listener };
 }
 

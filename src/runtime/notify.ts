@@ -2,15 +2,15 @@ import { isJsonObject } from "../base/json.ts";
 import { errorMessage } from "../base/user-error.ts";
 import { EMPTY_SCOPE, type Scope } from "../values/scope.ts";
 import type { Notice } from "./host.ts";
-import { type Outcome, STOPPED, UNMET_PRECONDITION } from "./outcome.ts";
+import { type RunOutcome, STOPPED, UNMET_PRECONDITION } from "./outcome.ts";
 import type { Run } from "./run.ts";
 import { willBeRetried } from "./run-retries.ts";
-import type { StepJob } from "./step/attempt-plan.ts";
+import type { StepJob } from "./step/scopes.ts";
 
 /** Tells of a run's end or pause, if its `mail_on` may ask for that. A run whose set-up failed has no scope. */
 export async function notifyOfRun(
   run: Run,
-  outcome: Outcome,
+  outcome: RunOutcome,
   stop: AbortSignal,
   scope = (): Scope => EMPTY_SCOPE,
 ): Promise<void> {
@@ -31,7 +31,7 @@ export async function notifyOfStep(
   if (event && step.mailOn?.[event]) await notify(run, { event, status, step: own }, scope, signal);
 }
 
-function eventOf({ status, error = "" }: Outcome): Notice["event"] | undefined {
+function eventOf({ status, error = "" }: RunOutcome): Notice["event"] | undefined {
   if (status === "waiting") return "wait";
   if (status === "succeeded" || status === "partially_succeeded") return "success";
   const isIntended = error.startsWith(STOPPED.error) || error.startsWith(UNMET_PRECONDITION);
@@ -39,7 +39,7 @@ function eventOf({ status, error = "" }: Outcome): Notice["event"] | undefined {
 }
 
 async function notify(
-  { family, journal, loaded }: Run,
+  { tree: family, journal, loaded }: Run,
   news: Pick<Notice, "event" | "status" | "error" | "step">,
   scope: Scope,
   stop: AbortSignal,

@@ -1,9 +1,11 @@
-import type { Step } from "../dag/step.ts";
-import { controllerOf } from "../dag/step.ts";
+import { controllerOf, type Step } from "../dag/step.ts";
 import type { RunStatus, StepResult, StepStatus } from "../store/events.ts";
-import type { RunState, StepState } from "../store/run-state.ts";
+import { type RunRecord, runRecord, type StepRecord } from "../store/records.ts";
+import { RunState, type StepState } from "../store/run-state.ts";
+import type { Host } from "./host.ts";
+import { fetchChildLogs } from "./travel/child-logs.ts";
 
-export interface Outcome {
+export interface RunOutcome {
   readonly status: RunStatus;
   readonly error?: string;
 }
@@ -11,7 +13,7 @@ export interface Outcome {
 export const STOPPED = { status: "aborted", error: "The run was stopped." } as const;
 
 /** For a run that had failed, and was stopped before it could be retried. */
-export function stoppedAfter(failure: string | undefined): Outcome {
+export function stoppedAfter(failure: string | undefined): RunOutcome {
   return { status: "aborted", error: `${STOPPED.error}\n${failure ?? ""}`.trimEnd() };
 }
 
@@ -23,7 +25,7 @@ export function letsDependentsRun({ status, continues = false }: StepResult): bo
 }
 
 /** How a run stands by its steps alone. */
-export function outcomeOfSteps(steps: readonly Step[], state: RunState): Outcome {
+export function outcomeOfSteps(steps: readonly Step[], state: RunState): RunOutcome {
   const ended = steps.map(({ name }) => state.step(name)).sort((a, b) => a.order - b.order);
   const having = (status: StepStatus): StepState[] => ended.filter(({ result }) => result.status === status);
   const [rejected] = having("rejected");
@@ -42,7 +44,7 @@ export function outcomeOfSteps(steps: readonly Step[], state: RunState): Outcome
 }
 
 /** The tasks decide. A step that the model left failed only makes the run partial. */
-function outcomeOfAgent(controller: StepState, steps: readonly StepState[]): Outcome {
+function outcomeOfAgent(controller: StepState, steps: readonly StepState[]): RunOutcome {
   const { status } = controller.result;
   if (status === "waiting") return { status };
   if (status !== "succeeded") return { status: "failed", error: blame("Step", controller) };
@@ -54,4 +56,24 @@ function outcomeOfAgent(controller: StepState, steps: readonly StepState[]): Out
 
 export function blame(kind: "Step" | "Handler", { name, result }: StepState): string {
   return `${kind} "${name}" ${result.status.replace("_", " ")}${result.error ? `: ${result.error}` : "."}`;
+}
+
+/** The step that the run's error names, else the one that a timeout cut short. */
+export function failedStep({ steps, handlers, error }: RunRecord): StepRecord | undefined {
+  const all = [...steps, ...handlers];
+  const failed = all.filter(({ status }) => status === "failed");
+  const cutShort = all.find(({ status, attempts }) => status === "aborted" && attempts > 0);
+  return failed.find(({ name }) => error?.includes(`"${name}"`)) ?? cutShort ?? failed[0];
+}
+
+/** The step itself or, where its error names one of its child runs, the step that failed there, at any depth. */
+export async function innermostFailure(host: Host, step: StepRecord): Promise<StepRecord> {
+  const runId = step.childRunIds.find((id) => step.error?.includes(id));
+  if (runId === undefined) return step;
+  const entries = await host.store.read(runId);
+  if (entries.length === 0) return step;
+  const child = new RunState(runId, entries);
+  await fetchChildLogs(host, child);
+  const inner = failedStep(runRecord(child));
+  return inner ? innermostFailure(host, inner) : step;
 }

@@ -3,11 +3,12 @@ import { UserError } from "../base/user-error.ts";
 import { Thread } from "../conversation/thread.ts";
 import type { Dag } from "../dag/dag.ts";
 import { controllerOf } from "../dag/step.ts";
-import type { RunResumed, StepStatus } from "../store/events.ts";
+import type { Entry, RunResumed, StepStatus } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
-import { downstreamOf } from "./frontier.ts";
-import { handlerSteps } from "./handler-steps.ts";
+import { handlerSteps } from "./inspect-dag.ts";
 import { letsDependentsRun } from "./outcome.ts";
+import type { AttemptHistory, Run } from "./run.ts";
+import { downstreamOf } from "./step-order.ts";
 
 const UNFINISHED: readonly StepStatus[] = ["failed", "aborted", "rejected", "partially_succeeded"];
 
@@ -108,4 +109,28 @@ function handlersToReset(dag: Dag, state: RunState): string[] {
   if (state.status !== "waiting") return ran;
   const { init } = handlerSteps(dag, state.started.parentRunId !== undefined);
   return ran.filter((name) => name !== init?.name);
+}
+
+export function attemptHistory(entries: readonly Entry[]): AttemptHistory {
+  const at = entries.findLastIndex((entry) => entry.type === "run.resumed" && !entry.takeover);
+  const resumed = entries[at] as AttemptHistory["resumed"];
+  const since = entries.slice(at + 1);
+  return {
+    resumed,
+    takenOver: since.some(({ type }) => type === "run.resumed"),
+    begun: resumed?.cause === "answer" || since.some(({ type }) => type === "step.started"),
+  };
+}
+
+/** Whether a retry of `parent` has yet to give this child its next attempt. */
+export function owesRetry({ history, journal }: Run, child: RunState): boolean {
+  if (!history?.takenOver) return journal.state.resumedBy === "retry";
+  return history.resumed?.cause === "retry" && child.attemptStartedAt < history.resumed.at;
+}
+
+export function isWithinRetry({ parent, history, journal: { state } }: Run): boolean {
+  if (parent) return isWithinRetry(parent);
+  return (
+    state.queued?.ancestry?.withinRetry ?? (history ? history.resumed?.cause : state.resumedBy) === "retry"
+  );
 }

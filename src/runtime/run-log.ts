@@ -1,5 +1,9 @@
 import { closeSync, openSync, writeSync } from "node:fs";
 import { join } from "node:path";
+import { oneLine } from "../base/display-text.ts";
+import { jsonToText } from "../base/json.ts";
+import type { Entry } from "../store/events.ts";
+import type { RunState } from "../store/run-state.ts";
 
 export const RUN_LOG_NAME = "run.log";
 /** Not for longer, so that a run that waits holds no descriptor, and a log that was removed is begun again. */
@@ -33,5 +37,75 @@ export class RunLog {
     } catch {
       // A network file system reports a failed write here.
     }
+  }
+}
+
+const EXCERPT = 120;
+const LONGEST_LINE = 1000;
+
+/** One plain line for an event that has been applied to `state`, or nothing for bookkeeping. */
+export function describeEvent(entry: Entry, state: RunState): string | undefined {
+  const text = describe(entry, state);
+  const subject = "step" in entry ? `${state.started.dag}/${entry.step}` : state.started.dag;
+  return text === undefined ? undefined : oneLine(`${subject}: ${text}`, LONGEST_LINE);
+}
+
+export function formatDuration(milliseconds: number): string {
+  if (milliseconds < 1000) return `${Math.round(milliseconds)}ms`;
+  if (milliseconds < 60_000) return `${(milliseconds / 1000).toFixed(1)}s`;
+  const minutes = Math.floor(milliseconds / 60_000);
+  if (minutes < 60) return `${minutes}m${Math.floor(milliseconds / 1000) % 60}s`;
+  return `${Math.floor(minutes / 60)}h${minutes % 60}m`;
+}
+
+function describe(entry: Entry, state: RunState): string | undefined {
+  switch (entry.type) {
+    case "run.started":
+      return `run ${state.runId} started`;
+    case "run.resumed":
+      if (entry.takeover) return `run ${state.runId} is taken over, since its worker was lost`;
+      if (entry.cause === "loss")
+        return `run ${state.runId} has no retry left, and is taken up for its handlers`;
+      return `run ${state.runId} ${entry.automatic ? `gets automatic retry ${state.automaticRetries}` : "resumed"}`;
+    case "run.queued": {
+      if (entry.queue === undefined) return `run ${state.runId} waits for a worker`;
+      const until = entry.notBefore === undefined ? "" : ` until ${new Date(entry.notBefore).toISOString()}`;
+      return `run ${state.runId} waits in queue ${entry.queue}${until}`;
+    }
+    case "run.claimed":
+      return `run ${state.runId} ${entry.worker === undefined ? "taken from its queue" : `taken by worker ${entry.worker}`}`;
+    case "run.finished":
+      return `run ${entry.status} after ${formatDuration(entry.at - state.attemptStartedAt)}`;
+    case "run.warning":
+    case "conversation.notice":
+      return `warning: ${entry.text}`;
+    case "step.started": {
+      const { attempts } = state.step(entry.step);
+      return attempts > 1 ? `started (attempt ${attempts})` : "started";
+    }
+    case "step.retrying": {
+      const wait = formatDuration(entry.waitMs);
+      return entry.cause === "repeat" ? `repeating in ${wait}` : `retrying in ${wait}: ${entry.result.error}`;
+    }
+    case "step.finished": {
+      const detail = entry.result.question?.prompt ?? entry.result.error;
+      return detail ? `${entry.result.status}: ${detail}` : entry.result.status;
+    }
+    case "step.answered":
+      return entry.answer.replace("_", " ");
+    case "conversation.started":
+      return `asking ${entry.model} (${entry.provider})`;
+    case "call.started":
+      return `calls ${entry.tool} ${oneLine(jsonToText(entry.arguments), EXCERPT)}`;
+    case "conversation.compacted":
+      return "the context is full, so older turns were compacted";
+    case "call.waiting":
+      return `call ${entry.callId} waits for a person`;
+    case "call.answered":
+      return `call ${entry.callId} ${entry.approved ? "approved" : "rejected"}`;
+    case "call.finished":
+      return `call ${entry.status}: ${oneLine(entry.result, EXCERPT)}`;
+    default:
+      return undefined;
   }
 }

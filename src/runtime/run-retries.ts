@@ -1,9 +1,9 @@
 import { isJsonObject, type Json } from "../base/json.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { RunState } from "../store/run-state.ts";
-import type { StateKey, StateStore } from "../store/state.ts";
-import type { Outcome } from "./outcome.ts";
-import { queueOf } from "./queue-name.ts";
+import type { StateKey, StateStore } from "../store/store.ts";
+import { queueOf } from "./inspect-dag.ts";
+import type { RunOutcome } from "./outcome.ts";
 import type { Run } from "./run.ts";
 
 /**
@@ -14,8 +14,8 @@ const NOTES = { scope: "dagwright:retries", namespace: "_" };
 /** The note of a last attempt. The failures before it went untold, so someone must tell if its process dies. */
 const LAST = "last";
 
-export type Attempt = Pick<RunState, "runId" | "started" | "attempt" | "automaticRetries" | "resumedBy">;
-export type RetryNote = Pick<Attempt, "runId" | "attempt">;
+export type RunAttempt = Pick<RunState, "runId" | "started" | "attempt" | "automaticRetries" | "resumedBy">;
+export type RetryNote = Pick<RunAttempt, "runId" | "attempt">;
 
 export interface OwedRetry {
   /** Which it is, from 1. */
@@ -24,7 +24,10 @@ export interface OwedRetry {
 }
 
 /** How long after this attempt fails the root `retry_policy` runs it again. Undefined when it does not. */
-export function retryWaitMs(dag: Dag, { started, automaticRetries, resumedBy }: Attempt): number | undefined {
+export function retryWaitMs(
+  dag: Dag,
+  { started, automaticRetries, resumedBy }: RunAttempt,
+): number | undefined {
   const policy = dag.blocks.retry_policy;
   if (!isJsonObject(policy) || resumedBy === "stop" || queueOf(dag, started.trigger) === undefined)
     return undefined;
@@ -36,11 +39,11 @@ export function retryWaitMs(dag: Dag, { started, automaticRetries, resumedBy }: 
 }
 
 /** Such a failure is not the last word, so no handler or mail tells of it. */
-export function willBeRetried({ loaded, journal }: Run, { status }: Outcome): boolean {
+export function willBeRetried({ loaded, journal }: Run, { status }: RunOutcome): boolean {
   return status === "failed" && retryWaitMs(loaded.dag, journal.state) !== undefined;
 }
 
-export async function noteRetry(store: StateStore, dag: Dag, attempt: Attempt): Promise<void> {
+export async function noteRetry(store: StateStore, dag: Dag, attempt: RunAttempt): Promise<void> {
   const waitMs = retryWaitMs(dag, attempt);
   const isLast = attempt.automaticRetries > 0 && attempt.resumedBy !== "stop" && attempt.resumedBy !== "loss";
   if (waitMs !== undefined || isLast)

@@ -1,19 +1,18 @@
+import { UserError } from "../base/user-error.ts";
 import type { Budget } from "../conversation/budget.ts";
 import type { ConversationSink } from "../conversation/events.ts";
 import type { Entry } from "../store/events.ts";
 import type { Scope } from "../values/scope.ts";
-import type { ChildRequest, ChildRun, Executors } from "./executor.ts";
+import type { ChildRequest, ChildRun, Executors, Resources } from "./executor.ts";
 import type { Host, LoadedDag, RunListener } from "./host.ts";
 import type { Journal } from "./journal.ts";
-import type { NestingGuard } from "./nesting.ts";
-import type { Resources } from "./resources.ts";
-import type { SecretKeeper } from "./setup/secret-keeper.ts";
+import type { RunSecrets } from "./setup/run-secrets.ts";
 
 /** What a top-level run shares with all the runs beneath it. */
-export interface Family {
+export interface TreeContext {
   readonly host: Host;
   readonly executors: Executors;
-  readonly keeper: SecretKeeper;
+  readonly keeper: RunSecrets;
   readonly rootName: string;
   /** The host variables that every process gets. */
   readonly allowedVariables: Readonly<Record<string, string>>;
@@ -30,7 +29,7 @@ export interface Family {
 
 /** A run in progress. */
 export interface Run {
-  readonly family: Family;
+  readonly tree: TreeContext;
   readonly loaded: LoadedDag;
   readonly journal: Journal;
   /** 0 for a top-level run. */
@@ -40,7 +39,7 @@ export interface Run {
   /** The callers that are in other processes. */
   readonly above?: readonly string[];
   /** Set when the attempt was begun by another process. */
-  readonly history?: Course;
+  readonly history?: AttemptHistory;
   /** What its conversations spend from, besides their own budgets. */
   readonly budgets: readonly Budget[];
   /** Set for a run that is a part of its parent, such as a foreach item. */
@@ -50,7 +49,7 @@ export interface Run {
 }
 
 /** What a run was in the middle of, for a process that was not there when the attempt began. */
-export interface Course {
+export interface AttemptHistory {
   /** What began the attempt, unless it is the first. A takeover does not count. */
   readonly resumed?: Extract<Entry, { type: "run.resumed" }>;
   readonly takenOver: boolean;
@@ -72,4 +71,53 @@ export interface RunSetup {
   readonly whole?: RunSetup;
   /** Finds host variables, and the provider keys of dotenv files. */
   hostVariable(name: string): string | undefined;
+}
+
+const MAX_DEPTH = 32;
+const MAX_RUNS_IN_RECURSION = 1000;
+const REMEDY = "Check for a DAG that calls itself without end";
+const REFUSAL = new RegExp(`(?:Child runs are nested|\\S+ calls itself with) [^.]*\\. ${REMEDY}[^.]*\\.`);
+
+/** A run, as far as its place in the family goes. */
+interface Caller {
+  readonly loaded: LoadedDag;
+  readonly depth: number;
+  readonly parent?: Caller;
+  readonly above?: readonly string[];
+}
+
+/**
+ * Stops runaway recursion in one family of runs. Depth alone would not: a DAG that calls itself twice, or
+ * retries the call, makes billions of runs within the limit.
+ */
+export class NestingGuard {
+  #refusal: string | undefined;
+
+  check(caller: Caller, callee: LoadedDag, runsInProgress: number): void {
+    const tooDeep = caller.depth >= MAX_DEPTH;
+    if (!tooDeep && !isRecursive(callee, caller)) return;
+    if (tooDeep) this.#refusal = `Child runs are nested deeper than the limit of ${MAX_DEPTH}. ${REMEDY}.`;
+    if (runsInProgress >= MAX_RUNS_IN_RECURSION) {
+      this.#refusal ??= `${callee.dag.name} calls itself with the limit of ${MAX_RUNS_IN_RECURSION} runs in progress. ${REMEDY}, or lower max_concurrent.`;
+    }
+    if (this.#refusal !== undefined) throw new UserError(this.#refusal);
+  }
+
+  /** A refusal on another machine holds here too. */
+  learnFrom(childError: string | undefined): void {
+    if (childError?.includes(REMEDY)) this.#refusal ??= REFUSAL.exec(childError)?.[0];
+  }
+}
+
+export function isRecursive(callee: LoadedDag, caller: Caller): boolean {
+  return callChain(caller).includes(identity(callee));
+}
+
+/** A run and its callers, from the top. */
+export function callChain({ loaded, parent, above = [] }: Caller): string[] {
+  return [...(parent ? callChain(parent) : above), identity(loaded)];
+}
+
+function identity({ dag, file }: LoadedDag): string {
+  return `${dag.name} ${file.path}`;
 }

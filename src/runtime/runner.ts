@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { type Interruption, interruption } from "../base/async.ts";
 import { UserError } from "../base/user-error.ts";
 import type { ConversationSink } from "../conversation/events.ts";
@@ -6,23 +7,21 @@ import { RunState } from "../store/run-state.ts";
 import { anyTakes } from "../store/workers.ts";
 import type { DecisionEvent } from "./answers/offers.ts";
 import { parentRun } from "./children.ts";
-import { courseOf } from "./course.ts";
 import type { Executors } from "./executor.ts";
 import type { Host, LoadedDag, RunListener } from "./host.ts";
-import { Journal } from "./journal.ts";
-import { carryOut } from "./lifecycle.ts";
-import { recordLostUsage } from "./lost-usage.ts";
-import { NestingGuard } from "./nesting.ts";
-import { beginRun, journalSetting, type NewRun } from "./new-run.ts";
+import { Journal, type JournalDeps } from "./journal.ts";
+import { runDag } from "./lifecycle.ts";
+import { beginRun, journalDeps, type NewRun } from "./new-run.ts";
 import { STOPPED } from "./outcome.ts";
 import { asksForWorker, NEEDS_POSTGRES } from "./placement.ts";
-import { endLeftovers } from "./process/setting.ts";
+import { endLeftovers } from "./process/run-process.ts";
 import { budgetsAbove, followRemote, handOver } from "./remote/follow.ts";
 import type { Workers } from "./remote/workers.ts";
-import type { Family, Run } from "./run.ts";
+import { attemptHistory } from "./resumption.ts";
+import { NestingGuard, type Run, type TreeContext } from "./run.ts";
 import { dropRetryNote, noteRetry, willBeRetried } from "./run-retries.ts";
-import { allowedHostVariables } from "./setup/host-variables.ts";
-import { SecretKeeper } from "./setup/secret-keeper.ts";
+import { RunSecrets } from "./setup/run-secrets.ts";
+import { allowedHostVariables } from "./setup/run-variables.ts";
 
 const STOP_POLL_MS = 200;
 
@@ -37,7 +36,7 @@ export interface RunControls {
   /** A run that goes to a worker is left to it, and is neither followed nor stopped. */
   readonly detached?: boolean;
   /** For a caller that knows of secrets already, and masks text of its own. */
-  readonly keeper?: SecretKeeper;
+  readonly runSecrets?: RunSecrets;
 }
 
 /** An answer for the run itself or for one beneath it. `event` is given the means to seal its inputs. */
@@ -45,10 +44,10 @@ export interface PendingDecision {
   readonly state: RunState;
   /** The ids of that run and of those above it. */
   readonly lineage: readonly string[];
-  event(keeper: SecretKeeper): DecisionEvent;
+  event(keeper: RunSecrets): DecisionEvent;
 }
 
-export interface Claim {
+interface Claim {
   /** How many runs of the queue may be running, this one included. */
   readonly limit: number;
 }
@@ -56,7 +55,7 @@ export interface Claim {
 /** Carries one run, with its children, until it ends or waits. One that is for a worker it hands over, and follows. */
 export class Runner {
   readonly #loaded: LoadedDag;
-  #family: Family;
+  #family: TreeContext;
   readonly #force: Interruption;
   readonly #stop: Interruption;
   readonly #detached: boolean;
@@ -66,9 +65,9 @@ export class Runner {
     host: Host,
     executors: Executors,
     loaded: LoadedDag,
-    { listener, ask, stop, force, detached = false, keeper = new SecretKeeper(host) }: RunControls,
+    { listener, ask, stop, force, detached = false, runSecrets: keeper = new RunSecrets(host) }: RunControls,
   ) {
-    keeper.meet(loaded.dag);
+    keeper.addDag(loaded.dag);
     this.#loaded = loaded;
     this.#detached = detached;
     this.#force = interruption([force, host.lease?.lost].filter((signal) => signal !== undefined));
@@ -116,7 +115,7 @@ export class Runner {
   /** Takes a queued run. If its queue has no room, the run is given back as it is. */
   claim(state: RunState, { limit }: Claim): Promise<RunState> {
     return this.#attend(async () => {
-      const journal = new Journal(state, journalSetting(this.#family));
+      const journal = new Journal(state, journalDeps(this.#family));
       await noteRetry(this.#family.host.store, this.#loaded.dag, state);
       const { lease: tenure, workers } = this.#family.host;
       if (!(await journal.claim(limit, tenure?.worker))) return state;
@@ -129,7 +128,7 @@ export class Runner {
   /** Starts a queued run at once, whatever its time and its queue's limit. */
   hasten(state: RunState): Promise<RunState> {
     return this.#attend(async () => {
-      const journal = new Journal(state, journalSetting(this.#family));
+      const journal = new Journal(state, journalDeps(this.#family));
       const workers = await this.#workersFor(state);
       if (workers) return this.#follow(workers, journal, { type: "run.queued" });
       await noteRetry(this.#family.host.store, this.#loaded.dag, state);
@@ -142,7 +141,7 @@ export class Runner {
   takeOver(state: RunState, resumption: readonly RunEvent[], tidy: () => Promise<void>): Promise<RunState> {
     return this.#attend(async () => {
       const { store } = this.#family.host;
-      const setting = journalSetting(this.#family);
+      const setting = journalDeps(this.#family);
       const journal = new Journal(state, setting);
       const { runId, started, attempt, automaticRetries, resumedBy } = state;
       await noteRetry(store, this.#loaded.dag, {
@@ -171,7 +170,7 @@ export class Runner {
       if (state.lost) {
         const journal = await this.#reopen(state, resumed);
         await tidy().finally(() => journal.record(queued));
-      } else await new Journal(state, journalSetting(this.#family)).record(resumed, queued);
+      } else await new Journal(state, journalDeps(this.#family)).record(resumed, queued);
       await this.#family.host.workers?.deliver(state);
       return state;
     });
@@ -180,7 +179,7 @@ export class Runner {
   async #reopen(state: RunState, resumed: RunResumed, answer?: PendingDecision): Promise<Journal> {
     const { host, keeper, force } = this.#family;
     const { dag } = this.#loaded;
-    const setting = journalSetting(this.#family);
+    const setting = journalDeps(this.#family);
     const { runId, started, lost, attempt } = state;
     const journal = new Journal(state, setting);
     const event = answer?.event(keeper);
@@ -230,7 +229,7 @@ export class Runner {
   /** Carries an attempt that another process began, and so knows only what the journal says. */
   async #takeUp(journal: Journal): Promise<RunState> {
     const { runId, attempt, queued } = journal.state;
-    const history = courseOf(attempt > 1 ? await this.#family.host.store.read(runId) : []);
+    const history = attemptHistory(attempt > 1 ? await this.#family.host.store.read(runId) : []);
     for (const answered of history.resumed?.answered ?? []) this.#family.answered.add(answered);
     const { rootDag = this.#family.rootName, callers = [] } = queued?.ancestry ?? {};
     this.#family = { ...this.#family, rootName: rootDag };
@@ -247,8 +246,8 @@ export class Runner {
     place: Pick<Run, "history" | "above" | "depth" | "budgets"> = { depth: 0, budgets: [] },
   ): Promise<RunState> {
     const { state } = journal;
-    const run = parentRun({ family: this.#family, loaded: this.#loaded, journal, ...place });
-    await carryOut(run, this.#stop.signal);
+    const run = parentRun({ tree: this.#family, loaded: this.#loaded, journal, ...place });
+    await runDag(run, this.#stop.signal);
     if (this.#loaded.dag.blocks.retry_policy !== undefined && !willBeRetried(run, state))
       await dropRetryNote(this.#family.host.store, state);
     return state;
@@ -272,7 +271,7 @@ export class Runner {
     this.#heed(requests, this.#family.stops);
   }
 
-  #heed(requests: ReadonlyMap<string, number>, stops: Family["stops"]): void {
+  #heed(requests: ReadonlyMap<string, number>, stops: TreeContext["stops"]): void {
     for (const [runId, count] of requests) {
       const controller = stops.get(runId);
       controller?.abort(new UserError(STOPPED.error));
@@ -294,5 +293,18 @@ export async function endAbandoned(
   })) {
     const state = new RunState(runId, await host.store.read(runId));
     if (state.lost || runId === root.runId) await endLeftovers(state, graceSec * 1000, force);
+  }
+}
+
+/** A run learns what a child spent when the child ends. After a crash it must be told, or budgets would miss it. */
+async function recordLostUsage(journal: Journal, setting: JournalDeps): Promise<void> {
+  for (const { name: step, childRunIds } of journal.state.steps.values()) {
+    for (const childRunId of childRunIds) {
+      const child = new RunState(childRunId, await setting.store.read(childRunId));
+      if (child.lost) await recordLostUsage(new Journal(child, setting), setting);
+      const { status, usage } = child;
+      if (!isDeepStrictEqual(usage, journal.state.usageOfChild(childRunId)))
+        await journal.record({ type: "child.finished", step, childRunId, status, usage });
+    }
   }
 }

@@ -5,7 +5,7 @@ import { type Entry, LOST_STEP_ERROR, type RunEvent } from "../store/events.ts";
 import { RunState, type StepState } from "../store/run-state.ts";
 import { expand } from "../values/expand.ts";
 import { authored } from "../values/scope.ts";
-import { handlerSteps } from "./handler-steps.ts";
+import { handlerSteps } from "./inspect-dag.ts";
 import { scopeBeforeSetUp } from "./placement.ts";
 import { StepScopes } from "./step/scopes.ts";
 

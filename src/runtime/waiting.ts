@@ -1,8 +1,8 @@
 import { stoppedOutcome } from "../conversation/calls.ts";
 import { Thread } from "../conversation/thread.ts";
 import type { RunEvent } from "../store/events.ts";
-import { downstreamOf } from "./frontier.ts";
 import type { Run } from "./run.ts";
+import { downstreamOf } from "./step-order.ts";
 
 /** Nothing may go on waiting in a run that is ending: its waiting children are stopped, and its waiting steps aborted. */
 export async function endWaiting(run: Pick<Run, "journal" | "stopWaitingChild">): Promise<void> {

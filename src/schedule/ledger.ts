@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { timeInId } from "../runtime/new-run.ts";
-import type { StateCondition, StateKey, StateStore } from "../store/state.ts";
+import type { StateCondition, StateKey, StateStore } from "../store/store.ts";
 
 const LEDGERS = { scope: "scheduler", namespace: "ledger" };
 

@@ -1,10 +1,9 @@
 import { pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { LoadedDag, RunListener } from "../runtime/host.ts";
-import { ownQueue } from "../runtime/queue-name.ts";
+import { asChild, checkRunnable, ownQueue, withCallees } from "../runtime/inspect-dag.ts";
 import { FOR_LOSS, retryUnfinished } from "../runtime/resumption.ts";
 import { dropRetryNote, owedRetry, type RetryNote, retryNotes, retryWaitMs } from "../runtime/run-retries.ts";
-import { asChild, checkRunnable, withCallees } from "../runtime/runnable.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { RunState } from "../store/run-state.ts";
 import { JournalConflict, StoreError, unlessTaken } from "../store/store.ts";

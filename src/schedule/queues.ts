@@ -1,7 +1,7 @@
 import { queueRun, type RunToQueue } from "../runtime/new-run.ts";
 import { owedRetry } from "../runtime/run-retries.ts";
 import type { RunControls } from "../runtime/runner.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { DrainControls } from "./drain.ts";
 import type { LaunchedRun, Launcher } from "./launcher.ts";
@@ -53,7 +53,7 @@ export class Queues {
         host.dags,
         executors,
       );
-    return queueRun({ host, executors, keeper: new SecretKeeper(host) }, request);
+    return queueRun({ host, executors, keeper: new RunSecrets(host) }, request);
   }
 
   /**

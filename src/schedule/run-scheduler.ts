@@ -9,7 +9,7 @@ import type { DagLibrary } from "../dag-library/library.ts";
 import type { History } from "../history/history.ts";
 import type { LoadedDag, RunListener } from "../runtime/host.ts";
 import type { RunControls } from "../runtime/runner.ts";
-import type { StateStore } from "../store/state.ts";
+import type { StateStore } from "../store/store.ts";
 import type {
   PastRun,
   RunQuery,

@@ -1,7 +1,7 @@
 import { UserError } from "../base/user-error.ts";
 import type { Host } from "../runtime/host.ts";
-import { SecretKeeper, type SecretSource } from "../runtime/setup/secret-keeper.ts";
-import type { StateKey, StateStore } from "../store/state.ts";
+import { RunSecrets, type SecretOrigin } from "../runtime/setup/run-secrets.ts";
+import type { StateKey, StateStore } from "../store/store.ts";
 
 const WEBHOOKS = { scope: "dagwright:webhooks", namespace: "_" };
 
@@ -9,7 +9,7 @@ const WEBHOOKS = { scope: "dagwright:webhooks", namespace: "_" };
 export interface StoredWebhook {
   readonly enabled: boolean;
   readonly tokenHash?: string;
-  readonly secret?: SecretSource;
+  readonly secret?: SecretOrigin;
 }
 
 export interface FoundWebhook {
@@ -41,8 +41,8 @@ export async function deleteWebhook(store: StateStore, name: string): Promise<vo
   await store.deleteState(keyOf(name));
 }
 
-export function signingSecret(host: Host, source: SecretSource): string {
-  const secret = new SecretKeeper(host).read(source);
+export function signingSecret(host: Host, source: SecretOrigin): string {
+  const secret = new RunSecrets(host).read(source);
   if (secret.trim() !== "") return secret;
   throw new UserError("The signing secret is empty, so anyone could sign. Give it a long random value.");
 }

@@ -4,7 +4,7 @@ import { settingRemedy, UserError } from "../base/user-error.ts";
 import { dagFileAt, nameIn } from "../dag-library/dag-files.ts";
 import type { DagLibrary } from "../dag-library/library.ts";
 import type { Host } from "../runtime/host.ts";
-import type { SecretSource } from "../runtime/setup/secret-keeper.ts";
+import type { SecretOrigin } from "../runtime/setup/run-secrets.ts";
 import type { Queues } from "./queues.ts";
 import type { IncomingWebhook } from "./webhook-receive.ts";
 import { tokenHash } from "./webhook-request.ts";
@@ -24,7 +24,7 @@ export interface WebhookRecord {
   readonly enabled: boolean;
   readonly hasToken: boolean;
   /** Where the signing secret is read, if requests must be signed. */
-  readonly secret: SecretSource | null;
+  readonly secret: SecretOrigin | null;
 }
 
 /** The one time that the token can be seen. */
@@ -42,7 +42,7 @@ export class Webhooks {
     this.#queues = queues;
   }
 
-  async create(dag: string, asks: { token: boolean; secret?: SecretSource }): Promise<IssuedWebhook> {
+  async create(dag: string, asks: { token: boolean; secret?: SecretOrigin }): Promise<IssuedWebhook> {
     const name = this.#nameOf(dag);
     this.#library.open(this.#library.locate(dag));
     const token = asks.token ? newToken() : null;

@@ -3,7 +3,6 @@ import type { BudgetShare } from "../conversation/budget.ts";
 import type { ConversationEvent } from "../conversation/events.ts";
 import type { Usage } from "../llm/usage.ts";
 import type { SealedValue } from "../values/secrets.ts";
-import type { DagSource } from "./dag-source.ts";
 import type { RunPlace } from "./place.ts";
 
 export const RUN_STATUSES = [
@@ -175,11 +174,11 @@ export interface RunQueued {
   readonly queue?: string;
   /** In milliseconds since 1970. */
   readonly notBefore?: number;
-  readonly ancestry?: Ancestry;
+  readonly ancestry?: RunAncestry;
 }
 
 /** What a child run on a worker needs to know of the runs above it. */
-export interface Ancestry {
+export interface RunAncestry {
   readonly rootDag: string;
   /** One for each level, from the top. */
   readonly callers: readonly string[];
@@ -247,3 +246,23 @@ export const LOST_STEP_ERROR = "cut off when the run's process died";
 
 export const LOST_RUN_ERROR =
   "The process that ran this DAG died before the run ended. Continue it with retry.";
+
+/** The text that a run was loaded from, by the keys that `Store.saveText` gave. */
+export interface DagSource {
+  readonly path: string;
+  readonly text: string;
+  /** Which of the file's documents, from 0. */
+  readonly document: number;
+  readonly base?: { readonly path: string; readonly text: string };
+  /** Set in a store that machines share. */
+  readonly origin?: DagOrigin;
+}
+
+/** Where a DAG was read. */
+export interface DagOrigin {
+  /** From `homeId`. */
+  readonly home: string;
+  readonly dagsFolder: string;
+  /** The key of the list of what travels with it, which is absent if it names nothing beyond its file. */
+  readonly definitions?: string;
+}

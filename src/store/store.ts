@@ -1,10 +1,8 @@
 import { errorMessage, type Remedy, UserError } from "../base/user-error.ts";
-import type { ToolStats } from "./call-stats.ts";
 import type { Entry, RunStatus, Trigger } from "./events.ts";
 import type { FileStore } from "./files.ts";
-import type { QueueStore } from "./queues.ts";
-import type { CallRecord, CallStatus } from "./records.ts";
-import type { StateCondition, StateStore } from "./state.ts";
+import type { CallRecord, CallStatus, ToolStats } from "./records.ts";
+import type { Placement } from "./selector.ts";
 
 /** The journal and its indexes. The indexes change in the same transaction as the events that they follow. */
 export interface Store extends StateStore, QueueStore {
@@ -111,3 +109,92 @@ export async function unlessTaken(work: Promise<unknown>): Promise<boolean> {
     throw error;
   }
 }
+
+/** A queue is the runs whose journal ends in `run.queued`, so it can never disagree with their status. */
+interface QueueStore {
+  /**
+   * Appends as `append` does, but only if fewer than `limit` runs of this run's queue are running or ahead of it,
+   * and says whether it did. The count and the write are one step, across processes.
+   */
+  claim(runId: string, position: number, entries: readonly Entry[], limit: number): Promise<boolean>;
+  /** The longest due first. */
+  findQueued(filter: QueuedFilter): Promise<QueuedRun[]>;
+  /** The queues that hold or run something, by name. */
+  queueLoads(): Promise<QueueLoad[]>;
+}
+
+export interface QueuedFilter {
+  readonly queue?: string;
+  /** Leaves out the runs that are to wait beyond this time, in milliseconds since 1970. */
+  readonly dueBy?: number;
+  readonly limit?: number;
+}
+
+export interface QueuedRun {
+  readonly runId: string;
+  readonly queue: string;
+  readonly dueAt: number;
+  readonly placement?: Placement;
+}
+
+export interface QueueLoad {
+  readonly queue: string;
+  readonly queued: number;
+  readonly running: number;
+}
+
+export function dueAt({ notBefore, at }: Extract<Entry, { type: "run.queued" }>): number {
+  return Math.ceil(notBefore ?? at);
+}
+
+/** Values that outlive the runs which wrote them. Each method is atomic across processes. */
+export interface StateStore {
+  readState(key: StateKey): Promise<StateEntry | undefined>;
+  /** In the order of the keys' code points. */
+  listState(filter: StateFilter): Promise<StateSummary[]>;
+  /**
+   * Writes only if the entry's version is still `replaces`, where 0 stands for no entry, and gives the new
+   * version. A key never has one version twice, even after it was deleted.
+   */
+  writeState(key: StateKey, write: StateWrite, replaces: number): Promise<number | undefined>;
+  /** Says whether there was an entry. */
+  deleteState(key: StateKey): Promise<boolean>;
+}
+
+export interface StateSpace {
+  readonly scope: string;
+  readonly namespace: string;
+}
+
+export interface StateKey extends StateSpace {
+  readonly key: string;
+}
+
+/** What must be true of an entry for something else to be written. */
+export interface StateCondition {
+  readonly key: StateKey;
+  holds(entry: StateEntry | undefined): boolean;
+}
+
+export interface StateFilter extends StateSpace {
+  readonly prefix: string;
+  readonly limit?: number;
+}
+
+export interface StateWrite {
+  /** Opaque to the store, and free of secrets. */
+  readonly value: string;
+  readonly hash: string;
+  /** The key or the value holds outside text. */
+  readonly outside: boolean;
+}
+
+export interface StateEntry extends StateWrite {
+  readonly key: string;
+  readonly version: number;
+  /** In milliseconds since 1970. */
+  readonly createdAt: number;
+  readonly updatedAt: number;
+}
+
+export type StateSummary = Omit<StateEntry, "value">;

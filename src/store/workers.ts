@@ -1,8 +1,7 @@
 import type { BudgetPool } from "../conversation/budget.ts";
-import type { QueuedRun } from "./queues.ts";
 import type { RunState } from "./run-state.ts";
 import { type Labels, satisfies } from "./selector.ts";
-import type { Store } from "./store.ts";
+import type { QueuedRun, Store } from "./store.ts";
 
 /** What a worker says of itself. */
 export interface WorkerReport {
@@ -68,4 +67,16 @@ export function lostWorkerOf(workers: readonly WorkerRecord[], state: RunState):
   const hasIt = ({ id, runIds, startedAt }: WorkerRecord): boolean =>
     runIds.includes(runId) || (id === worker && Date.parse(startedAt) <= attemptStartedAt);
   return status === "running" && !workers.some(hasIt) ? worker : undefined;
+}
+
+/** Has one reading serve all who ask while it is under way, or within `ms` after it. */
+export function sharedReading<Result>(ms: number, read: () => Promise<Result>): () => Promise<Result> {
+  let latest: Promise<Result> | undefined;
+  const expire = (): void => {
+    latest = undefined;
+  };
+  return () => {
+    latest ??= read().finally(() => setTimeout(expire, ms).unref());
+    return latest;
+  };
 }

@@ -1,11 +1,10 @@
 import { UserError } from "../base/user-error.ts";
 import { cutOffOutcome, type Tool, type ToolOutcome, WAITING } from "../conversation/tool.ts";
 import type { ChildRequest, ChildRun } from "../runtime/executor.ts";
-import { failedStep } from "../runtime/failed-step.ts";
 import type { LoadedDag } from "../runtime/host.ts";
-import { readTail } from "../runtime/log-tail.ts";
-import { STOPPED } from "../runtime/outcome.ts";
-import { declaredParams } from "../runtime/setup/param-schema.ts";
+import { failedStep, STOPPED } from "../runtime/outcome.ts";
+import { readTail } from "../runtime/output-stream.ts";
+import { declaredParams } from "../runtime/setup/params.ts";
 import { LOST_RUN_ERROR } from "../store/events.ts";
 import type { RunRecord, StepRecord } from "../store/records.ts";
 import { StoreError } from "../store/store.ts";

@@ -3,9 +3,9 @@ import type { JsonObject } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Dag, Param } from "../dag/dag.ts";
 import type { ToolDefinition } from "../llm/model.ts";
-import { isGlob, namesMatching } from "../runtime/dag-names.ts";
 import type { DagFinder, LoadedDag } from "../runtime/host.ts";
-import type { DeclaredParams } from "../runtime/setup/param-schema.ts";
+import { isGlob, namesMatching } from "../runtime/inspect-dag.ts";
+import type { DeclaredParams } from "../runtime/setup/params.ts";
 
 const ARGUMENT_NAME = /^[A-Za-z_][\w-]*$/;
 

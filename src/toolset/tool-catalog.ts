@@ -4,8 +4,8 @@ import { dagFilesIn, isFolder, nameIn } from "../dag-library/dag-files.ts";
 import type { DagLibrary } from "../dag-library/library.ts";
 import type { ToolDefinition } from "../llm/model.ts";
 import type { LoadedDag } from "../runtime/host.ts";
-import { everyStep } from "../runtime/runnable.ts";
-import { declaredParams } from "../runtime/setup/param-schema.ts";
+import { everyStep } from "../runtime/inspect-dag.ts";
+import { declaredParams } from "../runtime/setup/params.ts";
 import { toolDefinition, toolName } from "../tools/definition.ts";
 
 export interface ToolSelection {

@@ -1,7 +1,8 @@
 import { UserError } from "../base/user-error.ts";
 import { fileFolder } from "../runtime/definitions.ts";
 import type { LoadedDag } from "../runtime/host.ts";
-import { Imports } from "../runtime/setup/imports.ts";
+import type { RunSecrets } from "../runtime/setup/run-secrets.ts";
+import { Imports } from "../runtime/setup/run-secrets.ts";
 import {
   constsOf,
   identityFacts,
@@ -9,7 +10,6 @@ import {
   withFacts,
   withParams,
 } from "../runtime/setup/run-variables.ts";
-import type { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
 import { Options, readDuration } from "../steps/options.ts";
 import type { RunState } from "../store/run-state.ts";
 import { expand, expandPath } from "../values/expand.ts";
@@ -73,7 +73,7 @@ function filledIn(text: string, field: string): string {
  * and is traced too. Set-up's commands must not run twice, so a name that cannot be read or that holds a
  * command is left undefined.
  */
-export function otelOptions(loaded: LoadedDag, state: RunState, keeper: SecretKeeper): Options {
+export function otelOptions(loaded: LoadedDag, state: RunState, keeper: RunSecrets): Options {
   const { dag } = loaded;
   const workingDir = state.prepared?.workingDir ?? state.defaultWorkingDir;
   const folders = [workingDir, fileFolder(loaded)];

@@ -2,7 +2,7 @@ import { Worker } from "node:worker_threads";
 import { oneLine } from "../base/display-text.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { Host, LiveEvent, LoadedDag, RunListener } from "../runtime/host.ts";
-import { SecretKeeper } from "../runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import type { RunState } from "../store/run-state.ts";
 import { otelOptions, readCollector } from "./collector.ts";
 import { isEndOfChild, type Loss, lostSpans, survivorSpans } from "./lost-spans.ts";
@@ -38,7 +38,7 @@ export async function traced(
 
 class Tracing {
   readonly #run: TracedRun;
-  readonly #keeper: SecretKeeper;
+  readonly #keeper: RunSecrets;
   readonly #unsent: TraceSpan[];
   /** Each is read from the journal once it has ended, since its start was not seen here. */
   readonly #survivors: Map<string, ChildAnchor>;
@@ -52,8 +52,8 @@ class Tracing {
     this.#run = run;
     this.#unsent = spans;
     this.#survivors = new Map(survivors.map((survivor) => [survivor.runId, survivor]));
-    this.#keeper = new SecretKeeper(run.host);
-    this.#keeper.meet(run.loaded.dag);
+    this.#keeper = new RunSecrets(run.host);
+    this.#keeper.addDag(run.loaded.dag);
   }
 
   /** Never throws, since that would fail the journal's write. */

@@ -2,7 +2,7 @@ import { stripControls } from "../base/display-text.ts";
 import { costText } from "../base/format.ts";
 import { requirePackage } from "../base/require-package.ts";
 import type { Usage } from "../llm/usage.ts";
-import { formatDuration } from "../runtime/describe-event.ts";
+import { formatDuration } from "../runtime/run-log.ts";
 
 /** Local time to the second. */
 export function formatTime(iso: string): string {

@@ -1,10 +1,9 @@
 import { oneLine } from "../base/display-text.ts";
 import { percent } from "../base/format.ts";
 import { jsonToText } from "../base/json.ts";
-import { formatDuration } from "../runtime/describe-event.ts";
+import { formatDuration } from "../runtime/run-log.ts";
 import type { QueueRecord } from "../schedule/queues.ts";
-import type { ToolStats } from "../store/call-stats.ts";
-import type { CallRecord, RunRecord } from "../store/records.ts";
+import type { CallRecord, RunRecord, ToolStats } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
 import { labelText } from "../store/selector.ts";
 import type { WorkerRecord } from "../store/workers.ts";

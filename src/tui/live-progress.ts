@@ -2,7 +2,7 @@ import { createLogUpdate } from "log-update";
 import { oneLine } from "../base/display-text.ts";
 import type { RunFiles } from "../history/run-files.ts";
 import type { LiveEvent, RunListener } from "../runtime/host.ts";
-import { readTail } from "../runtime/log-tail.ts";
+import { readTail } from "../runtime/output-stream.ts";
 import { type CallRecord, runRecord, stepRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
 import { indent, safeLines } from "./format.ts";

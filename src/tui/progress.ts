@@ -1,6 +1,6 @@
 import type { RunFiles } from "../history/run-files.ts";
-import { describeEvent } from "../runtime/describe-event.ts";
 import type { RunListener } from "../runtime/host.ts";
+import { describeEvent } from "../runtime/run-log.ts";
 
 export interface ProgressView {
   readonly listener: RunListener;

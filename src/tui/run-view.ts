@@ -2,7 +2,7 @@ import { oneLine } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
 import type { Asked } from "../engine/human-requests.ts";
 import type { RunTree } from "../history/history.ts";
-import { formatDuration } from "../runtime/describe-event.ts";
+import { formatDuration } from "../runtime/run-log.ts";
 import type { QueueWait } from "../schedule/queues.ts";
 import type { CallRecord, RunRecord, StepRecord } from "../store/records.ts";
 import { elapsed, formatTime, formatUsage, indent, safeLines } from "./format.ts";

@@ -293,3 +293,8 @@ export function closingBracket(text: string, open: number): number | undefined {
   }
   return undefined;
 }
+
+/** The names of the variables that `text` may read. */
+export function mentionedNames(text: string): Set<string> {
+  return new Set(findReferences(text).map(({ root, path }) => (root === "env" ? String(path[0]) : root)));
+}

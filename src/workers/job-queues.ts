@@ -9,8 +9,8 @@ import {
   Worker,
 } from "bullmq";
 import pg from "pg";
-import { SCHEMA as STORE } from "../store/postgres/migrations.ts";
-import { explained } from "../store/postgres/outages.ts";
+import { asStoreError } from "../store/postgres/driver.ts";
+import { STORE_SCHEMA as STORE } from "../store/postgres/migrations.ts";
 import { jobIdOf, type Lane, laneName, laneNamed, type NewJob } from "./lanes.ts";
 
 const CONNECTIONS = 3;
@@ -62,7 +62,7 @@ export class JobQueues {
       });
       return jobs;
     } catch (error) {
-      throw explained(error);
+      throw asStoreError(error);
     }
   }
 

@@ -2,11 +2,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Settings } from "../config/settings.ts";
 import type { Look, Workers } from "../runtime/remote/workers.ts";
 import { PostgresStore } from "../store/postgres/postgres-store.ts";
-import { dueAt } from "../store/queues.ts";
 import type { RunState } from "../store/run-state.ts";
-import { sharedReading } from "../store/shared-reading.ts";
 import type { Store } from "../store/store.ts";
+import { dueAt } from "../store/store.ts";
 import type { WorkerStore } from "../store/workers.ts";
+import { sharedReading } from "../store/workers.ts";
 import type { JobQueues } from "./job-queues.ts";
 
 const LOOK_MS = 2000;

@@ -1,6 +1,6 @@
 import { errorMessage } from "../base/user-error.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
-import { endLeftovers } from "../runtime/process/setting.ts";
+import { endLeftovers } from "../runtime/process/run-process.ts";
 import { stopStrays } from "../runtime/remote/stop.ts";
 import { retryUnfinished } from "../runtime/resumption.ts";
 import type { RunControls } from "../runtime/runner.ts";
@@ -8,9 +8,8 @@ import { afterTakeover } from "../runtime/takeover.ts";
 import type { Launcher } from "../schedule/launcher.ts";
 import { loadQueued } from "../schedule/queued-runs.ts";
 import type { Entry } from "../store/events.ts";
-import { dueAt } from "../store/queues.ts";
 import { RunState } from "../store/run-state.ts";
-import { type Store, StoreError, unlessTaken } from "../store/store.ts";
+import { dueAt, type Store, StoreError, unlessTaken } from "../store/store.ts";
 import type { TakenJob } from "./job-queues.ts";
 import { jobIdOf, laneName } from "./lanes.ts";
 

@@ -2,9 +2,9 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { resolveSettings } from "../../src/config/settings.ts";
 import { Engine } from "../../src/engine/engine.ts";
-import { SecretKeeper } from "../../src/runtime/setup/secret-keeper.ts";
+import { RunSecrets } from "../../src/runtime/setup/run-secrets.ts";
+import { retryThroughOutage } from "../../src/store/postgres/driver.ts";
 import { describeDsn, parseDsn } from "../../src/store/postgres/dsn.ts";
-import { outlasting } from "../../src/store/postgres/outages.ts";
 import { runRecord } from "../../src/store/records.ts";
 import { Project, stdoutOf } from "../support/project.ts";
 
@@ -73,7 +73,7 @@ test.each([
 
 test("the store waits out a network that is away, and names the remedy for what will not pass", async () => {
   const failing = (...codes: string[]) =>
-    outlasting(async () => {
+    retryThroughOutage(async () => {
       const code = codes.shift();
       if (code) throw Object.assign(new Error(code), { code });
       return "done";
@@ -103,7 +103,7 @@ test("config shows the store, and steps get its URL only by importing it, masked
 });
 
 test("the store's password is masked, and another process can put it back", () => {
-  const keeperOf = (url: string) => new SecretKeeper({ variables: { DAGWRIGHT_DATABASE_URL: url } });
+  const keeperOf = (url: string) => new RunSecrets({ variables: { DAGWRIGHT_DATABASE_URL: url } });
   const url = "postgres://ann:long%2Fsecret@db/app";
   const value = { text: `${url} long/secret long%2Fsecret`, outside: false };
   const sealed = keeperOf(url).secrets.seal(value);

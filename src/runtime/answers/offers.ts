@@ -1,6 +1,6 @@
 import type { RunEvent } from "../../store/events.ts";
 import type { RunState } from "../../store/run-state.ts";
-import type { StateKey, StateSpace, StateStore } from "../../store/state.ts";
+import type { StateKey, StateSpace, StateStore } from "../../store/store.ts";
 
 export type DecisionEvent = Extract<RunEvent, { type: "step.answered" | "call.answered" }>;
 

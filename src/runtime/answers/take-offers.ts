@@ -2,9 +2,9 @@ import { errorMessage } from "../../base/user-error.ts";
 import { Thread } from "../../conversation/thread.ts";
 import { RunState } from "../../store/run-state.ts";
 import { Journal } from "../journal.ts";
-import { journalSetting } from "../new-run.ts";
+import { journalDeps } from "../new-run.ts";
 import type { Run } from "../run.ts";
-import type { SecretKeeper } from "../setup/secret-keeper.ts";
+import type { RunSecrets } from "../setup/run-secrets.ts";
 import { type DecisionEvent, type PostedDecision, postedTo, readPosted, writePosted } from "./offers.ts";
 
 /** A graph that starts no step while its offers are taken. */
@@ -20,7 +20,7 @@ type Verdict =
 
 /** Records the answers that are offered to a running run, oldest first. */
 export async function recordPostedDecisions(run: Run, graph: HeldGraph): Promise<void> {
-  const { store } = run.family.host;
+  const { store } = run.tree.host;
   for (const key of await postedTo(store, run.journal.state)) {
     const { offer, version } = (await readPosted(store, key)) ?? {};
     if (!offer || offer.declined || graph.active.has(offer.through) || graph.signal.aborted) continue;
@@ -32,7 +32,7 @@ export async function recordPostedDecisions(run: Run, graph: HeldGraph): Promise
 }
 
 async function judge(
-  { family, journal }: Run,
+  { tree: family, journal }: Run,
   offer: PostedDecision,
   { active }: HeldGraph,
 ): Promise<Verdict> {
@@ -70,7 +70,7 @@ function isOpen(asking: RunState, { event, order }: PostedDecision): boolean {
 /** The run knows of secrets that the answering process does not, such as those from files. */
 function resealed(
   event: Extract<DecisionEvent, { type: "step.answered" }>,
-  keeper: SecretKeeper,
+  keeper: RunSecrets,
 ): DecisionEvent {
   const inputs = Object.entries(event.inputs).map(([name, sealed]) => [
     name,
@@ -81,7 +81,7 @@ function resealed(
 
 /** Gives the steps that the answer has changed. */
 async function record(
-  { family, journal }: Run,
+  { tree: family, journal }: Run,
   { path, through }: PostedDecision,
   asking: RunState,
   event: DecisionEvent,
@@ -90,7 +90,7 @@ async function record(
   if (asking !== journal.state) {
     // In this order a crash between the two leaves a question that is asked again, not an answer that nothing heeds.
     await journal.record(woken);
-    await new Journal(asking, journalSetting(family)).record(event);
+    await new Journal(asking, journalDeps(family)).record(event);
   } else if (event.type === "call.answered") await journal.record(event, woken);
   else {
     await journal.record(event);

@@ -1,8 +1,7 @@
 import { constants, existsSync } from "node:fs";
-import { type Libc, libc } from "./libc.ts";
-import { type Exit, listenForEnds, reap } from "./reaper.ts";
+import { requirePackage } from "../../base/require-package.ts";
 
-export interface Program {
+export interface SpawnRequest {
   readonly argv: readonly string[];
   readonly cwd: string;
   readonly env: Readonly<Record<string, string>>;
@@ -36,7 +35,7 @@ export function allowPosixSpawn(): void {
  * knows the rare cases, such as a script with no `#!` line, and explains each failure.
  */
 export function posixSpawn(
-  { argv, cwd, env }: Program,
+  { argv, cwd, env }: SpawnRequest,
   outputs: readonly number[],
   input?: number,
 ): Started | undefined {
@@ -82,4 +81,84 @@ function locate(program: string, searchPath = ""): string | undefined {
     if (existsSync(`${folder}/${program}`)) return `${folder}/${program}`;
   }
   return undefined;
+}
+
+/** How a process ended: with a code, by a signal's number, or in a way that somebody else has collected. */
+export type Exit = { readonly code: number } | { readonly signal: number } | { readonly unknown: true };
+
+const WNOHANG = 1;
+/** A signal listener does not keep this process alive for its children, so a timer does. */
+const RECHECK_MS = 1000;
+
+const waiting = new Map<number, (exit: Exit) => void>();
+const status = new Int32Array(1);
+let keepAlive: NodeJS.Timeout | undefined;
+
+/** To be called before a child starts, so that its end cannot go unheard. */
+function listenForEnds(calls: Libc): void {
+  if (keepAlive) return;
+  const check = (): void => collect(calls);
+  process.on("SIGCHLD", check);
+  keepAlive = setInterval(check, RECHECK_MS).unref();
+}
+
+/** Waits for a child that Node does not know of. Node waits only for its own, and we only for ours. */
+function reap(pid: number): Promise<Exit> {
+  keepAlive?.ref();
+  return new Promise((resolve) => waiting.set(pid, resolve));
+}
+
+function collect(calls: Libc): void {
+  for (const [pid, resolve] of waiting) {
+    const found = calls.wait(pid, status, WNOHANG);
+    if (found === 0) continue;
+    waiting.delete(pid);
+    resolve(found === pid ? decode(status[0] as number) : { unknown: true });
+  }
+  if (waiting.size === 0) keepAlive?.unref();
+}
+
+function decode(packed: number): Exit {
+  const signal = packed & 0x7f;
+  return signal === 0 ? { code: (packed >> 8) & 0xff } : { signal };
+}
+
+const PROTOTYPES = {
+  pipe: "int pipe2(int *ends, int flags)",
+  kill: "int kill(int pid, int signal)",
+  wait: "int waitpid(int pid, int *status, int options)",
+  spawn:
+    "int posix_spawn(int *pid, const char *path, void *actions, void *attributes, const char **argv, const char **env)",
+  initActions: "int posix_spawn_file_actions_init(void *actions)",
+  freeActions: "int posix_spawn_file_actions_destroy(void *actions)",
+  addOpen:
+    "int posix_spawn_file_actions_addopen(void *actions, int fd, const char *path, int flags, uint mode)",
+  addDup: "int posix_spawn_file_actions_adddup2(void *actions, int fd, int as)",
+  addChdir: "int posix_spawn_file_actions_addchdir_np(void *actions, const char *path)",
+  initAttributes: "int posix_spawnattr_init(void *attributes)",
+  setFlags: "int posix_spawnattr_setflags(void *attributes, short flags)",
+  setDefaultSignals: "int posix_spawnattr_setsigdefault(void *attributes, void *signals)",
+  setBlockedSignals: "int posix_spawnattr_setsigmask(void *attributes, void *signals)",
+};
+
+type Libc = Readonly<Record<keyof typeof PROTOTYPES, (...values: unknown[]) => number>>;
+
+let loaded: { readonly libc: Libc | undefined } | undefined;
+
+/** The C library's calls that Node lacks. Undefined off Linux, and where the optional `koffi` or a call is missing. */
+export function libc(): Libc | undefined {
+  loaded ??= { libc: load() };
+  return loaded.libc;
+}
+
+function load(): Libc | undefined {
+  // Node's permission model knows nothing of these calls, so they would get around it.
+  if (process.platform !== "linux" || "permission" in process) return undefined;
+  try {
+    const own = (requirePackage("koffi") as typeof import("koffi")).load(null);
+    const functions = Object.entries(PROTOTYPES).map(([name, prototype]) => [name, own.func(prototype)]);
+    return Object.fromEntries(functions) as Libc;
+  } catch {
+    return undefined;
+  }
 }

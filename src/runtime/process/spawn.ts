@@ -1,145 +1,186 @@
-import { randomUUID } from "node:crypto";
-import { mkdirSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { constants } from "node:os";
-import { dirname, join } from "node:path";
-import { errorCode, errorMessage } from "../../base/user-error.ts";
-import type { Launch } from "../../values/launch.ts";
-import type { Execution, ProcessStreams } from "../executor.ts";
-import { MARK_VARIABLE, survivorsOf } from "./process-table.ts";
-import type { Exit } from "./reaper.ts";
-import { shortage } from "./shortage.ts";
-import { startProcess } from "./start.ts";
-import { terminate } from "./terminate.ts";
+import { once } from "node:events";
+import { closeSync, constants, mkdtempSync, openSync, rmdirSync, rmSync, unlinkSync } from "node:fs";
+import { Socket } from "node:net";
+import { constants as osConstants, tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Writable } from "node:stream";
+import { errorCode } from "../../base/user-error.ts";
+import type { ProcessStreams } from "../executor.ts";
+import { libc, posixSpawn, type SpawnRequest, type Started } from "./posix-spawn.ts";
 
-export interface ProcessSetting {
-  readonly workingDir: string;
-  /** Lies beneath the launch's own variables. */
-  readonly hostVariables: Readonly<Record<string, string>>;
-  readonly mark: string;
-  /** Where a launch's files are kept while it runs. */
-  readonly privateFolder: string;
-  readonly signal: AbortSignal;
-  readonly force: AbortSignal;
-  readonly stopSignal: NodeJS.Signals;
-  readonly graceMs: number;
-}
+type Running = Started & { readonly readers: readonly Socket[] };
+type Input = ProcessStreams["stdin"];
 
-/** How long output is awaited after the process has ended, when something that it started holds the pipe. */
-const LINGER_MS = 250;
-const FOLDER_CODES: readonly unknown[] = ["ENOENT", "ENOTDIR", "EACCES"];
-const UNWATCHED =
-  "ended, but another part of this process took its exit code. Check what it did before you retry.";
-
-export async function runProcess(
-  plan: (folder: string) => Launch,
-  setting: ProcessSetting,
-  streams: ProcessStreams,
-): Promise<Execution> {
-  setting.signal.throwIfAborted();
-  const { until, ...rest } = streams;
-  if (until) {
-    // A mark of its own beneath the step's, so that ending it spares the step's other processes.
-    const own = { ...setting, signal: until, mark: `${setting.mark}${randomUUID()}/` };
-    return runProcess(plan, own, rest).finally(() =>
-      terminate({ ...own, leaders: [], signal: own.stopSignal }),
-    );
-  }
-  const folder = join(setting.privateFolder, randomUUID());
-  const launch = plan(folder);
+/**
+ * Starts a process in a session of its own, so that a stop reaches all of it and a Ctrl-C reaches it only
+ * through us. `readers` give its stdout and stderr.
+ */
+export function startProcess(program: SpawnRequest, stdin: Input): Running {
+  const [stdout, stderr] = [openPipe(), openPipe()];
   try {
-    for (const file of launch.files) {
-      mkdirSync(dirname(file.path), { recursive: true, mode: 0o700 });
-      writeFileSync(file.path, file.content, { mode: file.executable ? 0o700 : 0o600 });
-    }
-    return await supervise(launch, setting, streams);
+    const started = stdout && stderr && directSpawn(program, stdin, [stdout.writeFd, stderr.writeFd]);
+    if (started) return { pid: started.pid, exit: started.exit, readers: [stdout.read(), stderr.read()] };
+    return nodeSpawn(program, stdin, stdout, stderr);
   } catch (error) {
-    return startFailure(launch.argv[0] ?? "", setting.workingDir, error);
+    for (const pipe of [stdout, stderr]) pipe?.read().destroy();
+    throw error;
   } finally {
-    if (launch.files.length > 0) rmSync(folder, { recursive: true, force: true });
+    for (const pipe of [stdout, stderr]) if (pipe) closeSync(pipe.writeFd);
   }
 }
 
-async function supervise(
-  launch: Launch,
-  setting: ProcessSetting,
-  streams: ProcessStreams,
-): Promise<Execution> {
-  const env = { ...setting.hostVariables, ...launch.env, [MARK_VARIABLE]: setting.mark };
-  const child = startProcess({ argv: launch.argv, cwd: setting.workingDir, env }, streams.stdin);
-  const { readers, pid: leader } = child;
-  const sinks = [streams.stdout, streams.stderr];
-  const closed = readers.map((reader, index) => {
-    reader.on("data", (chunk: Buffer) => sinks[index]?.write(chunk));
-    reader.on("error", () => reader.destroy());
-    return new Promise((resolve) => reader.once("close", resolve));
+function directSpawn(program: SpawnRequest, stdin: Input, outputs: readonly number[]): Started | undefined {
+  if (stdin === undefined) return posixSpawn(program, outputs);
+  const pipe = openInput();
+  if (!pipe) return undefined;
+  const started = posixSpawn(program, outputs, pipe.readFd);
+  closeSync(pipe.readFd);
+  if (!started) return void pipe.writer.destroy();
+  feed(pipe.writer, stdin);
+  return { pid: started.pid, exit: started.exit.finally(() => pipe.writer.destroy()) };
+}
+
+function nodeSpawn(
+  { argv: [program = "", ...args], cwd, env }: SpawnRequest,
+  stdin: Input,
+  stdout: Pipe | undefined,
+  stderr: Pipe | undefined,
+): Running {
+  const child = process.getBuiltinModule("node:child_process").spawn(program, args, {
+    cwd,
+    env,
+    stdio: [stdin === undefined ? "ignore" : "pipe", stdout?.writeFd ?? "pipe", stderr?.writeFd ?? "pipe"],
+    detached: true,
   });
-  let ending: Promise<void> | undefined;
-  const stop = (): void => {
-    ending = terminate({
-      ...setting,
-      leaders: leader === undefined ? [] : [leader],
-      signal: setting.stopSignal,
-    });
+  if (child.stdin) feed(child.stdin, stdin);
+  const ended = once(child, "exit") as Promise<[number | null, NodeJS.Signals | null]>;
+  // Node makes no streams when it is out of descriptors.
+  const readers = [stdout?.read() ?? child.stdout, stderr?.read() ?? child.stderr].filter(Boolean);
+  return {
+    pid: child.pid,
+    exit: ended.then(([code, signal]) =>
+      signal ? { signal: osConstants.signals[signal] } : { code: code ?? 1 },
+    ),
+    readers: readers as Socket[],
   };
-  setting.signal.addEventListener("abort", stop);
-  try {
-    if (leader !== undefined) streams.started?.(leader);
-    const exit = await child.exit;
-    await ending;
-    if (leader !== undefined) for (const pid of survivorsOf(leader)) streams.started?.(pid);
-    await drained(Promise.all(closed));
-    // A process left in the background may go on writing to the log, but does not keep dagwright alive.
-    for (const reader of readers) if (!reader.destroyed) reader.unref();
-    return executionOf(exit);
-  } finally {
-    setting.signal.removeEventListener("abort", stop);
-  }
 }
 
-/** The timer is followed by one more turn of the event loop, so output already written is read however busy we are. */
-function drained(closed: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(() => setImmediate(resolve), LINGER_MS);
-    void closed.then(() => {
-      clearTimeout(timer);
-      resolve();
-    });
-  });
+function feed(writer: Writable, stdin: Input): void {
+  // A program may end without reading its input.
+  writer.on("error", () => {});
+  if (typeof stdin === "string") writer.end(stdin);
+  else stdin?.pipe(writer);
 }
 
-function executionOf(exit: Exit): Execution {
-  if ("code" in exit) return { exitCode: exit.code };
-  if ("unknown" in exit) return { exitCode: 1, error: UNWATCHED };
-  const name = Object.entries(constants.signals).find(([, number]) => number === exit.signal)?.[0];
-  return { exitCode: 128 + exit.signal, error: `was killed by ${name ?? `signal ${exit.signal}`}` };
+const O_CLOEXEC = 0o2000000;
+
+/**
+ * A real pipe. What Node calls a pipe is a socket, and on Linux `echo x > /dev/stderr` fails on a socket.
+ * Undefined where Node's own will do, or must.
+ */
+function openPipe(): Pipe | undefined {
+  if (!libc()) return openFifo();
+  const ends = openEnds();
+  return (
+    ends && {
+      writeFd: ends[1] as number,
+      read: () => new Socket({ fd: ends[0], readable: true, writable: false }),
+    }
+  );
 }
 
-function startFailure(program: string, workingDir: string, error: unknown): Execution {
-  const cause = `could not start "${program}"`;
-  // The system gives the same codes for a folder that cannot be entered as for a program that cannot be run.
-  const folderFault = FOLDER_CODES.includes(errorCode(error)) && faultOfFolder(workingDir);
-  if (folderFault)
-    return { exitCode: 126, error: `${cause}: the working folder ${workingDir} ${folderFault}` };
-  switch (errorCode(error)) {
-    case "ENOENT":
-      return { exitCode: 127, error: `${cause}: it was not found. Install it, or give its full path.` };
-    case "EACCES":
-      return { exitCode: 126, error: `${cause}: permission denied. Make it executable with chmod +x.` };
-    case "E2BIG":
-      return { exitCode: 126, error: `${cause}: its arguments are too long. Pass large values in a file.` };
-    default:
-      return { exitCode: 126, error: `${cause}: ${shortage(error) ?? errorMessage(error)}` };
-  }
+/** A real pipe for a child to read. `readFd` is to be closed once it has started. */
+function openInput(): { readonly readFd: number; readonly writer: Socket } | undefined {
+  const ends = openEnds();
+  return (
+    ends && {
+      readFd: ends[0] as number,
+      writer: new Socket({ fd: ends[1], readable: false, writable: true }),
+    }
+  );
 }
 
-function faultOfFolder(folder: string): string | undefined {
-  try {
-    // Looking inside it takes the same right as entering it.
-    statSync(`${folder}/.`);
+function openEnds(): Int32Array | undefined {
+  const ends = new Int32Array(2);
+  return libc()?.pipe(ends, O_CLOEXEC) === 0 ? ends : undefined;
+}
+
+interface Pipe {
+  /** The child's end, to be closed once it has started. */
+  readonly writeFd: number;
+  /** To be called once. It takes a while, which is best spent when the child is already starting. */
+  read(): Socket;
+}
+
+const O_PATH = 0o10000000;
+const BATCH = 8;
+
+/** Handles on nameless FIFOs that nobody has open. Each one gives a fresh pipe whenever it is opened. */
+const idle: number[] = [];
+let available = process.platform === "linux";
+
+/** A pipe for a Linux on which the C library cannot be called. */
+function openFifo(): Pipe | undefined {
+  if (available && idle.length === 0) refill();
+  const handle = idle.pop();
+  if (handle === undefined) return undefined;
+  const path = `/proc/self/fd/${handle}`;
+  const fd = tryOpen(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  const writeFd = fd === undefined ? undefined : tryOpen(path, constants.O_WRONLY);
+  if (writeFd === undefined) {
+    if (fd !== undefined) closeSync(fd);
+    idle.push(handle);
     return undefined;
+  }
+  const read = (): Socket => {
+    const reader = new Socket({ fd, readable: true, writable: false });
+    // Only a pipe that was read to its end has no writer left, and can serve another step.
+    return reader.once("close", () => (reader.readableEnded ? idle.push(handle) : closeSync(handle)));
+  };
+  return { writeFd, read };
+}
+
+function tryOpen(path: string, flags: number): number | undefined {
+  try {
+    return openSync(path, flags);
+  } catch {
+    return undefined;
+  }
+}
+
+function refill(): void {
+  let folder: string | undefined;
+  try {
+    closeSync(openSync("/proc/self/fd", "r"));
+    folder = mkdtempSync(join(tmpdir(), "dagwright-"));
+    const names = Array.from({ length: BATCH }, (_, index) => String(index));
+    const { execFileSync } = process.getBuiltinModule("node:child_process");
+    execFileSync("mkfifo", names, { cwd: folder, stdio: "ignore", env: { PATH: "/usr/bin:/bin" } });
+    for (const name of names) {
+      idle.push(openSync(join(folder, name), O_PATH));
+      unlinkSync(join(folder, name));
+    }
+    // Not `rmSync`, whose code takes longer to load than all of this.
+    rmdirSync(folder);
   } catch (error) {
-    return errorCode(error) === "EACCES"
-      ? "may not be entered. Change its permissions, or set another working_dir."
-      : "no longer exists. Keep it until the run has ended, or set another working_dir.";
+    // A shortage passes.
+    available = shortage(error) !== undefined;
+    if (folder) rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+const REMEDY = "Run fewer steps at once with max_active_steps, or raise the limit";
+
+/** The cause and the remedy, if `error` says that a limit of the system has been reached. */
+export function shortage(error: unknown): string | undefined {
+  switch (errorCode(error)) {
+    case "EMFILE":
+      return `too many files are open. ${REMEDY} (ulimit -n).`;
+    case "ENFILE":
+      return `too many files are open on this machine. ${REMEDY} (fs.file-max).`;
+    case "EAGAIN":
+      return `too many processes are running. ${REMEDY} (ulimit -u, or the container's).`;
+    default:
+      return undefined;
   }
 }

@@ -1,15 +1,15 @@
 import { UserError } from "../../base/user-error.ts";
 import { Budget, type BudgetPool } from "../../conversation/budget.ts";
 import { addUsage, subtractUsage } from "../../llm/usage.ts";
-import type { Ancestry, RunEvent } from "../../store/events.ts";
+import type { RunAncestry, RunEvent } from "../../store/events.ts";
 import { RunState } from "../../store/run-state.ts";
 import { StoreError } from "../../store/store.ts";
 import { anyTakes, lostWorkerOf, type WorkerRecord } from "../../store/workers.ts";
-import { isWithinRetry } from "../course.ts";
 import type { Host, RunListener } from "../host.ts";
 import type { Journal } from "../journal.ts";
-import { lineOf } from "../nesting.ts";
+import { isWithinRetry } from "../resumption.ts";
 import type { Run } from "../run.ts";
+import { callChain } from "../run.ts";
 import { noWorkerFor, pressStop, workerLost } from "./stop.ts";
 import type { Workers } from "./workers.ts";
 
@@ -130,13 +130,13 @@ export async function awaitRemoteChild(
   { journal, resumption, budgets }: RemoteChild,
   signal: AbortSignal,
 ): Promise<void> {
-  const { host, listener, force, nesting, rootName, answered } = parent.family;
+  const { host, listener, force, nesting, rootName, answered } = parent.tree;
   const { state } = journal;
   const counted = parent.journal.state.usageOfChild(state.runId);
   const poolNamed = (name: string): BudgetPool => workers.store.pool(state.started.rootRunId, name);
-  const ancestry: Ancestry = {
+  const ancestry: RunAncestry = {
     rootDag: rootName,
-    callers: lineOf(parent),
+    callers: callChain(parent),
     withinRetry: isWithinRetry(parent),
     budgets: await Promise.all(budgets.map((budget) => budget.share(counted, poolNamed))),
   };

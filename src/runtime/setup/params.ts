@@ -1,16 +1,23 @@
-import { tryParseJson } from "../../base/json.ts";
+import { resolve } from "node:path";
+import { readTextFile } from "../../base/decode-text.ts";
+import { isJsonObject, type Json, type JsonObject, jsonMembers, tryParseJson } from "../../base/json.ts";
+import { schemaProblems } from "../../base/json-schema.ts";
 import { didYouMean } from "../../base/nearest.ts";
-import { type Remedy, UserError } from "../../base/user-error.ts";
+import { errorMessage, type Remedy, UserError } from "../../base/user-error.ts";
+import { yamlToJsonText } from "../../base/yaml-to-json.ts";
 import type { Param } from "../../dag/dag.ts";
-import { parseParamText } from "../../dag/params.ts";
+import { paramsFromSchema, parseParamText } from "../../dag/params.ts";
+import { selectJsonText } from "../../values/references.ts";
 import { authored, type Value } from "../../values/scope.ts";
+import { fileFolder } from "../definitions.ts";
+import type { LoadedDag } from "../host.ts";
 
-export const PASS_BY_NAME: Remedy = {
+const PASS_BY_NAME: Remedy = {
   command: "Pass each as NAME=value.",
   request: "Correct that and try again.",
 };
 
-export interface GivenParam {
+interface GivenParam {
   readonly name?: string;
   readonly value: Value;
 }
@@ -25,7 +32,7 @@ export interface GivenParams {
 }
 
 /** The place of one `$n`. The declared parameters come first, in their order. */
-export interface Slot {
+export interface ParamSlot {
   name?: string;
   value?: Value;
 }
@@ -47,14 +54,14 @@ export function bindParams(
   declared: readonly Param[],
   given: GivenParams,
   namedOnly: boolean,
-): Slot[] {
+): ParamSlot[] {
   for (const { name, value } of given.entries) {
     if (value.text.includes("\0"))
       throw new UserError(`The parameter ${name ?? "value"} holds a NUL character. Remove it.`);
   }
   const open = !namedOnly && !(given.declaredOnly && given.entries.some(({ name }) => name !== undefined));
   if (declared.length === 0 && open) return given.entries.map((entry) => ({ ...entry }));
-  const slots: Slot[] = declared.map(({ name }) => ({ name }));
+  const slots: ParamSlot[] = declared.map(({ name }) => ({ name }));
   for (const { name, value } of given.entries) {
     if (name === undefined) continue;
     // A bare word in `params` is a default until a caller uses it as a name.
@@ -85,10 +92,133 @@ export function bindParams(
 }
 
 /** A caller may add names of its own, but one that is close to a declared name is more likely a slip. */
-export function misspelledParams(declared: readonly Param[], slots: readonly Slot[]): string[] {
+export function misspelledParams(declared: readonly Param[], slots: readonly ParamSlot[]): string[] {
   const names = declared.flatMap(({ name }) => name ?? []);
   return slots.slice(declared.length).flatMap(({ name = "" }) => {
     const hint = didYouMean(name, names);
     return hint === "" ? [] : [`The parameter "${name}" is not declared.${hint}`];
   });
+}
+
+const FETCH_TIMEOUT_MS = 30_000;
+
+export interface DeclaredParams {
+  readonly entries: readonly Param[];
+  /** Set for the JSON Schema forms. */
+  readonly schema?: JsonObject;
+}
+
+/** A run asks more than once, and must be given the same answer. */
+const fetched = new WeakMap<LoadedDag, DeclaredParams>();
+
+/** A DAG's parameters, once a schema that it names by path or URL has been read. */
+export async function declaredParams(loaded: LoadedDag): Promise<DeclaredParams> {
+  const { entries, schema: place } = loaded.dag.params;
+  if (typeof place !== "string") return { entries, schema: place };
+  const declared = fetched.get(loaded) ?? (await readSchema(place, loaded));
+  fetched.set(loaded, declared);
+  return declared;
+}
+
+async function readSchema(place: string, loaded: LoadedDag): Promise<DeclaredParams> {
+  const { dag, file, definitions } = loaded;
+  try {
+    const json = yamlToJsonText(
+      /^https?:\/\//.test(place)
+        ? await download(place)
+        : (definitions?.part(place, file.path) ?? readTextFile(resolve(fileFolder(loaded), place)).text),
+    );
+    const schema = tryParseJson(json);
+    if (!isJsonObject(schema)) throw new Error("it is not a JSON object");
+    return { entries: paramsFromSchema(schema, [...numericDefaults(json), ...dag.params.entries]), schema };
+  } catch (error) {
+    // All that `fetch` itself says is "fetch failed".
+    const cause = errorMessage(error instanceof Error && error.cause ? error.cause : error);
+    throw new UserError(
+      `The params schema ${place} of ${dag.name} cannot be read: ${cause}. Correct params.schema.`,
+    );
+  }
+}
+
+/** Taken from the text, since the parsed schema has `1.5` where the file has `1.50`. */
+function numericDefaults(schema: string): Param[] {
+  return [...jsonMembers(selectJsonText(schema, ".properties") ?? "{}")].flatMap(([name, property]) => {
+    const text = selectJsonText(property, ".default") ?? "";
+    return /^-?\d/.test(text) ? [{ name, default: text, required: false }] : [];
+  });
+}
+
+async function download(url: string): Promise<string> {
+  const response = await fetch(url, { signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
+  if (!response.ok) throw new Error(`the server answered ${response.status}`);
+  return response.text();
+}
+
+const composed = new WeakMap<readonly Param[], JsonObject>();
+
+/** Throws unless the values fit what the DAG declares. Those named in `unknown` are taken on trust. */
+export async function checkParams(
+  declared: DeclaredParams,
+  slots: readonly ParamSlot[],
+  unknown: ReadonlySet<string | undefined> = new Set(),
+): Promise<void> {
+  const { entries } = declared;
+  const problems = entries.flatMap(({ name, required }, index) =>
+    required && !slots[index]?.value ? [`"${name}" is required`] : [],
+  );
+  if (declared.schema || entries.some((entry) => entry.schema)) {
+    const schema = declared.schema ?? composed.get(entries) ?? composeSchema(entries);
+    const found = await paramProblems(schema, entries, slots);
+    problems.push(
+      ...found.filter((problem) => ![...unknown].some((name) => problem.startsWith(`"${name}"`))),
+    );
+  }
+  if (problems.length === 0) return;
+  throw new UserError(`Invalid parameters: ${[...new Set(problems)].join("; ")}.`, PASS_BY_NAME);
+}
+
+function composeSchema(entries: readonly Param[]): JsonObject {
+  const properties = entries.flatMap(({ name, schema }) =>
+    name !== undefined && schema ? [[name, schema] as const] : [],
+  );
+  const schema = { type: "object", properties: Object.fromEntries(properties) };
+  composed.set(entries, schema);
+  return schema;
+}
+
+const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
+
+/** What is wrong with the parameters, which are all text, once each is read as the type that `schema` asks for. */
+async function paramProblems(
+  schema: JsonObject,
+  entries: readonly Param[],
+  slots: readonly ParamSlot[],
+): Promise<string[]> {
+  const data = new Map<string, Json>();
+  const untyped = new Map<string, string>();
+  for (const [index, { name, value }] of slots.entries()) {
+    if (name === undefined || !value) continue;
+    const { schema: own, required, default: byDefault } = entries[index] ?? {};
+    const types = [own?.type ?? []].flat();
+    if (types.length === 0) untyped.set(name, value.text);
+    if (types.length === 0 || types.includes("string")) data.set(name, value.text);
+    // An optional parameter that has no value is empty, and is still none when it is passed on to a child.
+    else if (value.text !== "" || required || byDefault) data.set(name, typedReading(value.text));
+  }
+  const check = (): Promise<string[]> => schemaProblems(schema, Object.fromEntries(data), "the parameters");
+  const problems = await check();
+  // Behind `$ref`, `enum` or `anyOf` the type shows only in that text is refused.
+  const refused = [...untyped].filter(([name]) =>
+    problems.some((problem) => problem.startsWith(`"${name}"`)),
+  );
+  for (const [name, text] of refused) data.set(name, typedReading(text));
+  return refused.length === 0 ? problems : check();
+}
+
+/** More lenient than JSON: `date +%m` prints `08`, and YAML allows `True`. */
+function typedReading(text: string): Json {
+  if (DECIMAL.test(text)) return Number(text);
+  if (/^(?:true|false)$/i.test(text)) return text.toLowerCase() === "true";
+  const json = tryParseJson(text);
+  return json === undefined || typeof json === "string" ? text : json;
 }

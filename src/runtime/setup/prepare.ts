@@ -1,29 +1,33 @@
 import { existsSync } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
+import { ensureFolder, fileName } from "../../base/folders.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import type { Param } from "../../dag/dag.ts";
+import type { Assignment } from "../../dag/step.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { expand, expandPath } from "../../values/expand.ts";
-import { findCommands, findReferences } from "../../values/references.ts";
-import type { Value } from "../../values/scope.ts";
-import { EMPTY_SCOPE, type Scope, withVariables } from "../../values/scope.ts";
+import { findCommands, findReferences, mentionedNames } from "../../values/references.ts";
+import {
+  EMPTY_SCOPE,
+  type ExpandOptions,
+  resolve as resolveReference,
+  type Scope,
+  type Value,
+  withVariables,
+} from "../../values/scope.ts";
 import type { SealedValue } from "../../values/secrets.ts";
 import { fileFolder } from "../definitions.ts";
-import { Evaluator, seesOutside } from "../evaluator.ts";
-import { processSetting } from "../process/setting.ts";
-import { Resources } from "../resources.ts";
+import { FieldEvaluator, seesOutside } from "../evaluator.ts";
+import { Resources } from "../executor.ts";
+import { processSettings } from "../process/run-process.ts";
 import type { Run, RunSetup } from "../run.ts";
-import type { RunTransfer } from "../travel/run-transfer.ts";
-import { inFreshFolder, isInHome } from "../travel/run-transfer.ts";
-import { hostShell } from "./default-shell.ts";
-import { ensureFolder, fileName } from "./folders.ts";
-import { Imports, ownSecrets } from "./imports.ts";
-import { checkParams, declaredParams } from "./param-schema.ts";
-import { misspelledParams, type Slot } from "./params.ts";
-import { RootEnv } from "./root-env.ts";
+import { inFreshFolder, isInHome, type RunTransfer } from "../travel/run-transfer.ts";
+import { checkParams, declaredParams, misspelledParams, type ParamSlot } from "./params.ts";
+import { Imports, ownSecrets } from "./run-secrets.ts";
 import {
   constsOf,
   folderFacts,
+  hostShell,
   identityFacts,
   NO_WEBHOOK,
   paramsJsonVariables,
@@ -37,7 +41,7 @@ import {
 /** Works out a run's folders and variables, and records the parameters' defaults so that a retry has the same. */
 export async function prepareRun(run: Run, signal: AbortSignal): Promise<RunSetup> {
   const { state } = run.journal;
-  const { files } = run.family.host.store;
+  const { files } = run.tree.host.store;
   const arrival = files && new (await import("../travel/run-transfer.ts")).RunTransfer(run, files);
   if (!run.inherited) return new Preparation(run, signal, arrival).complete();
   const { workingDir, artifactsFolder } = run.inherited;
@@ -74,7 +78,7 @@ class Preparation {
     this.#arrival = arrival;
     this.#run = run;
     this.#signal = signal;
-    this.#imports = new Imports(run.family.keeper);
+    this.#imports = new Imports(run.tree.keeper);
     this.#fileFolder = fileFolder(run.loaded);
     this.#workingDir = run.journal.state.defaultWorkingDir;
     this.#env = new RootEnv(run.loaded.dag.env, {
@@ -85,7 +89,7 @@ class Preparation {
   }
 
   async complete(): Promise<RunSetup> {
-    const { journal, loaded, family } = this.#run;
+    const { journal, loaded, tree: family } = this.#run;
     const { state } = journal;
     const { dag } = loaded;
     ensureFolder(scratchFolder(state), "--home");
@@ -96,7 +100,7 @@ class Preparation {
     );
     this.#previewDotenv(identity);
     if (this.#arrival)
-      family.keeper.alsoFind(
+      family.keeper.addFinder(
         `${dag.name} ${loaded.file.path}`,
         ownSecrets(this.#imports, dag, this.#earlyFolders()),
       );
@@ -132,7 +136,7 @@ class Preparation {
     const scope = withVariables(base, [...(await this.#env.all(base, stronger)), ...stronger]);
     if (state.prepared) this.#warnOfRepeatedCommands();
     for (const [variable, { text }] of scope.variables) {
-      if (family.keeper.isProviderKey(variable)) family.keeper.keepProviderKey({ variable }, text);
+      if (family.keeper.isProviderKey(variable)) family.keeper.addProviderKey({ variable }, text);
     }
 
     const defaults = slots.flatMap(({ value }, index): [number, SealedValue][] =>
@@ -158,7 +162,7 @@ class Preparation {
   }
 
   readonly #host = (name: string): string | undefined =>
-    this.#imports.dotenvValue(name) ?? this.#run.family.host.variables[name];
+    this.#imports.dotenvValue(name) ?? this.#run.tree.host.variables[name];
 
   /** What they printed before is not stored, since it may be a credential. */
   #warnOfRepeatedCommands(): void {
@@ -171,8 +175,8 @@ class Preparation {
     );
   }
 
-  async #params(identity: Scope): Promise<Slot[]> {
-    const { journal, loaded, family } = this.#run;
+  async #params(identity: Scope): Promise<ParamSlot[]> {
+    const { journal, loaded, tree: family } = this.#run;
     const declared = await declaredParams(loaded);
     const slots = storedSlots(journal.state, family.keeper);
     for (const [index, param] of declared.entries.entries()) {
@@ -221,7 +225,7 @@ class Preparation {
   }
 
   async #loadDotenv(scope: Scope): Promise<void> {
-    this.#imports = new Imports(this.#run.family.keeper);
+    this.#imports = new Imports(this.#run.tree.keeper);
     for (const path of this.#run.loaded.dag.dotenv)
       this.#imports.loadDotenv(
         await this.#pathText(path, scope),
@@ -273,17 +277,83 @@ class Preparation {
   }
 
   #defaultShell(scope: Scope): readonly string[] {
-    const { loaded, family } = this.#run;
+    const { loaded, tree: family } = this.#run;
     const words = loaded.dag.shell?.map((word) => expand(word, scope, { host: this.#host }).text);
     return words ?? hostShell(family.host.variables);
   }
 
   #expand(subject: string, text: string, scope: Scope, evaluate = false): Promise<Value> {
-    const evaluator = new Evaluator(
+    const evaluator = new FieldEvaluator(
       this.#run,
-      processSetting(this.#run, this.#workingDir, this.#signal),
+      processSettings(this.#run, this.#workingDir, this.#signal),
       this.#defaultShell(scope),
     );
     return evaluator.expand(text, scope, { host: this.#host, evaluate, subject });
+  }
+}
+
+interface Surroundings extends ExpandOptions {
+  evaluate(assignment: Assignment, scope: Scope): Promise<Value>;
+  /** A value that is already known to outrank the entry of that name. */
+  overriding(name: string): Value | undefined;
+}
+
+/**
+ * The root `env`, evaluated on demand. It may read parameters and dotenv files, while parameter defaults and
+ * dotenv paths may read it, so the entries that those mention are evaluated ahead of the rest. Such an entry is
+ * evaluated again only if what it reads has changed since, so that its commands do not run twice.
+ */
+class RootEnv {
+  readonly #entries: readonly Assignment[];
+  readonly #around: Surroundings;
+  readonly #known = new Map<number, { readonly inputs: string; readonly value: Value }>();
+
+  constructor(entries: readonly Assignment[], around: Surroundings) {
+    this.#entries = entries;
+    this.#around = around;
+  }
+
+  /** `scope` with the entries that `text` mentions, of those before position `before`. */
+  async extend(
+    scope: Scope,
+    text: string,
+    except?: string,
+    before: number = this.#entries.length,
+  ): Promise<Scope> {
+    const added: [string, Value][] = [];
+    for (const name of mentionedNames(text)) {
+      const index = this.#entries.findLastIndex((entry, at) => at < before && entry.name === name);
+      const entry = this.#entries[index];
+      if (!entry || name === except) continue;
+      added.push([
+        name,
+        this.#around.overriding(name) ??
+          (await this.#valueAt(index, entry, await this.extend(scope, entry.value, undefined, index))),
+      ]);
+    }
+    return withVariables(scope, added);
+  }
+
+  /** Every entry. Each sees `scope` and the entries before it, with `stronger` laid over both. */
+  async all(scope: Scope, stronger: ReadonlyMap<string, Value>): Promise<Map<string, Value>> {
+    const values = new Map<string, Value>();
+    // One map that grows, since a copy for each entry takes quadratic time.
+    const variables = new Map([...scope.variables, ...stronger]);
+    for (const [index, entry] of this.#entries.entries()) {
+      const value = await this.#valueAt(index, entry, { ...scope, variables });
+      values.set(entry.name, value);
+      if (!stronger.has(entry.name)) variables.set(entry.name, value);
+    }
+    return values;
+  }
+
+  async #valueAt(index: number, entry: Assignment, scope: Scope): Promise<Value> {
+    const inputs = JSON.stringify(
+      findReferences(entry.value).map((reference) => resolveReference(reference, scope, this.#around)?.text),
+    );
+    const known = this.#known.get(index);
+    const value = known?.inputs === inputs ? known.value : await this.#around.evaluate(entry, scope);
+    this.#known.set(index, { inputs, value });
+    return value;
   }
 }

@@ -3,14 +3,15 @@ import type { Dag } from "../../dag/dag.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { expand } from "../../values/expand.ts";
 import { authored, EMPTY_SCOPE, type Scope, type Value } from "../../values/scope.ts";
+import type { Host } from "../host.ts";
 import { RUN_LOG_NAME } from "../run-log.ts";
-import type { Slot } from "./params.ts";
-import type { SecretKeeper } from "./secret-keeper.ts";
+import type { ParamSlot } from "./params.ts";
+import type { RunSecrets } from "./run-secrets.ts";
 
 /** One fact about the run, as a variable, under `${context.…}`, or both. */
-export type Fact = readonly [variable: string | undefined, contextKey: string | undefined, text: string];
+export type RunFact = readonly [variable: string | undefined, contextKey: string | undefined, text: string];
 
-export function withFacts(scope: Scope, facts: readonly Fact[]): Scope {
+export function withFacts(scope: Scope, facts: readonly RunFact[]): Scope {
   const variables = new Map(scope.variables);
   const context = new Map(scope.context);
   for (const [variable, key, text] of facts) {
@@ -24,7 +25,7 @@ export function scratchFolder(state: RunState): string {
   return join(state.folder, "work");
 }
 
-export function identityFacts(state: RunState, rootName: string): Fact[] {
+export function identityFacts(state: RunState, rootName: string): RunFact[] {
   const { started } = state;
   return [
     ["DAG_NAME", "dag.name", started.dag],
@@ -45,10 +46,7 @@ function inSeconds(at: number): string {
   return new Date(at).toISOString().replace(".000Z", "Z");
 }
 
-export function webhookVariables(
-  { started: { webhook } }: RunState,
-  keeper: SecretKeeper,
-): [string, Value][] {
+export function webhookVariables({ started: { webhook } }: RunState, keeper: RunSecrets): [string, Value][] {
   if (!webhook) return [];
   return [
     ["WEBHOOK_PAYLOAD", keeper.unseal(webhook.payload)],
@@ -56,7 +54,7 @@ export function webhookVariables(
   ];
 }
 
-export function folderFacts(logFolder: string, artifactsFolder: string): Fact[] {
+export function folderFacts(logFolder: string, artifactsFolder: string): RunFact[] {
   return [
     ["DAG_RUN_LOG_FILE", "paths.log_file", join(logFolder, RUN_LOG_NAME)],
     ["DAG_RUN_ARTIFACTS_DIR", "paths.artifacts_dir", artifactsFolder],
@@ -64,7 +62,7 @@ export function folderFacts(logFolder: string, artifactsFolder: string): Fact[] 
 }
 
 /** A declared parameter that has no value is empty. */
-export function withParams(scope: Scope, slots: readonly Slot[]): Scope {
+export function withParams(scope: Scope, slots: readonly ParamSlot[]): Scope {
   const positional = slots.map(({ value }) => value ?? authored(""));
   const params = new Map(
     slots.flatMap(({ name, value }) => (name === undefined ? [] : [[name, value ?? authored("")] as const])),
@@ -75,7 +73,10 @@ export function withParams(scope: Scope, slots: readonly Slot[]): Scope {
 /** Weaker than everything, so that a webhook's workflow can be tried by hand with a payload as a parameter. */
 export const NO_WEBHOOK: readonly [string, Value] = ["WEBHOOK_PAYLOAD", authored("")];
 
-export function paramsJsonVariables(slots: readonly Slot[], verbatim: Value | undefined): [string, Value][] {
+export function paramsJsonVariables(
+  slots: readonly ParamSlot[],
+  verbatim: Value | undefined,
+): [string, Value][] {
   const entries = slots.flatMap(({ name, value }, index) =>
     value ? [[name ?? String(index + 1), value.text]] : [],
   );
@@ -96,6 +97,44 @@ export function constsOf(dag: Dag): Map<string, Value> {
 }
 
 /** The run's parameters as far as its journal has them. */
-export function storedSlots({ params }: RunState, keeper: SecretKeeper): Slot[] {
+export function storedSlots({ params }: RunState, keeper: RunSecrets): ParamSlot[] {
   return params.map(({ name, value }) => ({ name, value: value && keeper.unseal(value) }));
+}
+
+const ALLOWED_NAMES = new Set([
+  ...["PATH", "HOME", "USER", "SHELL", "TMPDIR", "TERM", "EDITOR", "VISUAL", "LANG", "TZ", "LD_LIBRARY_PATH"],
+  ...["XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME"],
+  ...["DOCKER_HOST", "DOCKER_TLS_VERIFY", "DOCKER_CERT_PATH", "DOCKER_API_VERSION"],
+  ...["DAGWRIGHT_HOME", "DAGWRIGHT_DAGS_DIR"],
+]);
+const ALLOWED_PREFIXES = ["DAGU_", "DAG_", "LC_", "KUBERNETES_"];
+/** Set for some steps only, so a run started from within such a step would otherwise take them for its own. */
+const OF_ANOTHER_RUN = /^DAG_(?:RUN_STATUS$|WAITING_STEPS$|PUSHBACK|ARG_\d+_FILE$)/;
+
+/** The host variables that a step's processes get without the DAG importing them. */
+export function allowedHostVariables(
+  { variables, passthrough }: Host,
+  keeper: RunSecrets,
+): Record<string, string> {
+  const prefixes = [...ALLOWED_PREFIXES, ...passthrough.prefixes];
+  const allowed = (name: string): boolean =>
+    ALLOWED_NAMES.has(name) ||
+    passthrough.names.includes(name) ||
+    (prefixes.some((prefix) => name.startsWith(prefix)) &&
+      !keeper.isProviderKey(name) &&
+      !OF_ANOTHER_RUN.test(name));
+  return Object.fromEntries(
+    Object.entries(variables).filter(
+      (entry): entry is [string, string] => entry[1] !== undefined && allowed(entry[0]),
+    ),
+  );
+}
+
+/** What a service account has for a login shell. */
+const REFUSES_COMMANDS = /(?:^|\/)(?:nologin|false)$/;
+
+/** The shell of a DAG that names none. The last resort has a full path, since a DAG may replace PATH. */
+export function hostShell({ DAGU_DEFAULT_SHELL, SHELL = "" }: Host["variables"]): string[] {
+  const loginShell = REFUSES_COMMANDS.test(SHELL) ? "" : SHELL;
+  return (DAGU_DEFAULT_SHELL?.trim() || loginShell.trim() || "/bin/sh").split(/\s+/);
 }

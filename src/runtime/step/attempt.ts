@@ -1,20 +1,26 @@
+import { createHash } from "node:crypto";
 import { rmSync } from "node:fs";
 import { dirname, resolve, sep } from "node:path";
 import { interruption } from "../../base/async.ts";
 import { oneLine } from "../../base/display-text.ts";
+import { ensureFolder } from "../../base/folders.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
+import { Thread } from "../../conversation/thread.ts";
 import type { Destination } from "../../dag/step.ts";
-import type { StepResult } from "../../store/events.ts";
+import { addUsage } from "../../llm/usage.ts";
+import type { Entry, StepResult } from "../../store/events.ts";
+import { type RunRecord, runRecord } from "../../store/records.ts";
+import { RunState } from "../../store/run-state.ts";
 import { StoreError } from "../../store/store.ts";
 import { expandPath } from "../../values/expand.ts";
-import type { Execution } from "../executor.ts";
-import { readTail } from "../log-tail.ts";
-import { Capture } from "../process/capture.ts";
-import { ensureFolder } from "../setup/folders.ts";
-import type { AttemptPlan, StepJob } from "./attempt-plan.ts";
-import { stepContext } from "./context.ts";
-import { OutputStream } from "./output-stream.ts";
+import type { EnqueueRequest, Execution, StepContext, StepConversation } from "../executor.ts";
+import { admitChild, queueRun, timeInId } from "../new-run.ts";
+import { Capture, OutputStream, readTail } from "../output-stream.ts";
+import { processSettings, runProcess } from "../process/run-process.ts";
+import { processInfo } from "../process/terminate.ts";
+import type { Run } from "../run.ts";
 import { capturedStreams, collectOutputs, type Streams } from "./outputs.ts";
+import type { AttemptPlan, StepJob } from "./scopes.ts";
 
 const TIMEOUT_EXIT_CODE = 124;
 
@@ -69,7 +75,7 @@ async function execute(
   try {
     streams.stdout.open();
     streams.stderr.open();
-    const load = job.run.family.executors.get(job.step.action);
+    const load = job.run.tree.executors.get(job.step.action);
     if (!load) throw new UserError(`No executor is registered for ${job.step.action}.`);
     const execution = await (await load())(stepContext(job, plan, streams, signal));
     if (execution.error !== undefined && !signal.aborted) streams.stderr.write(`${execution.error}\n`);
@@ -101,7 +107,7 @@ function outputStream(job: StepJob, plan: AttemptPlan, name: keyof Streams): Out
   const log = name === "stdout" ? plan.stdoutFile : plan.stderrFile;
   const paths = destination ? [log, destinationPath(destination, job, plan)] : [log];
   const capture = capturedStreams(step).has(name) ? new Capture(run.loaded.dag.maxOutputSize) : undefined;
-  return new OutputStream(paths, run.family.keeper.secrets, capture);
+  return new OutputStream(paths, run.tree.keeper.secrets, capture);
 }
 
 /** A file is added to, as a log is. An artifact holds the last attempt alone. */
@@ -119,4 +125,140 @@ function destinationPath(destination: Destination, { setup }: StepJob, plan: Att
   ensureFolder(dirname(path), "stdout or stderr");
   if (isArtifact) rmSync(path, { force: true });
   return path;
+}
+
+/** All that an executor may see and do during one attempt. */
+function stepContext(
+  job: StepJob,
+  plan: AttemptPlan,
+  { stdout, stderr }: Streams,
+  signal: AbortSignal,
+): StepContext {
+  const { run, setup, step, params = [], callStep } = job;
+  const { tree: family, journal } = run;
+  const started = (pid: number): void => {
+    const since = processInfo(pid)?.since;
+    // If this write fails then so does the step's next, which is awaited.
+    if (since !== undefined)
+      journal
+        .record({ type: "step.process", step: step.name, pid, since, stopSignal: step.signalOnStop })
+        .catch(() => {});
+  };
+  const setting = processSettings(run, plan.workingDir, signal, step);
+  return {
+    stdout,
+    stderr,
+    run: setup.whole ?? setup,
+    stopping: setting,
+    allowedHostVariable: plan.allowedHostVariable,
+    warn: (text) => journal.record({ type: "run.warning", text }),
+    step,
+    loaded: run.loaded,
+    scope: plan.scope,
+    workingDir: plan.workingDir,
+    signal,
+    secrets: family.keeper.secrets,
+    dags: family.host.dags,
+    functions: family.host.functions,
+    state: {
+      store: family.host.store,
+      dagName: dagNameOf(run),
+      rootDagName: family.rootName,
+      unseal: (sealed) => family.keeper.unseal(sealed),
+    },
+    defaultShell: setup.defaultShell,
+    defaultLlm: family.host.defaultLlm,
+    hostVariable: setup.hostVariable,
+    conversation: stepConversation(job),
+    runProcess: (launch, own) => runProcess(launch, setting, { stdout, stderr, started, ...own }),
+    admit: (dag) => admitChild(family, dag),
+    enqueue: enqueuer(run, step.name),
+    callStep: callStep && ((call) => callStep(call, signal)),
+    runChild: (request) => {
+      const given = params.length > 0 ? { entries: [...request.params.entries, ...params] } : request.params;
+      const outside = setup.outside || job.inherited.sawOutside();
+      return run.runChild(
+        step.name,
+        { budgets: run.budgets, ...request, params: given },
+        { ...setup, outside, workingDir: plan.workingDir, whole: setup.whole ?? setup },
+        signal,
+      );
+    },
+  };
+}
+
+function dagNameOf(run: Run): string {
+  return run.inherited && run.parent ? dagNameOf(run.parent) : run.loaded.dag.name;
+}
+
+/** A step's way to its conversation in the journal. */
+function stepConversation({ run, step, callStep }: StepJob): StepConversation {
+  const { tree: family, journal } = run;
+  const { state } = journal;
+  const own = state.step(step.name);
+  return {
+    budgets: run.budgets,
+    record: (...events) => journal.record(...events.map((event) => ({ ...event, step: step.name }))),
+    show: (delta) => family.listener?.({ type: "reply.delta", step: step.name, delta }, state),
+    ask: family.ask,
+    // A controller answers for the steps that it calls too.
+    spent: () =>
+      callStep
+        ? state.usage
+        : [...own.children.values()]
+            .map((runId) => state.usageOfChild(runId))
+            .reduce(addUsage, new Thread(own.conversation).usage),
+    id: () => `${state.runId} ${own.conversation[0]?.at} ${step.name}`,
+    open() {
+      const inherits = lineage(state, step.depends);
+      const inherited = inherits.map((name) => new Thread(state.step(name).conversation));
+      return {
+        thread: new Thread(own.conversation, inherited),
+        inherits: inherits.length > 0 ? inherits : undefined,
+      };
+    },
+  };
+}
+
+/** The conversations of `depends`, each after those that it went on from, and none twice. */
+function lineage(state: RunState, depends: readonly string[]): string[] {
+  const names = depends.flatMap((name) => {
+    const started = state.step(name).conversation.find((event) => event.type === "conversation.started");
+    return started ? [...(started.inherits ?? []), name] : [];
+  });
+  return [...new Set(names)];
+}
+
+/** Queues runs for one attempt of a step. Their ids come from the step, so going on after a crash finds them again. */
+function enqueuer(
+  { tree: family, journal }: Run,
+  step: string,
+): (request: EnqueueRequest) => Promise<RunRecord> {
+  const { store } = family.host;
+  const { runId: ownId, started } = journal.state;
+  let execution: number | undefined;
+  return async ({ key, ...request }) => {
+    execution ??= (await store.read(ownId)).filter((entry) => startsAfresh(entry, step)).length;
+    const origin = JSON.stringify([ownId, started.at, step, execution, key]);
+    const runId = `${timeInId(started.at)}-${createHash("sha256").update(origin).digest("hex").slice(0, 16)}`;
+    const earlier = await store.read(runId);
+    if (earlier.length > 0) return runRecord(new RunState(runId, earlier));
+    return runRecord(await queueRun(family, { ...request, runId, trigger: "enqueue" }));
+  };
+}
+
+/** A retry goes on with the same execution of the step. These begin another, which queues runs of its own. */
+function startsAfresh(entry: Entry, step: string): boolean {
+  switch (entry.type) {
+    case "run.resumed":
+      return entry.reset.includes(step);
+    case "step.retrying":
+      return entry.step === step && entry.cause === "repeat";
+    case "step.called":
+      return entry.step === step && !entry.goesOn;
+    case "step.answered":
+      return entry.rewound?.includes(step) ?? false;
+    default:
+      return false;
+  }
 }

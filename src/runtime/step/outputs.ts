@@ -3,16 +3,16 @@ import { resolve } from "node:path";
 import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, jsonMembers, tryParseJson } from "../../base/json.ts";
 import { schemaProblems } from "../../base/json-schema.ts";
+import { didYouMean } from "../../base/nearest.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
+import { yamlToJsonText } from "../../base/yaml-to-json.ts";
 import type { OutputField, Step } from "../../dag/step.ts";
 import type { SealedValues, StepResult } from "../../store/events.ts";
 import { expandJson, expandPath } from "../../values/expand.ts";
 import { selectJsonText } from "../../values/references.ts";
 import type { Execution } from "../executor.ts";
-import { yamlToJsonText } from "../setup/yaml-to-json.ts";
-import type { AttemptPlan, StepJob } from "./attempt-plan.ts";
-import { parseDeclaredOutputs } from "./declared-outputs.ts";
-import type { OutputStream } from "./output-stream.ts";
+import type { OutputStream } from "../output-stream.ts";
+import type { AttemptPlan, StepJob } from "./scopes.ts";
 
 export type Streams = Readonly<Record<"stdout" | "stderr", OutputStream>>;
 type Outputs = Pick<StepResult, "output" | "variable" | "declared" | "published" | "outside">;
@@ -55,7 +55,7 @@ export async function collectOutputs(
   }
 
   const outside = result.outside === true || job.inherited.sawOutside();
-  const seal = (text: string): SealedValues[string] => run.family.keeper.secrets.seal({ text, outside });
+  const seal = (text: string): SealedValues[string] => run.tree.keeper.secrets.seal({ text, outside });
   const sealAll = (values: Map<string, string> | undefined): SealedValues | undefined =>
     values?.size ? Object.fromEntries([...values].map(([name, text]) => [name, seal(text)])) : undefined;
   const { name, key, omit } = step.outputVariable ?? {};
@@ -166,4 +166,41 @@ function decode(text: string, format: "text" | "json" | "yaml", name: string): s
       `gave text that is not valid ${format.toUpperCase()} for the output "${name}". Check what it prints.`,
     );
   }
+}
+
+/** Reads the `name=value` and `name<<END` entries that a step wrote to `$DAGU_OUTPUT_FILE`. */
+function parseDeclaredOutputs(
+  text: string,
+  declared: NonNullable<Step["declaredOutputs"]>,
+): Map<string, string> {
+  const values = new Map<string, string>();
+  const names = declared.map(({ name }) => name);
+  const lines = text.split(/\r?\n/);
+  for (let index = 0; index < lines.length; index++) {
+    const line = lines[index] ?? "";
+    if (line.trim() === "") continue;
+    const [, name, operator, rest = ""] = /^([^=<]+)(=|<<)(.*)$/s.exec(line) ?? [];
+    if (name === undefined)
+      throw refusal(`line ${index + 1}, which is not name=value or name<<END`, "Use one of those forms.");
+    if (!names.includes(name))
+      throw refusal(`the undeclared output "${name}"`, `Add it to outputs.${didYouMean(name, names)}`);
+    if (values.has(name)) throw refusal(`the output "${name}" twice`, "Write it once.");
+    const end = operator === "=" ? index : lines.indexOf(rest, index + 1);
+    if (end === -1) throw refusal(`the output "${name}" with no closing ${rest} line`, "Add that line.");
+    values.set(name, operator === "=" ? rest : lines.slice(index + 1, end).join("\n"));
+    index = end;
+  }
+  for (const { name, type } of declared) {
+    const value = values.get(name);
+    if (value === undefined)
+      throw refusal(`no output "${name}"`, `Append a line ${name}=value to that file.`);
+    if (type === "json" && tryParseJson(value) === undefined) {
+      throw refusal(`invalid JSON for the output "${name}"`, "Correct it, or drop type: json.");
+    }
+  }
+  return values;
+}
+
+function refusal(what: string, remedy: string): UserError {
+  return new UserError(`wrote ${what} to $DAGU_OUTPUT_FILE. ${remedy}`);
 }

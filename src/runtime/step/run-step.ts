@@ -1,14 +1,17 @@
+import { createReadStream, existsSync } from "node:fs";
+import { createInterface } from "node:readline";
 import { pause } from "../../base/async.ts";
-import { errorMessage } from "../../base/user-error.ts";
+import { linePattern } from "../../base/line-pattern.ts";
+import { errorMessage, UserError } from "../../base/user-error.ts";
+import type { Amount, ContinueOn, Pacing, RepeatPolicy, RetryPolicy } from "../../dag/step.ts";
 import type { StepResult } from "../../store/events.ts";
 import { StoreError } from "../../store/store.ts";
 import { expand } from "../../values/expand.ts";
+import { type Scope, withVariables } from "../../values/scope.ts";
 import { notifyOfStep } from "../notify.ts";
 import { letsDependentsRun } from "../outcome.ts";
 import { runAttempt } from "./attempt.ts";
-import { type AttemptPlan, planAttempt, type StepJob } from "./attempt-plan.ts";
-import { withOwnResult } from "./own-result.ts";
-import { repeatWait, retryWait, toleratesFailure } from "./policies.ts";
+import { type AttemptPlan, planAttempt, type StepJob } from "./scopes.ts";
 
 interface Attempted {
   readonly result: StepResult;
@@ -91,4 +94,88 @@ function failure(job: StepJob, error: unknown): StepResult {
   return job.signal.aborted
     ? { status: "aborted" }
     : { status: "failed", exitCode: 1, error: errorMessage(error) };
+}
+
+/** How long to wait before another attempt, or undefined when the policy allows none. */
+async function retryWait(
+  policy: RetryPolicy,
+  retries: number,
+  result: StepResult,
+  plan: AttemptPlan,
+): Promise<number | undefined> {
+  if (result.status !== "failed" || retries >= (await amount(policy.limit, "retry_policy.limit", plan)))
+    return undefined;
+  if (policy.exitCodes.length > 0 && !policy.exitCodes.includes(result.exitCode ?? 1)) return undefined;
+  return waitMs(policy, retries, plan);
+}
+
+/** How long to wait before the next execution, or undefined when there is to be none. */
+async function repeatWait(
+  policy: RepeatPolicy,
+  executions: number,
+  result: StepResult,
+  job: StepJob,
+  plan: AttemptPlan,
+): Promise<number | undefined> {
+  if (result.status === "aborted" || result.status === "waiting") return undefined;
+  if (policy.limit !== undefined && executions >= (await amount(policy.limit, "repeat_policy.limit", plan)))
+    return undefined;
+  let holds =
+    policy.exitCodes.length > 0
+      ? policy.exitCodes.includes(result.exitCode ?? 1)
+      : result.status !== "failed";
+  if (policy.condition) {
+    holds =
+      (await plan.evaluator.firstUnmet([policy.condition], withOwnResult(job, plan, result))) === undefined;
+  }
+  return holds === (policy.mode === "while") ? waitMs(policy, executions - 1, plan) : undefined;
+}
+
+async function toleratesFailure(
+  policy: ContinueOn,
+  result: StepResult,
+  stdoutFile: string | undefined,
+): Promise<boolean> {
+  if (policy.failure || policy.exitCodes.includes(result.exitCode ?? 1)) return true;
+  if (policy.output.length === 0 || stdoutFile === undefined || !existsSync(stdoutFile)) return false;
+  const patterns = await Promise.all(policy.output.map((pattern) => linePattern(pattern, "part")));
+  const input = createReadStream(stdoutFile);
+  try {
+    for await (const line of createInterface({ input }))
+      if (patterns.some((matches) => matches(line))) return true;
+    return false;
+  } finally {
+    input.destroy();
+  }
+}
+
+async function waitMs(pacing: Pacing, waitsSoFar: number, plan: AttemptPlan): Promise<number> {
+  const interval = await amount(pacing.intervalSec, "interval_sec", plan);
+  const cap =
+    pacing.maxIntervalSec === undefined ? 0 : await amount(pacing.maxIntervalSec, "max_interval_sec", plan);
+  const seconds = interval === 0 ? 0 : interval * pacing.backoff ** waitsSoFar;
+  return Math.round(Math.min(seconds, cap || Number.MAX_SAFE_INTEGER) * 1000);
+}
+
+async function amount(written: Amount, field: string, plan: AttemptPlan): Promise<number> {
+  if (typeof written === "number") return written;
+  const { text } = await plan.evaluator.expand(written, plan.scope);
+  if (/^\s*\d+(\.\d+)?\s*$/.test(text)) return Number(text);
+  throw new UserError(`has "${text}" for ${field}, which is not a number. Check what ${written} holds.`);
+}
+
+/** A step's scope with what it has just given, for its repeat condition and its approval prompt. */
+function withOwnResult({ run, step }: StepJob, plan: AttemptPlan, result: StepResult): Scope {
+  const { keeper } = run.tree;
+  const output = result.output && keeper.unseal(result.output);
+  const outputs = Object.entries({ ...result.published, ...result.declared });
+  const own = {
+    stdoutFile: plan.stdoutFile,
+    stderrFile: plan.stderrFile,
+    exitCode: result.exitCode,
+    output,
+    outputs: Object.fromEntries(outputs.map(([name, value]) => [name, keeper.unseal(value)])),
+  };
+  const scope = withVariables(plan.scope, result.variable && output ? [[result.variable.name, output]] : []);
+  return { ...scope, step: (name) => (name === step.id || name === step.name ? own : scope.step(name)) };
 }

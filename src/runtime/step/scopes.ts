@@ -1,23 +1,31 @@
+import { join, resolve } from "node:path";
+import { ensureFolder, fileName } from "../../base/folders.ts";
 import type { Step } from "../../dag/step.ts";
 import type { SealedValues } from "../../store/events.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";
-import type { Value } from "../../values/scope.ts";
-import { type Scope, type StepValues, withVariables } from "../../values/scope.ts";
+import { expandPath } from "../../values/expand.ts";
+import { mentionedNames } from "../../values/references.ts";
+import { type Scope, type StepValues, type Value, withVariables } from "../../values/scope.ts";
 import type { SealedValue } from "../../values/secrets.ts";
+import { FieldEvaluator } from "../evaluator.ts";
+import type { CalledStep, StepCall } from "../executor.ts";
+import { processSettings } from "../process/run-process.ts";
+import type { Run, RunSetup } from "../run.ts";
+import { type RunFact, withFacts } from "../setup/run-variables.ts";
 
 /** What a step hands down to the steps after it. */
-interface Legacy {
+interface Inheritance {
   readonly variables: ReadonlyMap<string, { readonly value: Value; readonly order: number }>;
   readonly outside: boolean;
 }
 
-export interface StepScope {
+interface StepScope {
   readonly scope: Scope;
   /** Whether an earlier step that could see outside text is an ancestor, or has been referred to so far. */
   sawOutside(): boolean;
 }
 
-const NOTHING: Legacy = { variables: new Map(), outside: false };
+const NOTHING: Inheritance = { variables: new Map(), outside: false };
 
 /** Builds steps' scopes from the journal alone, so that a resumed run sees what the first one did. */
 export class StepScopes {
@@ -25,8 +33,8 @@ export class StepScopes {
   readonly #base: Scope;
   readonly #unseal: (sealed: SealedValue) => Value;
   readonly #namesById: ReadonlyMap<string, string>;
-  readonly #legacies = new Map<string, Legacy>();
-  #root: Legacy = NOTHING;
+  readonly #legacies = new Map<string, Inheritance>();
+  #root: Inheritance = NOTHING;
 
   constructor(steps: readonly Step[], state: RunState, base: Scope, unseal: (sealed: SealedValue) => Value) {
     this.#state = state;
@@ -54,13 +62,13 @@ export class StepScopes {
     this.#root = this.#own(this.#state.step(handler));
   }
 
-  #inherited(step: Step): Legacy {
+  #inherited(step: Step): Inheritance {
     return step.depends.length === 0
       ? this.#root
       : merge(step.depends.map((name) => this.#legacies.get(name) ?? NOTHING));
   }
 
-  #own({ result, inputs, order }: StepState): Legacy {
+  #own({ result, inputs, order }: StepState): Inheritance {
     const variables = Object.entries(this.#unsealAll(inputs));
     if (result.variable && result.output) variables.push([result.variable.name, this.#unseal(result.output)]);
     return {
@@ -69,7 +77,7 @@ export class StepScopes {
     };
   }
 
-  #scope(legacy: Legacy): StepScope {
+  #scope(legacy: Inheritance): StepScope {
     let outside = legacy.outside;
     const step = (idOrName: string): StepValues | undefined => {
       const found = this.#state.steps.get(this.#namesById.get(idOrName) ?? idOrName);
@@ -96,7 +104,7 @@ export class StepScopes {
 }
 
 /** Of two outputs with one name, the later wins. A lone set of variables is shared, which keeps long chains linear. */
-function merge(legacies: readonly Legacy[]): Legacy {
+function merge(legacies: readonly Inheritance[]): Inheritance {
   const outside = legacies.some((legacy) => legacy.outside);
   const [first = NOTHING.variables, ...others] = new Set(
     legacies.map(({ variables }) => variables).filter(({ size }) => size > 0),
@@ -107,4 +115,94 @@ function merge(legacies: readonly Legacy[]): Legacy {
     if (entry.order >= (variables.get(name)?.order ?? 0)) variables.set(name, entry);
   }
   return { variables, outside };
+}
+
+/** A step that is ready to run, with what it inherits. */
+export interface StepJob {
+  readonly run: Run;
+  readonly setup: RunSetup;
+  readonly step: Step;
+  /** Its place in the DAG from 1, which keeps log names apart. */
+  readonly position: number;
+  readonly inherited: StepScope;
+  readonly signal: AbortSignal;
+  /** For a step of an agent DAG, the model's arguments. */
+  readonly params?: StepCall["params"];
+  /** For the controller of an agent DAG. */
+  callStep?(call: StepCall, signal: AbortSignal): Promise<CalledStep>;
+}
+
+/** Where and with what one attempt at a step runs. */
+export interface AttemptPlan {
+  readonly scope: Scope;
+  readonly workingDir: string;
+  readonly stdoutFile: string;
+  readonly stderrFile: string;
+  /** Where the step writes its declared outputs. */
+  readonly outputFile: string;
+  readonly evaluator: FieldEvaluator;
+  /** Lets paths and `env` use the host variables that the step's processes get anyway, such as HOME. */
+  allowedHostVariable(name: string): string | undefined;
+}
+
+export async function planAttempt(job: StepJob): Promise<AttemptPlan> {
+  const { run, setup, step } = job;
+  const { state } = run.journal;
+  const attempt = state.step(step.name).attempts + 1;
+  const stem = `${job.position}-${fileName(step.name)}${attempt > 1 ? `.${attempt}` : ""}`;
+  const merged = (step.logOutput ?? run.loaded.dag.logOutput) === "merged";
+  const stdoutFile = join(setup.logFolder, `${stem}.${merged ? "log" : "out"}`);
+  const stderrFile = merged ? stdoutFile : join(setup.logFolder, `${stem}.err`);
+  const outputFile = join(state.folder, `${stem}.outputs`);
+  const evaluatorIn = (folder: string): FieldEvaluator =>
+    new FieldEvaluator(run, processSettings(run, folder, job.signal, step), setup.defaultShell);
+
+  let scope = withFacts(withPushBack(job), [
+    ["DAG_RUN_STEP_NAME", "step.name", step.name],
+    [undefined, "step.id", step.id ?? ""],
+    ["DAG_RUN_STEP_STDOUT_FILE", "paths.step_stdout_file", stdoutFile],
+    ["DAG_RUN_STEP_STDERR_FILE", "paths.step_stderr_file", stderrFile],
+    ["DAGU_OUTPUT_FILE", "paths.step_output_file", outputFile],
+    ["PWD", undefined, setup.workingDir],
+  ]);
+  const host = (name: string): string | undefined => run.tree.allowedVariables[name];
+  let { workingDir } = setup;
+  const setEnv = async (entries: Step["env"]): Promise<void> => {
+    for (const { name, value } of entries) {
+      const filled = await evaluatorIn(workingDir).expand(value, scope, { host, subject: `env ${name}` });
+      scope = withVariables(scope, [[name, filled]]);
+    }
+  };
+  // The folder may be named by the step's `env`. The entries after those that it needs already see it as `$PWD`.
+  const needed = mentionedNames(step.workingDir ?? "");
+  const ahead = step.env.findLastIndex(({ name }) => needed.has(name)) + 1;
+  await setEnv(step.env.slice(0, ahead));
+  if (step.workingDir !== undefined && !run.tree.executors.hasRemoteFolder?.({ step, loaded: run.loaded })) {
+    const folder = expandPath(step.workingDir, scope, { host });
+    workingDir = ensureFolder(resolve(setup.workingDir, folder.text), "working_dir");
+    scope = withVariables(scope, [["PWD", { ...folder, text: workingDir }]]);
+  }
+  await setEnv(step.env.slice(ahead));
+  const evaluator = evaluatorIn(workingDir);
+  return { scope, workingDir, stdoutFile, stderrFile, outputFile, evaluator, allowedHostVariable: host };
+}
+
+/** A step that an approver sent back sees what they wrote. */
+function withPushBack({ run, step, inherited }: StepJob): Scope {
+  const { pushBack } = run.journal.state.step(step.name);
+  if (!pushBack) return inherited.scope;
+  const inputs = Object.entries(pushBack.inputs).map(([name, value]): [string, Value] => [
+    name,
+    run.tree.keeper.unseal(value),
+  ]);
+  const summary = {
+    iteration: pushBack.iteration,
+    inputs: Object.fromEntries(inputs.map(([name, { text }]) => [name, text])),
+  };
+  const whole: Value = { text: JSON.stringify(summary), outside: inputs.some(([, value]) => value.outside) };
+  const facts: RunFact[] = [
+    ["DAG_PUSHBACK_ITERATION", "pushback.iteration", String(pushBack.iteration)],
+    ["DAG_PUSHBACK_PREVIOUS_STDOUT_FILE", "pushback.previous_stdout_file", pushBack.stdoutFile ?? ""],
+  ];
+  return withFacts(withVariables(inherited.scope, [...inputs, ["DAG_PUSHBACK", whole]]), facts);
 }

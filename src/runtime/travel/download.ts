@@ -2,7 +2,7 @@ import { lstatSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { readdir, rm, stat, utimes, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import type { FileStore, StoredFile } from "../../store/files.ts";
-import { isPlainPath } from "../../store/local-files.ts";
+import { isPlainPath } from "../../store/files.ts";
 import { RunState } from "../../store/run-state.ts";
 import type { Host } from "../host.ts";
 import { signatureOf } from "./upload.ts";

@@ -1,11 +1,11 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { ensureFolder } from "../../base/folders.ts";
 import { isWithin } from "../../base/is-within.ts";
 import type { FileStore } from "../../store/files.ts";
 import { homeId, type RunPlace } from "../../store/place.ts";
 import type { RunState } from "../../store/run-state.ts";
 import type { Run, RunSetup } from "../run.ts";
-import { ensureFolder } from "../setup/folders.ts";
 import { fetchArtifacts, fetchLogs, markWorkingCopy, sweepNowAndThen } from "./download.ts";
 import { ArtifactCopies, likenessOf, RunUploader, UploadBatch } from "./upload.ts";
 
@@ -22,7 +22,7 @@ export class RunTransfer {
 
   constructor(run: Run, files: FileStore) {
     const { state } = run.journal;
-    const { host } = run.family;
+    const { host } = run.tree;
     this.#run = run;
     this.#files = files;
     this.place = locateRun(run);
@@ -90,7 +90,7 @@ export class RunTransfer {
 
 /** Where this process keeps a run's files. */
 function locateRun(run: Run): RunPlace {
-  const { runsFolder } = run.family.host;
+  const { runsFolder } = run.tree.host;
   const { state } = run.journal;
   const { started, runId } = state;
   const home = homeId(runsFolder);

@@ -3,13 +3,12 @@ import { dirname, resolve } from "node:path";
 import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, type Json } from "../../base/json.ts";
 import type { Dag, DagFile } from "../../dag/dag.ts";
-import type { DagOrigin } from "../../store/dag-source.ts";
+import type { DagOrigin } from "../../store/events.ts";
 import { homeId } from "../../store/place.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { isGlob, namesMatching } from "../dag-names.ts";
 import { type Definition, Definitions } from "../definitions.ts";
 import type { DagFinder, Host, LoadedDag } from "../host.ts";
-import { everyStep, findIfThere } from "../runnable.ts";
+import { everyStep, findIfThere, isGlob, namesMatching } from "../inspect-dag.ts";
 import { Texts } from "../texts.ts";
 
 /** A file's definitions are gathered once for a family of runs, however often it is called. */

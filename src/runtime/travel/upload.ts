@@ -4,8 +4,8 @@ import { basename, dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorMessage } from "../../base/user-error.ts";
 import type { RunEvent } from "../../store/events.ts";
-import type { FileChange, FileStore, FileWriter, StoredFile } from "../../store/files.ts";
-import { filesIn, LocalFile, MOST_ARTIFACTS } from "../../store/local-files.ts";
+import type { FileStore, FileWriter, StoredFile, StoredFileChange } from "../../store/files.ts";
+import { filesIn, LocalFile, MOST_ARTIFACTS } from "../../store/files.ts";
 import { StoreError, survivableMessage } from "../../store/store.ts";
 
 const BATCH_BYTES = 1024 * 1024;
@@ -17,7 +17,7 @@ const MIB: number = 1024 * 1024;
 export class UploadBatch {
   readonly #store: FileStore;
   readonly #writer: FileWriter;
-  #changes: FileChange[] = [];
+  #changes: StoredFileChange[] = [];
   #bytes = 0;
 
   constructor(store: FileStore, writer: FileWriter) {
@@ -25,7 +25,7 @@ export class UploadBatch {
     this.#writer = writer;
   }
 
-  async add(change: FileChange): Promise<void> {
+  async add(change: StoredFileChange): Promise<void> {
     this.#changes.push(change);
     if (change.type === "chunk") this.#bytes += change.bytes.length;
     if (this.#bytes >= BATCH_BYTES || this.#changes.length >= BATCH_CHANGES) await this.send();

@@ -6,10 +6,14 @@ import { cutOffOutcome, type Tool, type ToolOutcome, WAITING } from "../../conve
 import type { Step } from "../../dag/step.ts";
 import type { CalledStep, StepContext } from "../../runtime/executor.ts";
 import type { LoadedDag } from "../../runtime/host.ts";
-import { readTail } from "../../runtime/log-tail.ts";
-import { findIfThere } from "../../runtime/runnable.ts";
-import { type DeclaredParams, declaredParams } from "../../runtime/setup/param-schema.ts";
-import { bindParams, paramsFromText } from "../../runtime/setup/params.ts";
+import { findIfThere } from "../../runtime/inspect-dag.ts";
+import { readTail } from "../../runtime/output-stream.ts";
+import {
+  bindParams,
+  type DeclaredParams,
+  declaredParams,
+  paramsFromText,
+} from "../../runtime/setup/params.ts";
 import { stdoutTail } from "../../tools/dag-tool.ts";
 import { freeToolName, toolDefinition } from "../../tools/definition.ts";
 import { authored, outside } from "../../values/scope.ts";

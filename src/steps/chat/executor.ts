@@ -3,7 +3,7 @@ import { converse, type Ending } from "../../conversation/loop.ts";
 import { schemaReview } from "../../conversation/structured-answer.ts";
 import { textOf } from "../../llm/messages.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
-import { everyStep } from "../../runtime/runnable.ts";
+import { everyStep } from "../../runtime/inspect-dag.ts";
 import { Options } from "../options.ts";
 import { budgetsOf, effectiveLlm, openingMessages, printedAnswer } from "./llm-options.ts";
 import { openModels, warnInConversation } from "./models.ts";

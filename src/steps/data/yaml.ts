@@ -1,7 +1,7 @@
 import { type ScalarTag, stringify } from "yaml";
 import { type ExactJson, Numeral, parseExactJson } from "../../base/exact-json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
-import { yamlToJsonText } from "../../runtime/setup/yaml-to-json.ts";
+import { yamlToJsonText } from "../../base/yaml-to-json.ts";
 
 const DIGITS: ScalarTag = {
   tag: "tag:yaml.org,2002:float",

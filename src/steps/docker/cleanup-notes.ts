@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { ensureFolder } from "../../base/folders.ts";
 import type { BlockContext } from "../../runtime/executor.ts";
-import { ensureFolder } from "../../runtime/setup/folders.ts";
 import { authored } from "../../values/scope.ts";
 import type { EngineVariables } from "./engine.ts";
 

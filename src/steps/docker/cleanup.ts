@@ -6,9 +6,8 @@ import type Docker from "dockerode";
 import type { Container, ContainerInfo, Exec } from "dockerode";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Stopping } from "../../runtime/executor.ts";
-import { MARK_VARIABLE } from "../../runtime/process/process-table.ts";
-import { terminate } from "../../runtime/process/terminate.ts";
-import type { SecretKeeper } from "../../runtime/setup/secret-keeper.ts";
+import { MARK_VARIABLE, terminate } from "../../runtime/process/terminate.ts";
+import type { RunSecrets } from "../../runtime/setup/run-secrets.ts";
 import type { CleanupNote } from "./cleanup-notes.ts";
 import {
   cleaningUp,
@@ -80,7 +79,7 @@ export async function removeContainer(container: Container): Promise<void> {
 /** Ends what the notes of a dead process name. A note stays until that has worked. */
 export async function cleanUpFromNotes(
   files: readonly string[],
-  keeper: SecretKeeper,
+  keeper: RunSecrets,
   graceMs: number,
 ): Promise<void> {
   const endOne = async (file: string): Promise<void> => {

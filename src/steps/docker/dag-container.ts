@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import type { Container } from "dockerode";
 import { errorMessage, UserError } from "../../base/user-error.ts";
-import type { Resource } from "../../runtime/resources.ts";
+import type { RunResource } from "../../runtime/executor.ts";
 import { findEarlier, labelsFor, removeContainer, rootMarkOf, stopContainer } from "./cleanup.ts";
 import { writeCleanupNote } from "./cleanup-notes.ts";
 import type { DockerContext } from "./engine.ts";
@@ -9,7 +9,7 @@ import { connectDocker, engineVariables, explainDockerError } from "./engine.ts"
 import { blockTarget, ContainerOptions, withContainerEnv, withoutHostPaths } from "./options.ts";
 import { endService, startAndAwait, startService } from "./service.ts";
 
-interface DagContainer extends Resource {
+interface DagContainer extends RunResource {
   readonly container: Container;
 }
 

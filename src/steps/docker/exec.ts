@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Container, Exec, ExecCreateOptions } from "dockerode";
 import type { Execution, OutputSink } from "../../runtime/executor.ts";
-import { Capture } from "../../runtime/process/capture.ts";
-import { MARK_VARIABLE } from "../../runtime/process/process-table.ts";
+import { Capture } from "../../runtime/output-stream.ts";
+import { MARK_VARIABLE } from "../../runtime/process/terminate.ts";
 import { cleaningUp } from "./engine.ts";
 
 const POLL_MS = 50;

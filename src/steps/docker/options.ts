@@ -1,9 +1,9 @@
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { mentionedNames } from "../../runtime/setup/mentions.ts";
 import { expandContainerWord } from "../../values/container.ts";
 import { expand, expandJson, expandPath } from "../../values/expand.ts";
+import { mentionedNames } from "../../values/references.ts";
 import { type Scope, withVariables } from "../../values/scope.ts";
 import { expandWords, splitCommand } from "../../values/words.ts";
 import { Options } from "../options.ts";

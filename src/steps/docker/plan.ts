@@ -2,8 +2,7 @@ import { posix } from "node:path";
 import type { Container } from "dockerode";
 import { jsonToText } from "../../base/json.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { MARK_VARIABLE } from "../../runtime/process/process-table.ts";
-import { mentionedNames } from "../../runtime/setup/mentions.ts";
+import { MARK_VARIABLE } from "../../runtime/process/terminate.ts";
 import {
   type ContainerLaunch,
   type FilledProgram,
@@ -13,6 +12,7 @@ import {
   strayOperator,
 } from "../../values/container.ts";
 import { launchProgram } from "../../values/launch.ts";
+import { mentionedNames } from "../../values/references.ts";
 import { authored, type Scope, withVariables } from "../../values/scope.ts";
 import { type ContainerFile, fetchFile, newFolder } from "./files.ts";
 import { ContainerOptions, withContainerEnv, withoutHostPaths } from "./options.ts";

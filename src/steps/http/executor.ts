@@ -8,7 +8,7 @@ import { interruption } from "../../base/async.ts";
 import { tryParseJson } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Executor, OutputSink } from "../../runtime/executor.ts";
-import { Capture } from "../../runtime/process/capture.ts";
+import { Capture } from "../../runtime/output-stream.ts";
 import { MASK } from "../../values/secrets.ts";
 import { writeAtomically } from "../file/disk.ts";
 import { Options } from "../options.ts";

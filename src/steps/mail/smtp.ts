@@ -5,7 +5,7 @@ import { type Attachment, createTransport, type NodemailerError, type SendMailOp
 import { oneLine } from "../../base/display-text.ts";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
-import { readTail } from "../../runtime/log-tail.ts";
+import { readTail } from "../../runtime/output-stream.ts";
 import { expandAddresses, type Mailbox } from "../../values/mail.ts";
 import { findReferences } from "../../values/references.ts";
 import type { StepValues } from "../../values/scope.ts";

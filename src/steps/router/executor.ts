@@ -1,5 +1,5 @@
+import { linePattern } from "../../base/line-pattern.ts";
 import type { Executor } from "../../runtime/executor.ts";
-import { linePattern } from "../../runtime/patterns.ts";
 import { expand } from "../../values/expand.ts";
 
 /** Only reports. The choice is made by the preconditions that the loader gives each target. */

@@ -1,9 +1,9 @@
 import { appendFileSync, closeSync, openSync, realpathSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { interruption } from "../../base/async.ts";
+import { ensureFolder } from "../../base/folders.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import { ensureFolder } from "../../runtime/setup/folders.ts";
 import type { SqlDialect } from "../../values/sql/statements.ts";
 import { draftIn } from "../file/disk.ts";
 import { Options } from "../options.ts";

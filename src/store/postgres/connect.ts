@@ -4,9 +4,9 @@ import { resolve } from "node:path";
 import type { ConnectionOptions } from "node:tls";
 import pg from "pg";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
-import type { Settings } from "./dsn.ts";
+import type { DsnSettings } from "./dsn.ts";
 
-export interface Connection {
+export interface PostgresConnection {
   readonly client: pg.Client;
   /** What it was made with, once TLS was settled. */
   readonly config: pg.ClientConfig;
@@ -26,7 +26,11 @@ const HANG_UP_MS = 2000;
 const AS_TEXT = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
 
 /** `sslmode` means what it does to libpq, which pg by itself takes more strictly. */
-export async function connect(settings: Settings, folder: string, signal: AbortSignal): Promise<Connection> {
+export async function connectToPostgres(
+  settings: DsnSettings,
+  folder: string,
+  signal: AbortSignal,
+): Promise<PostgresConnection> {
   const mode = sslModeOf(settings);
   if (!SSL_MODES.includes(mode)) {
     throw new UserError(
@@ -51,14 +55,14 @@ export async function connect(settings: Settings, folder: string, signal: AbortS
 }
 
 /** The server has released the session's locks by the time it hangs up. */
-export async function disconnect({ client }: Pick<Connection, "client">): Promise<void> {
+export async function disconnect({ client }: Pick<PostgresConnection, "client">): Promise<void> {
   const timer = setTimeout(() => client.connection.stream.destroy(), HANG_UP_MS);
   await client.end();
   clearTimeout(timer);
 }
 
 /** The same for settings that make the same connection. A certificate counts by its content, not its path. */
-export function identityOf(settings: Settings, folder: string): string {
+export function identityOf(settings: DsnSettings, folder: string): string {
   const files = isPlain(settings)
     ? []
     : TLS_FILES.map((key) => readTlsFile(key, settings, folder)?.toString("hex"));
@@ -67,19 +71,19 @@ export function identityOf(settings: Settings, folder: string): string {
     .digest("hex");
 }
 
-function sslModeOf(settings: Settings): string {
+function sslModeOf(settings: DsnSettings): string {
   return settings.get("sslmode") ?? (settings.get("ssl") === "true" ? "require" : "prefer");
 }
 
-function isPlain(settings: Settings): boolean {
+function isPlain(settings: DsnSettings): boolean {
   return sslModeOf(settings) === "disable" || Boolean(settings.get("host")?.startsWith("/"));
 }
 
 async function open(
-  settings: Settings,
+  settings: DsnSettings,
   ssl: ConnectionOptions | false,
   signal: AbortSignal,
-): Promise<Connection> {
+): Promise<PostgresConnection> {
   signal.throwIfAborted();
   const config: pg.ClientConfig = {
     host: settings.get("host") ?? "localhost",
@@ -121,7 +125,7 @@ async function open(
   };
 }
 
-function readTlsFile(key: string, settings: Settings, folder: string): Buffer | undefined {
+function readTlsFile(key: string, settings: DsnSettings, folder: string): Buffer | undefined {
   const path = settings.get(key);
   try {
     return path === undefined || path === "system" ? undefined : readFileSync(resolve(folder, path));
@@ -151,7 +155,7 @@ function demandBinding(client: pg.Client, giveUp: () => void): { isProven: boole
   return binding;
 }
 
-function tlsOptions(mode: string, settings: Settings, folder: string): ConnectionOptions {
+function tlsOptions(mode: string, settings: DsnSettings, folder: string): ConnectionOptions {
   const [ca, cert, key] = TLS_FILES.map((name) => readTlsFile(name, settings, folder));
   // Anyone can get a certificate from a public authority, so then only the host's name proves anything.
   const checksName = mode === "verify-full" || ca === undefined;

@@ -2,7 +2,7 @@ import { UserError } from "../../base/user-error.ts";
 import { percentDecoded } from "../../values/sql/dsn.ts";
 
 /** Connection settings under libpq's names. */
-export type Settings = ReadonlyMap<string, string> & {
+export type DsnSettings = ReadonlyMap<string, string> & {
   /** Where they were written, for messages. */
   readonly source: string;
 };
@@ -28,7 +28,7 @@ export function parseDsn(
   dsn: string,
   source: string,
   variable: (name: string) => string | undefined,
-): Settings {
+): DsnSettings {
   const given = SCHEME.test(dsn)
     ? fromUrl(dsn.replace(SCHEME, ""), source)
     : fromKeywords(dsn.trim(), source);
@@ -48,7 +48,7 @@ function checkNumbers(settings: ReadonlyMap<string, string>, source: string): vo
 }
 
 /** Who connects to what, as a URL without the password or any option. */
-export function describeDsn(settings: Settings): string {
+export function describeDsn(settings: DsnSettings): string {
   const part = (key: string): string => encodeURIComponent(settings.get(key) ?? "");
   const host = settings.get("host") ?? "localhost";
   const server = host.startsWith("/") ? part("host") : host.includes(":") ? `[${host}]` : host;
@@ -57,7 +57,7 @@ export function describeDsn(settings: Settings): string {
 }
 
 /** Masking a password that is also the user's or the database's name would garble results. */
-export function maskablePassword(settings: Settings): string | undefined {
+export function maskablePassword(settings: DsnSettings): string | undefined {
   const password = settings.get("password");
   return [settings.get("user"), settings.get("dbname")].includes(password) ? undefined : password;
 }

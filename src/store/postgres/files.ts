@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { UserError } from "../../base/user-error.ts";
-import type { FileChange, FileKind, FileStore, FileWriter, StoredFile } from "../files.ts";
-import { type Driver, query, type Work } from "../sql/driver.ts";
+import type { FileKind, FileStore, FileWriter, StoredFile, StoredFileChange } from "../files.ts";
+import { type Driver, query, type SqlWork } from "../sql/driver.ts";
 import { JournalConflict } from "../store.ts";
 
 const READ_BYTES = 1024 * 1024;
@@ -15,7 +15,7 @@ export class PostgresFiles implements FileStore {
     this.#driver = driver;
   }
 
-  change(writer: FileWriter, changes: readonly FileChange[]): Promise<void> {
+  change(writer: FileWriter, changes: readonly StoredFileChange[]): Promise<void> {
     return this.#driver.transaction(function* () {
       const run = yield* hold(writer);
       for (const change of changes) yield* apply(run, change);
@@ -60,7 +60,7 @@ export class PostgresFiles implements FileStore {
 }
 
 /** Keeps the run from being taken over until the transaction ends, and refuses if it has been. */
-function* hold({ runId, length, started }: FileWriter): Work<number> {
+function* hold({ runId, length, started }: FileWriter): SqlWork<number> {
   const [run] = yield* query<{ id: number; length: number }>(
     "SELECT id, length FROM runs WHERE run_id = ? AND started_at = ? AND owner IS NOT NULL FOR SHARE",
     ...[runId, started.at],
@@ -72,7 +72,7 @@ function* hold({ runId, length, started }: FileWriter): Work<number> {
   throw new JournalConflict(runId, length);
 }
 
-function* apply(run: number, change: FileChange): Work<void> {
+function* apply(run: number, change: StoredFileChange): SqlWork<void> {
   if (change.type === "chunk") {
     const sql = "INSERT INTO chunks VALUES (?, ?, ?, decode(?, 'base64'))";
     yield* query(sql, run, change.version, change.start, change.bytes.toString("base64"));

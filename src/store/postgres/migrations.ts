@@ -1,13 +1,13 @@
 import type pg from "pg";
 import { StoreError } from "../store.ts";
 
-export const SCHEMA = "dagwright";
+export const STORE_SCHEMA = "dagwright";
 
 /**
  * Entry n takes the store from format n to n + 1. A released entry is never edited. What a model may choose,
  * such as a tool's name or a call's id, is in no B-tree, whose entries have a size limit.
  */
-export const MIGRATIONS: readonly string[] = [
+export const POSTGRES_MIGRATIONS: readonly string[] = [
   `
   CREATE TABLE runs (
     id BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
@@ -102,30 +102,32 @@ export const MIGRATIONS: readonly string[] = [
 ];
 
 /** A store that is up to date is only read, so a role that cannot create tables can use it. */
-export async function migrate(client: pg.Client): Promise<void> {
-  if ((await formatOf(client)) === MIGRATIONS.length) return;
+export async function migrateStore(client: pg.Client): Promise<void> {
+  if ((await formatOf(client)) === POSTGRES_MIGRATIONS.length) return;
   // Taken before the transaction, which must see the tables of a process that migrated meanwhile.
   await client.query("SELECT pg_advisory_lock(hashtextextended('dagwright migration', 0))");
   const format = await formatOf(client);
-  const { rowCount: hasSchema } = await client.query("SELECT FROM pg_namespace WHERE nspname = $1", [SCHEMA]);
+  const { rowCount: hasSchema } = await client.query("SELECT FROM pg_namespace WHERE nspname = $1", [
+    STORE_SCHEMA,
+  ]);
   await client.query(`BEGIN;
-    ${hasSchema ? "" : `CREATE SCHEMA ${SCHEMA};`}
-    SET LOCAL search_path = ${SCHEMA};
+    ${hasSchema ? "" : `CREATE SCHEMA ${STORE_SCHEMA};`}
+    SET LOCAL search_path = ${STORE_SCHEMA};
     CREATE TABLE IF NOT EXISTS format (version INTEGER NOT NULL);
-    ${MIGRATIONS.slice(format).join("")}
+    ${POSTGRES_MIGRATIONS.slice(format).join("")}
     DELETE FROM format;
-    INSERT INTO format VALUES (${MIGRATIONS.length});
+    INSERT INTO format VALUES (${POSTGRES_MIGRATIONS.length});
     COMMIT`);
 }
 
 async function formatOf(client: pg.Client): Promise<number> {
   const table = "SELECT FROM pg_tables WHERE schemaname = $1 AND tablename = 'format'";
-  if (!(await client.query(table, [SCHEMA])).rowCount) return 0;
-  const { rows } = await client.query<{ version: string }>(`SELECT version FROM ${SCHEMA}.format`);
+  if (!(await client.query(table, [STORE_SCHEMA])).rowCount) return 0;
+  const { rows } = await client.query<{ version: string }>(`SELECT version FROM ${STORE_SCHEMA}.format`);
   const format = Number(rows[0]?.version ?? 0);
-  if (format <= MIGRATIONS.length) return format;
+  if (format <= POSTGRES_MIGRATIONS.length) return format;
   throw new StoreError(
-    `The store in PostgreSQL has format ${format}, and this dagwright reads up to ${MIGRATIONS.length}. ` +
+    `The store in PostgreSQL has format ${format}, and this dagwright reads up to ${POSTGRES_MIGRATIONS.length}. ` +
       "It was left untouched. Upgrade dagwright, or name another database in DAGWRIGHT_DATABASE_URL.",
   );
 }

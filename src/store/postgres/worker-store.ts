@@ -1,12 +1,21 @@
+import { hash } from "node:crypto";
 import type { BudgetPool } from "../../conversation/budget.ts";
+import { NO_USAGE, type Usage } from "../../llm/usage.ts";
 import { placementFrom } from "../selector.ts";
-import { sharedReading } from "../shared-reading.ts";
 import { type Driver, type Owners, query, type SqlValue } from "../sql/driver.ts";
-import { type Holder, SqlHeldStore, takeFromWorker } from "../sql/held-store.ts";
 import { HELD } from "../sql/journal.ts";
-import type { DispatchedRun, HeldStore, WorkerRecord, WorkerReport, WorkerStore } from "../workers.ts";
-import { budgetPool, DELETE_IDLE_POOLS } from "./budget-pools.ts";
-import { DELETE_LEFTOVERS } from "./leftovers.ts";
+import { readState, writeState } from "../sql/state.ts";
+import type { StateEntry } from "../store.ts";
+import {
+  type DispatchedRun,
+  type HeldStore,
+  sharedReading,
+  type WorkerRecord,
+  type WorkerReport,
+  type WorkerStore,
+} from "../workers.ts";
+import { type Holder, SqlHeldStore, takeFromWorker } from "./held-store.ts";
+import { STORE_SCHEMA } from "./migrations.ts";
 
 /** Reports are timed by the server's clock, and a restart gives every worker the time to report again. */
 const NOW = "(extract(epoch FROM now()) * 1000)::bigint";
@@ -123,3 +132,42 @@ export class PostgresWorkerStore implements WorkerStore, Holder {
     return this.driver.run(() => query<Result>(sql, ...values));
   }
 }
+
+const SCOPE = "dagwright:budgets";
+
+/** Once nothing runs the journal has every figure, and fills the pool again for a run that goes on. */
+const DELETE_IDLE_POOLS: string = `DELETE FROM state WHERE scope = '${SCOPE}' AND NOT EXISTS (
+  SELECT FROM runs WHERE root_run_id = state.namespace AND status IN ('queued', 'running'))`;
+
+function budgetPool(driver: Driver, rootRunId: string, name: string): BudgetPool {
+  // A name holds a step's, which may be too long for an index.
+  const key = { scope: SCOPE, namespace: rootRunId, key: hash("sha256", name) };
+  return {
+    name,
+    read: async () => totalIn(await driver.run(() => readState(key))),
+    update: (change) =>
+      driver.transaction(function* () {
+        yield* driver.dialect.lock(`budget ${key.key}`);
+        const entry = yield* readState(key);
+        const value = JSON.stringify(change(totalIn(entry)));
+        yield* writeState(key, { value, hash: "", outside: false }, entry?.version ?? 0);
+      }),
+  };
+}
+
+function totalIn(entry: StateEntry | undefined): Usage {
+  return entry ? (JSON.parse(entry.value) as Usage) : NO_USAGE;
+}
+
+/**
+ * Deletes what ended processes have left. An owner's lock is tried only if it has no runs, since for that moment
+ * it seems to be alive.
+ */
+export const DELETE_LEFTOVERS: string = `
+  WITH old AS (DELETE FROM ${STORE_SCHEMA}.receipts WHERE connection IN (
+    SELECT connection FROM ${STORE_SCHEMA}.receipts WHERE at < now() - interval '7 days' FOR UPDATE SKIP LOCKED))
+  DELETE FROM ${STORE_SCHEMA}.owners WHERE id IN (
+    SELECT id FROM ${STORE_SCHEMA}.owners WHERE CASE
+      WHEN EXISTS (SELECT FROM ${STORE_SCHEMA}.runs WHERE owner = owners.id) THEN false
+      ELSE pg_try_advisory_xact_lock(hashtextextended(id, 0)) END
+    FOR UPDATE SKIP LOCKED)`;

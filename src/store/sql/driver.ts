@@ -2,7 +2,7 @@ import type { FileStore } from "../files.ts";
 
 export type SqlValue = string | number | null;
 
-export interface Statement {
+export interface SqlStatement {
   /** Valid in SQLite and in PostgreSQL, with `?` for each value. */
   readonly sql: string;
   readonly values: readonly SqlValue[];
@@ -12,29 +12,29 @@ export interface Statement {
  * Work on the database, written once for both. It yields statements and is handed their rows, so SQLite runs
  * it with no pause inside a transaction, and PostgreSQL can run it again after a lost connection.
  */
-export type Work<Result> = Generator<Statement, Result, unknown[]>;
+export type SqlWork<Result> = Generator<SqlStatement, Result, unknown[]>;
 
-export function* query<Row>(sql: string, ...values: SqlValue[]): Work<Row[]> {
+export function* query<Row>(sql: string, ...values: SqlValue[]): SqlWork<Row[]> {
   return (yield { sql, values }) as Row[];
 }
 
 /** Where the two differ. */
-export interface Dialect {
+export interface DriverDialect {
   /** The function that gives where a text is in another, from 1. */
   readonly indexOf: string;
   /** `LIKE`, ignoring the case of ASCII letters at least. */
   readonly like: string;
   /** Keeps other transactions that lock this name waiting until this one ends. */
-  lock(name: string): Work<void>;
+  lock(name: string): SqlWork<void>;
 }
 
 export interface Driver {
-  readonly dialect: Dialect;
+  readonly dialect: DriverDialect;
   readonly files?: FileStore;
   /** For work that only reads, or is a single statement. It may be run twice. */
-  run<Result>(work: () => Work<Result>): Promise<Result>;
+  run<Result>(work: () => SqlWork<Result>): Promise<Result>;
   /** All or none, and once. */
-  transaction<Result>(work: () => Work<Result>): Promise<Result>;
+  transaction<Result>(work: () => SqlWork<Result>): Promise<Result>;
   close(): Promise<void>;
 }
 
@@ -46,4 +46,37 @@ export interface Owners {
   acquire(): void | Promise<void>;
   isAlive(owner: string): boolean | Promise<boolean>;
   release(): void | Promise<void>;
+}
+
+const FEW_ROWS = 1000;
+
+/** Undefined when a value is, so that a filter which was not given drops out. */
+export function when(sql: string, ...values: (SqlValue | undefined)[]): SqlStatement | undefined {
+  return values.includes(undefined) ? undefined : { sql, values: values as SqlValue[] };
+}
+
+export function inList(column: string, values: readonly string[] | undefined): SqlStatement | undefined {
+  if (values?.length === 0) return when("1 = 0");
+  return values && when(`${column} IN (${values.map(() => "?").join(", ")})`, ...values);
+}
+
+export function where(conditions: readonly (SqlStatement | undefined)[]): SqlStatement {
+  const given = conditions.filter((condition) => condition !== undefined);
+  return {
+    sql: given.length === 0 ? "" : `WHERE ${given.map(({ sql }) => sql).join(" AND ")}`,
+    values: given.flatMap(({ values }) => values),
+  };
+}
+
+/**
+ * One condition in the quicker of two forms. A few members are looked up; with many, walking the list from
+ * its newest row fills a page sooner. SQLite keeps no statistics by which to choose for itself.
+ */
+export function* inSubquery(
+  column: string,
+  members: SqlStatement,
+  whenMany: SqlStatement,
+): SqlWork<SqlStatement> {
+  const beyond = yield* query(`${members.sql} LIMIT 1 OFFSET ${FEW_ROWS}`, ...members.values);
+  return beyond.length > 0 ? whenMany : { sql: `${column} IN (${members.sql})`, values: members.values };
 }

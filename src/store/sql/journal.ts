@@ -1,9 +1,7 @@
 import type { Entry, RunStarted } from "../events.ts";
 import { placementKey } from "../selector.ts";
-import type { StateCondition } from "../state.ts";
-import { JournalConflict } from "../store.ts";
-import { query, type Work } from "./driver.ts";
-import { indexEntry } from "./indexes.ts";
+import { dueAt, JournalConflict, type StateCondition } from "../store.ts";
+import { query, type SqlValue, type SqlWork } from "./driver.ts";
 import { readState } from "./state.ts";
 
 /** Begins the owner's name of a run that a worker has. */
@@ -16,7 +14,7 @@ export function* append(
   entries: readonly Entry[],
   owner: string,
   mustOwn = false,
-): Work<void> {
+): SqlWork<void> {
   const [first] = entries;
   const length = position + entries.length;
   const claim = `UPDATE runs SET length = ? WHERE run_id = ? AND length = ?${mustOwn ? " AND owner = ?" : ""} RETURNING id`;
@@ -34,19 +32,19 @@ export function* append(
 
 /** Must run in a transaction. The condition is read last, so that it shows all that came before the run's id was free. */
 export function onlyIf(
-  write: Work<void>,
+  write: SqlWork<void>,
   condition: StateCondition | undefined,
   runId: string,
   position: number,
-): Work<void> {
+): SqlWork<void> {
   if (!condition) return write;
-  return (function* (): Work<void> {
+  return (function* (): SqlWork<void> {
     yield* write;
     if (!condition.holds(yield* readState(condition.key))) throw new JournalConflict(runId, position);
   })();
 }
 
-export function* read(runId: string, from: number): Work<Entry[]> {
+export function* read(runId: string, from: number): SqlWork<Entry[]> {
   const rows = yield* query<{ entry: string }>(
     "SELECT entry FROM events WHERE run = (SELECT id FROM runs WHERE run_id = ?) AND position >= ? ORDER BY position",
     runId,
@@ -63,7 +61,7 @@ export function takesRun(entries: readonly Entry[]): boolean {
 }
 
 /** Must run in a transaction. */
-export function* loseRunsOf(owner: string): Work<void> {
+export function* loseRunsOf(owner: string): SqlWork<void> {
   // An update, so that PostgreSQL holds the rows and gives their latest length.
   const sql = "UPDATE runs SET owner = NULL WHERE owner = ? RETURNING run_id, length";
   for (const run of yield* query<{ run_id: string; length: number }>(sql, owner)) {
@@ -72,7 +70,7 @@ export function* loseRunsOf(owner: string): Work<void> {
 }
 
 /** Must run in a transaction. */
-export function* deleteRun(rootRunId: string): Work<boolean> {
+export function* deleteRun(rootRunId: string): SqlWork<boolean> {
   // Holds the row, so that the run is not taken up between the test and the deletion.
   yield* query("UPDATE runs SET length = length WHERE run_id = ?", rootRunId);
   const sql = `DELETE FROM runs WHERE root_run_id = ?
@@ -85,7 +83,7 @@ function insertRun(
   started: RunStarted & { readonly at: number },
   length: number,
   owner: string,
-): Work<{ id: number }[]> {
+): SqlWork<{ id: number }[]> {
   const { dag, source, labels, parentRunId = null, rootRunId, at, trigger, queue = null } = started;
   return query(
     `INSERT INTO runs
@@ -105,5 +103,70 @@ function insertRun(
       queue,
       placementKey(started.local ? "local" : started.selector),
     ],
+  );
+}
+
+/** Brings the `runs` and `calls` tables up to date with one event. They point at events and copy no content. */
+function* indexEntry(run: number, position: number, entry: Entry, owner: string): SqlWork<void> {
+  switch (entry.type) {
+    case "run.resumed":
+      yield* query("UPDATE runs SET status = 'running', owner = ? WHERE id = ?", owner, run);
+      if (!entry.takeover) yield* query("UPDATE runs SET stop_requests = 0 WHERE id = ?", run);
+      break;
+    case "run.claimed":
+      yield* query(
+        "UPDATE runs SET status = 'running', owner = ?, queue = coalesce(?, queue) WHERE id = ?",
+        ...[owner, entry.queue ?? null, run],
+      );
+      break;
+    case "run.queued":
+      yield* query(
+        "UPDATE runs SET status = 'queued', owner = NULL, queue = ?, due_at = ? WHERE id = ?",
+        ...[entry.queue ?? null, dueAt(entry), run],
+      );
+      break;
+    case "run.finished":
+    case "run.lost": {
+      const status = entry.type === "run.lost" ? "failed" : entry.status;
+      yield* query("UPDATE runs SET status = ?, owner = NULL WHERE id = ?", status, run);
+      yield* query("UPDATE calls SET status = 'interrupted' WHERE run = ? AND status = 'running'", run);
+      break;
+    }
+    case "call.started":
+      yield* query(
+        `INSERT INTO calls (run, step, call_id, tool, status, started_position, started_at)
+         VALUES (?, ?, ?, ?, 'running', ?, ?)`,
+        ...[run, entry.step, entry.callId, entry.tool, position, entry.at],
+      );
+      break;
+    case "child.started":
+      if (entry.callId === undefined) break;
+      yield* updateCall(run, entry.step, entry.callId, "child_run_id = ?", entry.childRunId);
+      break;
+    case "call.waiting":
+    case "call.resumed": {
+      const status = entry.type === "call.waiting" ? "waiting" : "running";
+      yield* updateCall(run, entry.step, entry.callId, "status = ?", status);
+      break;
+    }
+    case "call.finished": {
+      const changes = "status = ?, finished_position = ?, duration_ms = ?";
+      yield* updateCall(run, entry.step, entry.callId, changes, entry.status, position, entry.durationMs);
+      break;
+    }
+  }
+}
+
+/** The latest of that id: a step that starts afresh may use an id again. */
+function updateCall(
+  run: number,
+  step: string,
+  callId: string,
+  changes: string,
+  ...values: SqlValue[]
+): SqlWork<unknown> {
+  return query(
+    `UPDATE calls SET ${changes} WHERE id = (SELECT max(id) FROM calls WHERE run = ? AND step = ? AND call_id = ?)`,
+    ...[...values, run, step, callId],
   );
 }

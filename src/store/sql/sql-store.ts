@@ -1,22 +1,34 @@
 import { createHash } from "node:crypto";
-import type { ToolStats } from "../call-stats.ts";
 import type { Entry } from "../events.ts";
-import type { QueuedFilter, QueuedRun, QueueLoad } from "../queues.ts";
-import type { CallRecord } from "../records.ts";
-import type {
-  StateCondition,
-  StateEntry,
-  StateFilter,
-  StateKey,
-  StateSummary,
-  StateWrite,
-} from "../state.ts";
-import { type CallFilter, type RunFilter, type Store, StoreError } from "../store.ts";
-import { type Driver, type Owners, query, type SqlValue } from "./driver.ts";
-import { callStats, findCalls } from "./find-calls.ts";
-import { findRuns } from "./find-runs.ts";
+import type { CallRecord, ToolStats } from "../records.ts";
+import { placementFrom } from "../selector.ts";
+import {
+  type CallFilter,
+  type QueuedFilter,
+  type QueuedRun,
+  type QueueLoad,
+  type RunFilter,
+  type StateCondition,
+  type StateEntry,
+  type StateFilter,
+  type StateKey,
+  type StateSummary,
+  type StateWrite,
+  type Store,
+  StoreError,
+} from "../store.ts";
+import {
+  type Driver,
+  type DriverDialect,
+  type Owners,
+  query,
+  type SqlValue,
+  type SqlWork,
+  when,
+  where,
+} from "./driver.ts";
 import { append, deleteRun, HELD, loseRunsOf, onlyIf, read, takesRun } from "./journal.ts";
-import { findQueued, hasRoomFor, queueLoads } from "./queues.ts";
+import { callStats, findCalls, findRuns } from "./search.ts";
 import { deleteState, listState, readState, writeState } from "./state.ts";
 
 /** The store on any database that has a `Driver`. */
@@ -145,4 +157,47 @@ export class SqlStore implements Store {
   #query<Row>(sql: string, ...values: SqlValue[]): Promise<Row[]> {
     return this.#driver.run(() => query<Row>(sql, ...values));
   }
+}
+
+/** Must run in a transaction, until whose end the answer holds. */
+function* hasRoomFor(dialect: DriverDialect, runId: string, limit: number): SqlWork<boolean> {
+  const [run] = yield* query<{ id: number; queue: string | null; due_at: number | null }>(
+    "SELECT id, queue, due_at FROM runs WHERE run_id = ?",
+    runId,
+  );
+  if (!run || run.queue === null) return true;
+  yield* dialect.lock(`queue ${run.queue}`);
+  const sql = "SELECT count(*) AS count FROM runs WHERE status = 'running' AND queue = ? AND run_id <> ?";
+  const [running] = yield* query<{ count: number }>(sql, run.queue, runId);
+  const room = limit - (running?.count ?? 0);
+  if (room <= 0) return false;
+  // Workers hear of runs in any order, so it is here that a queue keeps its own.
+  const [ahead] = yield* query<{ count: number }>(
+    `SELECT count(*) AS count FROM (SELECT 1 FROM runs
+       WHERE status = 'queued' AND queue = ? AND (due_at, id) < (?, ?) LIMIT ?) AS ahead`,
+    ...[run.queue, run.due_at, run.id, room],
+  );
+  return (ahead?.count ?? 0) < room;
+}
+
+function* findQueued({ queue, dueBy, limit }: QueuedFilter): SqlWork<QueuedRun[]> {
+  const { sql, values } = where([
+    when("status = 'queued' AND queue IS NOT NULL"),
+    when("queue = ?", queue),
+    when("due_at <= ?", dueBy),
+  ]);
+  const rows = yield* query<QueuedRun & { selector: string | null }>(
+    `SELECT run_id AS "runId", queue, due_at AS "dueAt", selector FROM runs ${sql} ORDER BY due_at, id LIMIT ?`,
+    ...values,
+    limit ?? Number.MAX_SAFE_INTEGER,
+  );
+  return rows.map(({ selector, ...run }) => ({ ...run, placement: placementFrom(selector) }));
+}
+
+function queueLoads(): SqlWork<QueueLoad[]> {
+  return query(
+    `SELECT queue, count(*) FILTER (WHERE status = 'queued') AS queued,
+       count(*) FILTER (WHERE status = 'running') AS running
+     FROM runs WHERE status IN ('queued', 'running') AND queue IS NOT NULL GROUP BY queue ORDER BY queue`,
+  );
 }

@@ -1,5 +1,5 @@
 /** Entry n takes the store from format n to n + 1. A released entry is never edited. */
-export const MIGRATIONS: readonly string[] = [
+export const SQLITE_MIGRATIONS: readonly string[] = [
   `
   CREATE TABLE runs (
     id INTEGER PRIMARY KEY AUTOINCREMENT,

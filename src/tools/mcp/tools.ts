@@ -4,7 +4,7 @@ import { checkableSchema } from "../../base/json-schema.ts";
 import { didYouMean } from "../../base/nearest.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { cutOffOutcome, type Tool, type ToolRequest } from "../../conversation/tool.ts";
-import { maskJson } from "../../runtime/mask-event.ts";
+import { maskJson } from "../../runtime/journal.ts";
 import { freeToolName, toolName } from "../definition.ts";
 import type { ListedTool, McpConnection } from "./connection.ts";
 import type { McpHost } from "./transports.ts";

@@ -4,7 +4,7 @@ import type { CallItem, ConversationItem, ConversationView } from "../../history
 import type { RunFile } from "../../history/run-files.ts";
 import type { ToolDefinition } from "../../llm/model.ts";
 import type { Usage } from "../../llm/usage.ts";
-import { formatDuration } from "../../runtime/describe-event.ts";
+import { formatDuration } from "../../runtime/run-log.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { elapsed, formatCost, formatTime, indent } from "../format.ts";

@@ -2,7 +2,7 @@ import stringWidth from "string-width";
 import { jsonToText } from "../../base/json.ts";
 import type { ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import type { Usage } from "../../llm/usage.ts";
-import { formatDuration } from "../../runtime/describe-event.ts";
+import { formatDuration } from "../../runtime/run-log.ts";
 import { runRecord, stepRecord } from "../../store/records.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";
 import { compactCount, elapsed, formatCost } from "../format.ts";

@@ -8,7 +8,11 @@ import type { SqlJob } from "../../../src/steps/sql/job.ts";
 import { PostgresPool } from "../../../src/steps/sql/postgres/pool.ts";
 import { DEFAULT_POOL_LIMITS, type PoolLimits } from "../../../src/steps/sql/postgres/pool-limits.ts";
 import { usePostgresPool } from "../../../src/steps/sql/postgres/use-pool.ts";
-import { type Connection, connect, identityOf } from "../../../src/store/postgres/connect.ts";
+import {
+  connectToPostgres,
+  identityOf,
+  type PostgresConnection,
+} from "../../../src/store/postgres/connect.ts";
 import { parseDsn } from "../../../src/store/postgres/dsn.ts";
 import { runRecord } from "../../../src/store/records.ts";
 import { Cluster } from "../../support/cluster.ts";
@@ -26,7 +30,7 @@ async function open(): Promise<string[]> {
   return (await server.query(sql)).map(({ name }: { name: string }) => name);
 }
 
-async function pidOf({ client }: Connection): Promise<string> {
+async function pidOf({ client }: PostgresConnection): Promise<string> {
   return (await client.query("SELECT pg_backend_pid() AS pid")).rows[0].pid;
 }
 
@@ -37,7 +41,7 @@ function poolOf(limits: Partial<PoolLimits>) {
   /** Each name makes another DSN. */
   const use = async <Result>(
     name: string,
-    work: (connection: Connection) => Promise<Result>,
+    work: (connection: PostgresConnection) => Promise<Result>,
     signal = new AbortController().signal,
   ) => {
     const settings = settingsOf(`${server.dsn}?application_name=${name}`);
@@ -65,7 +69,7 @@ function poolOf(limits: Partial<PoolLimits>) {
 
 test("keeps to one limit over all DSNs, whose idle connections give way to each other", async () => {
   const { pool, use } = poolOf({ maxOpenConns: 3 });
-  const count = async ({ client }: Connection) =>
+  const count = async ({ client }: PostgresConnection) =>
     (await client.query("SELECT FROM pg_stat_activity WHERE application_name <> ''")).rowCount;
   const counts = await Promise.all(Array.from({ length: 30 }, (_, at) => use(`dsn${at % 4}`, count)));
   expect(Math.max(...counts.map(Number))).toBe(3);
@@ -216,7 +220,7 @@ test("a worker's steps share the pool that its config file limits, and it still 
     { "many.yaml": JSON.stringify({ type: "graph", steps }) },
     "default_execution_mode: distributed\nworker: {postgres_pool: {max_open_conns: 2, conn_max_idle_time: 0}}",
   );
-  const { client } = await connect(settingsOf(data), "/", new AbortController().signal);
+  const { client } = await connectToPostgres(settingsOf(data), "/", new AbortController().signal);
   onTestFinished(() => client.end());
   await client.query("CREATE TABLE seen (n int); SELECT pg_advisory_lock(7)");
   const worker = await cluster.worker("one", [], { env: { DATA: data } });

@@ -1,7 +1,7 @@
 import { jsonToText } from "../../../base/json.ts";
 import type { Execution, StepContext } from "../../../runtime/executor.ts";
-import { type Connection, connect, disconnect } from "../../../store/postgres/connect.ts";
-import { maskablePassword, parseDsn, type Settings } from "../../../store/postgres/dsn.ts";
+import { connectToPostgres, disconnect, type PostgresConnection } from "../../../store/postgres/connect.ts";
+import { type DsnSettings, maskablePassword, parseDsn } from "../../../store/postgres/dsn.ts";
 import { fillPostgresDsn } from "../../../values/sql/dsn.ts";
 import type { SqlJob } from "../job.ts";
 import { runJob } from "../run-job.ts";
@@ -9,7 +9,7 @@ import { runSqlStep, type StepOutput } from "../step.ts";
 import { PostgresSession } from "./session.ts";
 
 export interface ConnectionRequest {
-  readonly settings: Settings;
+  readonly settings: DsnSettings;
   /** What the paths in the settings are relative to. */
   readonly folder: string;
   readonly job: SqlJob;
@@ -19,11 +19,11 @@ export interface ConnectionRequest {
 /** Lends a connection for as long as `work` takes. Its locks have been released by the time this returns. */
 export type LendConnection = (
   request: ConnectionRequest,
-  work: (connection: Connection) => Promise<void>,
+  work: (connection: PostgresConnection) => Promise<void>,
 ) => Promise<void>;
 
 const lendNewConnection: LendConnection = async ({ settings, folder, output }, work) => {
-  const connection = await connect(settings, folder, output.signal);
+  const connection = await connectToPostgres(settings, folder, output.signal);
   try {
     await work(connection);
   } finally {

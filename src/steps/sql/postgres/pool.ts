@@ -1,11 +1,16 @@
 import { interruption, LONGEST_TIMER_MS } from "../../../base/async.ts";
-import { type Connection, connect, disconnect, identityOf } from "../../../store/postgres/connect.ts";
+import {
+  connectToPostgres,
+  disconnect,
+  identityOf,
+  type PostgresConnection,
+} from "../../../store/postgres/connect.ts";
 import type { SqlJob } from "../job.ts";
 import type { ConnectionRequest, LendConnection } from "./executor.ts";
 import type { PoolLimits } from "./pool-limits.ts";
 
 interface Pooled {
-  readonly connection: Connection;
+  readonly connection: PostgresConnection;
   readonly identity: string;
   readonly openedAt: number;
 }
@@ -62,7 +67,7 @@ export class PostgresPool {
         return occupant;
       if (occupant) await disconnect(occupant.connection);
       const openedAt = performance.now();
-      return { identity, openedAt, connection: await connect(settings, folder, output.signal) };
+      return { identity, openedAt, connection: await connectToPostgres(settings, folder, output.signal) };
     } catch (error) {
       this.#freeSlot();
       throw error;
@@ -177,12 +182,12 @@ function concernsOtherSessions(job: SqlJob): boolean {
 }
 
 /** The server refuses this within a transaction, so a connection that is left in one does not pass either. */
-function wasReset(connection: Connection, signal: AbortSignal): Promise<boolean> {
+function wasReset(connection: PostgresConnection, signal: AbortSignal): Promise<boolean> {
   return succeeds("DISCARD ALL", connection, signal);
 }
 
 /** Asked before any statement of the step's is sent, so that none ever has to be sent again. */
-function isAlive(connection: Connection, signal: AbortSignal): Promise<boolean> {
+function isAlive(connection: PostgresConnection, signal: AbortSignal): Promise<boolean> {
   return succeeds("SELECT 1", connection, signal);
 }
 
@@ -191,7 +196,7 @@ function mentions(job: SqlJob, pattern: RegExp): boolean {
   return job.kind === "query" && job.statements.some(({ sql }) => pattern.test(sql));
 }
 
-async function succeeds(sql: string, { client }: Connection, signal: AbortSignal): Promise<boolean> {
+async function succeeds(sql: string, { client }: PostgresConnection, signal: AbortSignal): Promise<boolean> {
   if (signal.aborted) return false;
   const patience = interruption([signal], PATIENCE_SEC);
   patience.signal.addEventListener("abort", () => client.connection.stream.destroy());

@@ -4,7 +4,7 @@ import Cursor from "pg-cursor";
 import { interruption, pause } from "../../../base/async.ts";
 import { errorMessage, UserError } from "../../../base/user-error.ts";
 import type { Stopping } from "../../../runtime/executor.ts";
-import type { Connection } from "../../../store/postgres/connect.ts";
+import type { PostgresConnection } from "../../../store/postgres/connect.ts";
 import { quoteName, type SqlStatement } from "../../../values/sql/statements.ts";
 import type { Isolation } from "../job.ts";
 import type { BoundValue, RefusedRow, RowConsumer, SqlColumn, SqlSession, SqlTable } from "../session.ts";
@@ -22,11 +22,11 @@ export class PostgresSession implements SqlSession {
   inTransaction = false;
   /** Stops listening to the connection, which another step may get next. */
   readonly detach: () => void;
-  readonly #connection: Connection;
+  readonly #connection: PostgresConnection;
   readonly #signal: AbortSignal;
   readonly #stopping: Stopping;
 
-  constructor(connection: Connection, output: StepOutput, stopping: Stopping) {
+  constructor(connection: PostgresConnection, output: StepOutput, stopping: Stopping) {
     this.#connection = connection;
     this.#signal = output.signal;
     this.#stopping = stopping;
@@ -117,7 +117,7 @@ export class PostgresSession implements SqlSession {
     return (await this.#watched(asking)).rows;
   };
 
-  #ready(): Connection {
+  #ready(): PostgresConnection {
     this.#signal.throwIfAborted();
     for (const [name, value] of Object.entries(RELIED_ON)) {
       if ((this.#connection.reported.get(name) ?? value) === value) continue;

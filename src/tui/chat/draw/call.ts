@@ -3,8 +3,8 @@ import type { ChatCall, SavedDag, ShownRun } from "../../../author/chat-types.ts
 import { oneLine } from "../../../base/display-text.ts";
 import { isJsonObject, jsonToText } from "../../../base/json.ts";
 import type { Step } from "../../../dag/step.ts";
-import { formatDuration } from "../../../runtime/describe-event.ts";
-import { readTail } from "../../../runtime/log-tail.ts";
+import { readTail } from "../../../runtime/output-stream.ts";
+import { formatDuration } from "../../../runtime/run-log.ts";
 import type { StepRecord } from "../../../store/records.ts";
 import { elapsed, indent, safeLines } from "../../format.ts";
 import {

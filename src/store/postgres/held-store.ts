@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import type { Entry } from "../events.ts";
-import type { StateCondition } from "../state.ts";
+import { type Driver, type Owners, query, type SqlWork } from "../sql/driver.ts";
+import { append, HELD, loseRunsOf, onlyIf, takesRun } from "../sql/journal.ts";
+import { SqlStore } from "../sql/sql-store.ts";
+import type { StateCondition } from "../store.ts";
 import { JournalConflict } from "../store.ts";
 import type { HeldStore } from "../workers.ts";
-import { type Driver, type Owners, query, type Work } from "./driver.ts";
-import { append, HELD, loseRunsOf, onlyIf, takesRun } from "./journal.ts";
-import { SqlStore } from "./sql-store.ts";
 
 /** Well short of the time for which a worker must be silent to lose a run. */
 const STALE_MS = 2000;
@@ -112,7 +112,7 @@ export class SqlHeldStore extends SqlStore implements HeldStore {
     entries: readonly Entry[],
     ends: boolean,
     held: boolean,
-  ): Work<void> {
+  ): SqlWork<void> {
     if (runId === this.#runId && entries[0]?.type === "run.lost") {
       if (yield* takeFromWorker(runId, position, entries, this.#owner)) return;
       throw new JournalConflict(runId, position);
@@ -133,7 +133,7 @@ export function* takeFromWorker(
   position: number,
   entries: readonly Entry[],
   owner: string,
-): Work<boolean> {
+): SqlWork<boolean> {
   const sql = "UPDATE runs SET length = length WHERE run_id = ? AND length = ? RETURNING owner";
   const [run] = yield* query<{ owner: string | null }>(sql, runId, position);
   if (!run?.owner?.startsWith(HELD)) return false;

@@ -1,6 +1,8 @@
+import { oneLine } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
-import type { Dag } from "../dag/dag.ts";
+import type { Dag, HandlerName } from "../dag/dag.ts";
 import type { Step } from "../dag/step.ts";
+import type { Trigger } from "../store/events.ts";
 import type { Executors } from "./executor.ts";
 import type { DagFinder, LoadedDag } from "./host.ts";
 
@@ -56,4 +58,46 @@ function notSupported(subject: string, needs: readonly string[]): UserError {
 export function everyStep(dag: Dag): Step[] {
   const withBody = (step: Step): Step[] => [step, ...(step.foreach?.steps.flatMap(withBody) ?? [])];
   return [...dag.steps, ...Object.values({ ...dag.baseHandlers, ...dag.handlers })].flatMap(withBody);
+}
+
+export type HandlerSteps = Partial<Record<HandlerName, Step>>;
+
+/** The handlers that a run has. The journal knows them by name, so one whose name is taken gets its event added. */
+export function handlerSteps(dag: Dag, isChild: boolean): HandlerSteps {
+  const taken = new Set(dag.steps.flatMap(({ id, name }) => [id, name]));
+  const written = Object.entries(isChild ? dag.handlers : { ...dag.baseHandlers, ...dag.handlers });
+  return Object.fromEntries(
+    written.map(([event, step]) => {
+      let { name } = step;
+      while (taken.has(name)) name += ` (${event})`;
+      taken.add(name);
+      return [event, { ...step, name }];
+    }),
+  );
+}
+
+/** Any other run is a part of something that is under way: another run, a chat, or a client's call. */
+const OF_THEIR_OWN: readonly Trigger[] = ["manual", "api", "schedule", "catchup", "webhook", "enqueue"];
+
+/** The queue that a run waits in and counts against, if it has one. */
+export function queueOf(dag: Dag, trigger: Trigger, chosen?: string): string | undefined {
+  if (!OF_THEIR_OWN.includes(trigger)) return undefined;
+  if (chosen === undefined) return ownQueue(dag);
+  if (/^[^\p{C}]{1,200}$/u.test(chosen)) return chosen;
+  throw new UserError(
+    `"${oneLine(chosen, 60)}" cannot be a queue's name. Use 1 to 200 printable characters.`,
+  );
+}
+
+export function ownQueue({ blocks, name }: Dag): string {
+  return String(blocks.queue ?? "") || name;
+}
+
+export function isGlob(pattern: string): boolean {
+  return /[*?[{]/.test(pattern);
+}
+
+export async function namesMatching(glob: string, names: readonly string[]): Promise<string[]> {
+  const matches = (await import("picomatch")).default(glob);
+  return names.filter((name) => matches(name));
 }

@@ -1,4 +1,4 @@
-import { errorMessage, UserError } from "../base/user-error.ts";
+import { errorMessage, UserError } from "./user-error.ts";
 
 /** A test for one line: literal text, or after `re:` an unanchored pattern in Go's syntax, which takes linear time. */
 export async function linePattern(

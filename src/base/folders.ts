@@ -1,5 +1,5 @@
 import { mkdirSync } from "node:fs";
-import { errorMessage, UserError } from "../../base/user-error.ts";
+import { errorMessage, UserError } from "./user-error.ts";
 
 /** Makes sure that a folder exists. `field` is the key to blame when it cannot. */
 export function ensureFolder(path: string, field: string): string {

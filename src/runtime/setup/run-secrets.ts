@@ -1,29 +1,33 @@
+import { statSync } from "node:fs";
+import { normalize, resolve, sep } from "node:path";
 import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../../base/json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
-import type { Dag } from "../../dag/dag.ts";
+import type { Dag, SecretSource as DeclaredSecret } from "../../dag/dag.ts";
 import { sentTexts } from "../../llm/access.ts";
 import { findProvider, PROVIDER_KEY_VARIABLES, VENDOR_KEY_VARIABLES } from "../../llm/providers.ts";
 import { maskablePassword, parseDsn, STORE_VARIABLE } from "../../store/postgres/dsn.ts";
+import type { RunState } from "../../store/run-state.ts";
+import { expandPath } from "../../values/expand.ts";
 import { findReferences, wholeReference } from "../../values/references.ts";
-import type { Value } from "../../values/scope.ts";
+import { EMPTY_SCOPE, type Scope, type Value } from "../../values/scope.ts";
 import { type SealedValue, Secrets, SHORTEST_UNDECLARED } from "../../values/secrets.ts";
 import type { Host } from "../host.ts";
-import { everyStep } from "../runnable.ts";
+import { everyStep } from "../inspect-dag.ts";
 import { readDotenv } from "./dotenv.ts";
 
 /** Where a secret can be read again. The journal holds this in place of the value. */
-export type SecretSource =
+export type SecretOrigin =
   { readonly variable: string; readonly dotenv?: string } | { readonly file: string };
 
 /** That, or the password within a variable's connection string. */
-type Source = SecretSource | { readonly passwordIn: string };
+type Source = SecretOrigin | { readonly passwordIn: string };
 
 /** A line of a secret, trimmed, which is how it is left by `echo $KEY`, `head` or a captured output. */
 type Part = Source & { readonly line?: number };
 
 /** Where this machine has the secret that another read from `source`. */
-export type SecretFinder = (source: SecretSource) => SecretSource | undefined;
+type SecretFinder = (source: SecretOrigin) => SecretOrigin | undefined;
 
 /** Shorter lines of a secret that has several are punctuation or common words. */
 const SHORTEST_LINE = 8;
@@ -32,7 +36,7 @@ const SHORTEST_LINE = 8;
 const NEVER_SECRET = /^(USER|LOGNAME|HOME|PWD|HOSTNAME|LANG|TZ|DAG_\w+)$/;
 
 /** Knows which values are secret for one family of runs, and where each came from. */
-export class SecretKeeper {
+export class RunSecrets {
   readonly secrets: Secrets = new Secrets();
   readonly #variables: Host["variables"];
   readonly #keyNames = new Set<string>();
@@ -43,20 +47,20 @@ export class SecretKeeper {
     this.#variables = host.variables;
     for (const name of [...VENDOR_KEY_VARIABLES, STORE_VARIABLE]) this.#addKeyName(name);
     for (const name of PROVIDER_KEY_VARIABLES) this.#addMaskedName(name);
-    this.meetModels(host.defaultLlm);
-    this.keepProviderKey({ passwordIn: STORE_VARIABLE }, this.#passwordIn(STORE_VARIABLE) ?? "");
+    this.addModels(host.defaultLlm);
+    this.addProviderKey({ passwordIn: STORE_VARIABLE }, this.#passwordIn(STORE_VARIABLE) ?? "");
   }
 
   /** Learns what can be known of a DAG's secrets before anything of its run is recorded. */
-  meet(dag: Dag): void {
-    this.meetModels(dag.llm);
+  addDag(dag: Dag): void {
+    this.addModels(dag.llm);
     // Other step types have `headers` and `provider` too, with other meanings.
     for (const { action, options } of everyStep(dag)) {
-      if (action === "chat.completion") this.meetModels(options);
+      if (action === "chat.completion") this.addModels(options);
       else if (typeof options.api_key_name === "string") this.#addKeyName(options.api_key_name);
     }
     for (const { provider, key } of dag.secrets) {
-      if (provider === "env") this.keep({ variable: key }, this.#variables[key] ?? "");
+      if (provider === "env") this.add({ variable: key }, this.#variables[key] ?? "");
     }
   }
 
@@ -64,7 +68,7 @@ export class SecretKeeper {
    * Learns which variables hold an `llm` block's credentials. A cloud's keys are withheld only from here on, and
    * what it signs in with is only masked, since steps use the same variables for the cloud's other services.
    */
-  meetModels(llm: Json | undefined): void {
+  addModels(llm: Json | undefined): void {
     for (const block of modelBlocks(llm)) {
       if (typeof block.api_key_name === "string") this.#addKeyName(block.api_key_name);
       const provider = findProvider(String(block.provider).trim().toLowerCase());
@@ -86,7 +90,7 @@ export class SecretKeeper {
     return this.#maskedNames.has(name);
   }
 
-  keep(source: Source, value: string): void {
+  add(source: Source, value: string): void {
     this.secrets.add(JSON.stringify(source), value);
     const lines = linesOf(value);
     for (const [line, text] of lines.entries()) {
@@ -95,8 +99,8 @@ export class SecretKeeper {
     }
   }
 
-  keepProviderKey(source: Source, value: string): void {
-    if (value.length >= SHORTEST_UNDECLARED && !wholeReference(value)) this.keep(source, value);
+  addProviderKey(source: Source, value: string): void {
+    if (value.length >= SHORTEST_UNDECLARED && !wholeReference(value)) this.add(source, value);
   }
 
   read(source: Source): string {
@@ -128,7 +132,7 @@ export class SecretKeeper {
   }
 
   /** For a DAG whose run may hold values that were sealed on another machine. */
-  alsoFind(dag: string, finder: SecretFinder): void {
+  addFinder(dag: string, finder: SecretFinder): void {
     this.#finders.set(dag, finder);
   }
 
@@ -142,7 +146,7 @@ export class SecretKeeper {
       }
       const { line, ...source } = JSON.parse(part) as Part;
       const value = this.#readAgain(source);
-      this.keep(source, value);
+      this.add(source, value);
       return line === undefined ? value : (linesOf(value)[line] ?? "");
     });
   }
@@ -182,7 +186,7 @@ export class SecretKeeper {
 
   #addMaskedName(name: string): void {
     this.#maskedNames.add(name);
-    this.keepProviderKey({ variable: name }, this.#variables[name] ?? "");
+    this.addProviderKey({ variable: name }, this.#variables[name] ?? "");
   }
 }
 
@@ -205,4 +209,107 @@ function sentVariables(block: JsonObject): string[] {
     .flatMap(([, text]) => findReferences(text))
     .map(({ root, path }) => (root === "env" ? (path[0] ?? root) : root))
     .filter((name) => !NEVER_SECRET.test(name));
+}
+
+/** The values that a run brings in from beyond its file: dotenv files and secrets. */
+export class Imports {
+  readonly warnings: string[] = [];
+  readonly #keeper: RunSecrets;
+  readonly #dotenv = new Map<string, { readonly value: Value; readonly file: string }>();
+
+  constructor(keeper: RunSecrets) {
+    this.#keeper = keeper;
+  }
+
+  dotenvValue(name: string): string | undefined {
+    return this.#dotenv.get(name)?.value.text;
+  }
+
+  dotenvSource(variable: string): SecretOrigin | undefined {
+    const loaded = this.#dotenv.get(variable);
+    return loaded && { variable, dotenv: loaded.file };
+  }
+
+  readonly hostVariable = (name: string): string | undefined => this.#keeper.hostVariable(name);
+
+  /** The dotenv values that a run's steps get: all but the provider keys, and the parameters that its caller set. */
+  exported({ started }: RunState): Map<string, Value> {
+    const values = new Map(this.#loaded().filter(([name]) => !this.#keeper.isProviderKey(name)));
+    for (const { name, value } of started.params) if (name !== undefined && value) values.delete(name);
+    return values;
+  }
+
+  /** Loads `path` from the first of `folders` that has it, if any does. */
+  loadDotenv(path: string, folders: readonly string[], { variables }: Scope): void {
+    const file = firstFile(path, folders);
+    if (file === undefined) return;
+    const { values, warnings } = readDotenv(
+      file,
+      [...variables, ...this.#loaded()],
+      this.#keeper.hostVariable,
+    );
+    this.warnings.push(...warnings);
+    for (const [name, value] of values) {
+      this.#dotenv.set(name, { value, file });
+      if (this.#keeper.isMasked(name))
+        this.#keeper.addProviderKey({ variable: name, dotenv: file }, value.text);
+    }
+  }
+
+  readSecret({ provider, key }: DeclaredSecret, folders: readonly string[]): Value {
+    const loaded = provider === "env" ? this.#dotenv.get(key) : undefined;
+    const source =
+      provider === "env"
+        ? { variable: key, dotenv: loaded?.file }
+        : { file: firstFile(key, folders) ?? resolve(folders[0] ?? "", key) };
+    const value = loaded?.value.text ?? this.#keeper.read(source);
+    this.#keeper.add(source, value);
+    return { text: value, outside: loaded?.value.outside ?? false };
+  }
+
+  #loaded(): [string, Value][] {
+    return [...this.#dotenv].map(([name, { value }]) => [name, value]);
+  }
+}
+
+/**
+ * Learns the secrets that can be found without evaluating anything, so that a parameter which holds one is
+ * masked in the run's very first event. Whatever fails here fails again, with its message, when the run is set up.
+ */
+export function foreseeSecrets(
+  keeper: RunSecrets,
+  { dotenv, secrets, workingDir = "." }: Pick<Dag, "dotenv" | "secrets" | "workingDir">,
+  fileFolder: string,
+): void {
+  const imports = new Imports(keeper);
+  const folders = [resolve(fileFolder, workingDir), fileFolder];
+  const attempts = [
+    ...dotenv.map((path) => () => imports.loadDotenv(path, folders, EMPTY_SCOPE)),
+    ...secrets.map((secret) => () => imports.readSecret(secret, folders)),
+  ];
+  for (const attempt of attempts) {
+    try {
+      attempt();
+    } catch {}
+  }
+}
+
+/** Finds where this machine has what a DAG's secret was read from on another. */
+export function ownSecrets(imports: Imports, { secrets }: Dag, folders: readonly string[]): SecretFinder {
+  return (source) => {
+    if ("variable" in source) return imports.dotenvSource(source.variable);
+    const keys = secrets.flatMap(({ provider, key }) => (provider === "env" ? [] : key));
+    const [key] = keys
+      .filter((written) => source.file.endsWith(sep + normalize(written).replace(/^(?:\.\.\/|~\/)+/, "")))
+      .sort((a, b) => b.length - a.length);
+    const file = key && firstFile(expandPath(key, EMPTY_SCOPE, { host: imports.hostVariable }).text, folders);
+    return file ? { file } : undefined;
+  };
+}
+
+/** A folder does not count: Python users often keep a virtual environment in `.env`. */
+function firstFile(path: string, folders: readonly string[]): string | undefined {
+  return folders
+    .map((folder) => resolve(folder, path))
+    .find((candidate) => statSync(candidate, { throwIfNoEntry: false })?.isDirectory() === false);
 }

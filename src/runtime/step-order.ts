@@ -1,11 +1,11 @@
 import type { StepOutline } from "../store/events.ts";
 
-export interface Placed<Step> {
+export interface NumberedStep<Step> {
   readonly step: Step;
   readonly position: number;
 }
 
-interface Node<Step> extends Placed<Step> {
+interface Node<Step> extends NumberedStep<Step> {
   readonly dependents: Node<Step>[];
   pending: number;
   released: boolean;
@@ -34,7 +34,7 @@ export class Frontier<Step extends StepOutline> {
     }
   }
 
-  take(): Placed<Step> | undefined {
+  take(): NumberedStep<Step> | undefined {
     return this.#taken < this.#ready.length ? this.#ready[this.#taken++] : undefined;
   }
 

@@ -1,9 +1,8 @@
-import { appendFileSync, closeSync, openSync } from "node:fs";
-import { errorMessage, UserError } from "../../base/user-error.ts";
-import type { ByteSink, Secrets } from "../../values/secrets.ts";
-import type { OutputSink } from "../executor.ts";
-import type { Capture } from "../process/capture.ts";
-import { shortage } from "../process/shortage.ts";
+import { appendFileSync, closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { errorMessage, UserError } from "../base/user-error.ts";
+import type { ByteSink, Secrets } from "../values/secrets.ts";
+import type { OutputSink } from "./executor.ts";
+import { shortage } from "./process/spawn.ts";
 
 /** A step's stdout or stderr: captured as it is if asked, and written masked to its files. Nothing piles up. */
 export class OutputStream implements OutputSink {
@@ -60,4 +59,50 @@ function cannotWrite(path: string, error: unknown): string {
   const lack = shortage(error);
   if (lack) return `could not write its output to ${path}: ${lack}`;
   return `could not write its output to ${path} (${errorMessage(error)}). Check the path and the disk's free space.`;
+}
+
+/** Keeps a stream in memory up to a limit. */
+export class Capture implements OutputSink {
+  readonly #limit: number;
+  #chunks: Buffer[] = [];
+  #size = 0;
+
+  constructor(limit: number) {
+    this.#limit = limit;
+  }
+
+  get overflowed(): boolean {
+    return this.#size > this.#limit;
+  }
+
+  write(chunk: Buffer | string): void {
+    const bytes = typeof chunk === "string" ? Buffer.from(chunk) : chunk;
+    this.#size += bytes.length;
+    if (this.overflowed) this.#chunks = [];
+    else this.#chunks.push(bytes);
+  }
+
+  text(): string {
+    return Buffer.concat(this.#chunks).toString();
+  }
+}
+
+/** The end of a log, trimmed, with an ellipsis where it was cut. Empty if the file is gone. */
+export function readTail(path: string, bytes: number): string {
+  let fd: number | undefined;
+  try {
+    fd = openSync(path, "r");
+    const start = Math.max(0, fstatSync(fd).size - bytes);
+    const buffer = Buffer.alloc(bytes);
+    return tailText(buffer.subarray(0, readSync(fd, buffer, 0, bytes, start)), start > 0);
+  } catch {
+    return "";
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}
+
+export function tailText(bytes: Buffer, isCut: boolean): string {
+  const text = bytes.toString("utf8");
+  return isCut ? `…${text.replace(/^\ufffd+/, "").trimEnd()}` : text.trim();
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { parseDocument, visit } from "yaml";
-import { tryParseJson } from "../../base/json.ts";
+import { tryParseJson } from "./json.ts";
 
 /** YAML as JSON text in which numbers keep their digits. One that JSON cannot spell, such as `0600`, is a string. */
 export function yamlToJsonText(text: string): string {
