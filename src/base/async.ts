@@ -1,8 +1,13 @@
+// Time limits, waits that can be cancelled, and work with a limit on how much runs at once.
+
 import { setMaxListeners } from "node:events";
 import { UserError } from "./user-error.ts";
 
+/** `setTimeout` fires at once when given more than this, which is under 25 days. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
 /** The reason that a signal is aborted with when a time limit passes. */
-export class Timeout extends UserError {
+class Timeout extends UserError {
   constructor(seconds: number) {
     super(`timed out after ${seconds}s (timeout_sec)`);
   }
@@ -50,9 +55,6 @@ export function pause(milliseconds: number, signal: AbortSignal): Promise<void> 
     signal.addEventListener("abort", finish);
   });
 }
-
-/** `setTimeout` fires at once when given more than this, which is under 25 days. */
-export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 function after(milliseconds: number, action: () => void): () => void {
   let timer: NodeJS.Timeout;

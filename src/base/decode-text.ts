@@ -8,9 +8,27 @@ export interface DecodedText {
   readonly warning?: string;
 }
 
+export interface TextStream {
+  /** Set when the encoding was a guess. */
+  readonly warning?: string;
+  /** Reads the file from its start, with no byte-order mark and its line ends as they are. */
+  chunks(): AsyncGenerator<string>;
+}
+
+interface EncodingChoice {
+  /** A label such as `windows-1250`. By default the file's bytes tell. */
+  readonly encoding?: string;
+  /** How messages refer to the option that sets it. */
+  readonly option: string;
+}
+
 const SAMPLE_BYTES = 4096;
 /** What Windows-1252 has at 0x80 to 0x9F. Some Node versions decode that label as Latin-1, which lacks them. */
 const WINDOWS_1252_EXTRAS = "€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008DŽ\u008F\u0090‘’“”•–—˜™š›œ\u009DžŸ";
+/** The first bytes of zip (and so xlsx), xls, gzip and UTF-32. */
+const OTHER_FORMATS = /^(?:504b0304|d0cf11e0|1f8b|fffe0000|0000feff)/;
+/** Read as Windows-1252, other code pages show as runs of accents, unused bytes, or signs within words. */
+const NOT_WESTERN = /[^\p{ASCII}\s]{4}|[\x80-\x9f]|\p{L}[¹³¾¼½¯±£¥¦¿¡¶ƒ‚„†‡‰ˆ˜‹¤¨¬¸÷]\p{L}|[£¥¯]\p{Ll}/u;
 
 export function readTextFile(path: string): DecodedText {
   return decodeText(readFileSync(path));
@@ -74,25 +92,6 @@ function decodeWindows1252(bytes: Uint8Array): string {
 function withLineFeeds(text: string): string {
   return text.replaceAll("\r\n", "\n");
 }
-
-export interface TextStream {
-  /** Set when the encoding was a guess. */
-  readonly warning?: string;
-  /** Reads the file from its start, with no byte-order mark and its line ends as they are. */
-  chunks(): AsyncGenerator<string>;
-}
-
-interface EncodingChoice {
-  /** A label such as `windows-1250`. By default the file's bytes tell. */
-  readonly encoding?: string;
-  /** How messages refer to the option that sets it. */
-  readonly option: string;
-}
-
-/** The first bytes of zip (and so xlsx), xls, gzip and UTF-32. */
-const OTHER_FORMATS = /^(?:504b0304|d0cf11e0|1f8b|fffe0000|0000feff)/;
-/** Read as Windows-1252, other code pages show as runs of accents, unused bytes, or signs within words. */
-const NOT_WESTERN = /[^\p{ASCII}\s]{4}|[\x80-\x9f]|\p{L}[¹³¾¼½¯±£¥¦¿¡¶ƒ‚„†‡‰ˆ˜‹¤¨¬¸÷]\p{L}|[£¥¯]\p{Ll}/u;
 
 /**
  * `decodeText` for data files of any size. It is stricter, since what it reads is stored: it guesses no code page

@@ -1,3 +1,5 @@
+// Makes untrusted or long text fit to show.
+
 import { stripVTControlCharacters } from "node:util";
 
 /** Control characters other than tab and line feed, and the marks that reorder text on screen. */

@@ -73,16 +73,16 @@ export interface JsonStyle {
   readonly members?: (map: ExactJsonMap) => [string, ExactJson][];
 }
 
-export function stringifyExactJson(datum: ExactJson, style: JsonStyle = {}, margin = "\n"): string {
-  if (datum instanceof Numeral) return datum.text;
-  if (typeof datum !== "object" || datum === null) return JSON.stringify(datum);
+export function stringifyExactJson(json: ExactJson, style: JsonStyle = {}, margin = "\n"): string {
+  if (json instanceof Numeral) return json.text;
+  if (typeof json !== "object" || json === null) return JSON.stringify(json);
   const inner = `${margin}  `;
   const colon = style.pretty ? ": " : ":";
-  const items = Array.isArray(datum)
-    ? datum.map((item) => stringifyExactJson(item, style, inner))
-    : (style.members?.(datum) ?? [...datum]).map(
+  const items = Array.isArray(json)
+    ? json.map((item) => stringifyExactJson(item, style, inner))
+    : (style.members?.(json) ?? [...json]).map(
         ([key, item]) => JSON.stringify(key) + colon + stringifyExactJson(item, style, inner),
       );
   const body = style.pretty && items.length > 0 ? inner + items.join(`,${inner}`) + margin : items.join(",");
-  return Array.isArray(datum) ? `[${body}]` : `{${body}}`;
+  return Array.isArray(json) ? `[${body}]` : `{${body}}`;
 }

@@ -1,3 +1,5 @@
+// JSON Schemas that users and servers wrote: checking data against them, walking them and repairing them.
+
 import { unescape as percentDecoded } from "node:querystring";
 import type { Ajv, ErrorObject, ValidateFunction } from "ajv";
 import { isJsonObject, type Json, type JsonObject } from "./json.ts";
@@ -5,6 +7,45 @@ import { errorMessage, UserError } from "./user-error.ts";
 
 const validators = new WeakMap<JsonObject, ValidateFunction>();
 const checkable = new WeakMap<JsonObject, JsonObject>();
+export const COMBINERS = ["allOf", "anyOf", "oneOf"];
+const HOLDS_SCHEMAS = [
+  ...COMBINERS,
+  "items",
+  "prefixItems",
+  "additionalProperties",
+  "contains",
+  "propertyNames",
+  "not",
+  "if",
+  "then",
+  "else",
+];
+const HOLDS_NAMED_SCHEMAS = ["properties", "patternProperties", "dependentSchemas", "$defs", "definitions"];
+const TYPES: ReadonlyMap<string, string> = new Map(
+  Object.entries({
+    string: ["str", "text"],
+    integer: ["int", "long"],
+    number: ["float", "double"],
+    boolean: ["bool"],
+    array: ["list", "tuple"],
+    object: ["dict", "map"],
+    null: ["none"],
+  }).flatMap(([type, aliases]) => [type, ...aliases].map((name) => [name, type])),
+);
+
+const ONE_SCHEMA = [
+  ...["items", "contains", "unevaluatedItems", "additionalProperties", "unevaluatedProperties"],
+  ...["propertyNames", "not", "if", "then", "else", "contentSchema"],
+];
+const SCHEMA_LISTS = ["allOf", "anyOf", "oneOf", "prefixItems"];
+const NAMED_SCHEMAS = ["properties", "patternProperties", "dependentSchemas"];
+const NUMBERS = ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum"];
+const COUNT = /^(?:min|max)(?:Length|Items|Properties|Contains)$/;
+const TEXTS = ["title", "description", "format", "$comment", "contentEncoding", "contentMediaType"];
+const FLAGS = ["uniqueItems", "deprecated", "readOnly", "writeOnly"];
+/** They name or hold the targets of references, which are all moved to the root's `$defs`. */
+const ID_KEYWORDS =
+  /^(?:id|definitions|\$(?:schema|id|defs|vocabulary|anchor|(?:dynamic|recursive)(?:Anchor|Ref)))$/;
 
 /** What is wrong with `data` by a schema that a user wrote, a sentence each. `subject` names its root. */
 export async function schemaProblems(schema: JsonObject, data: Json, subject: string): Promise<string[]> {
@@ -59,21 +100,6 @@ function describe(error: ErrorObject, subject: string): string {
       return `${target} ${error.message}`;
   }
 }
-
-export const COMBINERS = ["allOf", "anyOf", "oneOf"];
-const HOLDS_SCHEMAS = [
-  ...COMBINERS,
-  "items",
-  "prefixItems",
-  "additionalProperties",
-  "contains",
-  "propertyNames",
-  "not",
-  "if",
-  "then",
-  "else",
-];
-const HOLDS_NAMED_SCHEMAS = ["properties", "patternProperties", "dependentSchemas", "$defs", "definitions"];
 
 /** Applies `change` to a schema, then to each schema left inside it. Data, such as an `enum`, is not entered. */
 export function mapSchemas(schema: JsonObject, change: (schema: JsonObject) => JsonObject): JsonObject {
@@ -137,32 +163,6 @@ export function memberSchema(schema: JsonObject, key: string | number): Json | u
   return patterns.find(([pattern]) => new RegExp(pattern, "u").test(key))?.[1] ?? schema.additionalProperties;
 }
 
-const TYPES: ReadonlyMap<string, string> = new Map(
-  Object.entries({
-    string: ["str", "text"],
-    integer: ["int", "long"],
-    number: ["float", "double"],
-    boolean: ["bool"],
-    array: ["list", "tuple"],
-    object: ["dict", "map"],
-    null: ["none"],
-  }).flatMap(([type, aliases]) => [type, ...aliases].map((name) => [name, type])),
-);
-
-const ONE_SCHEMA = [
-  ...["items", "contains", "unevaluatedItems", "additionalProperties", "unevaluatedProperties"],
-  ...["propertyNames", "not", "if", "then", "else", "contentSchema"],
-];
-const SCHEMA_LISTS = ["allOf", "anyOf", "oneOf", "prefixItems"];
-const NAMED_SCHEMAS = ["properties", "patternProperties", "dependentSchemas"];
-const NUMBERS = ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum"];
-const COUNT = /^(?:min|max)(?:Length|Items|Properties|Contains)$/;
-const TEXTS = ["title", "description", "format", "$comment", "contentEncoding", "contentMediaType"];
-const FLAGS = ["uniqueItems", "deprecated", "readOnly", "writeOnly"];
-/** They name or hold the targets of references, which are all moved to the root's `$defs`. */
-const PLACES =
-  /^(?:id|definitions|\$(?:schema|id|defs|vocabulary|anchor|(?:dynamic|recursive)(?:Anchor|Ref)))$/;
-
 /**
  * A schema in any draft or in OpenAPI's dialect as valid draft 2020-12, without the keywords whose values make no
  * sense. Every reference is to `#` or into `$defs`. Throws a `UserError` for one that leads nowhere.
@@ -198,7 +198,7 @@ export function repairSchema(root: JsonObject): JsonObject {
 
   function validValue(keyword: string, value: Json): Json | undefined {
     if (keyword === "const" || keyword === "default") return value;
-    if (value === null || PLACES.test(keyword)) return undefined;
+    if (value === null || ID_KEYWORDS.test(keyword)) return undefined;
     if (keyword === "$ref") return typeof value === "string" ? reference(value) : undefined;
     if (ONE_SCHEMA.includes(keyword)) return repaired(value);
     if (SCHEMA_LISTS.includes(keyword))

@@ -1,14 +1,24 @@
+// JSON values, and ways to read parts of JSON text without parsing them, so that `1.10` and 64-bit ids survive.
+
 import { matchAt } from "./match-at.ts";
 
 export type Json = string | number | boolean | null | Json[] | JsonObject;
 export type JsonObject = { [key: string]: Json };
 
-export function isJsonObject(value: unknown): value is JsonObject {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
+export interface JsonMember {
+  /** Absent for an array's item. */
+  readonly key?: string;
+  readonly json: string;
 }
 
 /** Deeper values overflow the stack of whatever walks them, `JSON.stringify` included. */
 const MAX_DEPTH = 500;
+const SEPARATORS = /[\s,:]*/y;
+const SCALAR = /[^\s,\]}]+/y;
+
+export function isJsonObject(value: unknown): value is JsonObject {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
 
 /** The parsed text, or undefined when it is not JSON or is nested absurdly deep. */
 export function tryParseJson(text: string): Json | undefined {
@@ -25,13 +35,17 @@ function isDeeperThan(levels: number, value: Json): boolean {
   return levels === 0 || Object.values(value).some((item) => isDeeperThan(levels - 1, item));
 }
 
+/** Every scalar but null, at any depth, as text. */
+export function textsIn(json: Json | readonly Json[] | undefined): string[] {
+  if (Array.isArray(json)) return json.flatMap(textsIn);
+  if (isJsonObject(json)) return Object.values(json).flatMap(textsIn);
+  return json === undefined || json === null ? [] : [String(json)];
+}
+
 /** How a JSON value reaches a step: strings as they are, anything else as JSON text. */
 export function jsonToText(value: Json): string {
   return typeof value === "string" ? value : JSON.stringify(value);
 }
-
-const SEPARATORS = /[\s,:]*/y;
-const SCALAR = /[^\s,\]}]+/y;
 
 /**
  * The text at `path` in JSON text: a string's content, anything else as it is spelled, so that `1.10` and
@@ -48,12 +62,6 @@ export function selectJson(text: string, path: readonly string[]): string | unde
     selected = isKnownJson ? member : (JSON.parse(member) as string);
   }
   return selected;
-}
-
-export interface JsonMember {
-  /** Absent for an array's item. */
-  readonly key?: string;
-  readonly json: string;
 }
 
 /** The members of a valid JSON object or array, cut from its text. */
@@ -111,8 +119,6 @@ function endOfValue(json: string, start: number): number {
   } while ((inString || depth > 0) && at < json.length);
   return at;
 }
-
-// All of these take valid JSON text and keep its spelling, so that `1.10` and 64-bit ids survive.
 
 /** An array's items: a string's content, anything else as JSON text. */
 export function jsonItems(array: string): string[] {

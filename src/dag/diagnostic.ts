@@ -13,7 +13,15 @@ export interface Diagnostic {
   readonly excerpt: string;
 }
 
+export interface SourceLocation {
+  readonly source: SourceFile;
+  readonly offset: number;
+}
+
 const SHOWN_WIDTH = 120;
+const LONGEST_EXCERPT = 1000;
+/** Each suggestion reads every candidate, so a huge file that is wrong throughout would take quadratic time. */
+const MOST_SUGGESTIONS = 200;
 
 /** The position and message, then the source line with a caret under the column. */
 export function formatDiagnostic({ file, line, column, severity, message, excerpt }: Diagnostic): string {
@@ -29,10 +37,6 @@ export function formatDiagnostic({ file, line, column, severity, message, excerp
 function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, " ");
 }
-
-const LONGEST_EXCERPT = 1000;
-/** Each suggestion reads every candidate, so a huge file that is wrong throughout would take quadratic time. */
-const MOST_SUGGESTIONS = 200;
 
 /** Collects the problems of one load. */
 export class Report {
@@ -114,11 +118,6 @@ export class SourceFile {
     this.#lineStarts ??= [0, ...Array.from(this.text.matchAll(/\n/g), (match) => match.index + 1)];
     return this.#lineStarts;
   }
-}
-
-export interface SourceLocation {
-  readonly source: SourceFile;
-  readonly offset: number;
 }
 
 /** How many items at the start of a sorted list satisfy `holds`, by bisection. */

@@ -1,3 +1,5 @@
+// Bounds on a workflow file, so that loading any file is quick.
+
 import type { SourceLocation } from "./diagnostic.ts";
 
 export const MAX_FILE_BYTES = 10 * 1024 * 1024;

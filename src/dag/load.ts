@@ -1,3 +1,6 @@
+// Loads a workflow file: parse it (yaml/), rewrite older spellings (rewrite/), check it against the schema
+// (fields/, check/) and build each document into a `Dag` (build/).
+
 import { statSync } from "node:fs";
 import { basename, resolve } from "node:path";
 import { type DecodedText, readTextFile } from "../base/decode-text.ts";
@@ -21,6 +24,29 @@ export interface LoadResult {
   /** Present exactly when no diagnostic is an error. */
   readonly file?: DagFile;
   readonly diagnostics: Diagnostic[];
+}
+
+export interface LoadOptions {
+  readonly stepTypes: readonly StepTypeSpec[];
+  /** The base config, which lies under every document. */
+  readonly base?: { readonly path: string; readonly text: string };
+  /** Whether the DAG folder has that DAG. Without it, no child or tool is reported missing. */
+  readonly dagExists?: (name: string) => boolean;
+  /** Further checks of a file that has no errors. */
+  readonly review?: (compiled: Compiled, report: Report) => void;
+}
+
+export interface Compiled {
+  readonly file: DagFile;
+  /** The documents in the canonical spelling, without the base config. */
+  readonly documents: readonly Mapping[];
+}
+
+interface ReadContext {
+  readonly catalog: StepCatalog;
+  readonly report: Report;
+  readonly base?: Mapping;
+  readonly dagExists?: (name: string) => boolean;
 }
 
 const READ_PROBLEMS = new Map([
@@ -59,22 +85,6 @@ function load({ text, warning }: DecodedText, path: string, options: LoadOptions
     report.warn({ source, offset: Math.max(source.text.search(/\P{ASCII}/u), 0) }, warning);
   const file = compile(source, options, report)?.file;
   return file ? { file, diagnostics: report.diagnostics() } : { diagnostics: report.diagnostics() };
-}
-
-export interface LoadOptions {
-  readonly stepTypes: readonly StepTypeSpec[];
-  /** The base config, which lies under every document. */
-  readonly base?: { readonly path: string; readonly text: string };
-  /** Whether the DAG folder has that DAG. Without it, no child or tool is reported missing. */
-  readonly dagExists?: (name: string) => boolean;
-  /** Further checks of a file that has no errors. */
-  readonly review?: (compiled: Compiled, report: Report) => void;
-}
-
-export interface Compiled {
-  readonly file: DagFile;
-  /** The documents in the canonical spelling, without the base config. */
-  readonly documents: readonly Mapping[];
 }
 
 /** The one pipeline behind loading and migrating. Undefined when `report` has an error. */
@@ -142,13 +152,6 @@ function missingDagWarner(
       report.suggest(name, local) || ` Add it after "---" with "name: ${name}", or as a file in that folder.`;
     report.warn(location, `No DAG named "${name}" is in this file or in the DAG folder.${remedy}`);
   };
-}
-
-interface ReadContext {
-  readonly catalog: StepCatalog;
-  readonly report: Report;
-  readonly base?: Mapping;
-  readonly dagExists?: (name: string) => boolean;
 }
 
 /** A file's documents in the canonical spelling, with everything but their steps checked. */

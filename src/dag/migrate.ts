@@ -19,6 +19,26 @@ interface MigrateResult {
   readonly diagnostics: Diagnostic[];
 }
 
+/** A printed node, and the offset of the text that it stands for. */
+interface PrintedNode {
+  readonly offset: number;
+  readonly node: YamlNode;
+}
+
+interface PrintLayout {
+  readonly itemStarts: PrintedNode[];
+  readonly keyStarts: PrintedNode[];
+  /** Values that a comment can follow on their line. */
+  readonly lineEnds: PrintedNode[];
+}
+
+interface Comment {
+  readonly offset: number;
+  readonly text: string;
+}
+
+const READS_AS_ANOTHER_TYPE = /^(true|false|[-+]?\.?\d[\w.+-]*|[-+]?\.(inf|nan))$/i;
+
 /** The file in the canonical spelling, with its comments and its meaning. Aliases are written out. */
 export function migrate(text: string, path: string, options: LoadOptions): MigrateResult {
   const source = new SourceFile(path, text);
@@ -27,8 +47,6 @@ export function migrate(text: string, path: string, options: LoadOptions): Migra
   const diagnostics = report.diagnostics();
   return compiled ? { text: printDocuments(compiled.documents, source), diagnostics } : { diagnostics };
 }
-
-const READS_AS_ANOTHER_TYPE = /^(true|false|[-+]?\.?\d[\w.+-]*|[-+]?\.(inf|nan))$/i;
 
 /** YAML text for documents read from `source`, with its comments. */
 function printDocuments(roots: readonly Mapping[], source: SourceFile): string {
@@ -87,24 +105,6 @@ function printedScalar({ value, text, style }: Scalar): YamlScalar {
   const needsQuotes = typeof value === "string" && READS_AS_ANOTHER_TYPE.test(text);
   printed.type = style ?? (needsQuotes ? "QUOTE_DOUBLE" : undefined);
   return printed;
-}
-
-/** A printed node, and the offset of the text that it stands for. */
-interface PrintedNode {
-  readonly offset: number;
-  readonly node: YamlNode;
-}
-
-interface PrintLayout {
-  readonly itemStarts: PrintedNode[];
-  readonly keyStarts: PrintedNode[];
-  /** Values that a comment can follow on their line. */
-  readonly lineEnds: PrintedNode[];
-}
-
-interface Comment {
-  readonly offset: number;
-  readonly text: string;
 }
 
 /**

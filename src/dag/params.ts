@@ -1,3 +1,5 @@
+// Reads parameters from text such as `in.txt MODE=fast`, and from a JSON Schema.
+
 import {
   isJsonObject,
   type Json,
@@ -14,6 +16,11 @@ export interface ParamWord {
   readonly value: string;
   /** Written in quotes or as a JSON string, so it is text whatever it looks like. */
   readonly quoted: boolean;
+}
+
+export interface PassedParam {
+  readonly name?: string;
+  readonly value: Json;
 }
 
 const NAME = /([\p{L}_][\p{L}\p{N}_.-]*)=/uy;
@@ -128,11 +135,6 @@ export function paramsFromSchema(schema: JsonObject, defaults: readonly Param[])
       typeof name === "string" && !Object.hasOwn(properties, name) && !given.has(name),
   );
   return [...declared, ...undeclared, ...onlyRequired.map((name) => ({ name, required: true }))];
-}
-
-export interface PassedParam {
-  readonly name?: string;
-  readonly value: Json;
 }
 
 /** What a step's `params` passes to a child, with references still unexpanded. */

@@ -51,10 +51,10 @@ function descend(
     if (field === undefined) {
       const names = Object.keys(fields);
       const actions = stepTypes.map(({ action }) => action);
-      const family = actions.filter((action) => action.startsWith(`${path}.`));
+      const related = actions.filter((action) => action.startsWith(`${path}.`));
       const hint =
-        family.length > 0
-          ? ` Use one of ${family.join(", ")}.`
+        related.length > 0
+          ? ` Use one of ${related.join(", ")}.`
           : didYouMean(path, actions) || didYouMean(key, names);
       throw new UserError(
         `The schema has no "${path}".${hint || (names.length > 0 ? ` In place of "${key}", use one of ${names.join(", ")}.` : "")}`,

@@ -1,3 +1,5 @@
+// What the specs of step types use to check their options and to rewrite older spellings.
+
 import type { OldStep, StepSite } from "./step-type.ts";
 import type { MappingEntry, Scalar } from "./yaml/node.ts";
 

@@ -132,7 +132,7 @@ export interface Approval {
 /** In no catalog, so no file can name it. */
 export const CONTROLLER_ACTION = "agent.control";
 
-/** An agent DAG's steps, behind the one that holds its conversation and runs them as tools. */
+/** Puts first an added step, the controller, which holds an agent DAG's conversation and runs the others as tools. */
 export function withController(steps: readonly Step[]): Step[] {
   const taken = new Set(steps.flatMap(({ id, name }) => [id, name]));
   let name = "agent";

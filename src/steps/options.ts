@@ -3,8 +3,8 @@ import { durationMs } from "../base/duration.ts";
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { StepContext } from "../runtime/executor.ts";
-import { type ExpandOptions, expand, expandJson, expandPath } from "../values/expand.ts";
-import type { Value } from "../values/scope.ts";
+import { expand, expandJson, expandPath } from "../values/expand.ts";
+import type { ExpandOptions, Value } from "../values/scope.ts";
 
 type OptionsContext = Pick<StepContext, "scope" | "workingDir"> &
   Partial<Pick<StepContext, "allowedHostVariable">> &

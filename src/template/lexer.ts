@@ -29,6 +29,10 @@ const PATTERNS = [
 const SPACE = /[ \t\r\n]*/y;
 const OPEN = /\{\{(?:-[ \t\r\n])?/y;
 const CLOSE = /[ \t\r\n]+-\}\}[ \t\r\n]*|[ \t\r\n]*\}\}/y;
+const ESCAPE = /(?:\\x[\da-fA-F]{2}|\\[0-3][0-7]{2})+|\\(?:u[\da-fA-F]{4}|U[\da-fA-F]{8}|.)/gs;
+const LETTERS = "abfnrtv\\\"'";
+const ESCAPED = "\x07\b\f\n\r\t\v\\\"'";
+const LONGEST_NUMBER = 400;
 
 /** Splits a template into text and actions. Comments are dropped. */
 export function lex(source: string): TemplateItem[] {
@@ -100,11 +104,6 @@ function endOfQuoted(source: string, start: number): number {
   }
   throw new TemplateError(source, start, `the string is not closed. Add a ${mark}.`);
 }
-
-const ESCAPE = /(?:\\x[\da-fA-F]{2}|\\[0-3][0-7]{2})+|\\(?:u[\da-fA-F]{4}|U[\da-fA-F]{8}|.)/gs;
-const LETTERS = "abfnrtv\\\"'";
-const ESCAPED = "\x07\b\f\n\r\t\v\\\"'";
-const LONGEST_NUMBER = 400;
 
 /** The content of a Go string or character literal; undefined if it has an unknown escape. */
 export function unquote(literal: string): string | undefined {

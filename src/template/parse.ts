@@ -32,6 +32,12 @@ interface Nesting {
   readonly inRange: boolean;
 }
 
+const CONSTANTS = new Map<string, ExactJson>([
+  ["true", true],
+  ["false", false],
+  ["nil", null],
+]);
+
 /** Parses Go's text/template syntax, in linear time. */
 export function parseTemplate(source: string): Template {
   return new Parser(source).parse();
@@ -56,7 +62,7 @@ class Parser {
     return { source: this.#source, body, defined: this.#defined, calls: this.#calls };
   }
 
-  #section(place: Nesting): Section {
+  #section(nesting: Nesting): Section {
     const body: TemplateStatement[] = [];
     for (let item = this.#items[this.#at]; item; item = this.#items[this.#at]) {
       this.#at++;
@@ -67,15 +73,15 @@ class Parser {
       const reader = new ActionReader(this.#source, item, this.#calls);
       const word = reader.take("else", "end");
       if (word) return { body, closer: { word, reader } };
-      if (place.depth > MAX_NESTING)
+      if (nesting.depth > MAX_NESTING)
         throw reader.fault(`blocks nest over ${MAX_NESTING} deep. Flatten them.`);
-      if (reader.take("define")) this.#define(reader.name(), reader, place);
-      else body.push(this.#statement(reader, place));
+      if (reader.take("define")) this.#define(reader.name(), reader, nesting);
+      else body.push(this.#statement(reader, nesting));
     }
     return { body };
   }
 
-  #statement(reader: ActionReader, place: Nesting): TemplateStatement {
+  #statement(reader: ActionReader, nesting: Nesting): TemplateStatement {
     const kind = reader.take("if", "with", "range", "template", "block", "break", "continue");
     const span = () => ({ start: reader.action.start, end: this.#items[this.#at - 1]?.end ?? 0 });
     switch (kind) {
@@ -83,22 +89,22 @@ class Parser {
         return { kind: "action", pipeline: reader.rest(), ...span() };
       case "if":
       case "with":
-        return { kind, ...this.#choice(kind, reader, place), ...span() };
+        return { kind, ...this.#choice(kind, reader, nesting), ...span() };
       case "range": {
         const pipeline = reader.rest(2);
-        const { body, closer } = this.#section({ depth: place.depth + 1, inRange: true });
-        return { kind, pipeline, body, otherwise: this.#otherwise(closer, reader, place), ...span() };
+        const { body, closer } = this.#section({ depth: nesting.depth + 1, inRange: true });
+        return { kind, pipeline, body, otherwise: this.#otherwise(closer, reader, nesting), ...span() };
       }
       case "template":
       case "block": {
         const name = reader.name();
         const pipeline = reader.isDone ? undefined : reader.rest();
-        if (kind === "block") this.#define(name, reader, place);
+        if (kind === "block") this.#define(name, reader, nesting);
         return { kind: "template", name, pipeline, ...span() };
       }
       default:
         reader.finish();
-        if (!place.inRange) throw reader.fault(`"${kind}" is outside a range. Remove it.`);
+        if (!nesting.inRange) throw reader.fault(`"${kind}" is outside a range. Remove it.`);
         return { kind, ...span() };
     }
   }
@@ -106,38 +112,38 @@ class Parser {
   #choice(
     kind: "if" | "with",
     opener: ActionReader,
-    place: Nesting,
+    nesting: Nesting,
   ): { branches: TemplateBranch[]; otherwise: Body } {
     const branches: TemplateBranch[] = [];
     let reader = opener;
     while (true) {
       const pipeline = reader.rest();
-      const { body, closer } = this.#section({ ...place, depth: place.depth + 1 });
+      const { body, closer } = this.#section({ ...nesting, depth: nesting.depth + 1 });
       branches.push({ pipeline, body });
       if (closer?.word !== "else" || !closer.reader.take(kind))
-        return { branches, otherwise: this.#otherwise(closer, opener, place) };
+        return { branches, otherwise: this.#otherwise(closer, opener, nesting) };
       reader = closer.reader;
     }
   }
 
   /** Reads on from a section's closer to the block's `end`. */
-  #otherwise(closer: Section["closer"], opener: ActionReader, place: Nesting): Body {
+  #otherwise(closer: Section["closer"], opener: ActionReader, nesting: Nesting): Body {
     const hasElse = closer?.word === "else";
-    if (hasElse && closer.reader.take("if")) return [this.#elseIf(closer.reader, place)];
+    if (hasElse && closer.reader.take("if")) return [this.#elseIf(closer.reader, nesting)];
     if (hasElse) closer.reader.finish();
-    const last = hasElse ? this.#section({ ...place, depth: place.depth + 1 }) : { body: [], closer };
+    const last = hasElse ? this.#section({ ...nesting, depth: nesting.depth + 1 }) : { body: [], closer };
     this.#expectEnd(last, opener);
     return last.body;
   }
 
-  #elseIf(reader: ActionReader, place: Nesting): TemplateStatement {
+  #elseIf(reader: ActionReader, nesting: Nesting): TemplateStatement {
     const { start, end } = reader.action;
-    return { kind: "if", ...this.#choice("if", reader, place), start, end };
+    return { kind: "if", ...this.#choice("if", reader, nesting), start, end };
   }
 
-  #define(name: string, opener: ActionReader, place: Nesting): void {
+  #define(name: string, opener: ActionReader, nesting: Nesting): void {
     opener.finish();
-    const section = this.#section({ depth: place.depth + 1, inRange: false });
+    const section = this.#section({ depth: nesting.depth + 1, inRange: false });
     this.#expectEnd(section, opener);
     if (isBlank(this.#defined.get(name) ?? [])) this.#defined.set(name, section.body);
     else if (!isBlank(section.body)) throw opener.fault(`"${name}" is defined twice. Rename one.`);
@@ -153,12 +159,6 @@ class Parser {
 function isBlank(body: Body): boolean {
   return body.every((statement) => statement.kind === "text" && statement.text.trim() === "");
 }
-
-const CONSTANTS = new Map<string, ExactJson>([
-  ["true", true],
-  ["false", false],
-  ["nil", null],
-]);
 
 /** Reads the tokens of one action, from left to right. */
 class ActionReader {

@@ -14,6 +14,9 @@ interface Directive {
 const DIRECTIVE = /%([-+# 0]*)(\*|\d*)(?:\.(\*|\d*))?(?:\[(\d+)\])?(.?)/gsu;
 const BASES = new Map(Object.entries({ d: 10, b: 2, o: 8, x: 16, X: 16 }));
 const PREFIXES = new Map(Object.entries({ b: "0b", o: "0", x: "0x", X: "0X" }));
+/** The most digits that `toFixed` and `toExponential` give. */
+const MOST_DIGITS = 100;
+const DEFAULT_PRECISION = 6;
 
 /** Go's `Sprintf`. Where that would print a complaint such as `%!d(MISSING)`, this throws. */
 export function printf(format: string, args: readonly ExactJson[]): string {
@@ -122,10 +125,6 @@ function pad(sign: string, text: string, { flags, width }: Directive): string {
   if (flags.includes("-")) return sign + text + " ".repeat(missing);
   return flags.includes("0") ? sign + "0".repeat(missing) + text : " ".repeat(missing) + sign + text;
 }
-
-/** The most digits that `toFixed` and `toExponential` give. */
-const MOST_DIGITS = 100;
-const DEFAULT_PRECISION = 6;
 
 /** Go's `%e`, `%f` and `%g` for a number that is not negative. */
 function formatFloat(number: number, verb: string, precision: number | undefined): string {

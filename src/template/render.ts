@@ -19,7 +19,21 @@ type Jump = "break" | "continue" | undefined;
 type Rendering = Generator<string, Jump>;
 type Of<Kind> = TemplateStatement & { readonly kind: Kind };
 
+interface RenderOptions {
+  readonly meter: Meter;
+  /** A missing key is then nil in a condition and for functions such as `default`. Anywhere else it is still an error. */
+  readonly mayTestMissing?: boolean;
+}
+
+/** The dot and the variables of one block. */
+interface Frame {
+  readonly dot: ExactJson;
+  readonly variables: Map<string, ExactJson>;
+  readonly outer?: Frame;
+}
+
 const UNITS_PER_CHUNK = 10_000;
+const TESTING_FUNCTIONS = new Set(["default", "empty", "coalesce", "and", "or", "not", "eq", "ne"]);
 
 /** Gives the text in chunks, some empty, with little work between two, so that the caller can pause or stop. */
 export function* renderTemplate(
@@ -165,21 +179,6 @@ function* numbered(count: number, item: (index: number) => ExactJson): Generator
   for (let index = 0; index < count; index++) yield [numeral(index), item(index)];
 }
 
-interface RenderOptions {
-  readonly meter: Meter;
-  /** A missing key is then nil in a condition and for functions such as `default`. Anywhere else it is still an error. */
-  readonly mayTestMissing?: boolean;
-}
-
-/** The dot and the variables of one block. */
-interface Frame {
-  readonly dot: ExactJson;
-  readonly variables: Map<string, ExactJson>;
-  readonly outer?: Frame;
-}
-
-const TESTING_FUNCTIONS = new Set(["default", "empty", "coalesce", "and", "or", "not", "eq", "ne"]);
-
 /** Gives the values of pipelines. */
 class Evaluator {
   readonly #source: string;
@@ -190,7 +189,7 @@ class Evaluator {
     this.#options = options;
   }
 
-  /** Runs `work`, and gives a fault in it that has no place yet this one. */
+  /** Runs `work`. An error from it that has no line and column yet gets those of `offset`. */
   at<Result>(offset: number, work: () => Result, label = ""): Result {
     try {
       return work();

@@ -1,3 +1,5 @@
+// The syntax tree of a Go template, and the errors of parsing and rendering one.
+
 import type { ExactJson } from "../base/exact-json.ts";
 import { UserError } from "../base/user-error.ts";
 
@@ -56,7 +58,7 @@ export interface Template {
   readonly calls: readonly { readonly name: string; readonly offset: number }[];
 }
 
-/** A fault in a template, with its place. */
+/** A fault in a template, with its line and column. */
 export class TemplateError extends UserError {
   constructor(source: string, offset: number, problem: string, options?: ErrorOptions) {
     const lines = source.slice(0, offset).split("\n");

@@ -1,5 +1,14 @@
+// Go's rules for the truth, order and printing of a template's values.
+
 import { type ExactJson, type ExactJsonMap, Numeral, stringifyExactJson } from "../base/exact-json.ts";
 import { UserError } from "../base/user-error.ts";
+
+/** A whole number is a bigint, so that it is exact at any size. */
+export type Quantity = bigint | number;
+
+const MOST_DIGITS = 300;
+const WHOLE = /^[-+]?\d+$/;
+const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?$/;
 
 export function isTrue(value: ExactJson): boolean {
   if (value instanceof Numeral) return Number(value.text) !== 0;
@@ -72,13 +81,6 @@ export function isCollection(value: ExactJson): value is ExactJson[] | ExactJson
 function incomparable(a: ExactJson, b: ExactJson): UserError {
   return new UserError(`cannot compare ${kindOf(a)} with ${kindOf(b)}. Compare two numbers or two texts.`);
 }
-
-/** A whole number is a bigint, so that it is exact at any size. */
-export type Quantity = bigint | number;
-
-const MOST_DIGITS = 300;
-const WHOLE = /^[-+]?\d+$/;
-const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?$/;
 
 export function numeral(quantity: Quantity): Numeral {
   const text = String(quantity);

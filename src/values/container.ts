@@ -1,8 +1,9 @@
+// Fills references into a container's command, names and mounts.
+
 import { posix, resolve } from "node:path";
 import { UserError } from "../base/user-error.ts";
 import {
   confinePath,
-  type ExpandOptions,
   expand,
   expandHome,
   joinPieces,
@@ -14,7 +15,7 @@ import {
 import { identifyInterpreter, shebangWords } from "./interpreter.ts";
 import { buildEnvironment, type Launch, launchProgram, launchScript } from "./launch.ts";
 import { parseParts, wholeReference } from "./references.ts";
-import type { Scope } from "./scope.ts";
+import type { ExpandOptions, Scope } from "./scope.ts";
 import { splitCommand, splitWords } from "./words.ts";
 
 interface ContainerCommand {
@@ -31,6 +32,12 @@ export interface ContainerLaunch extends Launch {
   readonly replacesEntrypoint: boolean;
 }
 
+/** A program whose words are already filled in. */
+export interface FilledProgram {
+  readonly argv: readonly string[];
+  readonly stdin?: string;
+}
+
 /** How to run a command in a container, where only a script or a named shell is interpreted. */
 export function launchInContainer(command: ContainerCommand, scope: Scope, folder: string): ContainerLaunch {
   const { text, stepShell, containerShell } = command;
@@ -45,12 +52,6 @@ export function launchInContainer(command: ContainerCommand, scope: Scope, folde
 export function launchVerbatim(argv: readonly string[], scope: Scope, folder: string): Launch {
   const { env, files } = buildEnvironment(scope.variables, scope.positional, folder);
   return { argv: [...argv], env, files };
-}
-
-/** A program whose words are already filled in. */
-export interface FilledProgram {
-  readonly argv: readonly string[];
-  readonly stdin?: string;
 }
 
 /** Runs a program past the image's entrypoint. Its input comes from a file, for which the image needs a shell. */
@@ -127,9 +128,9 @@ function splitAtColon(pieces: readonly Piece[]): [Piece[], Piece[]] {
 }
 
 function refuseOutside(pieces: readonly Piece[], field: string, allowed: RegExp, remedy: string): void {
-  const misfit = pieces.find(({ text, outside }) => outside && !allowed.test(text));
-  if (!misfit || (wholeReference(field) && pieces.length === 1)) return;
+  const offending = pieces.find(({ text, outside }) => outside && !allowed.test(text));
+  if (!offending || (wholeReference(field) && pieces.length === 1)) return;
   throw new UserError(
-    `${misfit.reference?.text} comes from outside the workflow and would change the meaning of "${field}". ${remedy}`,
+    `${offending.reference?.text} comes from outside the workflow and would change the meaning of "${field}". ${remedy}`,
   );
 }

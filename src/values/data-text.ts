@@ -1,3 +1,6 @@
+// Fills references into JSON, YAML and CSV text so that an outside value cannot change its structure. A field that
+// is one reference is the document itself, and is parsed whoever wrote it.
+
 import { randomBytes } from "node:crypto";
 import type { ExactJson } from "../base/exact-json.ts";
 import { tryParseJson } from "../base/json.ts";
@@ -8,8 +11,6 @@ import type { Scope } from "./scope.ts";
 
 const MARK = /value[\da-f]{16}/g;
 
-// A field that is one reference is the document itself, and is parsed whoever wrote it.
-
 /** One JSON value on one line: the one that the text spells, or else the text as a string. */
 export function asJsonValue(text: string): string {
   return tryParseJson(text) === undefined ? JSON.stringify(text) : text.replace(/[\r\n]/g, " ");
@@ -19,20 +20,29 @@ export function asJsonValue(text: string): string {
 export function expandJsonText(text: string, scope: Scope): string {
   const pieces = piecesOf(text, scope);
   if (wholeReference(text)) return joinPieces(pieces).text;
-  let inString = false;
-  let isEscaped = false;
-  const place = ({ text, outside, reference }: Piece): string => {
-    if (reference && isEscaped)
+  const quotes = new JsonQuotes();
+  const encode = ({ text, outside, reference }: Piece): string => {
+    if (reference && quotes.isEscaped)
       throw new UserError(`${reference.text} follows a lone backslash in the JSON. Remove or double it.`);
-    if (reference && inString) return JSON.stringify(text).slice(1, -1);
+    if (reference && quotes.inString) return JSON.stringify(text).slice(1, -1);
     if (outside) return ` ${asJsonValue(text)} `;
-    for (const character of text) {
-      if (character === '"' && !isEscaped) inString = !inString;
-      isEscaped = inString && !isEscaped && character === "\\";
-    }
+    quotes.follow(text);
     return text;
   };
-  return pieces.map(place).join("");
+  return pieces.map(encode).join("");
+}
+
+/** Tells whether the next character of JSON text is inside a string, or follows a backslash there. */
+export class JsonQuotes {
+  inString = false;
+  isEscaped = false;
+
+  follow(text: string): void {
+    for (const character of text) {
+      if (character === '"' && !this.isEscaped) this.inString = !this.inString;
+      this.isEscaped = this.inString && !this.isEscaped && character === "\\";
+    }
+  }
 }
 
 /** Text such as YAML or CSV, with a plain word in each outside value's place until it has been parsed. */
@@ -55,13 +65,13 @@ export function markOutside(text: string, scope: Scope): MarkedText {
 }
 
 /** Puts the values of a `MarkedText` into the data that was parsed from it. */
-export function fillMarks(datum: ExactJson, values: MarkedText["values"]): ExactJson {
+export function fillMarks(data: ExactJson, values: MarkedText["values"]): ExactJson {
   const fill = (text: string): string => text.replace(MARK, (word) => values.get(word) ?? word);
-  if (values.size === 0) return datum;
-  if (Array.isArray(datum)) return datum.map((item) => fillMarks(item, values));
-  if (!(datum instanceof Map)) return typeof datum === "string" ? fill(datum) : datum;
-  const filled = new Map([...datum].map(([key, item]) => [fill(key), fillMarks(item, values)]));
-  if (filled.size === datum.size) return filled;
+  if (values.size === 0) return data;
+  if (Array.isArray(data)) return data.map((item) => fillMarks(item, values));
+  if (!(data instanceof Map)) return typeof data === "string" ? fill(data) : data;
+  const filled = new Map([...data].map(([key, item]) => [fill(key), fillMarks(item, values)]));
+  if (filled.size === data.size) return filled;
   throw new UserError(
     "A key that comes from outside the workflow repeats another key. Give it another name.",
   );

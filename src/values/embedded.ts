@@ -1,3 +1,5 @@
+// Finds and replaces references in code of another language, such as Python, SQL or single-quoted shell text.
+
 import { UserError } from "../base/user-error.ts";
 import { joinPieces, type Piece, refuseNul, toPieces } from "./expand.ts";
 import { isPosition, parseParts, type Reference } from "./references.ts";
@@ -8,6 +10,13 @@ interface EmbeddedReference {
   readonly reference: Reference;
   /** True when a backslash precedes it. */
   readonly escaped: boolean;
+}
+
+/** Replaces `[start, end)` of a text; an empty range inserts. */
+export interface Edit {
+  readonly start: number;
+  readonly end: number;
+  readonly text: string;
 }
 
 const NUMBER = /^[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
@@ -38,14 +47,14 @@ export function embeddedPieces(reference: Reference, scope: Scope): Piece[] | un
 }
 
 /** The value to put into code whose quoting we do not know, which an outside value must not need. */
-export function plainValue(pieces: readonly Piece[], place: string): Value {
+export function plainValue(pieces: readonly Piece[], destination: string): Value {
   for (const { text, outside, reference } of pieces) {
     if (!reference) continue;
     refuseNul(text, reference.text);
     if (!outside || NUMBER.test(text) || (WORD.test(text) && !MEMBER_ACCESS.test(text))) continue;
     throw new UserError(
       `${reference.text} comes from outside the workflow and is not a plain word or number, so it cannot be ` +
-        `written into ${place}. ${howToRead(reference)}`,
+        `written into ${destination}. ${howToRead(reference)}`,
     );
   }
   return joinPieces(pieces);
@@ -56,13 +65,6 @@ function howToRead({ root, path, text }: Reference): string {
   const name = isVariable ? root : "VALUE";
   const advice = `from the environment instead: os.environ["${name}"] in Python, process.env.${name} in Node.`;
   return isVariable ? `Read it ${advice}` : `Add "VALUE: ${text}" to the step's env and read it ${advice}`;
-}
-
-/** Replaces `[start, end)` of a text; an empty range inserts. */
-export interface Edit {
-  readonly start: number;
-  readonly end: number;
-  readonly text: string;
 }
 
 export function insertion(at: number, text: string): Edit {

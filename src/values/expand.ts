@@ -1,3 +1,5 @@
+// Fills references into plain text and paths. Other destinations build on `toPieces` and add their own escaping.
+
 import { homedir } from "node:os";
 import { posix } from "node:path";
 import { isJsonObject, type Json } from "../base/json.ts";
@@ -12,13 +14,17 @@ import {
 } from "./references.ts";
 import { authored, type ExpandOptions, resolve, type Scope, type TextRange, type Value } from "./scope.ts";
 
-export type { ExpandOptions };
-
 interface CommandOptions extends ExpandOptions {
   /** Whether `$(…)` is a command too, as backticks are. */
   readonly dollarParen: boolean;
   /** Gets the command with its references unexpanded. Its result is inserted as it is. */
   run(command: string): Promise<Value>;
+}
+
+/** The text that one reference or one literal gave, so that outside text can be escaped apart from the rest. */
+export interface Piece extends Value {
+  /** The reference that gave the text; absent for the field's own text. */
+  readonly reference?: Reference;
 }
 
 /** Fills in the references of a field that no shell reads. One that does not resolve stays as written. */
@@ -71,18 +77,8 @@ export async function expandWithCommands(
   return compose(pieces);
 }
 
-/** A stretch of expanded text. Destinations that treat outside text specially work piece by piece. */
-export interface Piece extends Value {
-  /** The reference that gave the text; absent for the field's own text. */
-  readonly reference?: Reference;
-}
-
 /** Expands the references among `parts`. Commands stay, except in a fallback that is not used. */
-export function evaluate(
-  parts: readonly Part[],
-  scope: Scope,
-  options?: ExpandOptions,
-): (Piece | CommandPart)[] {
+function evaluate(parts: readonly Part[], scope: Scope, options?: ExpandOptions): (Piece | CommandPart)[] {
   return parts.flatMap((part): (Piece | CommandPart)[] => {
     if (part.type === "command") return [part];
     if (part.type === "reference") return evaluateReference(part, scope, options);
@@ -112,7 +108,7 @@ function compose(pieces: readonly Piece[]): Value {
   return { ...value, spans };
 }
 
-/** The pieces of a composed value, as if they had been written in its place. Any other piece stays as it is. */
+/** Splits a value from `compose` back into its authored and outside pieces. Any other piece stays as it is. */
 export function unfold(piece: Piece): Piece[] {
   const { text, spans } = piece;
   if (!spans) return [piece];
@@ -171,12 +167,12 @@ export function confinePath(pieces: readonly Piece[], field: string): void {
     refuseNul(piece.text, name);
     if (!piece.outside || name === field.trim()) continue;
     const after = pieces.slice(index + 1);
-    const { before, stem, actual, place } = splitAt(pieces, index);
+    const { before, stem, actual, folderName } = splitAt(pieces, index);
     // The author's own `..` may climb; the value may not climb further than a plain name would.
     const intended = `${stem}name${after.map((later) => (later.outside ? "name" : later.text)).join("")}`;
     if ((before === "" && actual.startsWith("/")) || levelsClimbed(actual) > levelsClimbed(intended)) {
       throw new UserError(
-        `${name} comes from outside the workflow and would lead the path "${field}" out of ${place}. ` +
+        `${name} comes from outside the workflow and would lead the path "${field}" out of ${folderName}. ` +
           'Give a relative name without "..".',
       );
     }
@@ -187,10 +183,10 @@ export function confinePath(pieces: readonly Piece[], field: string): void {
 export function refuseWholeFolder(pieces: readonly Piece[], field: string): void {
   for (const [index, { reference }] of pieces.entries()) {
     if (!reference || reference.text === field.trim()) continue;
-    const { actual, place } = splitAt(pieces, index);
+    const { actual, folderName } = splitAt(pieces, index);
     if (posix.normalize(`./${actual}/`) !== "./") continue;
     throw new UserError(
-      `${reference.text} names nothing in ${place}, so the path "${field}" would be all of that folder. Give it a name.`,
+      `${reference.text} names nothing in ${folderName}, so the path "${field}" would be all of that folder. Give it a name.`,
     );
   }
 }
@@ -199,12 +195,12 @@ export function refuseWholeFolder(pieces: readonly Piece[], field: string): void
 function splitAt(
   pieces: readonly Piece[],
   index: number,
-): Record<"before" | "stem" | "actual" | "place", string> {
+): Record<"before" | "stem" | "actual" | "folderName", string> {
   const before = joinPieces(pieces.slice(0, index)).text;
   const folder = before.slice(0, before.lastIndexOf("/") + 1);
   const stem = before.slice(folder.length);
-  const place = folder === "" ? "the working folder" : `"${folder}"`;
-  return { before, stem, actual: stem + joinPieces(pieces.slice(index)).text, place };
+  const folderName = folder === "" ? "the working folder" : `"${folder}"`;
+  return { before, stem, actual: stem + joinPieces(pieces.slice(index)).text, folderName };
 }
 
 function levelsClimbed(path: string): number {

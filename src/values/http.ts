@@ -1,17 +1,37 @@
+// Fills references into a request's address and body, where an outside value is only ever data.
+
 import { randomUUID } from "node:crypto";
 import { basename } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
 import { isJsonObject, type Json, jsonToText, tryParseJson } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
+import { JsonQuotes } from "./data-text.ts";
 import { expandJson, type Piece, refuseNul } from "./expand.ts";
 import type { Scope } from "./scope.ts";
 import { divide, fillMarkup, fillSlots, outsideValueError, SLOT, type Slotted, slotted } from "./slots.ts";
+
+interface TextBody {
+  readonly text: string;
+  readonly type: string;
+}
+
+/** A stretch of a request's body: bytes, or a file to be read as it is sent. */
+export type BodyPart = Buffer | { readonly path: string; readonly size: number };
+
+interface FileField {
+  readonly name: string;
+  readonly path: string;
+  readonly size: number;
+  readonly type: string;
+}
 
 /** Scheme with user information, host with port, path, and the rest. A URL parser reads `\` as `/`. */
 const PARTS = /^(https?:\/\/(?:[^/\\?#]*@)?)([^/\\?#]+)([^?#]*)(.*)$/is;
 const HOST_AND_PORT = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?$/i;
 /** What must follow an outside part of a host's name for the domain to be the author's. */
 const UNDER_A_DOMAIN = /\.[\w-]+\.[a-z][\w-]*\.?$/i;
+export const FORM_TYPE = "application/x-www-form-urlencoded";
+const JSON_TYPE = "application/json";
 
 /** An absolute address in which outside values are data, with `query` added. The fragment is left out. */
 export function expandUrl(
@@ -98,14 +118,6 @@ function notAnAddress(field: string): UserError {
   );
 }
 
-export const FORM_TYPE = "application/x-www-form-urlencoded";
-const JSON_TYPE = "application/json";
-
-interface TextBody {
-  readonly text: string;
-  readonly type: string;
-}
-
 /** A body in which outside values are data. Its language is the `declared` type's, else the one that the author's text is in. */
 export function expandBody(
   written: Json,
@@ -119,7 +131,7 @@ export function expandBody(
   const type = declared ?? apparent;
   if (body.outline.trim() === SLOT) return { text: fillSlots(body), type };
   // JSON is often sent under another type, and is still read as JSON.
-  if (/json/i.test(type) || apparent === JSON_TYPE) return { text: fillSlots(body, jsonPlacer()), type };
+  if (/json/i.test(type) || apparent === JSON_TYPE) return { text: fillSlots(body, jsonEncoder()), type };
   if (isForm(type)) return { text: fillForm(body), type };
   return { text: /xml|html/i.test(type) ? fillMarkup(body) : fillSlots(body), type };
 }
@@ -152,26 +164,22 @@ function looksLikeJson(outline: string): boolean {
 /** A field may itself hold JSON, as in `payload={"text":"…"}`. */
 function fillForm({ outline, values }: Slotted): string {
   const fields = divide(values, outline.split("&")).map((field) => {
-    const place = looksLikeJson(field.outline.slice(field.outline.indexOf("=") + 1))
-      ? jsonPlacer()
+    const encode = looksLikeJson(field.outline.slice(field.outline.indexOf("=") + 1))
+      ? jsonEncoder()
       : undefined;
-    return fillSlots(field, (value, before) => percentEncode(place ? place(value, before) : value.text));
+    return fillSlots(field, (value, before) => percentEncode(encode ? encode(value, before) : value.text));
   });
   return fields.join("&");
 }
 
 /** Follows the author's quotes from one value to the next. */
-function jsonPlacer(): (value: Piece, before: string) => string {
-  let inString = false;
+function jsonEncoder(): (value: Piece, before: string) => string {
+  const quotes = new JsonQuotes();
   return (value, before) => {
-    let escaping = false;
-    for (const character of before) {
-      if (character === '"' && !escaping) inString = !inString;
-      escaping = inString && !escaping && character === "\\";
-    }
-    if (escaping)
+    quotes.follow(before);
+    if (quotes.isEscaped)
       throw outsideValueError(value, "follows a lone backslash in the JSON body. Remove or double it.");
-    if (inString) return JSON.stringify(value.text).slice(1, -1);
+    if (quotes.inString) return JSON.stringify(value.text).slice(1, -1);
     // In valid JSON a line break is only spacing, but in JSON Lines it would end the record.
     if (tryParseJson(value.text) !== undefined) return value.text.replace(/[\r\n]/g, " ");
     throw outsideValueError(
@@ -179,16 +187,6 @@ function jsonPlacer(): (value: Piece, before: string) => string {
       "is not one JSON value. To send it as text, put it between quotes in the body.",
     );
   };
-}
-
-/** A stretch of a request's body: bytes, or a file to be read as it is sent. */
-export type BodyPart = Buffer | { readonly path: string; readonly size: number };
-
-interface FileField {
-  readonly name: string;
-  readonly path: string;
-  readonly size: number;
-  readonly type: string;
 }
 
 /** Unlike `FormData`, this leaves line breaks in values as they are, and can be sent again after a redirect. */

@@ -1,3 +1,5 @@
+// Tells which shell or language a command line starts, and how that program takes code.
+
 /** `minimal` shells never evaluate a variable's text as an expression; `korn` ones do so in more places than bash. */
 export type ShellDialect = "minimal" | "bash" | "korn";
 
@@ -17,9 +19,9 @@ export interface Language {
   readonly extension: string;
   /** True where `$name` is the language's own syntax. */
   readonly ownsDollar?: boolean;
-  /** What must stand between inline text and its arguments. Absent where they would be read as more code. */
+  /** What goes between inline code and its arguments. If absent, none are passed: they would be read as code. */
   readonly beforeArguments?: readonly string[];
-  /** True where a file cannot be run. */
+  /** True for a program that takes code only after a flag, never as a script file. */
   readonly inlineOnly?: boolean;
 }
 
@@ -30,7 +32,7 @@ export interface OtherInterpreter {
 }
 
 // `sh` and `ash` are bash under another name on some systems.
-const SHELLS: ReadonlyMap<string, ShellDialect> = new Map([
+export const SHELLS: ReadonlyMap<string, ShellDialect> = new Map([
   ["dash", "minimal"],
   ["sh", "bash"],
   ["ash", "bash"],
@@ -81,12 +83,12 @@ export function identifyInterpreter(words: readonly string[]): PosixShell | Othe
   if (name === undefined || names.slice(0, index).some((wrapper) => REPARSING_PROGRAMS.has(wrapper))) {
     return { kind: "other", words, language: undefined };
   }
-  const family = SHELLS.get(name);
+  const dialect = SHELLS.get(name);
   const options = shellOptions(words.slice(index + 1));
-  if (!family || !options) return { kind: "other", words, language: LANGUAGES.get(name) };
+  if (!dialect || !options) return { kind: "other", words, language: LANGUAGES.get(name) };
   return {
     kind: "posix",
-    dialect: family,
+    dialect,
     wrapper: words.slice(0, index),
     program: words[index] ?? name,
     options,

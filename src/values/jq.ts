@@ -52,15 +52,15 @@ function filled(reference: Reference, scope: Scope): Value | undefined {
   return value;
 }
 
-/** Follows jq's strings, interpolations and comments, to write each reference as its place requires. */
+/** Follows jq's strings, interpolations and comments, to write each reference as its context requires. */
 class FilterWriter {
   readonly #written: string[] = [];
   readonly #values: string[] = [];
   readonly #bindings = new Map<string, string>();
   /** `key` is a name after a dot that holds a reference, and is being written as a string. */
-  #place: "code" | "string" | "comment" | "key" = "code";
+  #context: "code" | "string" | "comment" | "key" = "code";
   #isEscaped = false;
-  /** For each open parenthesis, the place that its closing returns to. */
+  /** For each open parenthesis, the context that its closing returns to. */
   readonly #open: ("code" | "string")[] = [];
 
   text(text: string): void {
@@ -72,11 +72,11 @@ class FilterWriter {
   }
 
   reference(reference: Reference, scope: Scope): void {
-    const inCode = this.#place === "code";
-    const isLeft = this.#place === "comment" || (inCode && isJqVariable(reference));
+    const inCode = this.#context === "code";
+    const isLeft = this.#context === "comment" || (inCode && isJqVariable(reference));
     const value = isLeft ? undefined : filled(reference, scope)?.text;
     if (value === undefined) {
-      if (reference.braced && (inCode || this.#place === "key"))
+      if (reference.braced && (inCode || this.#context === "key"))
         throw new UserError(
           `${reference.text} in the filter has no value. Define it, or give it a default with ":-".`,
         );
@@ -106,27 +106,27 @@ class FilterWriter {
     const dot = this.#written.findLastIndex((text) => !/^\w$/.test(text));
     if (this.#written[dot] !== ".") return false;
     this.#written[dot] = '."';
-    this.#place = "key";
+    this.#context = "key";
     return true;
   }
 
   #closeKey(): void {
-    if (this.#place !== "key") return;
+    if (this.#context !== "key") return;
     this.#written.push('"');
-    this.#place = "code";
+    this.#context = "code";
   }
 
   #follow(character: string): void {
     const isEscaped = this.#isEscaped;
     this.#isEscaped = !isEscaped && character === "\\";
-    if (this.#place === "comment") {
-      if (character === "\n" && !isEscaped) this.#place = "code";
-    } else if (this.#place === "string") {
+    if (this.#context === "comment") {
+      if (character === "\n" && !isEscaped) this.#context = "code";
+    } else if (this.#context === "string") {
       if (character === "(" && isEscaped) this.#open.push("string");
-      if (character === (isEscaped ? "(" : '"')) this.#place = "code";
-    } else if (character === '"') this.#place = "string";
-    else if (character === "#") this.#place = "comment";
+      if (character === (isEscaped ? "(" : '"')) this.#context = "code";
+    } else if (character === '"') this.#context = "string";
+    else if (character === "#") this.#context = "comment";
     else if (character === "(") this.#open.push("code");
-    else if (character === ")") this.#place = this.#open.pop() ?? "code";
+    else if (character === ")") this.#context = this.#open.pop() ?? "code";
   }
 }

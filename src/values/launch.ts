@@ -1,3 +1,5 @@
+// Turns a step's command and scope into the arguments, environment and files of a process.
+
 import { posix } from "node:path";
 import { UserError } from "../base/user-error.ts";
 import { applyEdits, type Edit, embeddedPieces, findEmbedded, isBracedName, plainValue } from "./embedded.ts";
@@ -15,6 +17,29 @@ export interface Script {
   /** Used without either; a POSIX one gets `-e`. */
   readonly defaultShell: readonly string[];
 }
+
+export interface Launch {
+  argv: string[];
+  /** The scope's variables and the generated ones; nothing of the host. */
+  env: Record<string, string>;
+  /** To be written, inside the launch's folder, before the process starts. */
+  files: { path: string; content: string; executable?: boolean }[];
+}
+
+interface Environment extends Pick<Launch, "env" | "files"> {
+  /** The files of the values that do not fit, by variable name or position. */
+  readonly spilled: ReadonlyMap<string, string>;
+}
+
+/** A script that looks for its own file, or searches command lines and would find its own text there. */
+const NEEDS_OWN_FILE = /\$\{?0|BASH_SOURCE|\b(?:pgrep|pkill|ps)\b/;
+const TRANSPARENT_WRAPPER = /(?:^|\/)(?:env|busybox)$/;
+/** Linux allows one argument or `NAME=value` this many bytes, with its final NUL. */
+const STRING_LIMIT = 128 * 1024;
+/** Half of what macOS allows all strings together, which leaves room for the commands that a script runs. */
+const TOTAL_LIMIT = 512 * 1024;
+/** Below this, naming a file takes about as much room as the value. */
+const SMALLEST_SPILLED = 256;
 
 /** How to run a command or script. Touches nothing: the caller writes `files` into `folder` and spawns. */
 export function launchScript(script: Script, scope: Scope, folder: string): Launch {
@@ -45,10 +70,6 @@ export function launchProgram(words: readonly string[], scope: Scope, folder: st
   const { env, files } = buildEnvironment(scope.variables, scope.positional, folder);
   return { argv, env, files };
 }
-
-/** A script that looks for its own file, or searches command lines and would find its own text there. */
-const NEEDS_OWN_FILE = /\$\{?0|BASH_SOURCE|\b(?:pgrep|pkill|ps)\b/;
-const TRANSPARENT_WRAPPER = /(?:^|\/)(?:env|busybox)$/;
 
 function launchPosixShell(text: string, shell: PosixShell, scope: Scope, folder: string): Launch {
   const script = rewriteScript(text, shell.dialect, scope);
@@ -106,7 +127,7 @@ function launchOtherLanguage(
   const code = fillIn(text, interpreter, scope);
   refuseNul(code, "The script");
   const { env, files, spilled } = buildEnvironment(scope.variables, scope.positional, folder);
-  // A missing argument is noticed; an empty one in place of a large one would not be.
+  // Arguments stop at the first that is too large: a script notices a missing one, but not an empty stand-in.
   const firstSpilled = scope.positional.findIndex((_, index) => spilled.has(String(index + 1)));
   const args = scope.positional
     .slice(0, firstSpilled === -1 ? undefined : firstSpilled)
@@ -142,26 +163,6 @@ function fillIn(text: string, { words, language }: OtherInterpreter, scope: Scop
   });
   return applyEdits(text, edits);
 }
-
-export interface Launch {
-  argv: string[];
-  /** The scope's variables and the generated ones; nothing of the host. */
-  env: Record<string, string>;
-  /** To be written, inside the launch's folder, before the process starts. */
-  files: { path: string; content: string; executable?: boolean }[];
-}
-
-interface Environment extends Pick<Launch, "env" | "files"> {
-  /** The files of the values that do not fit, by variable name or position. */
-  readonly spilled: ReadonlyMap<string, string>;
-}
-
-/** Linux allows one argument or `NAME=value` this many bytes, with its final NUL. */
-const STRING_LIMIT = 128 * 1024;
-/** Half of what macOS allows all strings together, which leaves room for the commands that a script runs. */
-const TOTAL_LIMIT = 512 * 1024;
-/** Below this, naming a file takes about as much room as the value. */
-const SMALLEST_SPILLED = 256;
 
 export function fitsInArgument(text: string): boolean {
   return Buffer.byteLength(text) < STRING_LIMIT;

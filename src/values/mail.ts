@@ -1,3 +1,5 @@
+// Fills references into a mail's addresses and body, where an outside value is only ever data.
+
 import { randomUUID } from "node:crypto";
 import parseAddresses from "nodemailer/lib/addressparser";
 import { UserError } from "../base/user-error.ts";
@@ -11,6 +13,8 @@ export interface Mailbox {
   readonly name: string;
   readonly address: string;
 }
+
+type MailBody = { readonly text: string } | { readonly html: string };
 
 /** Without `%` and `!`, by which some servers pass mail on to another host. */
 const LOCAL_PART = /^[\p{L}\p{N}_.+'=-]+$/u;
@@ -61,8 +65,6 @@ function isPlain(address: string): boolean {
     DOMAIN.test(address.slice(at + 1))
   );
 }
-
-type MailBody = { readonly text: string } | { readonly html: string };
 
 /** Plain text, unless the author's own text begins an HTML document. */
 export function expandMessage(written: string, scope: Scope, secrets: Secrets, field: string): MailBody {

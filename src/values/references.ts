@@ -1,3 +1,5 @@
+// The syntax of references (`$X`, `${a.b:-default}`) and of command substitution. Nothing is looked up here.
+
 import { jsonMember } from "../base/json.ts";
 import { matchAt } from "../base/match-at.ts";
 
@@ -48,6 +50,40 @@ export interface CommandPart {
 
 export type Part = Literal | EscapedDollar | Reference | CommandPart;
 
+/** Which command substitutions a field has, beside references. */
+interface CommandSyntax {
+  readonly backticks?: boolean;
+  readonly dollarParen?: boolean;
+}
+
+/** A `${X:-` whose closing brace is still to come. */
+interface OpenFallback {
+  readonly start: number;
+  readonly name: Name;
+  readonly operator: string;
+  /** Where its opening text stands among the parts; the operand follows. */
+  readonly index: number;
+  openBraces: number;
+}
+
+/** What stands between `${` and the operator or the closing brace. */
+export interface Name {
+  /** A variable, a position such as `1`, a step, or a namespace such as `params`. */
+  readonly root: string;
+  /** The keys and indexes after the root: `${X.list[0]}` has `["list", "0"]`. */
+  readonly path: readonly string[];
+}
+
+const DEEPEST_NESTING = 32;
+const PLAIN = /[^\\$`{}]+/y;
+const SLICE = /:(\d+| +-?\d+)(?:: *(-?\d+))?\}/y;
+const FALLBACK = /:?[-=+?]/y;
+const VARIABLE = /[A-Za-z_]\w*|\d+/y;
+// A step's name may hold hyphens, so it counts as one only before a step's field: `${try-1.exit_code}` is a step,
+// but `${try-fallback.txt}` is the variable `try` with a default.
+const STEP = /[\p{L}\p{N}_-]+(?=\.(?:stdout|stderr|exit_code|exitCode|outputs?)(?![\w-]))/uy;
+const SEGMENT = /\.([\p{L}\p{N}_-]+)|\.?\[(-?\d+)\]|\.?\["([^"'`$\\\n]*)"\]|\."([^"'`$\\\n]*)"/uy;
+
 /** Every reference in `text`, in order, with those nested in a fallback. Quotes are not considered. */
 export function findReferences(text: string): Reference[] {
   return referencesIn(parseParts(text));
@@ -75,27 +111,6 @@ function referencesIn(parts: readonly Part[]): Reference[] {
   });
 }
 
-/** Which command substitutions a field has, beside references. */
-interface CommandSyntax {
-  readonly backticks?: boolean;
-  readonly dollarParen?: boolean;
-}
-
-/** A `${X:-` whose closing brace is still to come. */
-interface OpenChoice {
-  readonly start: number;
-  readonly name: Name;
-  readonly operator: string;
-  /** Where its opening text stands among the parts; the operand follows. */
-  readonly index: number;
-  openBraces: number;
-}
-
-const DEEPEST_NESTING = 32;
-const PLAIN = /[^\\$`{}]+/y;
-const SLICE = /:(\d+| +-?\d+)(?:: *(-?\d+))?\}/y;
-const CHOICE = /:?[-=+?]/y;
-
 /** Splits text into literals, references and commands, in one pass. What is malformed is literal. */
 export function parseParts(text: string, syntax: CommandSyntax = {}): Part[] {
   return new PartParser(text, syntax).parse();
@@ -104,7 +119,7 @@ export function parseParts(text: string, syntax: CommandSyntax = {}): Part[] {
 class PartParser {
   private readonly text: string;
   private readonly parts: Part[] = [];
-  private readonly open: OpenChoice[] = [];
+  private readonly open: OpenFallback[] = [];
   private readonly backticks: boolean;
   private dollarParen: boolean;
   private at = 0;
@@ -193,7 +208,7 @@ class PartParser {
 
   private operation(name: Name, offset: number): void {
     const slice = matchAt(SLICE, this.text, offset);
-    const operator = matchAt(CHOICE, this.text, offset)?.[0];
+    const operator = matchAt(FALLBACK, this.text, offset)?.[0];
     if (slice) {
       const length = slice[2] === undefined ? undefined : Number(slice[2]);
       this.reference(this.at, offset + slice[0].length, name, {
@@ -208,35 +223,22 @@ class PartParser {
   }
 
   private brace(character: "{" | "}"): void {
-    const choice = this.open.at(-1);
-    if (choice?.openBraces === 0 && character === "}") {
+    const fallback = this.open.at(-1);
+    if (fallback?.openBraces === 0 && character === "}") {
       this.open.pop();
-      const operand = this.parts.splice(choice.index).slice(1);
-      this.reference(choice.start, this.at + 1, choice.name, toChoice(choice.operator, operand));
+      const operand = this.parts.splice(fallback.index).slice(1);
+      this.reference(fallback.start, this.at + 1, fallback.name, toFallback(fallback.operator, operand));
       return;
     }
-    if (choice) choice.openBraces += character === "{" ? 1 : -1;
+    if (fallback) fallback.openBraces += character === "{" ? 1 : -1;
     this.literal(1);
   }
 }
 
-function toChoice(operator: string, operand: readonly Part[]): Fallback {
+function toFallback(operator: string, operand: readonly Part[]): Fallback {
   const kind = operator.endsWith("+") ? "alternative" : operator.endsWith("?") ? "required" : "default";
   return { kind, emptyIsUnset: operator.startsWith(":"), operand };
 }
-
-/** What stands between `${` and the operator or the closing brace. */
-export interface Name {
-  /** A variable, a position such as `1`, a step, or a namespace such as `params`. */
-  readonly root: string;
-  /** The keys and indexes after the root: `${X.list[0]}` has `["list", "0"]`. */
-  readonly path: readonly string[];
-}
-
-const VARIABLE = /[A-Za-z_]\w*|\d+/y;
-// The field tells `${try-1.exit_code}` from `${try-fallback.txt}`, which is the variable `try` with a default.
-const STEP = /[\p{L}\p{N}_-]+(?=\.(?:stdout|stderr|exit_code|exitCode|outputs?)(?![\w-]))/uy;
-const SEGMENT = /\.([\p{L}\p{N}_-]+)|\.?\[(-?\d+)\]|\.?\["([^"'`$\\\n]*)"\]|\."([^"'`$\\\n]*)"/uy;
 
 /** The name of an unbraced reference, which has no path. */
 function readVariable(text: string, offset: number): string | undefined {

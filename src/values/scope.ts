@@ -1,24 +1,19 @@
+// What references can name, and the lookup. Every value says whether it came from outside the workflow, which
+// decides how the other files of this folder escape or refuse it.
+
 import { selectJson } from "../base/json.ts";
 import { isPosition, type Name } from "./references.ts";
 
-/** Text together with where it came from. The mark follows the text wherever it is substituted. */
+/** Text together with where it came from. `outside` follows the text wherever it is substituted. */
 export interface Value {
   readonly text: string;
   /** True when a model, a webhook or another caller could have chosen the text. */
   readonly outside: boolean;
-  /** Where outside text lies, if it was put together with an author's. Without this, the mark is for all of it. */
+  /** Where outside text lies, if it was put together with an author's. Without this, `outside` applies to all of it. */
   readonly spans?: readonly TextRange[];
 }
 
 export type TextRange = readonly [start: number, end: number];
-
-export function authored(text: string): Value {
-  return { text, outside: false };
-}
-
-export function outside(text: string): Value {
-  return { text, outside: true };
-}
 
 /** What a step that has ended offers to references such as `${id.output}`. */
 export interface StepValues {
@@ -49,6 +44,13 @@ export interface Scope {
   step(idOrName: string): StepValues | undefined;
 }
 
+export interface ExpandOptions {
+  /** The fallback for variables that are not in scope. */
+  readonly host?: (name: string) => string | undefined;
+}
+
+type Path = readonly string[];
+
 export const EMPTY_SCOPE: Scope = {
   variables: new Map(),
   positional: [],
@@ -59,17 +61,18 @@ export const EMPTY_SCOPE: Scope = {
   step: () => undefined,
 };
 
+export function authored(text: string): Value {
+  return { text, outside: false };
+}
+
+export function outside(text: string): Value {
+  return { text, outside: true };
+}
+
 /** `scope` with `added` laid over its variables. */
 export function withVariables(scope: Scope, added: Iterable<readonly [string, Value]>): Scope {
   return { ...scope, variables: new Map([...scope.variables, ...added]) };
 }
-
-export interface ExpandOptions {
-  /** The fallback for variables that are not in scope. */
-  readonly host?: (name: string) => string | undefined;
-}
-
-type Path = readonly string[];
 
 /** The value of a name. A namespace wins over a step, a step over a variable, and that over a context alias. */
 export function resolve({ root, path }: Name, scope: Scope, options: ExpandOptions = {}): Value | undefined {

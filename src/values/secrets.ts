@@ -157,7 +157,7 @@ interface Change {
   readonly length: number;
 }
 
-/** A value's mark once its text has changed. A span that reaches into a replaced stretch takes in all of it. */
+/** `outside` and `spans` after the text has changed. A span that reaches into a replaced stretch takes it all in. */
 function markAfter({ outside, spans }: Value, changes: readonly Change[]): Omit<Value, "text"> {
   const moved = (offset: number, isEnd: boolean): number => {
     let shift = 0;

@@ -1,3 +1,5 @@
+// Holds outside values apart while a field's own syntax (a URL, an address list, markup) is read.
+
 import { UserError } from "../base/user-error.ts";
 import { type Piece, refuseNul, toPieces, unfold } from "./expand.ts";
 import { parseParts, wholeReference } from "./references.ts";
@@ -26,14 +28,14 @@ export function slotted(text: string, scope: Scope, field: string, hasBase = fal
   };
 }
 
-/** `place` is told the authored text between the value before and this one. */
+/** `encode` is told the authored text between the value before and this one. */
 export function fillSlots(
   { outline, values }: Slotted,
-  place: (value: Piece, before: string) => string = (value) => value.text,
+  encode: (value: Piece, before: string) => string = (value) => value.text,
 ): string {
   return outline
     .split(SLOT)
-    .map((before, index) => before + (values[index] ? place(values[index], before) : ""))
+    .map((before, index) => before + (values[index] ? encode(values[index], before) : ""))
     .join("");
 }
 

@@ -1,3 +1,5 @@
+// Builds what an SSH step sends: the command, and the shell script that supervises it on the other host.
+
 import { posix } from "node:path";
 import { UserError } from "../base/user-error.ts";
 import { expand, expandPath, refuseNul } from "./expand.ts";
@@ -16,6 +18,20 @@ export interface RemoteLaunch extends Launch {
 export const BEST_SHELL = "/dagwright/best/sh";
 
 const READ_STDIN = 'eval "$(PATH=$PATH:/bin:/usr/bin; cat)"';
+const LOCAL_PATHS = new Set([
+  ...["PWD", "DAG_RUN_WORK_DIR", "DAG_RUN_ARTIFACTS_DIR", "DAG_RUN_LOG_FILE", "DAGU_OUTPUT_FILE"],
+  ...["DAG_RUN_STEP_STDOUT_FILE", "DAG_RUN_STEP_STDERR_FILE", "DAG_PUSHBACK_PREVIOUS_STDOUT_FILE"],
+]);
+/** All that the login shell is asked to read. It means the same to bash, zsh, csh and fish. */
+export const START_SUPERVISOR = "exec /bin/sh";
+const MARK_VARIABLE = "DAGWRIGHT_REMOTE_MARK";
+
+/** `printf` is a program of its own under some Korn shells, where it would show its argument. */
+const PUT = `
+case \${KSH_VERSION-} in
+  "") dw_put() { printf %s "$1"; } ;;
+  *) dw_put() { print -rn -- "$1"; } ;;
+esac`;
 
 /** `launchScript` for a host whose other users can read command lines. */
 export function launchRemotely(script: Script, scope: Scope, folder: string, secrets: Secrets): RemoteLaunch {
@@ -67,11 +83,6 @@ function commandRunsBuiltins({ program }: PosixShell): string[] {
   return /zsh[^/]*$/.test(program) ? ["setopt posix_builtins"] : [];
 }
 
-const LOCAL_PATHS = new Set([
-  ...["PWD", "DAG_RUN_WORK_DIR", "DAG_RUN_ARTIFACTS_DIR", "DAG_RUN_LOG_FILE", "DAGU_OUTPUT_FILE"],
-  ...["DAG_RUN_STEP_STDOUT_FILE", "DAG_RUN_STEP_STDERR_FILE", "DAG_PUSHBACK_PREVIOUS_STDOUT_FILE"],
-]);
-
 /** `scope` without the variables that name places on this machine. */
 export function withoutLocalPaths(scope: Scope, localHome: string | undefined): Scope {
   return keeping(
@@ -101,9 +112,6 @@ function keeping(scope: Scope, keep: (name: string, value: Value) => boolean): S
   return { ...scope, variables: new Map([...scope.variables].filter(([name, value]) => keep(name, value))) };
 }
 
-/** All that the login shell is asked to read. It means the same to bash, zsh, csh and fish. */
-export const START_SUPERVISOR = "exec /bin/sh";
-
 export interface Supervision {
   /** Made, private, if there are files to keep in it, and removed afterwards. */
   readonly folder: string;
@@ -119,15 +127,6 @@ export interface Supervision {
   readonly stopSignal: NodeJS.Signals;
   readonly graceMs: number;
 }
-
-const MARK_VARIABLE = "DAGWRIGHT_REMOTE_MARK";
-
-/** `printf` is a program of its own under some Korn shells, where it would show its argument. */
-const PUT = `
-case \${KSH_VERSION-} in
-  "") dw_put() { printf %s "$1"; } ;;
-  *) dw_put() { print -rn -- "$1"; } ;;
-esac`;
 
 /** Sets `dw_found` to what is alive of the session, the marked, those found before, and all their descendants. */
 const FIND_PROCESSES = String.raw`

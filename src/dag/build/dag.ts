@@ -13,6 +13,18 @@ import { assignments, objectAt, oneOf, shellWords, withoutUndefined } from "./re
 import { buildStep, conditions } from "./step.ts";
 
 const HANDLER_NAMES = Object.keys(HANDLER_FIELDS) as HandlerName[];
+const NOT_INHERITED = new Set(["name", "description", "steps", "tasks", "handler_on"]);
+/** Blocks of independent settings, of which a DAG may set some and inherit the rest. */
+const MERGED_BY_KEY = new Set([
+  ...["smtp", "mail_on", "error_mail", "info_mail", "wait_mail", "ssh", "registry_auths", "otel"],
+  ...["defaults", "actions", "harnesses", "as_tool", "run_config", "artifacts", "llm"],
+]);
+const RETENTION_KEYS = ["hist_retention_days", "hist_retention_runs"];
+const PROVIDERS = ["env", "file"];
+const UNSUPPORTED_PROVIDER = /^(vault|kubernetes|aws|gcp|azure|alibaba)\b/;
+const REMEDY = 'Use the provider "env" or "file".';
+/** These only hold settings for step types that are themselves refused, so they change nothing in a run. */
+const IGNORED_BLOCKS = ["kubernetes", "s3", "redis", "functions"];
 
 export function buildDag(
   document: Mapping,
@@ -143,14 +155,6 @@ function asTool(written: Mapping): AsTool {
   };
 }
 
-const NOT_INHERITED = new Set(["name", "description", "steps", "tasks", "handler_on"]);
-/** Blocks of independent settings, of which a DAG may set some and inherit the rest. */
-const MERGED_BY_KEY = new Set([
-  ...["smtp", "mail_on", "error_mail", "info_mail", "wait_mail", "ssh", "registry_auths", "otel"],
-  ...["defaults", "actions", "harnesses", "as_tool", "run_config", "artifacts", "llm"],
-]);
-const RETENTION_KEYS = ["hist_retention_days", "hist_retention_runs"];
-
 /** The document laid over the base config. Neither is changed. */
 function overBase(root: Mapping, base: Mapping | undefined): Mapping {
   if (base === undefined) return root;
@@ -178,10 +182,6 @@ function combine(key: string, own: Node, inherited: Node | undefined): Node {
   return merged(own, inherited);
 }
 
-const PROVIDERS = ["env", "file"];
-const UNSUPPORTED_PROVIDER = /^(vault|kubernetes|aws|gcp|azure|alibaba)\b/;
-const REMEDY = 'Use the provider "env" or "file".';
-
 function buildSecrets({ root, report, refuseAtRun }: BuildContext): SecretSource[] {
   const names = new Set<string>();
   return root.maps("secrets").map((secret) => {
@@ -207,9 +207,6 @@ function buildSecrets({ root, report, refuseAtRun }: BuildContext): SecretSource
     return { name, provider, key: secret.text("key") ?? "" };
   });
 }
-
-/** These only hold settings for step types that are themselves refused, so they change nothing in a run. */
-const IGNORED_BLOCKS = ["kubernetes", "s3", "redis", "functions"];
 
 /** Reports the top-level features of Dagu that load here but have no effect, or cannot run. */
 function reportUnsupportedBlocks({ root, report, refuseAtRun }: BuildContext): void {

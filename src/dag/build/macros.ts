@@ -1,3 +1,5 @@
+// Expands macros: the step templates that a file defines under `actions`.
+
 import { type ExactJson, isJsonNumber, Numeral } from "../../base/exact-json.ts";
 import { Meter } from "../../template/meter.ts";
 import { parseTemplate } from "../../template/parse.ts";
@@ -20,11 +22,19 @@ import {
 } from "../yaml/node.ts";
 import type { BuildContext } from "./context.ts";
 
+interface FillOptions {
+  readonly meter: Meter;
+  missingInput(path: string): void;
+  fault(message: string, location: SourceLocation): void;
+}
+
 /** For all the calls of one load, which must stay quick whatever the file holds. */
 const MOST_OPERATIONS = 500_000;
 
 const inputSchemas = new WeakMap<Mapping, object>();
 const meters = new WeakMap<Report, Meter>();
+const READS_INPUT = /[^\w)]\.input\b|[.$]\s+"input"/;
+const VARIABLE = /\$\w+/g;
 
 /** The step that a call of one of the document's `actions` stands for. Any other step is returned as it is. */
 export function expandMacro(call: Mapping, context: BuildContext): Mapping {
@@ -93,15 +103,6 @@ function checkedInput(
   inputSchemas.set(schema, json);
   checkWithAjv(input, json, `the options of ${name}`, report);
   return input;
-}
-
-const READS_INPUT = /[^\w)]\.input\b|[.$]\s+"input"/;
-const VARIABLE = /\$\w+/g;
-
-interface FillOptions {
-  readonly meter: Meter;
-  missingInput(path: string): void;
-  fault(message: string, location: SourceLocation): void;
 }
 
 /** A copy of `template` with each `{$input: path}` replaced from `input`, and its text rendered with `.input`. */

@@ -1,3 +1,5 @@
+// Reads checked YAML nodes as the plain values of a `Dag`.
+
 import type { Json, JsonObject } from "../../base/json.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import { splitWords } from "../../values/words.ts";

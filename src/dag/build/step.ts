@@ -22,6 +22,13 @@ import { assignments, jsonAt, oneOf, shellWords, withoutUndefined } from "./read
 export const DEFAULT_MAX_CONCURRENT = 10;
 const MOST_ITEMS = 1000;
 const RESERVED_IDS = ["env", "params", "args", "stdout", "stderr", "output", "outputs"];
+export const NEVER_CONTINUE: ContinueOn = {
+  failure: false,
+  skipped: false,
+  exitCodes: [],
+  output: [],
+  markSuccess: false,
+};
 
 /** Builds all of a step that does not depend on its neighbours: no edges, and no `foreach` body. */
 export function buildStep(call: Mapping, name: string, context: BuildContext): WrittenStep {
@@ -185,7 +192,7 @@ function reportUnknownAction(
   const hint =
     report.suggest(action, [...catalog.actions(), ...(root.map("actions")?.keys() ?? [])]) ||
     (siblings.length > 0 ? ` Use one of ${siblings.join(", ")}.` : "");
-  // A whole family that is unknown here is usually defined in the base config of the machine that runs the file.
+  // An action whose prefix is unknown here is usually defined in the base config of the machine that runs the file.
   if (hint === "" && action.includes("."))
     refuseAtRun(
       `the undefined action ${action}`,
@@ -198,14 +205,6 @@ function reportUnknownAction(
       `Unknown action "${action}".${hint || ' "dagwright schema steps.action" lists the actions.'}`,
     );
 }
-
-export const NEVER_CONTINUE: ContinueOn = {
-  failure: false,
-  skipped: false,
-  exitCodes: [],
-  output: [],
-  markSuccess: false,
-};
 
 export function conditions(node: Node | undefined): Condition[] {
   return itemsOf(node).map((item) =>
@@ -222,7 +221,7 @@ function condition(written: Mapping): Condition {
   });
 }
 
-export function continueOn(node: Node | undefined): ContinueOn | undefined {
+function continueOn(node: Node | undefined): ContinueOn | undefined {
   if (node === undefined) return undefined;
   if (node.kind !== "map")
     return { ...NEVER_CONTINUE, [toText(node) === "skipped" ? "skipped" : "failure"]: true };

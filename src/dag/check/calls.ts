@@ -50,7 +50,7 @@ function checkCall(
   }
 
   if (modelFillsIn || (parallel && options.params === undefined)) return;
-  // Values without names go to the unnamed places if those are enough, and else to the free ones in order.
+  // Values without names go to the unnamed parameters if those are enough, and else to the free ones in order.
   const positional = given.filter(({ name }) => name === undefined).length;
   const free = entries.filter((param) => !names.has(param.name ?? param.default ?? ""));
   const filled = new Set(

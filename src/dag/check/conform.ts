@@ -18,6 +18,37 @@ import {
   toJson,
 } from "../yaml/node.ts";
 
+const WALKED_KEYWORDS = new Set([
+  ...["title", "description", "default", "examples", "loader"],
+  ...["type", "enum", "pattern", "minimum", "maximum", "anyOf"],
+  ...["items", "minItems", "properties", "additionalProperties", "required"],
+]);
+const BOOLEANS = new Map([
+  ["true", true],
+  ["yes", true],
+  ["on", true],
+  ["false", false],
+  ["no", false],
+  ["off", false],
+]);
+
+const formsBySchema = new WeakMap<Schema, readonly Schema[]>();
+const walkableBySchema = new WeakMap<Schema, boolean>();
+const LONGEST_QUOTED = 60;
+const MOST_KEYS_LISTED = 32;
+const COLON_HINT = ' YAML reads text with ": " in it as a map, so quote the whole value.';
+
+const TYPE_WORDS: Readonly<Record<string, string>> = {
+  string: "text",
+  integer: "a whole number",
+  number: "a number",
+  boolean: "true or false",
+  array: "a list",
+  object: "a map",
+  null: "empty",
+};
+const validators = new WeakMap<object, ValidateFunction>();
+
 /**
  * Checks `node` against `schema` and gives it the schema's spelling: canonical keys, and scalars of the
  * declared type. Collections change in place. `label` names the value in messages.
@@ -100,23 +131,6 @@ function conformEntries(mapping: Mapping, form: Schema, label: string, report: R
   }
 }
 
-const WALKED_KEYWORDS = new Set([
-  ...["title", "description", "default", "examples", "loader"],
-  ...["type", "enum", "pattern", "minimum", "maximum", "anyOf"],
-  ...["items", "minItems", "properties", "additionalProperties", "required"],
-]);
-const BOOLEANS = new Map([
-  ["true", true],
-  ["yes", true],
-  ["on", true],
-  ["false", false],
-  ["no", false],
-  ["off", false],
-]);
-
-const formsBySchema = new WeakMap<Schema, readonly Schema[]>();
-const walkableBySchema = new WeakMap<Schema, boolean>();
-
 /** The alternatives that a schema allows, each with one type or none. */
 export function formsOf(schema: Schema): readonly Schema[] {
   let forms = formsBySchema.get(schema);
@@ -189,20 +203,6 @@ function isAllowed(value: ScalarValue, form: Schema): boolean {
   return typeof value !== "string" || form.pattern === undefined || new RegExp(form.pattern, "u").test(value);
 }
 
-const LONGEST_QUOTED = 60;
-const MOST_KEYS_LISTED = 32;
-const COLON_HINT = ' YAML reads text with ": " in it as a map, so quote the whole value.';
-
-const TYPE_WORDS: Readonly<Record<string, string>> = {
-  string: "text",
-  integer: "a whole number",
-  number: "a number",
-  boolean: "true or false",
-  array: "a list",
-  object: "a map",
-  null: "empty",
-};
-
 function mismatchMessage(node: Node, schema: Schema, label: string, report: Report): string {
   const forms = formsOf(schema).filter((form) => form !== REFERENCE);
   const expected = [...new Set(forms.map(describeForm))].join(", or ");
@@ -248,8 +248,6 @@ function describeForm({ loader, enum: choices, type, pattern, minimum, maximum }
     return minimum === undefined ? `${words} up to ${maximum}` : `${words} from ${minimum} to ${maximum}`;
   return minimum === undefined ? words : `${words} of ${minimum} or more`;
 }
-
-const validators = new WeakMap<object, ValidateFunction>();
 
 /** Checks a value against a schema written by a DAG's author or an embedder. References pass as any type. */
 export function checkWithAjv(node: Node, schema: object, label: string, report: Report): void {

@@ -1,4 +1,9 @@
+// Searches of the `depends` graph.
+
 import type { Step } from "../step.ts";
+
+/** Edges that all searches of one graph may follow together, so that a huge graph still loads in linear time. */
+const SEARCH_BUDGET = 1_000_000;
 
 /** One path per cycle found, as `[a, b, a]` where each name waits for the next. No name is in two paths. */
 export function findCycles(depends: ReadonlyMap<string, readonly string[]>): string[][] {
@@ -27,9 +32,6 @@ export function findCycles(depends: ReadonlyMap<string, readonly string[]>): str
   }
   return cycles;
 }
-
-/** Edges that all searches of one graph may follow together, so that a huge graph still loads in linear time. */
-const SEARCH_BUDGET = 1_000_000;
 
 export class DependencySearch {
   readonly #depends: ReadonlyMap<string, readonly string[]>;

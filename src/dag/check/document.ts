@@ -5,6 +5,8 @@ import type { Report } from "../diagnostic.ts";
 import { ROUTER_ACTION } from "../rewrite/step-list.ts";
 import { itemsOf, type Mapping } from "../yaml/node.ts";
 
+const NEVER_THE_SAME = /^\s*(?:date|mktemp|uuidgen)(?:\s|$)/;
+
 /** Rules that relate one top-level key to another. `root` is laid over the base config. */
 export function checkDocument(root: Mapping, report: Report): void {
   checkName(root, report);
@@ -67,11 +69,9 @@ function checkAgent(root: Mapping, report: Report): void {
   }
 }
 
-const NEVER_THE_SAME = /^\s*(?:date|mktemp|uuidgen)(?:\s|$)/;
-
 /**
- * Root `env` is worked out again when a run goes on, since it may hold credentials and so is not stored.
- * In a DAG that is written to go on, a date there would change between its steps.
+ * Root `env` is worked out again when a run resumes, since it may hold credentials and so is not stored.
+ * In a DAG that waits for a person or is retried, a date there would change between its steps.
  */
 export function checkUnstableEnv(dag: Dag, root: Mapping, report: Report): void {
   const waits = dag.steps.some(({ approval, action }) => approval || action === "human.task");

@@ -16,6 +16,10 @@ export interface Mention {
 
 /** Each search for a value that the loader has split or rewritten reads a whole step or document. */
 const MOST_SEARCHES = 200;
+/** How much longer a line of a value may be in the file, given indentation. */
+const SLACK_PER_LINE = 200;
+
+const alignments = new WeakMap<Scalar, Map<string, Map<number, number>>>();
 
 /** Leads from a loaded DAG back to its YAML. What a macro or the base config gave is shown at the step or document. */
 export class Locator {
@@ -67,11 +71,6 @@ export class Locator {
     return byText;
   }
 }
-
-/** How much longer a line of a value may be in the file, given indentation. */
-const SLACK_PER_LINE = 200;
-
-const alignments = new WeakMap<Scalar, Map<string, Map<number, number>>>();
 
 /** Where `text`, which is at `start` in a value, is in the file. */
 export function locationWithin(scalar: Scalar, start: number, text: string): SourceLocation {

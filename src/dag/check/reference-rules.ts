@@ -5,6 +5,29 @@ import type { Report } from "../diagnostic.ts";
 import type { Step } from "../step.ts";
 import { DependencySearch } from "./dependencies.ts";
 
+/** The names that one DAG declares. */
+export interface Declared {
+  /** Undefined when the parameters are in a schema that loading does not read. */
+  readonly params: ReadonlySet<string> | undefined;
+  readonly consts: ReadonlySet<string>;
+  readonly variables: ReadonlySet<string>;
+}
+
+/** What one piece of text can refer to, besides the names that its DAG declares. */
+export interface ReferenceContext {
+  /** Innermost first. */
+  readonly positions: readonly StepPosition[];
+  readonly foreachKeys: readonly string[];
+  /** Whether the step sets that name itself, in `env` or in its script. */
+  setsLocally(name: string): boolean;
+}
+
+/** The step of `level` that some text belongs to. Without `step`, the text is expanded after all of them end. */
+export interface StepPosition {
+  readonly level: StepLevel;
+  readonly step?: Step;
+}
+
 const NAMESPACES = ["params", "consts", "env", "steps", "context", "foreach"];
 const STEP_FIELDS = ["output", "outputs", "stdout", "stderr", "exit_code"];
 const CONTEXT_KEYS = Object.entries({
@@ -23,38 +46,12 @@ const CONTEXT_KEYS = Object.entries({
   ],
   pushback: ["iteration", "previous_stdout_file"],
 }).flatMap(([group, keys]) => keys.map((key) => `${group}.${key}`));
-/** So JavaScript's `${user.name}` is no slip for `USER`. */
-const NEVER_JSON = new Set([
-  "PATH",
-  "HOME",
-  "USER",
-  "SHELL",
-  "TERM",
-  "LANG",
-  "HOSTNAME",
-  "RANDOM",
-  "SECONDS",
-]);
+/** So JavaScript's `${user.name}` is not taken as a typo of `USER`. */
+const NEVER_JSON = new Set("PATH HOME USER SHELL TERM LANG HOSTNAME RANDOM SECONDS".split(" "));
 const SHORTEST_GUESSED = 4;
 /** Each guess reads every known name. */
 const MOST_GUESSES = 500;
-
-/** The names that one DAG declares. */
-export interface Declared {
-  /** Undefined when the parameters are in a schema that loading does not read. */
-  readonly params: ReadonlySet<string> | undefined;
-  readonly consts: ReadonlySet<string>;
-  readonly variables: ReadonlySet<string>;
-}
-
-/** What one piece of text can see besides. */
-export interface ReferenceContext {
-  /** Innermost first. */
-  readonly standpoints: readonly StepPosition[];
-  readonly foreachKeys: readonly string[];
-  /** Whether the step sets that name itself, in `env` or in its script. */
-  setsLocally(name: string): boolean;
-}
+const MOST_SETTERS_TRACED = 20;
 
 /** Says why a reference cannot resolve, and stays silent when it might. */
 export class ReferenceRules {
@@ -67,9 +64,9 @@ export class ReferenceRules {
     this.#report = report;
   }
 
-  problem({ root, path }: Reference, around: ReferenceContext): string | undefined {
+  problem({ root, path }: Reference, context: ReferenceContext): string | undefined {
     const [key, ...rest] = path;
-    if (key === undefined) return this.#variableProblem(root, around);
+    if (key === undefined) return this.#variableProblem(root, context);
     switch (root) {
       case "params":
         return this.#unknown(key, this.#declared.params, "parameter", 'Declare it under "params".');
@@ -83,30 +80,30 @@ export class ReferenceRules {
           `Use one of ${CONTEXT_KEYS.join(", ")}.`,
         );
       case "foreach":
-        if (around.foreachKeys.length === 0) return "it is outside a foreach body.";
+        if (context.foreachKeys.length === 0) return "it is outside a foreach body.";
         return this.#unknown(
           key,
-          new Set(around.foreachKeys),
+          new Set(context.foreachKeys),
           "foreach value",
-          `Use one of ${around.foreachKeys.join(", ")}.`,
+          `Use one of ${context.foreachKeys.join(", ")}.`,
         );
       case "env":
-        return this.#variableProblem(key, around);
+        return this.#variableProblem(key, context);
       case "steps":
-        return this.#stepProblem(key, rest, around);
+        return this.#stepProblem(key, rest, context);
       default:
-        return this.#dottedProblem(root, path, around);
+        return this.#dottedProblem(root, path, context);
     }
   }
 
   /** Whether nothing in the DAG defines the root of a dotted reference. */
-  hasUnknownRoot({ root, path, text }: Reference, around: ReferenceContext): boolean {
+  hasUnknownRoot({ root, path, text }: Reference, context: ReferenceContext): boolean {
     // Without a dot it may be one of the script's own arrays.
     if (path.length === 0 || !text.includes(".") || isPosition(root) || NAMESPACES.includes(root))
       return false;
-    if (this.#declared.variables.has(root) || around.setsLocally(root)) return false;
+    if (this.#declared.variables.has(root) || context.setsLocally(root)) return false;
     if (CONTEXT_KEYS.includes([root, ...path].join("."))) return false;
-    return !around.standpoints.some(({ level }) => level.byVariable.has(root) || level.byReference.has(root));
+    return !context.positions.some(({ level }) => level.byVariable.has(root) || level.byReference.has(root));
   }
 
   #unknown(
@@ -119,31 +116,33 @@ export class ReferenceRules {
     return `there is no ${kind} "${name}".${this.#report.suggest(name, known) || ` ${remedy}`}`;
   }
 
-  #dottedProblem(root: string, path: readonly string[], around: ReferenceContext): string | undefined {
+  #dottedProblem(root: string, path: readonly string[], context: ReferenceContext): string | undefined {
     if (this.#declared.variables.has(root)) return undefined;
-    if (around.standpoints.some(({ level }) => level.byVariable.has(root)))
-      return this.#variableProblem(root, around);
+    if (context.positions.some(({ level }) => level.byVariable.has(root)))
+      return this.#variableProblem(root, context);
     if (CONTEXT_KEYS.includes([root, ...path].join("."))) return undefined;
-    const isStep = around.standpoints.some(({ level }) => level.byReference.has(root));
-    if (!isStep && around.setsLocally(root)) return undefined;
-    if (isStep || STEP_FIELDS.includes(path[0] ?? "")) return this.#stepProblem(root, path, around);
+    const isStep = context.positions.some(({ level }) => level.byReference.has(root));
+    if (!isStep && context.setsLocally(root)) return undefined;
+    if (isStep || STEP_FIELDS.includes(path[0] ?? "")) return this.#stepProblem(root, path, context);
     const namespace = NAMESPACES.find((candidate) => distance(root, candidate) === 1);
     if (namespace) return `"${root}" is not known. Did you mean "${namespace}"?`;
-    return NEVER_JSON.has(this.#guess(root, around) ?? "") ? undefined : this.#variableProblem(root, around);
+    return NEVER_JSON.has(this.#guess(root, context) ?? "")
+      ? undefined
+      : this.#variableProblem(root, context);
   }
 
   #stepProblem(
     reference: string,
     [field = "", key]: readonly string[],
-    { standpoints }: ReferenceContext,
+    { positions }: ReferenceContext,
   ): string | undefined {
-    const standpoint = standpoints.find(({ level }) => level.byReference.has(reference));
-    const step = standpoint?.level.byReference.get(reference);
-    if (standpoint === undefined || step === undefined) {
-      const hint = this.#report.suggest(reference, standpoints[0]?.level.byReference.keys() ?? []);
+    const position = positions.find(({ level }) => level.byReference.has(reference));
+    const step = position?.level.byReference.get(reference);
+    if (position === undefined || step === undefined) {
+      const hint = this.#report.suggest(reference, positions[0]?.level.byReference.keys() ?? []);
       return `no step has the id "${reference}".${hint || ' Give the step that "id".'}`;
     }
-    if (!seesAny(standpoint, [step])) return `"${reference}" may not have run yet. Add it to "depends".`;
+    if (!seesAny(position, [step])) return `"${reference}" may not have run yet. Add it to "depends".`;
     if (field !== "exitCode" && !STEP_FIELDS.includes(field)) {
       return `a step has no "${field}".${this.#report.suggest(field, STEP_FIELDS) || ` Use one of ${STEP_FIELDS.join(", ")}.`}`;
     }
@@ -160,23 +159,23 @@ export class ReferenceRules {
         );
   }
 
-  #variableProblem(name: string, around: ReferenceContext): string | undefined {
-    if (this.#declared.variables.has(name) || around.setsLocally(name)) return undefined;
-    const setting = around.standpoints.filter(({ level }) => level.byVariable.has(name));
-    if (setting.some((standpoint) => seesAny(standpoint, standpoint.level.byVariable.get(name) ?? [])))
+  #variableProblem(name: string, context: ReferenceContext): string | undefined {
+    if (this.#declared.variables.has(name) || context.setsLocally(name)) return undefined;
+    const setting = context.positions.filter(({ level }) => level.byVariable.has(name));
+    if (setting.some((position) => seesAny(position, position.level.byVariable.get(name) ?? [])))
       return undefined;
     const setter = setting[0]?.level.byVariable.get(name)?.[0];
     if (setter)
       return `it is set by "${setter.id ?? setter.name}", which may not have run yet. Add that step to "depends".`;
-    const guess = this.#guess(name, around);
+    const guess = this.#guess(name, context);
     return guess && `nothing here sets "${name}". Did you mean "${guess}"?`;
   }
 
   /** A variable may come from the host or a dotenv file, so only a very near miss is worth a warning. */
-  #guess(name: string, { standpoints }: ReferenceContext): string | undefined {
+  #guess(name: string, { positions }: ReferenceContext): string | undefined {
     if (name.length < SHORTEST_GUESSED) return undefined;
     if (!this.#guesses.has(name) && this.#guesses.size < MOST_GUESSES) {
-      const outputs = standpoints.flatMap(({ level }) => [...level.byVariable.keys()]);
+      const outputs = positions.flatMap(({ level }) => [...level.byVariable.keys()]);
       const match = nearest(name, [...this.#declared.variables, ...outputs]);
       this.#guesses.set(name, match !== undefined && isTypo(name, match) ? match : undefined);
     }
@@ -184,7 +183,7 @@ export class ReferenceRules {
   }
 }
 
-/** One wrong letter, the wrong case, or two letters swapped. Numbered names are a series, not slips. */
+/** One wrong letter, the wrong case, or two letters swapped. Numbered names are a series, not typos. */
 export function isTypo(name: string, known: string): boolean {
   if (name.replace(/\d/g, "") === known.replace(/\d/g, "")) return false;
   const edits = distance(name.toLowerCase(), known.toLowerCase());
@@ -221,14 +220,6 @@ export class StepLevel {
     }
   }
 }
-
-/** Where some text stands in one level. Without `step`, every step of the level has ended by then. */
-export interface StepPosition {
-  readonly level: StepLevel;
-  readonly step?: Step;
-}
-
-const MOST_SETTERS_TRACED = 20;
 
 /** Whether one of `others` may have ended when the text is expanded. A repeating step can read itself. */
 function seesAny({ level, step }: StepPosition, others: readonly Step[]): boolean {

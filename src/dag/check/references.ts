@@ -17,32 +17,10 @@ import {
   type StepPosition,
 } from "./reference-rules.ts";
 
-const ALWAYS_SET = [
-  ...[
-    "PATH",
-    "HOME",
-    "USER",
-    "SHELL",
-    "TMPDIR",
-    "TERM",
-    "LANG",
-    "PWD",
-    "HOSTNAME",
-    "RANDOM",
-    "SECONDS",
-    "ITEM",
-  ],
-  ...[
-    "DAG_NAME",
-    "DAG_RUN_ID",
-    "DAG_RUN_LOG_FILE",
-    "DAG_RUN_STATUS",
-    "DAG_RUN_WORK_DIR",
-    "DAG_RUN_ARTIFACTS_DIR",
-  ],
-  ...["DAG_RUN_STEP_NAME", "DAG_RUN_STEP_STDOUT_FILE", "DAG_RUN_STEP_STDERR_FILE", "DAG_WAITING_STEPS"],
-  ...["DAG_PARAMS_JSON", "DAGU_PARAMS_JSON", "DAGU_OUTPUT_FILE", "WEBHOOK_PAYLOAD", "WEBHOOK_HEADERS"],
-];
+const ALWAYS_SET = `PATH HOME USER SHELL TMPDIR TERM LANG PWD HOSTNAME RANDOM SECONDS ITEM DAG_NAME DAG_RUN_ID
+  DAG_RUN_LOG_FILE DAG_RUN_STATUS DAG_RUN_WORK_DIR DAG_RUN_ARTIFACTS_DIR DAG_RUN_STEP_NAME
+  DAG_RUN_STEP_STDOUT_FILE DAG_RUN_STEP_STDERR_FILE DAG_WAITING_STEPS DAG_PARAMS_JSON
+  DAGU_PARAMS_JSON DAGU_OUTPUT_FILE WEBHOOK_PAYLOAD WEBHOOK_HEADERS`.split(/\s+/);
 const NEVER_EXPANDED = new Set(["id", "name", "description", "depends", "output_schema", "outputs"]);
 const EXPANDED_AT_ROOT = ["env", "consts", "preconditions", "working_dir", "dotenv", "llm"];
 const ASSIGNED_IN_SHELL = /\b(\w+)\s?\+?=|\b(?:for|read|local|declare|select|mapfile)((?: +-?\w+)+)/g;
@@ -62,11 +40,11 @@ export function checkReferences(
 ): void {
   const rules = new ReferenceRules(declaredBy(dag, root), report);
 
-  function checkNodes(nodes: readonly (Node | undefined)[], around: ReferenceContext): void {
+  function checkNodes(nodes: readonly (Node | undefined)[], context: ReferenceContext): void {
     for (const scalar of nodes.flatMap((node) => (node ? [...scalarsIn(node)] : []))) {
       if (!scalar.text.includes("$")) continue;
       for (const reference of findReferences(scalar.text)) {
-        const problem = reference.hasFallback ? undefined : rules.problem(reference, around);
+        const problem = reference.hasFallback ? undefined : rules.problem(reference, context);
         if (problem)
           report.warn(
             locationWithin(scalar, reference.start, reference.text),
@@ -77,14 +55,14 @@ export function checkReferences(
   }
 
   /** The shell would stop at such a reference with "bad substitution". */
-  function checkRoots(step: Step, scripts: readonly Scalar[], around: ReferenceContext): void {
+  function checkRoots(step: Step, scripts: readonly Scalar[], context: ReferenceContext): void {
     for (const script of scripts) {
       const unknown = findReferences(script.text).filter(
         (reference) =>
           !reference.hasFallback &&
-          rules.hasUnknownRoot(reference, around) &&
+          rules.hasUnknownRoot(reference, context) &&
           !mayBeSetElsewhere(reference.root, dag) &&
-          !rules.problem(reference, around),
+          !rules.problem(reference, context),
       );
       for (const { root: name, start, text } of expandedByShell(unknown, script.text, step, dag)) {
         report.warn(
@@ -97,7 +75,7 @@ export function checkReferences(
 
   function checkStep(
     { step, written, body }: WrittenStep,
-    standpoints: readonly StepPosition[],
+    positions: readonly StepPosition[],
     foreachKeys: readonly string[],
   ): void {
     const setsLocally = localNames(written);
@@ -112,22 +90,22 @@ export function checkReferences(
         .filter(({ key }) => !verbatim.includes(key)) ?? [];
     const foreach = written.map("foreach");
     checkNodes([...[...own, ...options].map(({ value }) => value), foreach?.get("items")], {
-      standpoints,
+      positions,
       foreachKeys,
       setsLocally,
     });
     // A feature that cannot run may bring names of its own, and has its warning already.
     if (step.action === SHELL_ACTION && dag.unsupported.length === 0)
-      checkRoots(step, written.scalars("run"), { standpoints, foreachKeys, setsLocally });
+      checkRoots(step, written.scalars("run"), { positions, foreachKeys, setsLocally });
     if (body === undefined || step.foreach === undefined) return;
     const level = new StepLevel(step.foreach.steps);
     const keys = [...foreachKeys, step.foreach.as, "index", "key"];
     checkNodes([foreach?.get("key"), foreach?.get("collect")], {
-      standpoints: [{ level }, ...standpoints],
+      positions: [{ level }, ...positions],
       foreachKeys: keys,
       setsLocally,
     });
-    for (const inner of body) checkStep(inner, [{ level, step: inner.step }, ...standpoints], keys);
+    for (const inner of body) checkStep(inner, [{ level, step: inner.step }, ...positions], keys);
   }
 
   const level = new StepLevel(dag.steps);
@@ -135,7 +113,7 @@ export function checkReferences(
   const setsLocally = (name: string): boolean => name === name.toUpperCase();
   checkNodes(
     EXPANDED_AT_ROOT.map((key) => root.get(key)),
-    { standpoints: [{ level }], foreachKeys: [], setsLocally },
+    { positions: [{ level }], foreachKeys: [], setsLocally },
   );
   for (const entry of steps)
     checkStep(entry, [dag.kind === "agent" ? { level } : { level, step: entry.step }], []);
@@ -192,7 +170,7 @@ function expandedByShell(references: Reference[], script: string, { options }: S
   if (references.length === 0) return [];
   const shell = (options.shell as string[] | undefined) ?? shebangWords(script) ?? dag.shell ?? ["sh"];
   if (identifyInterpreter(shell).kind !== "posix") return [];
-  const { nodes: places } = outlineOf(script).unit;
-  const starts = new Set(places.flatMap(({ node }) => (node.type === "ParameterExpansion" ? node.pos : [])));
+  const { nodes } = outlineOf(script).parsed;
+  const starts = new Set(nodes.flatMap(({ node }) => (node.type === "ParameterExpansion" ? node.pos : [])));
   return references.filter(({ start }) => starts.has(start));
 }

@@ -1,3 +1,5 @@
+// Builders for the schemas of workflow keys and step options, and the matching of a key's other spellings.
+
 import type { Json } from "../../base/json.ts";
 import { requirePackage } from "../../base/require-package.ts";
 import { errorMessage } from "../../base/user-error.ts";

@@ -1,3 +1,5 @@
+// The keys for containers, SSH, mail and coding agents, which the top level and step types share.
+
 import type { Report } from "../diagnostic.ts";
 import { type Node, textOf } from "../yaml/node.ts";
 import {

@@ -95,8 +95,8 @@ function checkMcpServers(servers: Node, report: Report): void {
       );
       continue;
     }
-    const [own, strangers] = server.has("url") ? ["url", ["args", "env"]] : ["command", ["headers"]];
-    for (const key of strangers.filter((each) => server.has(each)))
+    const [own, unusedKeys] = server.has("url") ? ["url", ["args", "env"]] : ["command", ["headers"]];
+    for (const key of unusedKeys.filter((each) => server.has(each)))
       report.error(
         server.locationOf(key),
         `"${key}" does nothing for an MCP server with "${own}". Remove it.`,

@@ -33,6 +33,8 @@ const TICK: Fields = {
 };
 const ONE_TICK = hinted(record("A recurring or one-off time.", TICK), { check: checkTick });
 const TICK_LIST: Schema = { type: "array", items: { anyOf: [CRON, ONE_TICK] } };
+const FIELD_MAXIMUMS = [59, 23, 31, 12, 6];
+const LAST_NAMES = ["", "", "", "DEC", "SAT"];
 
 function ticks(description: string): Schema {
   return either(description, CRON, ONE_TICK, TICK_LIST);
@@ -100,9 +102,6 @@ function checkWholeMinute(node: Node, report: Report): void {
     report.error(node.location, '"at" must be a real time on a whole minute, such as 2030-01-31T09:00:00Z.');
   }
 }
-
-const FIELD_MAXIMUMS = [59, 23, 31, 12, 6];
-const LAST_NAMES = ["", "", "", "DEC", "SAT"];
 
 /** An expression apart from the zone that may come before it. */
 export function splitZone(written: string): { readonly cron: string; readonly zone: string | undefined } {

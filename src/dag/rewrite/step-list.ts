@@ -4,6 +4,14 @@ import { itemsOf, list, Mapping, type Node, scalar } from "../yaml/node.ts";
 import type { RewriteContext } from "./context.ts";
 import { type RewrittenStep, rewriteStep } from "./step.ts";
 
+interface Ordering {
+  /** The document's `type`, or else the base config's. */
+  readonly type?: string;
+  readonly hasScopedReferences: boolean;
+}
+
+export const ROUTER_ACTION = "router.route";
+
 /** Rewrites `holder.steps` into a flat list of named steps whose order is all in `depends`. */
 export function rewriteStepList(holder: Mapping, ordering: Ordering, context: RewriteContext): void {
   const written = holder.get("steps");
@@ -62,19 +70,11 @@ function nameSteps(groups: readonly RewrittenStep[][], entries: readonly Node[])
 }
 
 function kindOf({ step, hadScript }: RewrittenStep): string {
-  const family = familyOf(step.text("action") ?? "");
-  if (family === "docker" || (family === "" && step.has("container"))) return "container";
+  const prefix = familyOf(step.text("action") ?? "");
+  if (prefix === "docker" || (prefix === "" && step.has("container"))) return "container";
   if (step.has("foreach")) return "foreach";
-  if (family !== "" && family !== "exec") return family.replace(/\W+/g, "_");
+  if (prefix !== "" && prefix !== "exec") return prefix.replace(/\W+/g, "_");
   return hadScript ? "script" : "cmd";
-}
-
-export const ROUTER_ACTION = "router.route";
-
-interface Ordering {
-  /** The document's `type`, or else the base config's. */
-  readonly type?: string;
-  readonly hasScopedReferences: boolean;
 }
 
 export function stepName(step: Mapping): string {

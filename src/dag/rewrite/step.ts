@@ -6,19 +6,21 @@ import { childrenOf, Mapping, type Node, scalar, textOf } from "../yaml/node.ts"
 import type { RewriteContext } from "./context.ts";
 import { OLD_EXECUTION_KEYS, rewriteExecution } from "./execution.ts";
 
+export interface RewrittenStep {
+  readonly step: Mapping;
+  /** It has `run`, `action` or `outputs`, which date from when steps formed a graph by default, not a chain. */
+  readonly isModern: boolean;
+  readonly hadChildRun: boolean;
+  readonly hadScript: boolean;
+}
+
 const ALL_STEP_FIELDS: Fields = {
   ...STEP_FIELDS,
   ...Object.fromEntries(OLD_EXECUTION_KEYS.map((key) => [key, {}])),
 };
 const WORK_KEYS = [...OLD_EXECUTION_KEYS, "run", "action", "foreach", "container", "output", "approval"];
-
-export interface RewrittenStep {
-  readonly step: Mapping;
-  /** It used syntax that came with graphs as the default. */
-  readonly isModern: boolean;
-  readonly hadChildRun: boolean;
-  readonly hadScript: boolean;
-}
+/** Blocks whose own keys are the dialect's, so that their spelling tells a file's age. */
+const SETTING_BLOCKS = new Set(["container", "llm", "ssh", "parallel", "config"]);
 
 /** Gives a step its canonical keys, leaving `run` or `action` and `with` as the only ways to say what it does. */
 export function rewriteStep(node: Node, context: RewriteContext): RewrittenStep {
@@ -83,9 +85,6 @@ function runsChildDag(step: Mapping, context: RewriteContext): boolean {
   if (step.has("with") || step.has("shell") || !/^[\w./-]+$/.test(run)) return false;
   return context.documentNames.has(run) || (context.isOldFile && context.dagExists(run));
 }
-
-/** Blocks whose own keys are the dialect's, so that their spelling tells a file's age. */
-const SETTING_BLOCKS = new Set(["container", "llm", "ssh", "parallel", "config"]);
 
 /** Whether a document, before any rewrite, has a camelCase key, an `executor`, or a `run` that can only be a child DAG. */
 export function hasOldMarkers(root: Mapping): boolean {

@@ -54,7 +54,7 @@ export function itemsOf(node: Node | undefined): readonly Node[] {
   return node.kind === "list" ? node.items : [node];
 }
 
-/** The readers answer undefined for a value of the wrong kind, so that a load can go on to find more errors. */
+/** The getters return undefined for a value of the wrong kind, so that a load can go on to find more errors. */
 export class Mapping {
   readonly kind = "map";
   readonly location: SourceLocation;

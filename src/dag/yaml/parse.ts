@@ -38,6 +38,11 @@ const REMEDIES: Partial<Record<YAMLError["code"], string>> = {
   TAB_AS_INDENT: "Indent with spaces.",
   UNEXPECTED_TOKEN: QUOTE_IT,
 };
+/** Unicode reserves these for internal use, so no workflow has them. Each is as long as what it hides. */
+const HIDDEN_COLON = "\uFDD0";
+const HIDDEN_HASH = "\uFDD1";
+const KEY_WITH_PLAIN_VALUE = /^[ -]*\w+: +(?=[\w./$~])/;
+const QUOTED = /"[^"\\]*(?:\\.[^"\\]*)*"|'[^']*'/g;
 
 /** The file's documents that are not empty, or undefined when its YAML is broken. Throws `LimitExceeded`. */
 export function parseDocuments(source: SourceFile, report: Report): Node[] | undefined {
@@ -87,7 +92,7 @@ function isShellEscape({ code, pos }: YAMLError, source: SourceFile): boolean {
 }
 
 function reportSyntaxErrors(errors: readonly YAMLError[], source: SourceFile, report: Report): void {
-  // One slip usually trips the parser several times on its line.
+  // One mistake usually trips the parser several times on its line.
   const reportedLines = new Set<number>();
   const lastOffset = Math.max(0, source.text.trimEnd().length - 1);
   for (const { code, message, pos } of errors) {
@@ -111,7 +116,7 @@ function remedy(code: YAMLError["code"], line: string): string {
 }
 
 /** Turns the parser's nodes into the loader's, expanding aliases and merge keys within the limits. */
-export class TreeBuilder {
+class TreeBuilder {
   readonly #source: SourceFile;
   readonly #report: Report;
   readonly #anchors = new Map<string, Node>();
@@ -211,17 +216,11 @@ function writtenScalar({ value, source, type, tag }: YamlScalar, location: Sourc
   return tag === undefined ? { ...node, style: type } : node;
 }
 
-/** Unicode reserves these for internal use, so no workflow has them. Each is as long as what it hides. */
-const HIDDEN_COLON = "\uFDD0";
-const HIDDEN_HASH = "\uFDD1";
-const KEY_WITH_PLAIN_VALUE = /^[ -]*\w+: +(?=[\w./$~])/;
-const QUOTED = /"[^"\\]*(?:\\.[^"\\]*)*"|'[^']*'/g;
-
 /**
  * `command: echo "state: ok"` is not valid YAML, but it is common and can mean only one thing. This hides
  * such colons on the given lines from the parser, leaving every offset as it was.
  */
-export function hideQuotedColons(
+function hideQuotedColons(
   source: SourceFile,
   brokenLines: ReadonlySet<number>,
 ): { text: string; repairs: SourceLocation[] } {
@@ -241,6 +240,6 @@ export function hideQuotedColons(
   return { text: lines.join("\n"), repairs };
 }
 
-export function revealColons(text: string): string {
+function revealColons(text: string): string {
   return text.replaceAll(HIDDEN_COLON, ":").replaceAll(HIDDEN_HASH, "#");
 }

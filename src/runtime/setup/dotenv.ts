@@ -1,8 +1,8 @@
 import { readTextFile } from "../../base/decode-text.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
-import type { ExpandOptions } from "../../values/expand.ts";
 import { joinPieces, toPieces } from "../../values/expand.ts";
 import { parseParts } from "../../values/references.ts";
+import type { ExpandOptions } from "../../values/scope.ts";
 import { authored, EMPTY_SCOPE, type Value } from "../../values/scope.ts";
 
 export interface Dotenv {

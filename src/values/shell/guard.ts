@@ -7,31 +7,59 @@ import { displayName, dottedName, type ShellText, shellChildren } from "./parse.
 import { type Demand, type Evaluated, SinkFinder } from "./sinks.ts";
 import { type Flows, filledInto, sourcesOf, type Taint } from "./taint.ts";
 
-/** Places checks where the shell would evaluate outside text, so that only a branch that runs can refuse. */
+/** One value that reaches evaluated text. */
+type EvaluatedValue = { readonly demand: Demand; readonly sources: readonly string[] } & (
+  | { readonly kind: "parameter"; readonly parameter: string }
+  | { readonly kind: "result"; readonly node: SyntaxNode }
+  | { readonly kind: "unchecked"; readonly text: string }
+);
+
+interface Names {
+  readonly associative: ReadonlySet<string>;
+  readonly tainted: readonly string[];
+}
+
+/** Arithmetic text that begins at `start`, with holes where its `expansions` are. */
+interface Expression {
+  readonly start: number;
+  readonly literal: string;
+  readonly expansions: readonly SyntaxNode[];
+}
+
+const EXPANSION = /^(?:Simple|Parameter|Command|ArithmeticCommand|Arithmetic)Expansion$/;
+const LITERAL_TOKEN = /(?<![\w#])[A-Za-z_]\w*|(?<=\$\{?)\d+|[[\]]/g;
+const BASE = /\b(?:(?!10)\d+#|0[xX])$/;
+const IS_ASSIGNED = /\s*=(?!=)/y;
+/** A subscript that can be evaluated once more without effect. */
+const REPEATABLE = /^(?:[\w\s$"*/%]|\$\{\w+\}|\+(?!\+)|-(?!-)){1,200}$/;
+/** Takes the place of each character of an expansion, so that only literal text is searched for names. */
+const HOLE = "\uE000";
+
+/** Inserts checks where the shell would evaluate outside text, so that only a branch that runs can refuse. */
 export class ArithmeticGuard {
   /** The shell functions that the checks call. */
   readonly functions = new Set<string>();
   private readonly flows: Flows;
-  private readonly family: ShellDialect;
+  private readonly dialect: ShellDialect;
   private readonly taint: Taint;
 
-  constructor(flows: Flows, family: ShellDialect, taint: Taint) {
+  constructor(flows: Flows, dialect: ShellDialect, taint: Taint) {
     this.flows = flows;
-    this.family = family;
+    this.dialect = dialect;
     this.taint = taint;
   }
 
   /** At one offset, `closing` edits must come before `opening` ones, and those before a reference's. */
-  editsFor(unit: ShellText): { opening: Edit[]; closing: Edit[] } {
+  editsFor(parsed: ShellText): { opening: Edit[]; closing: Edit[] } {
     const opening: Edit[] = [];
     const closing: Edit[] = [];
     const names = { associative: this.flows.associative, tainted: this.taint.variables };
-    for (const sink of new SinkFinder(unit, this.flows, this.family).find()) {
+    for (const sink of new SinkFinder(parsed, this.flows, this.dialect).find()) {
       if ("variable" in sink) {
         if (sink.sources.some(this.taint.has)) throw uncheckedAssignment(sink.variable);
         continue;
       }
-      const operands = operandsOf(sink, unit.source, names).filter(({ sources }) =>
+      const operands = operandsOf(sink, parsed.source, names).filter(({ sources }) =>
         sources.some(this.taint.has),
       );
       opening.push(insertion(checkOffset(sink), [...new Set(operands.map(checkBefore))].join("")));
@@ -117,34 +145,6 @@ function label(parameter: string): string {
     .replace(/[^\w.]+/g, " ")
     .trim();
   return /^\d+$/.test(name) ? `argument ${name}` : name;
-}
-
-/** One value that reaches evaluated text. */
-type EvaluatedValue = { readonly demand: Demand; readonly sources: readonly string[] } & (
-  | { readonly kind: "parameter"; readonly parameter: string }
-  | { readonly kind: "result"; readonly node: SyntaxNode }
-  | { readonly kind: "unchecked"; readonly text: string }
-);
-
-const EXPANSION = /^(?:Simple|Parameter|Command|ArithmeticCommand|Arithmetic)Expansion$/;
-const LITERAL_TOKEN = /(?<![\w#])[A-Za-z_]\w*|(?<=\$\{?)\d+|[[\]]/g;
-const BASE = /\b(?:(?!10)\d+#|0[xX])$/;
-const IS_ASSIGNED = /\s*=(?!=)/y;
-/** A subscript that can be evaluated once more without effect. */
-const REPEATABLE = /^(?:[\w\s$"*/%]|\$\{\w+\}|\+(?!\+)|-(?!-)){1,200}$/;
-/** Takes the place of each character of an expansion, so that only literal text is searched for names. */
-const HOLE = "\uE000";
-
-interface Names {
-  readonly associative: ReadonlySet<string>;
-  readonly tainted: readonly string[];
-}
-
-/** Arithmetic text that begins at `start`, with holes where its `expansions` are. */
-interface Expression {
-  readonly start: number;
-  readonly literal: string;
-  readonly expansions: readonly SyntaxNode[];
 }
 
 /** The operands of evaluated text, each after those that its subscript uses. */

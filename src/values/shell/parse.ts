@@ -1,3 +1,5 @@
+// Parses shell scripts, for the run-time guards here and for the warnings of dag/check/interpreted.
+
 import type * as Unbash from "unbash";
 import type {
   ArithmeticWord,
@@ -5,6 +7,7 @@ import type {
   ParameterExpansionPart,
   ParsedScript,
   SyntaxNode,
+  Word,
 } from "unbash";
 import { requirePackage } from "../../base/require-package.ts";
 import { type Name, readName } from "../references.ts";
@@ -25,37 +28,47 @@ export interface ShellText {
   readonly source: string;
   readonly nodes: QuotedNode[];
   /** Backtick commands with escapes in them, which the shell reads only after removing those. */
-  readonly backquoted: { readonly start: number; readonly end: number; readonly unit: ShellText }[];
+  readonly backquoted: { readonly start: number; readonly end: number; readonly parsed: ShellText }[];
   /** The first thing that the parser could not read. */
   problem?: { readonly message: string; readonly offset: number };
 }
 
+/** A DAG reference that the shell cannot read by itself. */
+interface Dotted extends Name {
+  readonly end: number;
+  /** The generated variable that holds its value. */
+  readonly variable: string;
+}
+
 /** Each level of an unclosed substitution scans the rest of the text again. */
 const MOST_UNREADABLE_SCRIPTS = 8;
+let loaded: typeof Unbash | undefined;
+const PREFIX = "__dw_v";
 
 export function parseShellText(source: string): ShellText {
-  const unit: ShellText = { source, nodes: [], backquoted: [] };
+  const parsed: ShellText = { source, nodes: [], backquoted: [] };
   const pending: QuotedNode[] = [{ node: parseShell(source), quoting: "bare" }];
   let unreadable = 0;
-  for (let place = pending.pop(); place; place = pending.pop()) {
-    const { node, quoting } = place;
-    unit.nodes.push(place);
+  for (let current = pending.pop(); current; current = pending.pop()) {
+    const { node, quoting } = current;
+    parsed.nodes.push(current);
     const error = node.type === "Script" ? node.errors?.[0] : undefined;
-    if (error) unit.problem ??= { message: error.message, offset: error.pos };
+    if (error) parsed.problem ??= { message: error.message, offset: error.pos };
     if (error && ++unreadable > MOST_UNREADABLE_SCRIPTS) continue;
-    if ("script" in node && !node.script) unit.problem ??= { message: "nested too deeply", offset: node.pos };
+    if ("script" in node && !node.script)
+      parsed.problem ??= { message: "nested too deeply", offset: node.pos };
     if ("script" in node && node.text.startsWith("`") && node.text.includes("\\")) {
-      readBackquoted(unit, node, quoting);
+      readBackquoted(parsed, node, quoting);
       continue;
     }
     for (const child of shellChildren(node).reverse())
-      pending.push({ node: child, quoting: quotingOf(child, place) });
+      pending.push({ node: child, quoting: quotingOf(child, current) });
   }
-  return unit;
+  return parsed;
 }
 
-export function withBackquoted(unit: ShellText): ShellText[] {
-  return [unit, ...unit.backquoted.flatMap((inner) => withBackquoted(inner.unit))];
+export function withBackquoted(parsed: ShellText): ShellText[] {
+  return [parsed, ...parsed.backquoted.flatMap((inner) => withBackquoted(inner.parsed))];
 }
 
 function readBackquoted(
@@ -65,9 +78,9 @@ function readBackquoted(
 ): void {
   const [start, end] = [node.pos + 1, node.end - 1];
   const escapes = quoting === "quoted" ? /\\([$`\\"])/g : /\\([$`\\])/g;
-  const unit = parseShellText(outer.source.slice(start, end).replace(escapes, "$1"));
-  outer.backquoted.push({ start, end, unit });
-  if (unit.problem) outer.problem ??= { message: unit.problem.message, offset: start };
+  const parsed = parseShellText(outer.source.slice(start, end).replace(escapes, "$1"));
+  outer.backquoted.push({ start, end, parsed });
+  if (parsed.problem) outer.problem ??= { message: parsed.problem.message, offset: start };
 }
 
 function quotingOf(child: SyntaxNode, { node, quoting }: QuotedNode): Quoting {
@@ -98,8 +111,6 @@ function quotingOf(child: SyntaxNode, { node, quoting }: QuotedNode): Quoting {
       return quoting;
   }
 }
-
-let loaded: typeof Unbash | undefined;
 
 /** Loaded on first use: most commands need no parsing, and the import outweighs running one. */
 function unbash(): typeof Unbash {
@@ -138,13 +149,9 @@ function unbracedExpansions({ value, pos }: ArithmeticWord): SyntaxNode[] {
   }));
 }
 
-const PREFIX = "__dw_v";
-
-/** A DAG reference that the shell cannot read by itself. */
-interface Dotted extends Name {
-  readonly end: number;
-  /** The generated variable that carries its value. */
-  readonly variable: string;
+/** The `w` of `${x=w}` or `${x:=w}`, which the shell also assigns to `x`. */
+export function assignedDefault({ operation }: ParameterExpansionPart): Word | undefined {
+  return operation?.type === "Default" && operation.operator.endsWith("=") ? operation.operand : undefined;
 }
 
 export function dottedName(node: ParameterExpansionPart, source: string): Dotted | undefined {
@@ -153,14 +160,14 @@ export function dottedName(node: ParameterExpansionPart, source: string): Dotted
   return { ...name, variable: generatedName(source.slice(node.parameterPos, name.end)) };
 }
 
-/** The shell variable that carries `${reference}`. Distinct references get distinct names. */
+/** The shell variable that holds `${reference}`. Distinct references get distinct names. */
 export function generatedName(reference: string): string {
   return (
     PREFIX + reference.replace(/[^A-Za-z0-9]/g, (character) => `_${character.charCodeAt(0).toString(16)}_`)
   );
 }
 
-/** How messages name a variable: a generated one by the reference that it carries. */
+/** How messages name a variable: a generated one by the reference whose value it holds. */
 export function displayName(name: string): string {
   if (!name.startsWith(PREFIX)) return name;
   return name

@@ -1,3 +1,6 @@
+// Prepares a POSIX script to run. Values reach it only as variables, never as text pasted into the code, and
+// guards are added where the shell would evaluate outside text as arithmetic.
+
 import type { HereDoc, ParameterExpansionPart, SyntaxNode } from "unbash";
 import { UserError } from "../../base/user-error.ts";
 import {
@@ -28,7 +31,7 @@ interface RewrittenScript {
 
 const MAY_READ_ARGUMENTS = /\$\{?[\d@*!]|\b(?:for|select|getopts|BASH_ARGV|argv)\b/;
 
-export function rewriteScript(text: string, family: ShellDialect, scope: Scope): RewrittenScript {
+export function rewriteScript(text: string, dialect: ShellDialect, scope: Scope): RewrittenScript {
   const filler = new ReferenceFiller(scope);
   const { variables } = filler;
   const whole = wholeReference(text);
@@ -41,21 +44,21 @@ export function rewriteScript(text: string, family: ShellDialect, scope: Scope):
   if (!mayReadHazard && !mayNeedFilling(text, scope)) return { text, variables, functions: [] };
 
   const outline = outlineOf(text);
-  const fills = new Map(withBackquoted(outline.unit).map((unit) => [unit, filler.editsFor(unit)]));
+  const fills = new Map(withBackquoted(outline.parsed).map((parsed) => [parsed, filler.editsFor(parsed)]));
   const hazards = [...named, ...[...variables].flatMap(([name, value]) => (isHazard(value) ? [name] : []))];
   if (mayReadHazard || hazards.length > 0) requireReadable(outline);
   const taint = findTaint(outline.flows, hazards, scope.positional);
-  const guard = taint && new ArithmeticGuard(outline.flows, family, taint);
+  const guard = taint && new ArithmeticGuard(outline.flows, dialect, taint);
 
-  const render = (unit: ShellText): string => {
-    const { opening = [], closing = [] } = guard?.editsFor(unit) ?? {};
-    const inner = unit.backquoted.flatMap(({ start, end, unit: command }) => {
+  const render = (parsed: ShellText): string => {
+    const { opening = [], closing = [] } = guard?.editsFor(parsed) ?? {};
+    const inner = parsed.backquoted.flatMap(({ start, end, parsed: command }) => {
       const rendered = render(command);
       return rendered === command.source ? [] : [{ start, end, text: rendered.replace(/[\\`]/g, "\\$&") }];
     });
-    return applyEdits(unit.source, [...closing, ...opening, ...(fills.get(unit) ?? []), ...inner]);
+    return applyEdits(parsed.source, [...closing, ...opening, ...(fills.get(parsed) ?? []), ...inner]);
   };
-  return { text: render(outline.unit), variables, functions: [...(guard?.functions ?? [])] };
+  return { text: render(outline.parsed), variables, functions: [...(guard?.functions ?? [])] };
 }
 
 function mayNeedFilling(text: string, scope: Scope): boolean {
@@ -66,7 +69,7 @@ function mayNeedFilling(text: string, scope: Scope): boolean {
   });
 }
 
-function requireReadable({ unit: { problem, source } }: Outline): void {
+function requireReadable({ parsed: { problem, source } }: Outline): void {
   if (!problem) return;
   const line = source.slice(0, problem.offset).split("\n").length;
   throw new UserError(
@@ -84,8 +87,8 @@ class ReferenceFiller {
     this.scope = scope;
   }
 
-  editsFor({ source, nodes: places }: ShellText): Edit[] {
-    return places.flatMap(({ node, quoting }) => {
+  editsFor({ source, nodes }: ShellText): Edit[] {
+    return nodes.flatMap(({ node, quoting }) => {
       if (node.type === "ParameterExpansion")
         return this.expansion(node, source, quoting === "quoted" ? "" : '"');
       if (node.type === "HereDoc" && node.delimiter?.quoted) return this.quotedHeredoc(node, source);
@@ -94,7 +97,7 @@ class ReferenceFiller {
     });
   }
 
-  /** The expansion of the variable that now carries `value`, the value of `${reference}`. */
+  /** Puts the value of `${reference}` in a generated variable, and returns the shell text that expands it. */
   bind(reference: string, value: Value): string {
     refuseNul(value.text, `\${${reference}}`);
     const name = generatedName(reference);

@@ -1,8 +1,7 @@
 import type { CommandArgument, SyntaxNode, Word } from "unbash";
 import type { ShellDialect } from "../interpreter.ts";
 import { type BuiltinCall, builtinCallOf, DECLARING, literalOf, READING, variableOf } from "./builtins.ts";
-import type { ShellText } from "./parse.ts";
-import { shellChildren } from "./parse.ts";
+import { assignedDefault, type ShellText, shellChildren } from "./parse.ts";
 import type { Flows } from "./taint.ts";
 import { ALL_ARGUMENTS, INPUT, sourcesOf } from "./taint.ts";
 
@@ -31,19 +30,19 @@ const KORN_ARITHMETIC = /^(?:shift|exit|return|break|continue)$/;
 
 /** Finds the places where a shell evaluates text as arithmetic, which in bash can run commands. */
 export class SinkFinder {
-  private readonly unit: ShellText;
+  private readonly parsed: ShellText;
   private readonly flows: Flows;
-  private readonly family: ShellDialect;
+  private readonly dialect: ShellDialect;
 
-  constructor(unit: ShellText, flows: Flows, family: ShellDialect) {
-    this.unit = unit;
+  constructor(parsed: ShellText, flows: Flows, dialect: ShellDialect) {
+    this.parsed = parsed;
     this.flows = flows;
-    this.family = family;
+    this.dialect = dialect;
   }
 
   find(): Sink[] {
-    return this.unit.nodes.flatMap(({ node }) =>
-      this.family === "minimal" && node.type !== "ArithmeticExpansion" ? [] : this.inNode(node),
+    return this.parsed.nodes.flatMap(({ node }) =>
+      this.dialect === "minimal" && node.type !== "ArithmeticExpansion" ? [] : this.inNode(node),
     );
   }
 
@@ -62,13 +61,11 @@ export class SinkFinder {
         return node.operator === "-v" ? this.variableName(node.operand) : [];
       case "ParameterExpansion": {
         const { parameter, index, operation } = node;
-        const assigned =
-          operation?.type === "Default" && operation.operator.endsWith("=") ? operation.operand : undefined;
         const isIndirect =
           node.prefix === "!" && operation?.type !== "Names" && !/^[@*]$/.test(index?.text ?? "");
         return [
           ...this.subscript(parameter, index),
-          ...(this.flows.integers.has(parameter) ? arithmetic([assigned]) : []),
+          ...(this.flows.integers.has(parameter) ? arithmetic([assignedDefault(node)]) : []),
           ...(isIndirect ? [{ node, demand: "name" as const }] : []),
         ];
       }
@@ -84,7 +81,7 @@ export class SinkFinder {
       }
       case "For":
       case "Select": {
-        const sources = node.wordlist?.flatMap((word) => sourcesOf(word, this.unit.source)) ?? [
+        const sources = node.wordlist?.flatMap((word) => sourcesOf(word, this.parsed.source)) ?? [
           ALL_ARGUMENTS,
         ];
         return this.flows.integers.has(node.name.value) ? [{ node, sources, variable: node.name.value }] : [];
@@ -93,7 +90,7 @@ export class SinkFinder {
         return this.inCommand(builtinCallOf(node));
       case "Word":
       case "DoubleQuoted":
-        return this.family === "korn" ? this.unbracedSubscripts(node) : [];
+        return this.dialect === "korn" ? this.unbracedSubscripts(node) : [];
       default:
         return [];
     }
@@ -101,7 +98,7 @@ export class SinkFinder {
 
   private inCommand(invocation: BuiltinCall): Sink[] {
     const { name, args, variables } = invocation;
-    const isKorn = this.family === "korn";
+    const isKorn = this.dialect === "korn";
     if (name === "let" || (isKorn && KORN_ARITHMETIC.test(name))) return arithmetic(args);
     const sinks = variables.flatMap((argument) => this.inVariableArgument(argument, invocation));
     if (isKorn && name === "printf") return sinks.concat(arithmetic(numericOperands(args)));
@@ -114,7 +111,7 @@ export class SinkFinder {
   }
 
   private inVariableArgument(argument: CommandArgument, { name, flags }: BuiltinCall): Sink[] {
-    if (name === "export" && this.family !== "korn" && !this.flows.integers.has(variableOf(argument) ?? ""))
+    if (name === "export" && this.dialect !== "korn" && !this.flows.integers.has(variableOf(argument) ?? ""))
       return [];
     // `declare -n` takes a name, and `declare -a` reads a value in parentheses as an array to expand.
     const evaluatesValue = DECLARING.has(name) && /[naA]/.test(flags);
@@ -161,9 +158,9 @@ export class SinkFinder {
     // One that opens inside another ends at the same bracket, so it is checked with that one.
     let checkedTo = 0;
     return shellChildren(node).flatMap((part): Sink[] => {
-      if (part.type !== "SimpleExpansion" || this.unit.source[part.end] !== "[") return [];
+      if (part.type !== "SimpleExpansion" || this.parsed.source[part.end] !== "[") return [];
       if (part.end < checkedTo || this.flows.associative.has(part.text.slice(1))) return [];
-      const length = this.unit.source.slice(part.end, node.end).indexOf("]");
+      const length = this.parsed.source.slice(part.end, node.end).indexOf("]");
       checkedTo = length === -1 ? node.end : part.end + length;
       if (length === -1) return [];
       return [{ node, demand: "integer", start: part.end + 1, end: part.end + length }];

@@ -1,9 +1,17 @@
+// Finds, just before a script runs, which of its variables may hold outside text. guard.ts then checks those where
+// the shell would evaluate them.
+//
+// dag/check/interpreted also follows outside text, and shares the parser and the builtins. The two stay apart
+// because they must err in opposite directions. A miss here lets text run as code, while a needless guard passes
+// any number. So this ignores the order of commands, and takes all that a command prints as tainted.
+
 import type { SyntaxNode } from "unbash";
 import { findEmbedded } from "../embedded.ts";
 import { isPosition } from "../references.ts";
 import type { Scope, Value } from "../scope.ts";
 import { type BuiltinCall, builtinCallOf, DECLARING, READING, variableOf } from "./builtins.ts";
 import {
+  assignedDefault,
   dottedName,
   generatedName,
   parseShellText,
@@ -11,6 +19,33 @@ import {
   shellChildren,
   withBackquoted,
 } from "./parse.ts";
+
+/** The variables that may hold outside text at some point of a script. */
+export interface Taint {
+  has(source: string): boolean;
+  /** Those whose names are known before the script runs. */
+  readonly variables: readonly string[];
+}
+
+/** What is known of a script from its text alone. */
+export interface Outline {
+  readonly parsed: ShellText;
+  readonly flows: Flows;
+}
+
+/** Stands for a variable whose name is known only when the script runs. */
+const ANY_VARIABLE = "<any>";
+
+const SET_BY_THE_SHELL =
+  "REPLY OPTARG MAPFILE BASH_REMATCH BASH_ARGV BASH_COMMAND _ PWD OLDPWD match MATCH".split(" ");
+const INTEGERS_OF_THE_SHELL = ["RANDOM", "SRANDOM", "OPTIND", "SECONDS", "HISTCMD"];
+/** Stands for what commands print, files hold and patterns match: any of it may repeat an outside value. */
+export const INPUT = "<input>";
+/** Stands for all positional parameters. */
+export const ALL_ARGUMENTS = "@";
+const CACHED_CHARACTERS = 1024 * 1024;
+const cache = new Map<string, Outline>();
+let cachedCharacters = 0;
 
 /** Outside text that would be more than a number if the shell evaluated it. */
 export function isHazard(value: Value | undefined): boolean {
@@ -30,13 +65,6 @@ export function hazardsNamedIn(text: string, { variables }: Scope): string[] {
   };
   // Every word counts, with or without a `#` before it.
   return [...new Set(text.match(/\w+/g))].filter((name) => variables.has(name) && reachesHazard(name));
-}
-
-/** The variables that may hold outside text at some point of a script. */
-export interface Taint {
-  has(source: string): boolean;
-  /** Those whose names are known before the script runs. */
-  readonly variables: readonly string[];
 }
 
 /** Undefined when the script reads no outside text, and so must run as it is. */
@@ -73,24 +101,6 @@ export function findTaint(
   };
 }
 
-/** Stands for a variable whose name is known only when the script runs. */
-const ANY_VARIABLE = "<any>";
-
-const SET_BY_THE_SHELL = [
-  "REPLY",
-  "OPTARG",
-  "MAPFILE",
-  "BASH_REMATCH",
-  "BASH_ARGV",
-  "BASH_COMMAND",
-  "_",
-  "PWD",
-  "OLDPWD",
-  "match",
-  "MATCH",
-];
-const INTEGERS_OF_THE_SHELL = ["RANDOM", "SRANDOM", "OPTIND", "SECONDS", "HISTCMD"];
-
 /** Where text can go in a script, regardless of the order in which its commands run. */
 export class Flows {
   /** For each source, the variables that can receive its text. */
@@ -108,11 +118,11 @@ export class Flows {
   argumentsMove = false;
   private readonly functions = new Set<string>();
 
-  constructor(units: readonly ShellText[]) {
-    for (const { node } of units.flatMap((unit) => unit.nodes)) {
+  constructor(texts: readonly ShellText[]) {
+    for (const { node } of texts.flatMap((parsed) => parsed.nodes)) {
       if (node.type === "Function") this.functions.add(node.name.value);
     }
-    for (const { nodes: places, source } of units) for (const { node } of places) this.visit(node, source);
+    for (const { nodes, source } of texts) for (const { node } of nodes) this.visit(node, source);
   }
 
   private add(variable: string, sources: readonly string[]): void {
@@ -129,8 +139,7 @@ export class Flows {
     } else if (node.type === "SimpleExpansion") this.read(node.text.slice(1));
     else if (node.type === "ParameterExpansion") {
       if (node.prefix !== "#") this.read(node.prefix === "!" && !node.index ? ALL_ARGUMENTS : node.parameter);
-      const assigns = node.operation?.type === "Default" && node.operation.operator.endsWith("=");
-      if (assigns) this.add(node.parameter, sourcesOf(node, source));
+      if (assignedDefault(node)) this.add(node.parameter, sourcesOf(node, source));
     }
   }
 
@@ -162,11 +171,6 @@ export class Flows {
     }
   }
 }
-
-/** Stands for what commands print, files hold and patterns match: any of it may repeat an outside value. */
-export const INPUT = "<input>";
-/** Stands for all positional parameters. */
-export const ALL_ARGUMENTS = "@";
 
 function identifiersIn(text: string): string[] {
   return text.match(/(?<![\w#])[A-Za-z_]\w*/g) ?? [];
@@ -216,22 +220,12 @@ export function sourcesOf(node: SyntaxNode, source: string): string[] {
   }
 }
 
-/** What is known of a script from its text alone. */
-export interface Outline {
-  readonly unit: ShellText;
-  readonly flows: Flows;
-}
-
-const CACHED_CHARACTERS = 1024 * 1024;
-const cache = new Map<string, Outline>();
-let cachedCharacters = 0;
-
 /** Cached by text, because tools are called in loops. The oldest entries make room. */
 export function outlineOf(text: string): Outline {
   const cached = cache.get(text);
   if (cached) return cached;
-  const unit = parseShellText(text);
-  const outline = { unit, flows: new Flows(withBackquoted(unit)) };
+  const parsed = parseShellText(text);
+  const outline = { parsed, flows: new Flows(withBackquoted(parsed)) };
   cachedCharacters += text.length;
   for (const oldest of cache.keys()) {
     if (cachedCharacters <= CACHED_CHARACTERS) break;

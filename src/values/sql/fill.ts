@@ -51,7 +51,7 @@ class SqlFiller {
       at = reference.end;
       const next = text.charAt(at);
       if (escaped || this.#isSyntax(reference, next)) this.#write(reference.text);
-      else this.#placeAll(toPieces([reference], scope), next);
+      else this.#insertAll(toPieces([reference], scope), next);
     }
     this.#write(text.slice(at));
     return this.#finish();
@@ -59,12 +59,12 @@ class SqlFiller {
 
   /** For a query whose references were filled in elsewhere. */
   assemble(pieces: readonly Piece[]): string {
-    this.#placeAll(pieces, "");
+    this.#insertAll(pieces, "");
     return this.#finish();
   }
 
-  #placeAll(pieces: readonly Piece[], next: string): void {
-    for (const [index, piece] of pieces.entries()) this.#place(piece, pieces[index + 1]?.text[0] ?? next);
+  #insertAll(pieces: readonly Piece[], next: string): void {
+    for (const [index, piece] of pieces.entries()) this.#insert(piece, pieces[index + 1]?.text[0] ?? next);
   }
 
   #finish(): string {
@@ -84,25 +84,25 @@ class SqlFiller {
     if (braced) return false;
     if (lexer.awaitsDollar) return true;
     if (isPosition(root)) return bound !== undefined || definesRoutine(lexer.current);
-    if (dialect === "sqlite") return lexer.place === "code" && (bound?.includes(root) ?? false);
-    return next === "$" && (lexer.place === "code" || lexer.adjacent?.text === `${text}$`);
+    if (dialect === "sqlite") return lexer.context === "code" && (bound?.includes(root) ?? false);
+    return next === "$" && (lexer.context === "code" || lexer.adjacent?.text === `${text}$`);
   }
 
-  #place(piece: Piece, next: string): void {
-    const { place, adjacent } = this.#lexer;
+  #insert(piece: Piece, next: string): void {
+    const { context, adjacent } = this.#lexer;
     const name = piece.reference?.text;
     if (name === undefined) {
       this.#write(piece.text);
       return;
     }
     refuseNul(piece.text, name);
-    if (place === "comment") this.#write(/^[^\r\n*/]+$/.test(piece.text) ? piece.text : "?");
-    else if (place === "string" && adjacent) this.#inString(piece, name, adjacent);
+    if (context === "comment") this.#write(/^[^\r\n*/]+$/.test(piece.text) ? piece.text : "?");
+    else if (context === "string" && adjacent) this.#inString(piece, name, adjacent);
     else if (!piece.outside)
-      this.#write(place === "code" && adjacent?.kind === "symbol" ? apart(piece.text) : piece.text);
-    else if (place === "code") this.#inCode(piece.text, name, next);
-    else if (place === "quotedName" && NAME_PART.test(piece.text)) this.#write(piece.text);
-    else if (place === "quotedName") throw refusal(name, `is not an identifier. ${BIND_IT}`);
+      this.#write(context === "code" && adjacent?.kind === "symbol" ? apart(piece.text) : piece.text);
+    else if (context === "code") this.#inCode(piece.text, name, next);
+    else if (context === "quotedName" && NAME_PART.test(piece.text)) this.#write(piece.text);
+    else if (context === "quotedName") throw refusal(name, `is not an identifier. ${BIND_IT}`);
     else throw refusal(name, "follows a backslash in an E'' string. Remove or double the backslash.");
   }
 

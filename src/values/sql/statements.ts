@@ -23,6 +23,10 @@ interface Placeholder {
   readonly key: string | number;
 }
 
+const WORD_CHARACTER = /[\w\u0080-\uffff]/;
+const DIGIT = /\d/;
+const SPACE = /[ \t\n\r\f\v]/;
+
 function placeholder(dialect: SqlDialect, position: number): string {
   return `${dialect === "postgres" ? "$" : "?"}${position}`;
 }
@@ -151,13 +155,10 @@ export interface Token {
 }
 
 /** What the next character would be a part of. `escape` follows a backslash in an `E''` string. */
-type Place = "code" | "string" | "escape" | "quotedName" | "comment";
+type LexerContext = "code" | "string" | "escape" | "quotedName" | "comment";
 
-type State = Exclude<Place, "comment"> | "afterQuote" | "dollarString" | "lineComment" | "blockComment";
-
-const WORD_CHARACTER = /[\w\u0080-\uffff]/;
-const DIGIT = /\d/;
-const SPACE = /[ \t\n\r\f\v]/;
+type State =
+  Exclude<LexerContext, "comment"> | "afterQuote" | "dollarString" | "lineComment" | "blockComment";
 
 function isWord(token: Token | undefined, ...words: string[]): boolean {
   return token?.kind === "word" && words.includes(token.text.toLowerCase());
@@ -200,7 +201,7 @@ export class SqlLexer {
     this.statements = [this.current];
   }
 
-  get place(): Place {
+  get context(): LexerContext {
     const state = this.#state;
     if (state === "lineComment" || state === "blockComment") return "comment";
     if (state === "dollarString") return "string";

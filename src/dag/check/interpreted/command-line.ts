@@ -1,3 +1,5 @@
+// Reads a command's options, and finds the command that a wrapper such as `sudo` or `xargs` runs.
+
 import { merged, TaintNode } from "./taint-graph.ts";
 
 /** One word of a command. */
@@ -37,6 +39,23 @@ interface CommandLine {
   readonly options: readonly Option[];
   readonly operands: readonly Argument[];
 }
+
+/** A program that runs the rest of its arguments as a command. */
+interface Wrapper extends OptionSyntax {
+  /** Operands of its own, such as a duration. */
+  readonly skipped?: number;
+  /** Options with which it runs no such command. */
+  readonly unless?: RegExp;
+}
+
+const CONTAINER: Wrapper = {
+  valued: /^(?![ditTPq]$|(?:rm|init|privileged|read-only|detach|interactive|tty|no-deps|no-TTY|quiet)$)/,
+  skipped: 1,
+};
+const XARGS: OptionSyntax = {
+  valued: optionNames("[adEILnPs] arg-file delimiter max-args max-procs"),
+  attached: /^i$/,
+};
 
 export function readCommandLine(args: readonly Argument[], syntax: OptionSyntax): CommandLine {
   const options: Option[] = [];
@@ -81,19 +100,6 @@ export function programOf({ text }: Argument): string {
   return /^([A-Za-z]+)[\d.]*$/.exec(file)?.[1] ?? file;
 }
 
-/** A program that runs the rest of its arguments as a command. */
-interface Wrapper extends OptionSyntax {
-  /** Operands of its own, such as a duration. */
-  readonly skipped?: number;
-  /** Options with which it runs no such command. */
-  readonly unless?: RegExp;
-}
-
-const CONTAINER: Wrapper = {
-  valued: /^(?![ditTPq]$|(?:rm|init|privileged|read-only|detach|interactive|tty|no-deps|no-TTY|quiet)$)/,
-  skipped: 1,
-};
-
 const WRAPPERS: ReadonlyMap<string, Wrapper> = new Map(
   Object.entries<Wrapper>({
     "nohup,setsid,builtin,busybox": {},
@@ -112,11 +118,6 @@ const WRAPPERS: ReadonlyMap<string, Wrapper> = new Map(
     "docker compose run,docker compose exec": CONTAINER,
   }).flatMap(([names, wrapper]) => names.split(",").map((name) => [name, wrapper] as const)),
 );
-
-const XARGS: OptionSyntax = {
-  valued: optionNames("[adEILnPs] arg-file delimiter max-args max-procs"),
-  attached: /^i$/,
-};
 
 /** The command that this one runs; undefined when it is no wrapper. */
 export function wrappedCommand(

@@ -1,3 +1,6 @@
+// Knows which programs run text as code, and which of their arguments hold it.
+
+import { SHELLS } from "../../../values/interpreter.ts";
 import {
   type Argument,
   type OptionSyntax,
@@ -28,7 +31,7 @@ const READS_ENVIRONMENT = /\b(?:environ|getenv|env|ENVIRON|ENV)\W{1,3}(?:get\W{1
 export function traceCommand(
   whole: readonly Argument[],
   input: TaintNode,
-  around: TraceContext,
+  context: TraceContext,
   traceInner: (script: InnerScript) => TaintNode | undefined,
 ): TaintNode {
   let words = whole;
@@ -37,8 +40,8 @@ export function traceCommand(
   if (!first) return merged([input]);
   const program = programOf(first);
   const interpreter = INTERPRETERS.get(program);
-  around.interprets(merged([first.value, first.text.includes("/") ? first.content : undefined]), AS_COMMAND);
-  if (program === "tee") for (const { text } of args) fileAt(text, around).takes([input]);
+  context.interprets(merged([first.value, first.text.includes("/") ? first.content : undefined]), AS_COMMAND);
+  if (program === "tee") for (const { text } of args) fileAt(text, context).takes([input]);
   if (HARMLESS_OUTPUT.test(`${program} ${args.map(({ text }) => text).join(" ")}`)) return merged([]);
   const output = merged(args.map(({ value }) => value));
   if (program !== "echo" && program !== "printf")
@@ -48,14 +51,14 @@ export function traceCommand(
   const { language, remedy, remote = false } = interpreter;
   const { code, files, input: readsInput, passed } = codeSources(interpreter, args);
   const name = `"${first.text}"`;
-  around.interprets(merged(code.map(({ value }) => value)), {
+  context.interprets(merged(code.map(({ value }) => value)), {
     effect: `${name} runs it as ${language}`,
     remedy,
   });
-  around.interprets(merged(files.flatMap(({ value, content }) => [value, content])), asScriptFile(name));
-  if (readsInput) around.interprets(input, { effect: `${name} runs its input as ${language}`, remedy });
+  context.interprets(merged(files.flatMap(({ value, content }) => [value, content])), asScriptFile(name));
+  if (readsInput) context.interprets(input, { effect: `${name} runs its input as ${language}`, remedy });
   const text = code.map((word) => word.text).join(" ");
-  if (language !== SHELL_CODE) return output.takes(environmentReadBy(text, around));
+  if (language !== SHELL_CODE) return output.takes(environmentReadBy(text, context));
   return output.takes([code[0] && traceInner({ code: { ...code[0], text }, passed, input, remote })]);
 }
 
@@ -122,7 +125,7 @@ const SINGLE_QUOTE_IT = `Put the command in single quotes, so that it reads an e
 const BIND_IT = `Use a driver that binds values, or give the parameter a "type" or "pattern" that allows no quotes.`;
 
 const BY_NAMES: Readonly<Record<string, Interpreter>> = {
-  "sh bash dash ash zsh ksh mksh": SHELL,
+  [[...SHELLS.keys()].join(" ")]: SHELL,
   eval: shellText('Run the command without eval: program "$VALUE".', { operands: "all", singleDash: true }),
   trap: shellText(
     `Put the action in single quotes, with the value in a variable: trap 'rm -- "$file"' EXIT.`,

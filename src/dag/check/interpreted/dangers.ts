@@ -1,3 +1,5 @@
+// The wording of the warnings.
+
 /** What is done with a value, and how to avoid that. `$VALUE` stands for the reference. */
 export interface Danger {
   readonly effect: string;

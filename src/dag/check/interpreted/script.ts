@@ -1,8 +1,16 @@
+// Adds a shell script's variables, pipes, redirections and functions to the taint graph.
+
 import type { Command, CommandArgument, ParameterExpansionPart, Redirection, SyntaxNode } from "unbash";
 import { findEmbedded, isBracedName } from "../../../values/embedded.ts";
 import { isPosition } from "../../../values/references.ts";
 import { builtinCallOf, DECLARING, literalOf, READING, variableOf } from "../../../values/shell/builtins.ts";
-import { dottedName, parseShellText, type ShellText, shellChildren } from "../../../values/shell/parse.ts";
+import {
+  assignedDefault,
+  dottedName,
+  parseShellText,
+  type ShellText,
+  shellChildren,
+} from "../../../values/shell/parse.ts";
 import type { Argument } from "./command-line.ts";
 import { type InnerScript, traceCommand } from "./commands.ts";
 import {
@@ -27,50 +35,56 @@ interface Origin {
   readonly depth: number;
 }
 
+interface ShellFunction {
+  readonly positions: Positions;
+  readonly input: TaintNode;
+  readonly output: TaintNode;
+}
+
 const DEEPEST_INNER_SCRIPT = 4;
 /** `${x//[^a-z]/}` and `${x//\'/\'\'}`: the author has dealt with the value. */
 const CLEANING_PATTERN = /^(?:\[[!^]|'$)/;
 
 /** Notes what a shell script interprets. Returns what it may print. */
-export function traceScript(text: string, around: TraceContext, field = text): TaintNode {
-  const state = new ShellState(around.variables, around.positions);
-  return new ScriptTracer(parseShellText(text), { field, offset: 0, depth: 0 }, state, around).trace(
+export function traceScript(text: string, context: TraceContext, field = text): TaintNode {
+  const state = new ShellState(context.variables, context.positions);
+  return new ScriptTracer(parseShellText(text), { field, offset: 0, depth: 0 }, state, context).trace(
     merged([]),
   );
 }
 
 export function traceInnerScript(
   { code, passed, input, remote }: InnerScript,
-  around: TraceContext,
+  context: TraceContext,
   depth = 1,
 ): TaintNode | undefined {
   if (depth > DEEPEST_INNER_SCRIPT) return undefined;
   const positions = new Positions();
   for (const [index, { value }] of passed.entries()) positions.set(index, value);
-  const state = new ShellState(remote ? undefined : around.variables, positions);
-  return new ScriptTracer(parseShellText(code.text), { ...code, depth }, state, around).trace(input);
+  const state = new ShellState(remote ? undefined : context.variables, positions);
+  return new ScriptTracer(parseShellText(code.text), { ...code, depth }, state, context).trace(input);
 }
 
 class ScriptTracer {
-  readonly #unit: ShellText;
+  readonly #parsed: ShellText;
   readonly #origin: Origin;
   readonly #state: ShellState;
-  readonly #around: TraceContext;
+  readonly #context: TraceContext;
   readonly #backquoted: ReadonlyMap<number, ShellText>;
 
-  constructor(unit: ShellText, origin: Origin, state: ShellState, around: TraceContext) {
-    this.#unit = unit;
+  constructor(parsed: ShellText, origin: Origin, state: ShellState, context: TraceContext) {
+    this.#parsed = parsed;
     this.#origin = origin;
     this.#state = state;
-    this.#around = around;
-    this.#backquoted = new Map(unit.backquoted.map(({ start, unit: inner }) => [start - 1, inner]));
+    this.#context = context;
+    this.#backquoted = new Map(parsed.backquoted.map(({ start, parsed: inner }) => [start - 1, inner]));
   }
 
   trace(input: TaintNode): TaintNode {
     const output = new TaintNode();
-    const root = this.#unit.nodes[0]?.node;
+    const root = this.#parsed.nodes[0]?.node;
     // A run refuses to give outside values to a script that cannot be read.
-    if (root && !this.#unit.problem) this.#run(root, { input, output }, true);
+    if (root && !this.#parsed.problem) this.#run(root, { input, output }, true);
     return output;
   }
 
@@ -113,7 +127,7 @@ class ScriptTracer {
         if (redirect.operator === "<<<") input = value;
         else if (redirect.operator === "<") input = merged([value, content]);
         else if (redirect.operator === ">&" && isOutput) output = new TaintNode();
-        else if (isOutput) output = fileAt(this.#textOf(redirect.target), this.#around);
+        else if (isOutput) output = fileAt(this.#textOf(redirect.target), this.#context);
       }
     }
     return { input, output };
@@ -141,9 +155,9 @@ class ScriptTracer {
     if (name === "shift" || name === "set") this.#state.moveArguments(values);
     // Of `"$@"`, only the first is the program.
     const first = program.text === "$@" ? { ...program, value: this.#mention(command.name, "1") } : program;
-    const around = { ...this.#around, variables: this.#state.variables };
-    const printed = traceCommand([first, ...args], input, around, (inner) =>
-      traceInnerScript(inner, around, this.#origin.depth + 1),
+    const context = { ...this.#context, variables: this.#state.variables };
+    const printed = traceCommand([first, ...args], input, context, (inner) =>
+      traceInnerScript(inner, context, this.#origin.depth + 1),
     );
     if (name === "getopts") this.#state.assign("OPTARG", merged([this.#state.read("@")]));
     else if (name === "printf" && variables.length > 0) this.#assignAll(variables.map(variableOf), printed);
@@ -156,7 +170,7 @@ class ScriptTracer {
   }
 
   #argument(word: CommandArgument, input: TaintNode): Argument {
-    const file = merged([fileAt(this.#textOf(word), this.#around)]);
+    const file = merged([fileAt(this.#textOf(word), this.#context)]);
     const value = this.#value(word, input, file);
     const { field, offset } = this.#origin;
     return {
@@ -184,7 +198,7 @@ class ScriptTracer {
       case "ProcessSubstitution": {
         const inner = this.#backquoted.get(node.pos);
         const origin = { ...this.#origin, offset: this.#origin.offset + node.pos };
-        if (inner) return new ScriptTracer(inner, origin, this.#state, this.#around).trace(input);
+        if (inner) return new ScriptTracer(inner, origin, this.#state, this.#context).trace(input);
         const output = new TaintNode();
         if (node.script) this.#run(node.script, { input, output });
         return output;
@@ -202,14 +216,14 @@ class ScriptTracer {
         operation.operator === "//" &&
         CLEANING_PATTERN.test(operation.pattern.value));
     if (prefix === "#" || isCleaned) return new TaintNode();
-    const dotted = dottedName(node, this.#unit.source);
-    const { value, content } = dotted ? taintOf(dotted, this.#around) : {};
+    const dotted = dottedName(node, this.#parsed.source);
+    const { value, content } = dotted ? taintOf(dotted, this.#context) : {};
     file?.takes([content]);
     const own = this.#mention(node, dotted?.root === parameter || !dotted ? parameter : merged([value]));
     if (operation?.type === "Replace") return merged([own, this.#value(operation.replacement, input)]);
     if (operation?.type !== "Default" || operation.operator.endsWith("?")) return own;
     const operand = this.#value(operation.operand, input);
-    if (operation.operator.endsWith("=")) this.#state.assign(parameter, operand);
+    if (assignedDefault(node)) this.#state.assign(parameter, operand);
     return operation.operator.endsWith("+") ? operand : merged([own, operand]);
   }
 
@@ -219,27 +233,26 @@ class ScriptTracer {
       findEmbedded(this.#textOf(node)).map(({ reference, escaped }) => {
         if (escaped || !isBracedName(reference)) return undefined;
         const range = { pos: node.pos + reference.start, end: node.pos + reference.end };
-        return this.#mention(range, merged([taintOf(reference, this.#around).value]));
+        return this.#mention(range, merged([taintOf(reference, this.#context).value]));
       }),
     );
   }
 
-  /** `source` is a carrier, or the name of one of the shell's parameters. */
+  /** `source` is a taint node, or the name of one of the shell's parameters. */
   #mention(range: Pick<SyntaxNode, "pos" | "end">, source: TaintNode | string): TaintNode {
     const { field, offset } = this.#origin;
-    const mention = { step: this.#around.step, field, offset: offset + range.pos, text: this.#textOf(range) };
+    const mention = {
+      step: this.#context.step,
+      field,
+      offset: offset + range.pos,
+      text: this.#textOf(range),
+    };
     return new TaintNode({ mention }).takes([typeof source === "string" ? this.#state.read(source) : source]);
   }
 
   #textOf({ pos, end }: Pick<SyntaxNode, "pos" | "end">): string {
-    return this.#unit.source.slice(pos, end);
+    return this.#parsed.source.slice(pos, end);
   }
-}
-
-interface ShellFunction {
-  readonly positions: Positions;
-  readonly input: TaintNode;
-  readonly output: TaintNode;
 }
 
 /** The variables, arguments and functions of a script, as far as it has been read. */

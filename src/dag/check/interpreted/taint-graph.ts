@@ -1,3 +1,5 @@
+// The graph along which outside text is followed. A node is tainted once any node that it takes from is.
+
 import { isPosition, type Name } from "../../../values/references.ts";
 import type { Step } from "../../step.ts";
 import type { Mention } from "../locator.ts";
@@ -10,13 +12,13 @@ interface OutsideText {
   readonly mention?: Mention;
 }
 
-/** Anything that can hold text: a variable, a word, a file, a stream. The order of connecting them is of no account. */
+/** Anything that can hold text: a variable, a word, a file, a stream. Edges may be added in any order. */
 export class TaintNode {
   #taint: OutsideText | undefined;
   readonly #own: Partial<OutsideText>;
   readonly #receivers: TaintNode[] = [];
 
-  /** `own` replaces that part of any taint that passes through. */
+  /** `own` overrides the origin or the mention of any taint that arrives here. */
   constructor(own: Partial<OutsideText> = {}) {
     this.#own = own;
   }
@@ -36,10 +38,10 @@ export class TaintNode {
 
   mark(taint: OutsideText): this {
     const pending: [TaintNode, OutsideText][] = [[this, taint]];
-    for (const [carrier, arriving] of pending) {
-      if (carrier.#taint) continue;
-      carrier.#taint = { ...arriving, ...carrier.#own };
-      for (const receiver of carrier.#receivers) pending.push([receiver, carrier.#taint]);
+    for (const [taintNode, arriving] of pending) {
+      if (taintNode.#taint) continue;
+      taintNode.#taint = { ...arriving, ...taintNode.#own };
+      for (const receiver of taintNode.#receivers) pending.push([receiver, taintNode.#taint]);
     }
     return this;
   }
@@ -49,7 +51,7 @@ export function merged(sources: readonly (TaintNode | undefined)[]): TaintNode {
   return new TaintNode().takes(sources);
 }
 
-/** Carriers by name. Each starts with what the outer one of its name holds, and gives nothing back to it. */
+/** Nodes by name. Each inherits the taint of its namesake in the outer scope, and passes none back to it. */
 export class TaintScope {
   readonly #byName = new Map<string, TaintNode>();
   readonly #outer: TaintScope | undefined;
@@ -64,9 +66,9 @@ export class TaintScope {
 
   /** From now on the name holds only `value`. */
   replace(name: string, value: TaintNode | undefined): TaintNode {
-    const carrier = merged([value]);
-    this.#byName.set(name, carrier);
-    return carrier;
+    const taintNode = merged([value]);
+    this.#byName.set(name, taintNode);
+    return taintNode;
   }
 }
 
@@ -97,26 +99,26 @@ export interface TraceContext {
   readonly results: ReadonlyMap<string, TaintNode>;
   readonly foreach: ReadonlyMap<string, TaintNode>;
   readonly files: TaintScope;
-  /** Notes that `carrier` is interpreted, whether or not anything from outside turns out to reach it. */
-  interprets(carrier: TaintNode, danger: Danger): void;
+  /** Notes that `taintNode` is interpreted, whether or not anything from outside turns out to reach it. */
+  interprets(taintNode: TaintNode, danger: Danger): void;
 }
 
 /** What a reference gives, and what is in the file that it names. */
 export function taintOf(
   { root, path }: Name,
-  around: TraceContext,
+  context: TraceContext,
 ): { value?: TaintNode; content?: TaintNode } {
   const [key, field] = path;
   if (key === undefined)
-    return { value: isPosition(root) ? around.positions.at(Number(root)) : around.variables.get(root) };
-  if (root === "params") return { value: around.params.get(key) };
-  if (root === "env") return { value: around.variables.get(key) };
-  if (root === "foreach") return { value: around.foreach.get(key) };
+    return { value: isPosition(root) ? context.positions.at(Number(root)) : context.variables.get(root) };
+  if (root === "params") return { value: context.params.get(key) };
+  if (root === "env") return { value: context.variables.get(key) };
+  if (root === "foreach") return { value: context.foreach.get(key) };
   const [result, part] =
-    root === "steps" ? [around.results.get(key), field] : [around.results.get(root), key];
+    root === "steps" ? [context.results.get(key), field] : [context.results.get(root), key];
   if (result && (part === "output" || part === "outputs")) return { value: result };
   if (result && (part === "stdout" || part === "stderr")) return { content: result };
-  return result && /^exit_?code$/i.test(part ?? "") ? {} : taintOf({ root, path: [] }, around);
+  return result && /^exit_?code$/i.test(part ?? "") ? {} : taintOf({ root, path: [] }, context);
 }
 
 /** Files are told apart by how their paths are written. */

@@ -1,5 +1,12 @@
+// Warns, in `validate`, where outside text may reach something that interprets it: `eval`, `sh -c`, a query, a
+// URL's host. It has no values to look at, and follows text across steps, files, pipes and child DAGs.
+//
+// values/shell/taint.ts also follows outside text, within one script as it runs, and shares the parser and the
+// builtins. The two stay apart because they must err in opposite directions. That one must miss nothing. This one
+// must not warn of safe code, so it follows the order of commands and trusts quoting and cleaning.
+
 import { oneLine } from "../../../base/display-text.ts";
-import { isJsonObject, type Json } from "../../../base/json.ts";
+import { isJsonObject, type Json, textsIn } from "../../../base/json.ts";
 import { wholeReference } from "../../../values/references.ts";
 import type { Dag, Param } from "../../dag.ts";
 import type { Report } from "../../diagnostic.ts";
@@ -10,7 +17,6 @@ import { type Mapping, scalarsIn } from "../../yaml/node.ts";
 import { Locator } from "../locator.ts";
 import { type Danger, WHOLE_OPTIONS } from "./dangers.ts";
 import {
-  textsIn,
   traceConditions,
   traceEvaluated,
   traceProgram,
@@ -24,6 +30,12 @@ import { fileAt, merged, Positions, TaintNode, TaintScope, type TraceContext } f
 
 const WEBHOOK_VARIABLES = ["WEBHOOK_PAYLOAD", "WEBHOOK_HEADERS"];
 const SHOWN_LENGTH = 60;
+const MODEL_REPLY = { origin: "a model's reply" };
+const ASKS_A_MODEL = new Set(["chat.completion", "harness.run"]);
+const RUNS_COMMAND = new Set(["ssh.run", "docker.run", "container.run"]);
+const PLAIN_TYPES = new Set(["integer", "number", "boolean"]);
+const PLAIN_CLASS = /\[(?:[\w./:@,-]|\\[dw.-])+\]/g;
+const PLAIN_PATTERN = /^\^(?:[\w(){},|+*?/:@-]|\\[dw.-])*\$$/;
 
 /** Warns wherever outside text is handed to something that interprets it. `tools` are those that chat steps name. */
 export function warnOfInterpretedText(
@@ -33,7 +45,7 @@ export function warnOfInterpretedText(
 ): void {
   const tracers = new Map<string, WorkflowTracer>();
   for (const dag of file.dags) tracers.set(dag.name, new WorkflowTracer(dag, tracers));
-  const interpreted: { carrier: TaintNode; danger: Danger; locator: Locator }[] = [];
+  const interpreted: { taintNode: TaintNode; danger: Danger; locator: Locator }[] = [];
   for (const [index, dag] of file.dags.entries()) {
     const [document, tracer] = [documents[index], tracers.get(dag.name)];
     if (!document || !tracer) continue;
@@ -44,19 +56,19 @@ export function warnOfInterpretedText(
       parameters.open(from("a webhook DAG's parameter"));
     }
     const locator = new Locator(dag, document);
-    tracer.trace((carrier, danger) => interpreted.push({ carrier, danger, locator }));
+    tracer.trace((taintNode, danger) => interpreted.push({ taintNode, danger, locator }));
   }
 
   // `sh -c "$x"` runs $x as code, and that code runs it as a command: one warning says enough.
   const warned = new Set<string>();
-  for (const { carrier, danger, locator } of interpreted) {
-    if (!carrier.taint?.mention) continue;
-    const { origin, mention } = carrier.taint;
+  for (const { taintNode, danger, locator } of interpreted) {
+    if (!taintNode.taint?.mention) continue;
+    const { origin, mention } = taintNode.taint;
     const location = locator.locationOf(mention);
     const shown = oneLine(mention.text, SHOWN_LENGTH);
-    const place = `${location.offset} ${shown}`;
-    if (warned.has(place)) continue;
-    warned.add(place);
+    const key = `${location.offset} ${shown}`;
+    if (warned.has(key)) continue;
+    warned.add(key);
     const remedy = danger.remedy.replaceAll("$VALUE", () => (shown.startsWith("$") ? shown : "$VALUE"));
     report.warn(location, `${shown} may hold ${origin}, and ${danger.effect}. ${remedy}`);
   }
@@ -66,7 +78,7 @@ function from(origin: string): TaintNode {
   return new TaintNode().mark({ origin });
 }
 
-/** By now `defaultParams` is `params`, but the key still points at what was written. */
+/** `defaultParams` marks a tool. It has been rewritten as `params` by now, so the file's own text is consulted. */
 function declaresTool(document: Mapping): boolean {
   const location = document.entry("params")?.location;
   const key = location?.source.text.slice(location.offset, location.offset + 20) ?? "";
@@ -76,10 +88,6 @@ function declaresTool(document: Mapping): boolean {
 function mentionsWebhook(document: Mapping): boolean {
   return [...scalarsIn(document)].some(({ text }) => WEBHOOK_VARIABLES.some((name) => text.includes(name)));
 }
-
-const MODEL_REPLY = { origin: "a model's reply" };
-const ASKS_A_MODEL = new Set(["chat.completion", "harness.run"]);
-const RUNS_COMMAND = new Set(["ssh.run", "docker.run", "container.run"]);
 
 /** Follows text through one DAG, and into the others of its file that it calls. */
 class WorkflowTracer {
@@ -111,91 +119,91 @@ class WorkflowTracer {
       const text = param.eval ?? param.default ?? "";
       this.parameters.set(index, traceEvaluated(text, start, param.eval !== undefined));
     }
-    const around = withEnv([...env, ...envOf(blocks.container)], start);
-    traceConditions(preconditions, around);
-    this.#steps([...steps, ...Object.values({ ...baseHandlers, ...handlers })], around);
+    const context = withEnv([...env, ...envOf(blocks.container)], start);
+    traceConditions(preconditions, context);
+    this.#steps([...steps, ...Object.values({ ...baseHandlers, ...handlers })], context);
   }
 
   /** Returns what the steps yield together. */
   #steps(steps: readonly Step[], outer: TraceContext): TaintNode {
     const results = new Map(outer.results);
-    const around = { ...outer, results, variables: new TaintScope(outer.variables) };
+    const context = { ...outer, results, variables: new TaintScope(outer.variables) };
     const traced = steps.map((step) => ({ step, result: new TaintNode() }));
     for (const { step, result } of traced) results.set(step.name, result);
     for (const { step, result } of traced) {
       if (step.id !== undefined) results.set(step.id, result);
-      if (step.outputVariable) around.variables.get(step.outputVariable.name).takes([result]);
-      if (step.stdout && "file" in step.stdout) fileAt(step.stdout.file, around).takes([result]);
+      if (step.outputVariable) context.variables.get(step.outputVariable.name).takes([result]);
+      if (step.stdout && "file" in step.stdout) fileAt(step.stdout.file, context).takes([result]);
       if (step.outputVariable || step.publishes || step.action === "outputs.write")
         this.outputs.takes([result]);
     }
-    for (const { step, result } of traced) this.#step(step, result, { ...around, step });
+    for (const { step, result } of traced) this.#step(step, result, { ...context, step });
     return merged(traced.map(({ result }) => result));
   }
 
   #step(step: Step, result: TaintNode, outer: TraceContext): void {
     const { action, options, parallel, foreach, repeat, outputFields = {} } = step;
     const ownEnv = action === "shell" ? [] : envOf(options);
-    const around = withEnv([...step.env, ...envOf(step.container), ...ownEnv], outer);
-    if (parallel) around.variables.replace("ITEM", valueIn(parallel.items, around));
+    const context = withEnv([...step.env, ...envOf(step.container), ...ownEnv], outer);
+    if (parallel) context.variables.replace("ITEM", valueIn(parallel.items, context));
     if (ASKS_A_MODEL.has(action)) result.mark(MODEL_REPLY);
     // A fetch is outside text too, but a DAG that nothing outside can steer chose its source itself.
     if (action === "http.request")
       result.takes([new TaintNode({ origin: "an HTTP response" }).takes([this.parameters.any])]);
-    result.takes([around.files.replace("$DAGU_OUTPUT_FILE", undefined)]);
+    result.takes([context.files.replace("$DAGU_OUTPUT_FILE", undefined)]);
     result.takes(
       Object.values(outputFields).map((field) =>
-        "value" in field ? valueIn(field.value, around) : undefined,
+        "value" in field ? valueIn(field.value, context) : undefined,
       ),
     );
-    traceConditions([...step.preconditions, ...(repeat?.condition ? [repeat.condition] : [])], around);
+    traceConditions([...step.preconditions, ...(repeat?.condition ? [repeat.condition] : [])], context);
 
-    if (action === "http.request" || action === "wait.http") traceUrl(String(options.url), around);
+    if (action === "http.request" || action === "wait.http") traceUrl(String(options.url), context);
     const [option = "", danger] = WHOLE_OPTIONS.get(action) ?? [];
     const whole = options[option];
     if (danger && typeof whole === "string" && wholeReference(whole))
-      around.interprets(wordOf(whole, around).value, danger);
+      context.interprets(wordOf(whole, context).value, danger);
 
     if (foreach) {
-      const items = valueIn(foreach.items, around);
+      const items = valueIn(foreach.items, context);
       const names = new Map([
-        ...around.foreach,
+        ...context.foreach,
         [foreach.as, items],
         ...(foreach.key ? [["key", items] as const] : []),
       ]);
-      result.takes([items, this.#steps(foreach.steps, { ...around, foreach: names })]);
-    } else result.takes([this.#action(step, around)]);
+      result.takes([items, this.#steps(foreach.steps, { ...context, foreach: names })]);
+    } else result.takes([this.#action(step, context)]);
   }
 
-  #action(step: Step, around: TraceContext): TaintNode {
+  #action(step: Step, context: TraceContext): TaintNode {
     const { action, options } = step;
-    if (action === "exec") return traceProgram(textsIn([options.command ?? "", options.args ?? []]), around);
-    if (action === "dag.run" || action === "dag.enqueue") return this.#call(step, around);
+    if (action === "exec") return traceProgram(textsIn([options.command ?? "", options.args ?? []]), context);
+    if (action === "dag.run" || action === "dag.enqueue") return this.#call(step, context);
     if (action !== "shell" && !RUNS_COMMAND.has(action)) {
-      const words = textsIn(options).map((text) => wordOf(text, around));
+      const words = textsIn(options).map((text) => wordOf(text, context));
       const printed = merged(words.flatMap(({ value, content }) => [value, content]));
       if (action === "file.write")
-        fileAt(String(options.path), around).takes([valueIn(options.content, around)]);
+        fileAt(String(options.path), context).takes([valueIn(options.content, context)]);
       return printed;
     }
     const fallback = action === "shell" ? (this.#dag.shell ?? []) : [];
     const shell = typeof options.shell === "string" ? options.shell.split(/\s+/) : textsIn(options.shell);
     const commands = textsIn(options.commands ?? options.command);
-    return merged(commands.map((text) => traceRun(text, { shell, fallback }, around)));
+    return merged(commands.map((text) => traceRun(text, { shell, fallback }, context)));
   }
 
-  #call({ options, parallel }: Step, around: TraceContext): TaintNode {
+  #call({ options, parallel }: Step, context: TraceContext): TaintNode {
     const callee = this.#file.get(String(options.dag));
     const passesItem = parallel !== undefined && options.params === undefined;
     const given = passedParams(passesItem ? "$ITEM" : options.params);
-    callee?.parameters.pass(given, ({ value }) => valueIn(value, around));
+    callee?.parameters.pass(given, ({ value }) => valueIn(value, context));
     // An item that is an object names parameters, and an agent's model sets those that the file leaves open.
-    if (passesItem) callee?.parameters.open(around.variables.get("ITEM"));
+    if (passesItem) callee?.parameters.open(context.variables.get("ITEM"));
     if (this.#dag.kind === "agent") {
       const fixed = new Set(given.flatMap(({ name }) => name ?? []));
       callee?.parameters.open(new TaintNode().mark({ origin: "a tool's argument" }), fixed);
     }
-    return callee?.outputs ?? valueIn(options.params, around);
+    return callee?.outputs ?? valueIn(options.params, context);
   }
 }
 
@@ -209,11 +217,7 @@ function envOf(block: Json | undefined): Assignment[] {
   });
 }
 
-const PLAIN_TYPES = new Set(["integer", "number", "boolean"]);
-const PLAIN_CLASS = /\[(?:[\w./:@,-]|\\[dw.-])+\]/g;
-const PLAIN_PATTERN = /^\^(?:[\w(){},|+*?/:@-]|\\[dw.-])*\$$/;
-
-/** The ways into one DAG. */
+/** The taint of one DAG's parameters, from all of its callers. */
 class Parameters {
   readonly byName = new TaintScope();
   readonly positions = new Positions();
@@ -240,16 +244,16 @@ class Parameters {
     if (typeof this.#params.schema === "string") this.positions.set(undefined, value);
   }
 
-  pass(given: readonly PassedParam[], carrierOf: (param: PassedParam) => TaintNode): void {
+  pass(given: readonly PassedParam[], taintNodeOf: (param: PassedParam) => TaintNode): void {
     const named = new Set(given.map(({ name }) => name && this.#indexes.get(name)));
     const free = [...this.#params.entries.keys()].filter((index) => !named.has(index));
     const unnamed = free.filter((index) => this.#params.entries[index]?.name === undefined);
-    const places = unnamed.length >= given.filter(({ name }) => name === undefined).length ? unnamed : free;
+    const targets = unnamed.length >= given.filter(({ name }) => name === undefined).length ? unnamed : free;
     let positional = 0;
     for (const [order, param] of given.entries()) {
-      const value = carrierOf(param);
+      const value = taintNodeOf(param);
       this.any.takes([value]);
-      const index = param.name === undefined ? places[positional++] : this.#indexes.get(param.name);
+      const index = param.name === undefined ? targets[positional++] : this.#indexes.get(param.name);
       if (index === undefined && param.name !== undefined) this.byName.get(param.name).takes([value]);
       this.set(index ?? this.#params.entries.length + order, value);
     }
