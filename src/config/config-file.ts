@@ -49,6 +49,7 @@ const KEYS = new Map<string, keyof typeof KINDS>([
   ["default_execution_mode", "local or distributed"],
   ["worker", "a map"],
 ]);
+const LIMIT_KEYS = ["max_concurrency", "maxConcurrency", "max_active_runs", "maxActiveRuns"];
 
 /** A file that is absent is empty, unless the user named it. Unknown keys only warn, so that Dagu's file serves. */
 export function readConfigFile(path: string, required: boolean): { config: ConfigFile; warnings: string[] } {
@@ -95,8 +96,6 @@ function readMap(path: string, warn: (text: string) => void): JsonObject {
     );
   }
 }
-
-const LIMIT_KEYS = ["max_concurrency", "maxConcurrency", "max_active_runs", "maxActiveRuns"];
 
 /**
  * The config file's `queues` as limits by name. Ours is a map of names;

@@ -1,10 +1,13 @@
+// What all our HTTP servers share: listening, reading a body and closing.
+
 import { once } from "node:events";
 import type { IncomingMessage, Server } from "node:http";
 import { type AddressInfo, isIPv6 } from "node:net";
 import { errorCode, errorMessage, type Remedy, UserError } from "../base/user-error.ts";
 
-/** How long the last answers have to reach their clients. */
+/** How long the last responses have to reach their clients. */
 const FLUSH_MS = 500;
+const MAX_BODY_BYTES = 1024 * 1024;
 
 /** Gives the server's URL, without a path. Warns unless only this machine can reach it. */
 export async function listen(
@@ -28,16 +31,14 @@ export async function closeServer(server: Server, finishing: Promise<unknown>): 
   const ended = new Promise((resolve) => server.close(resolve));
   await finishing;
   server.closeIdleConnections();
-  const impatience = setTimeout(() => server.closeAllConnections(), FLUSH_MS);
+  const cutOff = setTimeout(() => server.closeAllConnections(), FLUSH_MS);
   await ended;
-  clearTimeout(impatience);
+  clearTimeout(cutOff);
 }
 
 export function inUrl(host: string): string {
   return isIPv6(host) ? `[${host}]` : host;
 }
-
-const MAX_BODY_BYTES = 1024 * 1024;
 
 /** Undefined for one of over 1 MiB. Its rest is dropped as it comes, so that the client can read the refusal. */
 export function readBody(incoming: IncomingMessage): Promise<Buffer | undefined> {

@@ -1,3 +1,5 @@
+// A DAG's `schedule`, and the slots (instants) at which it fires.
+
 import { Cron, CronPattern } from "croner";
 import { durationMs } from "../base/duration.ts";
 import { isJsonObject, type Json } from "../base/json.ts";
@@ -19,11 +21,12 @@ export interface Schedules {
   readonly overlap: "skip" | "all" | "latest";
 }
 
-const known = new WeakMap<Dag, Schedules>();
+const schedulesByDag = new WeakMap<Dag, Schedules>();
+const parsed = new WeakMap<Timing, CronTimes>();
 
 export function schedulesOf(dag: Dag): Schedules {
-  const schedules = known.get(dag) ?? read(dag);
-  known.set(dag, schedules);
+  const schedules = schedulesByDag.get(dag) ?? readSchedules(dag);
+  schedulesByDag.set(dag, schedules);
   return schedules;
 }
 
@@ -31,7 +34,7 @@ export function isScheduled({ start, stop, restart }: Schedules): boolean {
   return start.length + stop.length + restart.length > 0;
 }
 
-function read({ blocks, restartWaitSec }: Dag): Schedules {
+function readSchedules({ blocks, restartWaitSec }: Dag): Schedules {
   const { schedule, overlap_policy: overlap, catchup_window: window = 0 } = blocks;
   const parts = isJsonObject(schedule) ? schedule : {};
   return {
@@ -51,8 +54,6 @@ function timings(written: Json | undefined): Timing[] {
     return typeof written.at === "string" ? [{ at: Date.parse(written.at) }] : timings(written.expression);
   return typeof written === "string" ? [splitZone(written)] : [];
 }
-
-const parsed = new WeakMap<Timing, CronTimes>();
 
 /** When the schedule next starts or restarts the DAG. `timezone` serves entries that name none. */
 export function nextFiring(dag: Dag, now: number, timezone: string | undefined): number | undefined {

@@ -15,6 +15,16 @@ import {
 import { type ActiveRun, planSlots, type SlotNote, timesOf } from "./plan-slots.ts";
 import { DAY_MS, formatInZone, MINUTE_MS } from "./time-zone.ts";
 
+/** Any scheduler may take over a pending action whose holder has been silent for this long. */
+export const HOLD_MS = 20_000;
+
+const RENEW_MS = 5000;
+const MOST_LOST = 5;
+const ACTIVE = ["running", "queued"] as const;
+
+/** Far enough back to find the 29th of February. */
+const LONGEST_INTERVAL_MS = 9 * 366 * DAY_MS;
+
 export interface ScheduledDag {
   /** The file's path within the DAG folder. */
   readonly key: string;
@@ -47,7 +57,7 @@ export interface SlotRun {
 /** `trouble` marks a line that someone may have to act on. */
 export type ScheduleLog = (line: string, trouble?: boolean) => void;
 
-/** What the scheduler needs of the world. */
+/** The clock, the store and the runs, as a scheduler uses them. */
 export interface SchedulerDeps {
   readonly state: StateStore;
   /** For entries that name no zone. Undefined for the machine's. */
@@ -63,38 +73,32 @@ export interface SchedulerDeps {
   stop(runId: string): Promise<void>;
 }
 
-/** A duty whose holder has been silent for this long is anyone's. */
-export const HOLD_MS = 20_000;
-const RENEW_MS = 5000;
-const MOST_LOST = 5;
-const ACTIVE = ["running", "queued"] as const;
-
 interface Turn {
   readonly ledger: Ledger;
-  /** Absent when a pending duty came before any decision. */
+  /** Absent when an earlier action was still pending, so nothing was planned. */
   readonly notes?: readonly SlotNote[];
-  /** This scheduler is to do the ledger's duty. */
+  /** This scheduler is to take the ledger's pending action. */
   readonly mine?: boolean;
 }
 
 /** Keeps one DAG's schedule, in turns with the other schedulers of the store. */
 export class DagScheduler {
-  readonly #site: SchedulerDeps;
+  readonly #deps: SchedulerDeps;
   readonly #holder: string;
   readonly #entry: LedgerEntry;
   #dag: ScheduledDag;
   #noticedAt: number;
   #appeared: boolean;
-  /** While the clock is in here, the store need not be asked. */
+  /** Nothing is due in this period, so the store need not be read. */
   #quiet: { readonly from: number; readonly until: number } | undefined;
   #working: Promise<void> | undefined;
   #renewedAt: number | undefined;
   #trouble: string | undefined;
 
-  constructor(site: SchedulerDeps, holder: string, dag: ScheduledDag, noticedAt: number, appeared: boolean) {
-    this.#site = site;
+  constructor(deps: SchedulerDeps, holder: string, dag: ScheduledDag, noticedAt: number, appeared: boolean) {
+    this.#deps = deps;
     this.#holder = holder;
-    this.#entry = new LedgerEntry(site.state, dag.key);
+    this.#entry = new LedgerEntry(deps.state, dag.key);
     this.#dag = dag;
     this.#noticedAt = noticedAt;
     this.#appeared = appeared;
@@ -106,16 +110,16 @@ export class DagScheduler {
     this.#dag = dag;
     if (earlier === current) return false;
     this.#quiet = undefined;
-    const { timezone } = this.#site;
+    const { timezone } = this.#deps;
     if (timesOf(schedulesOf(earlier), timezone) === timesOf(schedulesOf(current), timezone)) return false;
     this.#noticedAt = noticedAt;
     return true;
   }
 
-  /** Does what is due. A call while an earlier one is still at work only keeps the hold on its duty. */
+  /** Does what is due. A call while an earlier one is still at work only keeps the hold on its pending action. */
   tick(): Promise<void> {
     if (this.#working) return this.#guarded(() => this.#renew());
-    const now = this.#site.now();
+    const now = this.#deps.now();
     if (this.#quiet && this.#quiet.from <= now && now < this.#quiet.until) return Promise.resolve();
     this.#working = this.#guarded(() => this.#work()).finally(() => {
       this.#working = undefined;
@@ -136,7 +140,7 @@ export class DagScheduler {
 
   async #work(): Promise<void> {
     for (;;) {
-      const [dag, from] = [this.#dag, this.#site.now()];
+      const [dag, from] = [this.#dag, this.#deps.now()];
       const { ledger, notes, mine } = await this.#entry.update((stored) => this.#turn(dag, stored));
       if (notes) this.#appeared = false;
       for (const note of notes ?? []) this.#log(note);
@@ -148,10 +152,10 @@ export class DagScheduler {
   }
 
   async #turn(dag: ScheduledDag, stored: Ledger | undefined): Promise<Turn> {
-    const site = this.#site;
+    const deps = this.#deps;
     const pending = stored?.duty;
     if (stored && pending && !(await this.#isDone(pending))) {
-      const now = site.now();
+      const now = deps.now();
       if (pending.holder !== this.#holder && Math.abs(now - pending.heldAt) < HOLD_MS)
         return { ledger: stored };
       return {
@@ -159,12 +163,12 @@ export class DagScheduler {
         mine: true,
       };
     }
-    const active = await site.runs(dag, { statuses: ACTIVE });
+    const active = await deps.runs(dag, { statuses: ACTIVE });
     const lost = await this.#lostRuns(dag, stored?.stoppedAt ?? 0);
-    const now = site.now();
+    const now = deps.now();
     const { ledger, action, notes } = planSlots(stored && { ...stored, duty: undefined }, {
       schedules: schedulesOf(dag.loaded.dag),
-      timezone: site.timezone,
+      timezone: deps.timezone,
       now,
       noticedAt: this.#noticedAt,
       appeared: this.#appeared,
@@ -178,27 +182,27 @@ export class DagScheduler {
   async #lostRuns(dag: ScheduledDag, since: number): Promise<PastRun[]> {
     const { stop, restart } = schedulesOf(dag.loaded.dag);
     if (stop.length + restart.length === 0) return [];
-    const failed = await this.#site.runs(dag, { statuses: ["failed"], topLevel: true, limit: MOST_LOST });
+    const failed = await this.#deps.runs(dag, { statuses: ["failed"], topLevel: true, limit: MOST_LOST });
     return failed.filter(({ lostAt = 0 }) => lostAt > since);
   }
 
   async #isDone({ kind, slot }: PendingAction): Promise<boolean> {
-    return kind !== "stop" && this.#site.hasRun(slotRunId(this.#dag.key, slot));
+    return kind !== "stop" && this.#deps.hasRun(slotRunId(this.#dag.key, slot));
   }
 
   async #perform(dag: ScheduledDag, ledger: Ledger, duty: PendingAction): Promise<void> {
-    const site = this.#site;
+    const deps = this.#deps;
     const time = this.#time(duty.slot);
     if (duty.kind === "stop") {
       const runs = [
-        ...(await site.runs(dag, { statuses: ACTIVE })),
+        ...(await deps.runs(dag, { statuses: ACTIVE })),
         ...(await this.#lostRuns(dag, 0)),
       ].filter(({ runId }) => duty.runIds.includes(runId));
       for (const { runId } of runs) this.#say(`stopping run ${runId} for ${time}`);
-      await Promise.all(runs.map(({ runId }) => site.stop(runId)));
+      await Promise.all(runs.map(({ runId }) => deps.stop(runId)));
       return;
     }
-    const dropped = await startSlot(site, dag, duty, ledger);
+    const dropped = await startSlot(deps, dag, duty, ledger);
     const why = { start: "", catchup: ", catching up", restart: ", restarting" }[duty.kind];
     if (dropped === undefined) this.#say(`queued run ${slotRunId(dag.key, duty.slot)} for ${time}${why}`);
     else this.#say(`dropped ${time}: ${dropped.reason}`, dropped.trouble);
@@ -210,14 +214,14 @@ export class DagScheduler {
       if (ledger?.duty?.kind !== kind || ledger.duty.slot !== slot) return { ledger };
       const restart = ledger.restart && {
         ...ledger.restart,
-        dueAt: this.#site.now() + ledger.restart.waitMs,
+        dueAt: this.#deps.now() + ledger.restart.waitMs,
       };
       return { ledger: { ...ledger, restart, duty: undefined } };
     });
   }
 
   async #renew(): Promise<void> {
-    const heldAt = this.#site.now();
+    const heldAt = this.#deps.now();
     if (this.#renewedAt === undefined || Math.abs(heldAt - this.#renewedAt) < RENEW_MS) return;
     this.#renewedAt = heldAt;
     await this.#entry.update((ledger) => ({
@@ -228,10 +232,10 @@ export class DagScheduler {
 
   #rest(dag: ScheduledDag, { seen, owed, restart, duty }: Ledger, from: number): void {
     const behind = `the clock is behind ${this.#time(seen)}, up to which slots are already decided; none fires until then`;
-    this.#complain(seen > this.#site.now() + MINUTE_MS ? behind : undefined);
+    this.#complain(seen > this.#deps.now() + MINUTE_MS ? behind : undefined);
     const schedules = schedulesOf(dag.loaded.dag);
     const timings = [...schedules.start, ...schedules.stop, ...schedules.restart];
-    const until = Math.min(from + MINUTE_MS, nextSlot(timings, from, this.#site.timezone) ?? Infinity);
+    const until = Math.min(from + MINUTE_MS, nextSlot(timings, from, this.#deps.timezone) ?? Infinity);
     const settled = owed.length === 0 && !restart && !duty && dag.loaded.dag === this.#dag.loaded.dag;
     this.#quiet = settled ? { from, until } : undefined;
   }
@@ -258,31 +262,28 @@ export class DagScheduler {
   }
 
   #say(text: string, trouble = false): void {
-    this.#site.log(`${this.#dag.key}: ${text}`, trouble);
+    this.#deps.log(`${this.#dag.key}: ${text}`, trouble);
   }
 
   #time(instant: number): string {
-    return formatInZone(instant, this.#site.timezone);
+    return formatInZone(instant, this.#deps.timezone);
   }
 }
 
-/** Far enough back to find the 29th of February. */
-const LONGEST_INTERVAL_MS = 9 * 366 * DAY_MS;
-
 /** Queues a slot's run, or else says why it is dropped. Throws where another attempt may do better. */
 async function startSlot(
-  site: SchedulerDeps,
+  deps: SchedulerDeps,
   dag: ScheduledDag,
   duty: StartAction,
   ledger: Ledger,
 ): Promise<{ readonly reason: string; readonly trouble?: boolean } | undefined> {
-  const success = duty.kind === "restart" ? undefined : await successFor(site, dag, duty, ledger);
+  const success = duty.kind === "restart" ? undefined : await successFor(deps, dag, duty, ledger);
   if (success !== undefined)
     return { reason: `run ${success} has already succeeded, and skip_if_successful is set` };
   const trigger = duty.kind === "catchup" ? "catchup" : "schedule";
   try {
     const [runId, onlyIf] = [slotRunId(dag.key, duty.slot), stillToFire(dag.key, duty.slot)];
-    await site.enqueue(dag, { runId, trigger, scheduledAt: duty.slot, onlyIf });
+    await deps.enqueue(dag, { runId, trigger, scheduledAt: duty.slot, onlyIf });
     return undefined;
   } catch (error) {
     if (error instanceof JournalConflict) return { reason: "it has already been acted on" };
@@ -294,7 +295,7 @@ async function startSlot(
 
 /** A success since the slot before. That slot's own run does not count, or every other slot would be dropped. */
 async function successFor(
-  site: SchedulerDeps,
+  deps: SchedulerDeps,
   dag: ScheduledDag,
   { slot, kind }: StartAction,
   { since }: Ledger,
@@ -302,8 +303,8 @@ async function successFor(
   const { start, skipIfSuccessful } = schedulesOf(dag.loaded.dag);
   if (!skipIfSuccessful) return undefined;
   const before = { after: slot - LONGEST_INTERVAL_MS, until: slot - 1 };
-  const [from = since] = lastSlots(start, before, 1, site.timezone);
-  const runs = await site.runs(dag, {
+  const [from = since] = lastSlots(start, before, 1, deps.timezone);
+  const runs = await deps.runs(dag, {
     statuses: ["succeeded"],
     from,
     to: kind === "start" ? undefined : slot,

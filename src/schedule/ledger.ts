@@ -1,8 +1,11 @@
+// The stored record of which of a DAG's slots have been dealt with, which all schedulers of a store share.
+
 import { createHash } from "node:crypto";
 import { timeInId } from "../runtime/new-run.ts";
 import type { StateCondition, StateKey, StateStore } from "../store/store.ts";
 
 const LEDGERS = { scope: "scheduler", namespace: "ledger" };
+const MOST_RANGES = 16;
 
 /** The time later than the first instant and up to the second. */
 type TimeRange = readonly [after: number, until: number];
@@ -23,6 +26,7 @@ export interface Ledger {
   readonly restart?: { readonly slot: number; readonly waitMs: number; readonly dueAt: number };
   /** When runs were last stopped. */
   readonly stoppedAt?: number;
+  /** The action that has been decided on and is not yet known to be done. */
   readonly duty?: PendingAction;
 }
 
@@ -82,7 +86,7 @@ export async function markFired(state: StateStore, runId: string, slot: number):
   }));
 }
 
-/** For a scheduler that was frozen while another fired the slot, whose run may have been deleted since. */
+/** Keeps a scheduler that was frozen from firing a slot again, after another fired it and its run was deleted. */
 export function stillToFire(key: string, slot: number): StateCondition {
   return {
     key: { ...LEDGERS, key },
@@ -102,8 +106,6 @@ export function slotRunId(key: string, slot: number): string {
 export function digest(text: string): string {
   return createHash("sha256").update(text).digest("hex");
 }
-
-const MOST_RANGES = 16;
 
 export function rangeAround(spent: readonly TimeRange[], instant: number): TimeRange | undefined {
   return spent.find(([after, until]) => after < instant && instant <= until);

@@ -3,7 +3,8 @@ import { digest, type Ledger, rangeAround, type SlotAction, withRange } from "./
 import { DAY_MS, MINUTE_MS } from "./time-zone.ts";
 
 /** A slot that is found later than this was missed. */
-const ON_TIME_MS: number = MINUTE_MS;
+const ON_TIME_MS = MINUTE_MS;
+const MOST_OWED = 1000;
 
 export interface ActiveRun {
   readonly runId: string;
@@ -18,15 +19,13 @@ interface PlanInput {
   readonly now: number;
   /** When this scheduler last saw the folder without this schedule. */
   readonly noticedAt: number;
-  /** The file has just come into the folder, so any ledger is of an earlier life. */
+  /** The file has just come into the folder, so any ledger is of an earlier file of that name. */
   readonly appeared: boolean;
   /** The DAG's running and queued runs. */
   readonly active: readonly ActiveRun[];
   /** Runs whose process has died since the last stop. Their steps may live on. */
   readonly lost?: readonly ActiveRun[];
 }
-
-const MOST_OWED = 1000;
 
 /** What became of some slots, for the log. */
 export interface SlotNote {
@@ -41,16 +40,16 @@ interface SlotPlan {
   readonly notes: readonly SlotNote[];
 }
 
-/** What to do about a DAG that has no duty pending. Reads no clock and no store. */
-export function planSlots(stored: Ledger | undefined, situation: PlanInput): SlotPlan {
-  return new Planner(currentLedger(stored, situation), situation).decide();
+/** What to do about a DAG's due slots: start, stop, catch up or drop. Reads no clock and no store. */
+export function planSlots(stored: Ledger | undefined, input: PlanInput): SlotPlan {
+  return new Planner(currentLedger(stored, input), input).plan();
 }
 
 class Planner {
   readonly #ledger: Ledger;
-  readonly #situation: PlanInput;
+  readonly #input: PlanInput;
   readonly #notes: SlotNote[] = [];
-  /** Without the runs that this round stops. */
+  /** Without the runs that this plan stops. */
   #active: readonly ActiveRun[];
   #owed: readonly number[];
   #restart: Ledger["restart"];
@@ -58,17 +57,17 @@ class Planner {
   /** The latest slot that passed with nothing done about it. */
   #lastMissed: number;
 
-  constructor(ledger: Ledger, situation: PlanInput) {
+  constructor(ledger: Ledger, input: PlanInput) {
     this.#ledger = ledger;
-    this.#situation = situation;
-    this.#active = situation.active;
-    this.#owed = situation.schedules.catchupWindowMs ? ledger.owed : [];
+    this.#input = input;
+    this.#active = input.active;
+    this.#owed = input.schedules.catchupWindowMs ? ledger.owed : [];
     this.#restart = ledger.restart;
     this.#lastMissed = ledger.seen;
   }
 
-  decide(): SlotPlan {
-    const { start, stop, restart } = this.#situation.schedules;
+  plan(): SlotPlan {
+    const { start, stop, restart } = this.#input.schedules;
     // One more than can be owed, to tell that there were too many, and one for the slot that is on time.
     const starts = this.#due(start, MOST_OWED + 2);
     const [stopSlot] = this.#due(stop, 1);
@@ -84,21 +83,21 @@ class Planner {
 
     const seen = Math.max(this.#ledger.seen, starts.at(-1) ?? 0, stopSlot ?? 0, restartSlot ?? 0);
     const spent = withRange(this.#ledger.spent, [this.#lastMissed, seen]);
-    const stoppedAt = this.#action?.kind === "stop" ? this.#situation.now : this.#ledger.stoppedAt;
+    const stoppedAt = this.#action?.kind === "stop" ? this.#input.now : this.#ledger.stoppedAt;
     const ledger = { ...this.#ledger, seen, spent, stoppedAt, owed: this.#owed, restart: this.#restart };
     return { ledger, action: this.#action, notes: this.#notes };
   }
 
   #due(timings: readonly Timing[], count: number): number[] {
     const { seen, spent } = this.#ledger;
-    const { now, timezone } = this.#situation;
+    const { now, timezone } = this.#input;
     return lastSlots(timings, { after: seen, until: now }, count, timezone).filter(
       (slot) => rangeAround(spent, slot) === undefined,
     );
   }
 
   #isOnTime(slot: number): boolean {
-    return this.#situation.now - slot < ON_TIME_MS;
+    return this.#input.now - slot < ON_TIME_MS;
   }
 
   /** A missed stop still holds, unless the DAG is by now meant to be running again. */
@@ -118,7 +117,7 @@ class Planner {
   }
 
   #stopRuns(slot: number, startedBy: number): void {
-    const runs = [...this.#active, ...(this.#situation.lost ?? [])];
+    const runs = [...this.#active, ...(this.#input.lost ?? [])];
     const stopped = runs.filter(({ topLevel, startedAt }) => topLevel && startedAt <= startedBy);
     if (stopped.length === 0) return;
     this.#action = { kind: "stop", slot, runIds: stopped.map(({ runId }) => runId) };
@@ -130,13 +129,13 @@ class Planner {
     else if (this.#restart) this.#note("dropped", [slot], "the restart before it is still waiting");
     else {
       if (this.#action === undefined) this.#stopRuns(slot, Number.POSITIVE_INFINITY);
-      const waitMs = this.#action ? this.#situation.schedules.restartWaitMs : 0;
-      this.#restart = { slot, waitMs, dueAt: this.#situation.now + waitMs };
+      const waitMs = this.#action ? this.#input.schedules.restartWaitMs : 0;
+      this.#restart = { slot, waitMs, dueAt: this.#input.now + waitMs };
     }
   }
 
   #catchUp(missed: readonly number[], stopSlot: number | undefined): void {
-    const { now, schedules } = this.#situation;
+    const { now, schedules } = this.#input;
     const { catchupWindowMs: window = 0, overlap } = schedules;
     let kept = [...this.#owed, ...missed].sort((a, b) => a - b);
     const giveUp = (unwanted: (slot: number, index: number) => boolean): number[] => {
@@ -160,7 +159,7 @@ class Planner {
   }
 
   #owe(slots: readonly number[]): void {
-    const onlyLatest = this.#situation.schedules.overlap === "latest";
+    const onlyLatest = this.#input.schedules.overlap === "latest";
     const count = onlyLatest ? 1 : MOST_OWED;
     const reason = onlyLatest ? "overlap_policy is latest" : `beyond the limit of ${MOST_OWED}`;
     this.#note("dropped", slots.slice(0, -count), reason);
@@ -169,17 +168,17 @@ class Planner {
 
   #start(slot: number, withMissed: boolean): void {
     const busy = this.#busy();
-    const mayWait = this.#situation.schedules.overlap !== "skip" || (withMissed && !busy);
+    const mayWait = this.#input.schedules.overlap !== "skip" || (withMissed && !busy);
     if (this.#owed.length > 0 && mayWait) this.#owe([...this.#owed, slot]);
     else if (busy || this.#owed.length > 0)
       this.#note("dropped", [slot], busy ?? "missed slots are still being caught up on");
-    else if (this.#action) this.#restart = { slot, waitMs: 0, dueAt: this.#situation.now };
+    else if (this.#action) this.#restart = { slot, waitMs: 0, dueAt: this.#input.now };
     else this.#action = { kind: "start", slot };
   }
 
   #finishRestart(): SlotAction | undefined {
     if (this.#restart === undefined) return undefined;
-    const { now } = this.#situation;
+    const { now } = this.#input;
     const { slot, waitMs, dueAt } = this.#restart;
     // The clock may have been set back since.
     this.#restart = now < dueAt ? { slot, waitMs, dueAt: Math.min(dueAt, now + waitMs) } : undefined;
@@ -216,8 +215,8 @@ class Planner {
 }
 
 /** The stored ledger, brought in line with the file and the clock as they are now. */
-function currentLedger(stored: Ledger | undefined, situation: PlanInput): Ledger {
-  return afterClockChange(forSchedule(stored, situation), situation.now);
+function currentLedger(stored: Ledger | undefined, input: PlanInput): Ledger {
+  return afterClockChange(forSchedule(stored, input), input.now);
 }
 
 export function timesOf({ start, stop, restart }: Schedules, timezone: string | undefined): string {
@@ -229,8 +228,8 @@ export function timesOf({ start, stop, restart }: Schedules, timezone: string | 
 }
 
 /** A new or edited schedule has no past. */
-function forSchedule(ledger: Ledger | undefined, situation: PlanInput): Ledger {
-  const { schedules, timezone, now, noticedAt, appeared } = situation;
+function forSchedule(ledger: Ledger | undefined, input: PlanInput): Ledger {
+  const { schedules, timezone, now, noticedAt, appeared } = input;
   const times = timesOf(schedules, timezone);
   const since = Math.min(now, Math.max(noticedAt, now - ON_TIME_MS));
   const fresh: Ledger = { times, since, seen: since, spent: [[0, since]], owed: [] };

@@ -1,7 +1,9 @@
+// Parts of the loops in which schedulers and workers poll the store.
+
 import { pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 
-/** A trouble that lasts is met on every round, and is told once a minute. */
+/** Reports each error at most once a minute, since one that lasts comes again at every poll. */
 export class Problems {
   readonly #warn: (text: string) => void;
   readonly #told = new Set<string>();
@@ -19,7 +21,7 @@ export class Problems {
   }
 }
 
-/** Cuts a sleep short, also one that has yet to begin, so that a freed place is filled at once. */
+/** Cuts a sleep short, also one that has yet to begin, so that the next run starts as soon as there is room. */
 export class Alarm {
   readonly #stop: AbortSignal;
   #bell = new AbortController();

@@ -1,3 +1,5 @@
+// What schedulers and workers both do with runs: take a queued one, and queue the retries that are owed.
+
 import { pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { LoadedDag, RunListener } from "../runtime/host.ts";
@@ -60,7 +62,7 @@ export async function loadQueued(
 }
 
 /**
- * A run that could not be recorded to its end, say on a full disk, would keep its place in the queue for as long as
+ * A run that could not be recorded to its end, say on a full disk, would count against its queue for as long as
  * this process lives. So it is given up as if the process had died, as soon as the store can be written again.
  */
 async function release(launcher: Launcher, root: RunState, stop: AbortSignal | undefined): Promise<void> {
@@ -92,11 +94,11 @@ export async function queueOwedRetries(
   for (const note of notes) {
     if (controls.stop?.aborted) return;
     if (!running.has(note.runId))
-      await settle(launcher, note, controls).catch((error: unknown) => failed(note.runId, error));
+      await retryIfOwed(launcher, note, controls).catch((error: unknown) => failed(note.runId, error));
   }
 }
 
-async function settle(launcher: Launcher, note: RetryNote, controls: RunControls): Promise<void> {
+async function retryIfOwed(launcher: Launcher, note: RetryNote, controls: RunControls): Promise<void> {
   const { store } = launcher.host;
   const entries = await store.read(note.runId);
   const state = entries.length > 0 ? new RunState(note.runId, entries) : undefined;
@@ -135,7 +137,7 @@ async function requeue(
   );
 }
 
-/** What a scheduler or a worker logs of a run that it carries. */
+/** What a scheduler or a worker logs of a run that it has taken. */
 export function logRun(
   say: (line: string, trouble?: boolean) => void,
   ...[event, state]: Parameters<RunListener>

@@ -45,7 +45,7 @@ export class Queues {
   async add(request: QueueRequest): Promise<RunState> {
     const { host, extensions } = this.#launcher;
     const { executors } = extensions;
-    // Someone who is at hand learns of bad parameters now. Any other run fails of them, where history shows it.
+    // A caller that waits for the reply learns of bad parameters now. Any other run fails of them, where history shows it.
     if (["manual", "api", "enqueue"].includes(request.trigger))
       await (await import("../dag-library/dry-run.ts")).planRun(
         request.loaded,
@@ -57,7 +57,7 @@ export class Queues {
   }
 
   /**
-   * Takes this queued run, if it is due and its queue has room, and carries it until it ends or waits.
+   * Takes this queued run, if it is due and its queue has room, and runs it until it ends or waits.
    * Undefined when nothing ran, which the run's status explains.
    */
   async run(runId: string, controls: RunControls): Promise<LaunchedRun | undefined> {

@@ -35,6 +35,15 @@ interface SchedulerControls extends Pick<RunControls, "stop" | "force"> {
   readonly quiet?: boolean;
 }
 
+/** What a scheduler process uses of the engine. */
+interface SchedulerEngine {
+  readonly library: DagLibrary;
+  readonly history: History;
+  readonly state: StateStore;
+  readonly queues: Queues;
+  stop(runId: string, options: { gently: boolean }): Promise<unknown>;
+}
+
 /** Fires the DAG folder's schedules and runs what is queued, until `stop`. */
 export async function runScheduler(
   engine: SchedulerEngine,
@@ -52,7 +61,7 @@ export async function runScheduler(
   engine.library.followDefaultBase(join(dirname(configFile), "base.yaml"));
 
   const scheduler = new Scheduler(new EngineSchedulerDeps(engine, timezone, say));
-  const look = looker(engine, scheduler, say);
+  const look = folderWatcher(engine, scheduler, say);
   const ending = interruption([stop, force]);
   const tick = (): void => {
     if (ending.signal.aborted) return;
@@ -89,7 +98,7 @@ async function everySecond(tick: () => void, stop: AbortSignal): Promise<void> {
 }
 
 /** Reads the folder when that is due. While it cannot be read, the DAGs stay as they were. */
-function looker(engine: SchedulerEngine, scheduler: Scheduler, say: ScheduleLog): () => void {
+function folderWatcher(engine: SchedulerEngine, scheduler: Scheduler, say: ScheduleLog): () => void {
   let period: number | undefined;
   let trouble: string | undefined;
   return () => {
@@ -107,16 +116,7 @@ function looker(engine: SchedulerEngine, scheduler: Scheduler, say: ScheduleLog)
   };
 }
 
-/** What a scheduler process uses of the engine. */
-interface SchedulerEngine {
-  readonly library: DagLibrary;
-  readonly history: History;
-  readonly state: StateStore;
-  readonly queues: Queues;
-  stop(runId: string, options: { gently: boolean }): Promise<unknown>;
-}
-
-/** The engine, as the scheduler sees it. */
+/** The real clock, store and runs. */
 export class EngineSchedulerDeps implements SchedulerDeps {
   readonly state: StateStore;
   readonly timezone: string | undefined;

@@ -8,8 +8,8 @@ import { formatInZone } from "./time-zone.ts";
 /** Each file of the DAG folder by its path within it: its DAG, or why it does not load. */
 export type FolderDags = ReadonlyMap<string, LoadedDag | { readonly problem: string }>;
 
-interface Known {
-  keeper?: DagScheduler;
+interface KnownFile {
+  dagScheduler?: DagScheduler;
   /** It is broken or has just gone, so its slots are being missed. */
   paused: boolean;
   absent: boolean;
@@ -18,14 +18,14 @@ interface Known {
 
 /** Keeps the schedules of a folder. It has no timer: its owner says when to look and when to tick. */
 export class Scheduler {
-  readonly #site: SchedulerDeps;
+  readonly #deps: SchedulerDeps;
   readonly #id = randomUUID();
-  readonly #known = new Map<string, Known>();
+  readonly #known = new Map<string, KnownFile>();
   readonly #work = new Set<Promise<void>>();
   #lookedAt: number | undefined;
 
-  constructor(site: SchedulerDeps) {
-    this.#site = site;
+  constructor(deps: SchedulerDeps) {
+    this.#deps = deps;
   }
 
   look(folder: FolderDags): void {
@@ -43,13 +43,15 @@ export class Scheduler {
       if ("problem" in file) this.#report(key, known, `not scheduled until it loads: ${file.problem}`);
       else this.#follow(key, known, file, appeared);
     }
-    this.#lookedAt = this.#site.now();
+    this.#lookedAt = this.#deps.now();
   }
 
   /** Resolves when what this tick began is done, and never rejects. A slow DAG holds no other up. */
   async tick(): Promise<void> {
-    const keepers = [...this.#known.values()].flatMap(({ keeper, paused }) => (paused ? [] : (keeper ?? [])));
-    await Promise.all(keepers.map((keeper) => this.#track(keeper.tick())));
+    const active = [...this.#known.values()].flatMap(({ dagScheduler, paused }) =>
+      paused ? [] : (dagScheduler ?? []),
+    );
+    await Promise.all(active.map((dagScheduler) => this.#track(dagScheduler.tick())));
   }
 
   /** Waits for all that any tick has begun. */
@@ -57,8 +59,8 @@ export class Scheduler {
     await Promise.all(this.#work);
   }
 
-  #follow(key: string, known: Known, loaded: LoadedDag, appeared: boolean): void {
-    const site = this.#site;
+  #follow(key: string, known: KnownFile, loaded: LoadedDag, appeared: boolean): void {
+    const deps = this.#deps;
     const schedules = schedulesOf(loaded.dag);
     const unusable = schedules.catchupWindowMs === undefined && isScheduled(schedules);
     const wasReported = known.problem !== undefined;
@@ -68,27 +70,27 @@ export class Scheduler {
       this.#retire(key, known, "its schedule was removed");
       return;
     }
-    const noticedAt = this.#lookedAt ?? site.now();
-    const changed = known.keeper?.follow({ key, loaded }, noticedAt) ?? true;
+    const noticedAt = this.#lookedAt ?? deps.now();
+    const changed = known.dagScheduler?.follow({ key, loaded }, noticedAt) ?? true;
     // A file that loaded without a schedule has had no slots either.
     const unscheduledBefore = appeared || (this.#lookedAt !== undefined && !wasReported);
-    known.keeper ??= new DagScheduler(site, this.#id, { key, loaded }, noticedAt, unscheduledBefore);
+    known.dagScheduler ??= new DagScheduler(deps, this.#id, { key, loaded }, noticedAt, unscheduledBefore);
     if (!changed && (unusable || !wasReported)) return;
-    const next = nextFiring(loaded.dag, site.now(), site.timezone);
-    site.log(
-      `${key}: ${next === undefined ? "no start is ahead" : `next at ${formatInZone(next, site.timezone)}`}`,
+    const next = nextFiring(loaded.dag, deps.now(), deps.timezone);
+    deps.log(
+      `${key}: ${next === undefined ? "no start is ahead" : `next at ${formatInZone(next, deps.timezone)}`}`,
     );
   }
 
-  #retire(key: string, known: Known, reason: string): void {
-    if (known.keeper === undefined) return;
-    this.#site.log(`${key}: no longer scheduled: ${reason}`);
-    void this.#track(known.keeper.retire());
-    known.keeper = undefined;
+  #retire(key: string, known: KnownFile, reason: string): void {
+    if (known.dagScheduler === undefined) return;
+    this.#deps.log(`${key}: no longer scheduled: ${reason}`);
+    void this.#track(known.dagScheduler.retire());
+    known.dagScheduler = undefined;
   }
 
-  #report(key: string, known: Known, problem: string | undefined): void {
-    if (problem !== undefined && problem !== known.problem) this.#site.log(`${key}: ${problem}`, true);
+  #report(key: string, known: KnownFile, problem: string | undefined): void {
+    if (problem !== undefined && problem !== known.problem) this.#deps.log(`${key}: ${problem}`, true);
     known.problem = problem;
   }
 

@@ -1,3 +1,5 @@
+// Reads and checks the parts of a webhook's HTTP request.
+
 import { isUtf8 } from "node:buffer";
 import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import { isJsonObject, jsonToText, tryParseJson } from "../base/json.ts";

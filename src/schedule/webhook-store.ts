@@ -1,3 +1,5 @@
+// Webhooks as they are kept in the state table.
+
 import { UserError } from "../base/user-error.ts";
 import type { Host } from "../runtime/host.ts";
 import { RunSecrets, type SecretOrigin } from "../runtime/setup/run-secrets.ts";

@@ -42,20 +42,20 @@ export class Webhooks {
     this.#queues = queues;
   }
 
-  async create(dag: string, asks: { token: boolean; secret?: SecretOrigin }): Promise<IssuedWebhook> {
+  async create(dag: string, options: { token: boolean; secret?: SecretOrigin }): Promise<IssuedWebhook> {
     const name = this.#nameOf(dag);
     this.#library.open(this.#library.locate(dag));
-    const token = asks.token ? newToken() : null;
-    if (token === null && !asks.secret)
+    const token = options.token ? newToken() : null;
+    if (token === null && !options.secret)
       throw new UserError(
         "A webhook with no token needs a signing secret. Add --secret-env or --secret-file.",
       );
     // A variable may be set for the server alone.
-    if (asks.secret && "file" in asks.secret) signingSecret(this.#host, asks.secret);
+    if (options.secret && "file" in options.secret) signingSecret(this.#host, options.secret);
     const stored = {
       enabled: true,
       tokenHash: token === null ? undefined : tokenHash(token),
-      secret: asks.secret,
+      secret: options.secret,
     };
     if (await writeWebhook(this.#host.store, { name, stored, version: 0 }))
       return { ...recordOf(name, stored), token };
@@ -96,9 +96,9 @@ export class Webhooks {
   }
 
   /** Queues a run for a request, or throws a `WebhookRefusal`. */
-  async receive(delivery: IncomingWebhook): Promise<{ runId: string; dag: string }> {
+  async receive(request: IncomingWebhook): Promise<{ runId: string; dag: string }> {
     const { receiveWebhook } = await import("./webhook-receive.ts");
-    return receiveWebhook({ host: this.#host, library: this.#library, queues: this.#queues }, delivery);
+    return receiveWebhook({ host: this.#host, library: this.#library, queues: this.#queues }, request);
   }
 
   #nameOf(dag: string): string {

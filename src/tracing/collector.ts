@@ -1,3 +1,5 @@
+// Reads a DAG's `otel` block: which collector gets the spans, and how.
+
 import { UserError } from "../base/user-error.ts";
 import { fileFolder } from "../runtime/definitions.ts";
 import type { LoadedDag } from "../runtime/host.ts";

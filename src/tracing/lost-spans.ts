@@ -23,7 +23,7 @@ export async function lostSpans(store: Store, root: RunState): Promise<Loss> {
     const entries = await store.read(runId);
     const whole = new RunState(runId, entries);
     if (depth > 0 && whole.started.selector) {
-      if (isAwaited) survivors.push(builder.branchOf(whole));
+      if (isAwaited) survivors.push(builder.anchorOf(whole));
       return;
     }
     // A child that an earlier death cut off was reported then.

@@ -1,3 +1,5 @@
+// The thread that exports spans through OpenTelemetry's SDK. `SpanSender` starts it.
+
 import { parentPort, workerData } from "node:worker_threads";
 import { ROOT_CONTEXT, SpanKind, SpanStatusCode, TraceFlags, trace } from "@opentelemetry/api";
 import { defaultResource, resourceFromAttributes } from "@opentelemetry/resources";
@@ -12,14 +14,14 @@ const MOST_QUEUED = 14_000;
 
 const collector = workerData as Collector;
 const exporter = await openExporter(collector);
-let delivery: ExportResult = { accepted: 0 };
+let exported: ExportResult = { accepted: 0 };
 let current: TraceSpan | undefined;
 
 const counting: SpanExporter = {
   export: (spans, done) =>
     exporter.export(spans, (result) => {
-      if (result.error) delivery = { ...delivery, error: result.error.message || errorCode(result.error) };
-      else delivery = { ...delivery, accepted: delivery.accepted + spans.length };
+      if (result.error) exported = { ...exported, error: result.error.message || errorCode(result.error) };
+      else exported = { ...exported, accepted: exported.accepted + spans.length };
       done(result);
     }),
   // Waits for the exports in flight, which the processor's own flush does not.
@@ -37,7 +39,7 @@ const tracer = provider.getTracer("dagwright");
 
 parentPort?.on("message", (message: TraceSpan | "flush") => {
   if (message !== "flush") return record(message);
-  const report = (): void => parentPort?.postMessage(delivery);
+  const report = (): void => parentPort?.postMessage(exported);
   setTimeout(report, LONGEST_FLUSH_MS);
   provider.shutdown().then(report, report);
 });

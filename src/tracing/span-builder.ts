@@ -7,6 +7,8 @@ import type { RunState, StepState } from "../store/run-state.ts";
 import type { Attributes, TraceSpan } from "./span.ts";
 
 const FAILURES = ["failed", "aborted", "invalid", "interrupted", "lost"];
+/** Where OpenTelemetry's conventions for generative AI have a name of their own. */
+const PROVIDER_NAMES: Readonly<Record<string, string>> = { gemini: "gcp.gemini" };
 
 interface Open {
   readonly spanId: string;
@@ -26,8 +28,13 @@ export interface ChildAnchor {
   readonly spanId: string;
 }
 
+/** What a span is called and says of itself. Nothing that a model, a tool or a caller wrote belongs here. */
+type Description = Pick<TraceSpan, "name" | "attributes" | "isClient">;
+
+type Started = Extract<ConversationEvent, { type: "conversation.started" }>;
+
 /**
- * Turns the events of a top-level run and its children into spans. Ids come from places in the journal,
+ * Turns the events of a top-level run and its children into spans. Ids come from positions in the journal,
  * so every process that takes the run up adds to the same trace.
  */
 export class SpanBuilder {
@@ -35,11 +42,11 @@ export class SpanBuilder {
   readonly #traceId: string;
   readonly #emit: (span: TraceSpan) => void;
   readonly #runs = new Map<string, OpenRun>();
-  readonly #branch: ChildAnchor | undefined;
+  readonly #anchor: ChildAnchor | undefined;
 
-  /** With `branch`, it is given only that run and those beneath it. */
-  constructor(root: RunState, emit: (span: TraceSpan) => void, branch?: ChildAnchor) {
-    this.#branch = branch;
+  /** With `anchor`, it is given only that run and those beneath it. */
+  constructor(root: RunState, emit: (span: TraceSpan) => void, anchor?: ChildAnchor) {
+    this.#anchor = anchor;
     this.#root = root;
     // With the time, since a chosen run id may be used again in another home.
     this.#traceId = digest(`${root.runId} ${root.started.at}`, 32);
@@ -84,14 +91,14 @@ export class SpanBuilder {
   }
 
   /** Where a child of a run that is open hangs. */
-  branchOf(child: RunState): ChildAnchor {
+  anchorOf(child: RunState): ChildAnchor {
     return { runId: child.runId, spanId: this.#parentOf(child)?.spanId ?? "" };
   }
 
   #openRun(state: RunState, start: number): void {
     const { parentRunId = "" } = state.started;
     // It is beneath a run whose start was not seen.
-    if (state.runId !== (this.#branch ?? this.#root).runId && !this.#runs.has(parentRunId)) return;
+    if (state.runId !== (this.#anchor ?? this.#root).runId && !this.#runs.has(parentRunId)) return;
     // Later attempts hang from the first, and so must know its id whether or not it came through a queue.
     const spanId = this.#idAt(state.runId, state.attempt === 1 ? 1 : state.length);
     this.#runs.set(state.runId, { spanId, start, state, steps: new Map(), calls: new Map() });
@@ -141,7 +148,7 @@ export class SpanBuilder {
 
   /** A child hangs from its call or its step. A later attempt at the top hangs from the first. */
   #parentOf({ runId, started, attempt }: RunState): Pick<Open, "spanId"> | undefined {
-    if (runId === this.#branch?.runId) return this.#branch;
+    if (runId === this.#anchor?.runId) return this.#anchor;
     const parent = this.#runs.get(started.parentRunId ?? "");
     if (!parent)
       return runId === this.#root.runId && attempt === 1
@@ -188,14 +195,6 @@ function digest(text: string, length: number): string {
   return createHash("sha256").update(text).digest("hex").slice(0, length);
 }
 
-/** What a span is called and says of itself. Nothing that a model, a tool or a caller wrote belongs here. */
-type Description = Pick<TraceSpan, "name" | "attributes" | "isClient">;
-
-type Started = Extract<ConversationEvent, { type: "conversation.started" }>;
-
-/** Where the conventions have a name of their own. */
-const PROVIDER_NAMES: Readonly<Record<string, string>> = { gemini: "gcp.gemini" };
-
 function describeStep({ name, conversation }: StepState, runId: string): Description {
   const started = startOf(conversation);
   if (!started) return { name: `step ${name}`, attributes: {} };
@@ -209,14 +208,14 @@ function describeTurn(
   runId: string,
 ): Description {
   // After a fallback, the reply's origin is not the model that the conversation started with.
-  const asked = message.origin ?? startOf(step.conversation) ?? { provider: "", model: "" };
+  const origin = message.origin ?? startOf(step.conversation) ?? { provider: "", model: "" };
   const whole = callsOf(message).length > 0 ? "tool_call" : "stop";
   const reason = { end: whole, max_tokens: "length", pause: "pause" }[stopReason];
   return {
-    name: `chat ${asked.model}`,
+    name: `chat ${origin.model}`,
     isClient: true,
     attributes: {
-      ...modelAttributes("chat", asked, runId, step.name),
+      ...modelAttributes("chat", origin, runId, step.name),
       ...usageAttributes(usage),
       "gen_ai.response.finish_reasons": [reason],
     },

@@ -23,7 +23,7 @@ export interface Collector {
   readonly resource: Readonly<Record<string, string>>;
 }
 
-/** The sending thread's one message, in answer to `"flush"`. */
+/** The sending thread's one message, in reply to `"flush"`. */
 export interface ExportResult {
   readonly accepted: number;
   readonly error?: string;

@@ -17,17 +17,17 @@ interface TracedRun {
   readonly earlier: RunState | undefined;
 }
 
-/** Carries a top-level run with a listener that exports its spans, and has sent them all before it returns. */
+/** Runs a top-level run with a listener that exports its spans, and has sent them all before it returns. */
 export async function traced(
   run: TracedRun,
-  carry: (listener: RunListener) => Promise<RunState>,
+  work: (listener: RunListener) => Promise<RunState>,
 ): Promise<RunState> {
   const loss = run.earlier?.lost
     ? await lostSpans(run.host.store, run.earlier)
     : { spans: [], survivors: [] };
   const tracing = new Tracing(run, loss);
   try {
-    return await carry((event, state) => {
+    return await work((event, state) => {
       run.listener?.(event, state);
       tracing.follow(event, state);
     });
@@ -60,7 +60,7 @@ class Tracing {
   follow(event: LiveEvent, state: RunState): void {
     if (this.#off || event.type === "reply.delta") return;
     this.#root ??= state;
-    // Then it is the worker that traces it.
+    // A run that a worker elsewhere has claimed is traced by that worker.
     this.#off =
       state === this.#root && event.type === "run.claimed" && event.worker !== this.#run.host.lease?.worker;
     if (this.#off || this.#survivors.has(state.runId)) return;

@@ -11,6 +11,8 @@ const GAP_MS = 4000;
 /** How long they then get to do so, before we take any of them for dead. */
 const AFTER_GAP_MS = 6000;
 
+type WhileWaiting = <Result>(work: () => Promise<Result>) => Promise<Result>;
+
 export interface JobControls {
   readonly whileWaiting: WhileWaiting;
   /** Whether the job is still ours, at this moment. */
@@ -23,39 +25,40 @@ interface IntakeDeps {
   readonly size: number;
   readonly problems: Problems;
   /** Gives what to do once the job has gone from its queue. If it throws the job is left to lapse, and so comes again. */
-  run(job: TakenJob, carriage: JobControls): Promise<(() => void) | undefined>;
+  run(job: TakenJob, controls: JobControls): Promise<(() => void) | undefined>;
   /** Whether a draining worker is the only one that could take that lane's runs. */
   isLastFor(lane: Lane): boolean;
 }
 
 /** Takes the jobs that a worker's labels allow, as far as it has slots, and keeps their locks. */
 export class Intake {
-  readonly #setting: IntakeDeps;
+  readonly #deps: IntakeDeps;
   readonly #closed = new AbortController();
   readonly #alarm = new Alarm(this.#closed.signal);
   readonly #slots: Slots;
-  /** Those that have had runs lately, which may have stalled ones. */
+  /** The lanes that have had runs lately, and so may have jobs of lost workers. */
   readonly #lanes = new Map<string, Lane>();
-  /** Those that may have a job. A lane goes to the back once it has been served. */
-  readonly #promising = new Map<string, Lane>();
+  /** A lane goes to the back once it has been served. */
+  readonly #mayHaveJobs = new Map<string, Lane>();
   readonly #inHand = new Map<string, TakenJob>();
   /** The names of the lanes in which a run waits to be taken over. */
   #stalled = new Set<string>();
   #draining = false;
 
-  constructor(setting: IntakeDeps) {
-    this.#setting = setting;
-    this.#slots = new Slots(setting.size, () => this.#alarm.ring());
+  constructor(deps: IntakeDeps) {
+    this.#deps = deps;
+    this.#slots = new Slots(deps.size, () => this.#alarm.ring());
   }
 
   get runIds(): string[] {
     return [...this.#inHand.values()].map(({ runId }) => runId);
   }
 
+  /** Notes that a lane has been given a job. */
   readonly hear = (lane: Lane): void => {
-    if (!satisfies(this.#setting.labels, lane.selector)) return;
+    if (!satisfies(this.#deps.labels, lane.selector)) return;
     this.#lanes.set(laneName(lane), lane);
-    this.#promising.set(laneName(lane), lane);
+    this.#mayHaveJobs.set(laneName(lane), lane);
     this.#alarm.ring();
   };
 
@@ -72,12 +75,12 @@ export class Intake {
 
   /** Ends once it has been told to drain and has nothing left. */
   async run(): Promise<void> {
-    const beating = this.#beat();
-    const carried = new Set<Promise<void>>();
-    while (!this.#draining || carried.size > 0) {
+    const beating = this.#heartbeat();
+    const running = new Set<Promise<void>>();
+    while (!this.#draining || running.size > 0) {
       // Once the run has been taken, here or elsewhere, the new ones behind it must not go first.
       if (this.#wanted().some(this.#hasStalled))
-        this.#stalled = await this.#setting.jobs.advanceStalled().catch(() => new Set());
+        this.#stalled = await this.#deps.jobs.advanceStalled().catch(() => new Set());
       const lanes = this.#wanted();
       const lane = lanes.find(this.#hasStalled) ?? lanes.find(({ isChild }) => isChild) ?? lanes[0];
       const job = lane ? await this.#take(lane) : await this.#alarm.sleep(BEAT_MS);
@@ -88,12 +91,12 @@ export class Intake {
       this.#inHand.set(key, job);
       if (isInHand) continue;
       const work: Promise<void> = this.#slots
-        .occupy((whileWaiting) => this.#carry(key, job, whileWaiting))
+        .occupy((whileWaiting) => this.#runJob(key, job, whileWaiting))
         .finally(() => {
-          carried.delete(work);
+          running.delete(work);
           this.#alarm.ring();
         });
-      carried.add(work);
+      running.add(work);
     }
     this.#closed.abort();
     await beating;
@@ -102,33 +105,33 @@ export class Intake {
   readonly #hasStalled = (lane: Lane): boolean => this.#stalled.has(laneName(lane));
 
   #wanted(): Lane[] {
-    return [...this.#promising.values()].filter((lane) => this.#wants(lane));
+    return [...this.#mayHaveJobs.values()].filter((lane) => this.#wants(lane));
   }
 
   #wants(lane: Lane): boolean {
     if (!this.#slots.hasRoom(lane.isChild || this.#hasStalled(lane))) return false;
     // A run in hand could not finish without a child that nobody else can take.
-    return !this.#draining || (lane.isChild && this.#slots.anyLent && this.#setting.isLastFor(lane));
+    return !this.#draining || (lane.isChild && this.#slots.anyLent && this.#deps.isLastFor(lane));
   }
 
   async #take(lane: Lane): Promise<TakenJob | undefined> {
-    this.#promising.delete(laneName(lane));
+    this.#mayHaveJobs.delete(laneName(lane));
     try {
-      const job = await this.#setting.jobs.take(lane, randomUUID());
-      if (job) this.#promising.set(laneName(lane), lane);
+      const job = await this.#deps.jobs.take(lane, randomUUID());
+      if (job) this.#mayHaveJobs.set(laneName(lane), lane);
       return job;
     } catch (error) {
-      this.#setting.problems.tell("No run can be taken", error);
+      this.#deps.problems.tell("No run can be taken", error);
       return undefined;
     }
   }
 
-  async #carry(key: string, job: TakenJob, whileWaiting: WhileWaiting): Promise<void> {
-    const { jobs, run: carry, problems } = this.#setting;
+  async #runJob(key: string, job: TakenJob, whileWaiting: WhileWaiting): Promise<void> {
+    const { jobs, run, problems } = this.#deps;
     const latest = (): TakenJob => this.#inHand.get(key) ?? job;
     let afterwards: (() => void) | undefined;
     try {
-      afterwards = await carry(job, {
+      afterwards = await run(job, {
         whileWaiting,
         isOurs: async () => (await jobs.renew([latest()])).length === 0,
       });
@@ -146,15 +149,15 @@ export class Intake {
   }
 
   async #recover(lane: Lane): Promise<void> {
-    const { jobs } = this.#setting;
+    const { jobs } = this.#deps;
     if (!(await jobs.recoverStalled(lane))) return;
     this.#stalled = await jobs.advanceStalled();
     this.hear(lane);
   }
 
   /** Uses nothing but BullMQ's connections, so that a store that is busy cannot cost a lock. */
-  async #beat(): Promise<void> {
-    const { jobs, problems } = this.#setting;
+  async #heartbeat(): Promise<void> {
+    const { jobs, problems } = this.#deps;
     let [heardAt, steadySince, turn] = [Number.NEGATIVE_INFINITY, 0, 0];
     while (!this.#closed.signal.aborted) {
       try {
@@ -218,5 +221,3 @@ class Slots {
     }
   }
 }
-
-type WhileWaiting = <Result>(work: () => Promise<Result>) => Promise<Result>;

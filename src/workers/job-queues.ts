@@ -19,6 +19,8 @@ export const LOCK_MS = 10_000;
 /** A connection that has gone silent must be given up in time to renew the locks on another. */
 const QUERY_MS = 4000;
 const JOB_OPTIONS = { removeOnComplete: true, removeOnFail: true };
+const JOBS_SCHEMA = "dagwright_jobs";
+const BATCH = 5000;
 
 type Data = { readonly runId: string };
 type Options = ConstructorParameters<typeof PostgresQueueBackend>[2];
@@ -71,15 +73,15 @@ export class JobQueues {
     await this.#producer(lane).add("run", { runId }, { ...JOB_OPTIONS, jobId: jobIdOf({ runId, dueAt }) });
   }
 
-  /** The same, where most are there. */
-  async addMissing(parcels: readonly NewJob[]): Promise<void> {
+  /** Adds those that are not there, which is quicker than `add` when most are. */
+  async addMissing(jobs: readonly NewJob[]): Promise<void> {
     const known = new Map<string, Set<string>>();
-    for (const parcel of parcels) {
-      const name = laneName(parcel.lane);
+    for (const job of jobs) {
+      const name = laneName(job.lane);
       const ids =
-        known.get(name) ?? new Set(await this.#producer(parcel.lane).getRanges(["wait", "active"], 0, -1));
+        known.get(name) ?? new Set(await this.#producer(job.lane).getRanges(["wait", "active"], 0, -1));
       known.set(name, ids);
-      if (!ids.has(jobIdOf(parcel))) await this.add(parcel);
+      if (!ids.has(jobIdOf(job))) await this.add(job);
     }
   }
 
@@ -111,7 +113,7 @@ export class JobQueues {
     return (await this.#consumer(lane).getBackend().moveStalledJobsToWait()).length > 0;
   }
 
-  /** Sees that such jobs are at the front of their lanes, and gives the names of those. */
+  /** Sees that the jobs of lost workers are at the front of their lanes, and gives the names of those lanes. */
   async advanceStalled(): Promise<Set<string>> {
     const stalled = await findStalled(this.#connection.pool as pg.Pool);
     for (const { queue, id, isBehind } of stalled) {
@@ -179,9 +181,6 @@ export class JobQueues {
     return emitter.on("error", () => {});
   }
 }
-
-const JOBS_SCHEMA = "dagwright_jobs";
-const BATCH = 5000;
 
 /** BullMQ's migrator alters a table even with nothing to do, which only its owner may, so it runs only when needed. */
 async function migrateJobs(server: pg.ClientConfig): Promise<void> {

@@ -6,7 +6,7 @@ export interface Lane {
   readonly isChild: boolean;
 }
 
-/** One queueing of a run. The journal holds everything else. */
+/** A job names one queueing of a run. The journal holds everything else. */
 export interface NewJob {
   readonly lane: Lane;
   readonly runId: string;

@@ -17,9 +17,17 @@ import { jobIdOf, laneName } from "./lanes.ts";
 const MOST_TAKEOVERS = 2;
 /** For a run that kills workers before they can record anything. */
 const MOST_STALLS = 50;
+/** Not `child.finished`, which each takeover records again for the children that had ended. */
+const PROGRESS: readonly Entry["type"][] = [
+  "run.queued",
+  "step.finished",
+  "call.finished",
+  "conversation.turn",
+  "child.started",
+];
 
 interface JobDeps {
-  /** Its host has a tenure on the job's run. */
+  /** Its host has a lease on the job's run. */
   readonly launcher: Launcher;
   /** The host without that lease, for what must still be written once it has ended. */
   readonly plainHost: Host;
@@ -29,18 +37,18 @@ interface JobDeps {
 }
 
 /** Does whatever the journal says is left to do for a job, which may be nothing. Gives the run's state, if it has one. */
-export async function runJob(job: TakenJob, setting: JobDeps): Promise<RunState | undefined> {
-  const { store, lease: tenure } = setting.launcher.host;
+export async function runJob(job: TakenJob, deps: JobDeps): Promise<RunState | undefined> {
+  const { store, lease } = deps.launcher.host;
   const entries = await store.read(job.runId);
   const state = entries.length > 0 ? new RunState(job.runId, entries) : undefined;
   if (!state || !isFor(job, state)) return undefined;
   try {
-    if (state.status === "queued") await unlessTaken(claim(job, state, setting));
+    if (state.status === "queued") await unlessTaken(claim(job, state, deps));
     // We may have been paused since we took the job, while another worker took it and the run.
-    else if (state.status === "running" && state.worker !== undefined && (await setting.isOurs()))
-      await unlessTaken(takeOver(job, state, entries, setting));
+    else if (state.status === "running" && state.worker !== undefined && (await deps.isOurs()))
+      await unlessTaken(takeOver(job, state, entries, deps));
   } finally {
-    if (tenure?.lost.aborted) await endLeftovers(state, 0, tenure.lost);
+    if (lease?.lost.aborted) await endLeftovers(state, 0, lease.lost);
   }
   return state;
 }
@@ -80,12 +88,12 @@ async function takeOver(
   job: TakenJob,
   state: RunState,
   entries: readonly Entry[],
-  setting: JobDeps,
+  deps: JobDeps,
 ): Promise<void> {
-  const { launcher, controls } = setting;
+  const { launcher, controls } = deps;
   const losses = (await lossesSinceProgress(launcher.host.store, state, entries)) + 1;
   if (losses > MOST_TAKEOVERS || job.stalls > MOST_STALLS)
-    return giveUp(state, keptKilling(job.stalls > MOST_STALLS ? job.stalls : losses), setting);
+    return giveUp(state, keptKilling(job.stalls > MOST_STALLS ? job.stalls : losses), deps);
   let loaded: LoadedDag;
   try {
     loaded = await launcher.restore(state);
@@ -94,13 +102,13 @@ async function takeOver(
     return giveUp(
       state,
       `The run's worker was lost, and no other could take it over. ${errorMessage(error)}`,
-      setting,
+      deps,
     );
   }
   const { dag } = loaded;
   const isTool = state.started.trigger === "tool";
   // Its caller tells the model that the call was cut off.
-  if (isTool && !dag.asTool.idempotent) return giveUp(state, undefined, setting);
+  if (isTool && !dag.asTool.idempotent) return giveUp(state, undefined, deps);
   const lost = new RunState(state.runId, [...entries, { type: "run.lost", at: Date.now() }]);
   const resumption =
     isTool && state.resumedBy !== "stop"
@@ -141,15 +149,6 @@ function keptKilling(workers: number): string {
     "It may be what kills them, for instance by using up their memory. Find the cause, then retry it."
   );
 }
-
-/** Not `child.finished`, which each takeover records again for the children that had ended. */
-const PROGRESS: readonly Entry["type"][] = [
-  "run.queued",
-  "step.finished",
-  "call.finished",
-  "conversation.turn",
-  "child.started",
-];
 
 /** How many workers a run has lost since it last got any further, in itself or in a run that it waits for. */
 async function lossesSinceProgress(

@@ -22,6 +22,18 @@ import { runJob } from "./run-job.ts";
 const DEFAULT_SLOTS = 100;
 const SWEEP_MS = 1000;
 const TIDY_MS = 600_000;
+const OTHER_ADDRESS: Remedy = {
+  command: "Choose another --health-port or --health-host.",
+  library: 'Choose another "healthPort" or "healthHost".',
+};
+
+type Health = "healthy" | "draining" | "unreachable";
+
+interface WorkerDeps {
+  readonly launcher: Launcher;
+  readonly queues: Queues;
+  readonly pool: WorkerPool;
+}
 
 export interface WorkerOptions {
   readonly id?: string;
@@ -31,22 +43,22 @@ export interface WorkerOptions {
   readonly healthPort?: number;
   readonly healthHost?: string;
   readonly log?: (line: string, trouble?: boolean) => void;
-  /** Sees the events of the runs that it carries. */
+  /** Sees the events of the runs that it takes. */
   readonly onEvent?: RunListener;
 }
 
-/** Takes runs from the store's queues and carries them in this process. */
+/** Takes runs from the store's queues and runs them in this process. */
 export class Worker {
   readonly id: string;
   readonly labels: Labels;
   readonly maxActiveRuns: number;
   /** Settles once it takes runs, or has failed to start. */
   readonly ready: Promise<void>;
-  readonly #site: WorkerDeps;
+  readonly #deps: WorkerDeps;
   readonly #options: WorkerOptions;
   readonly #log: NonNullable<WorkerOptions["log"]>;
   readonly #problems: Problems;
-  readonly #pool: ReturnType<typeof usePostgresPool>;
+  readonly #sqlPool: ReturnType<typeof usePostgresPool>;
   readonly #instance = randomUUID();
   readonly #startedAt = new Date().toISOString();
   readonly #force = interruption([]);
@@ -54,7 +66,7 @@ export class Worker {
   readonly #drain = interruption([this.#stop.signal]);
   readonly #ended = new AbortController();
   readonly #held = new Set<HeldStore>();
-  /** The queues in which a place may have come free. */
+  /** The queues in which a run has ended here, and that may therefore have room. */
   #freed = new Set<string>();
   readonly #freeing = new Alarm(this.#ended.signal);
   #others: readonly WorkerRecord[] = [];
@@ -62,7 +74,7 @@ export class Worker {
   #running: Promise<void> | undefined;
   #settleReady: (outcome: Promise<void> | undefined) => void = () => {};
 
-  constructor(site: WorkerDeps, defaults: WorkerSettings, options: WorkerOptions) {
+  constructor(deps: WorkerDeps, defaults: WorkerSettings, options: WorkerOptions) {
     this.id = options.id ?? defaults.id ?? `${hostname()}@${process.pid}`;
     this.labels = options.labels ?? defaults.labels;
     this.maxActiveRuns = options.maxActiveRuns ?? defaults.maxActiveRuns ?? DEFAULT_SLOTS;
@@ -70,11 +82,11 @@ export class Worker {
       throw new UserError("A worker's id must be 1 to 200 printable characters.");
     if (!Number.isSafeInteger(this.maxActiveRuns) || this.maxActiveRuns < 1)
       throw new UserError("A worker's most active runs must be a whole number, 1 or more.");
-    this.#site = site;
+    this.#deps = deps;
     this.#options = { ...options, healthPort: options.healthPort ?? defaults.healthPort };
     this.#log = options.log ?? (() => {});
     this.#problems = new Problems((text) => this.#log(text, true));
-    this.#pool = usePostgresPool(defaults.postgresPool);
+    this.#sqlPool = usePostgresPool(defaults.postgresPool);
     this.ready = new Promise((resolve) => {
       this.#settleReady = resolve;
     });
@@ -108,7 +120,7 @@ export class Worker {
 
   async #work(): Promise<void> {
     const { healthPort: port, healthHost: host = "127.0.0.1" } = this.#options;
-    const jobs = await this.#site.fleet.jobs();
+    const jobs = await this.#deps.pool.jobs();
     const closeHealth = port ? await serveHealth({ host, port }, () => this.#health(), this.#log) : undefined;
     const chores: Promise<void>[] = [];
     try {
@@ -117,7 +129,7 @@ export class Worker {
         labels: this.labels,
         size: this.maxActiveRuns,
         problems: this.#problems,
-        run: (job, carriage) => this.#carry(job, carriage),
+        run: (job, controls) => this.#run(job, controls),
         isLastFor: ({ selector }) => !anyTakes(this.#others, selector),
       });
       await jobs.listen(intake.hear);
@@ -130,12 +142,12 @@ export class Worker {
       if (this.#drain.signal.aborted) intake.drain();
       this.#drain.signal.addEventListener("abort", () => intake.drain());
       chores.push(
-        this.#often("The worker cannot report", () => this.#report(intake)),
-        this.#often("The queues cannot be swept", () => this.#sweep(jobs, intake)),
-        this.#often("Failed runs cannot be retried", () => this.#retry()),
+        this.#repeat("The worker cannot report", () => this.#report(intake)),
+        this.#repeat("The queues cannot be swept", () => this.#sweep(jobs, intake)),
+        this.#repeat("Failed runs cannot be retried", () => this.#retry()),
         // Apart from the locks' renewal, which a connection that is slow to open must not hold up.
-        this.#often("The queues cannot be listened to", () => jobs.listen(intake.hear)),
-        this.#often("Old rows cannot be deleted", () => this.#tidy(jobs), TIDY_MS),
+        this.#repeat("The queues cannot be listened to", () => jobs.listen(intake.hear)),
+        this.#repeat("Old rows cannot be deleted", () => this.#tidy(jobs), TIDY_MS),
         this.#refill(jobs),
       );
       await intake.run();
@@ -143,17 +155,17 @@ export class Worker {
       this.#ended.abort();
       await Promise.all(chores);
       await Promise.allSettled([
-        this.#site.fleet.store.withdraw(this.#instance),
-        this.#pool.close(),
+        this.#deps.pool.store.withdraw(this.#instance),
+        this.#sqlPool.close(),
         closeHealth?.(),
       ]);
     }
     this.#log(`Worker ${this.id} has stopped.`);
   }
 
-  async #carry(job: TakenJob, { whileWaiting, isOurs }: JobControls): Promise<(() => void) | undefined> {
-    const { launcher, queues, fleet } = this.#site;
-    const store = fleet.store.hold(job.runId);
+  async #run(job: TakenJob, { whileWaiting, isOurs }: JobControls): Promise<(() => void) | undefined> {
+    const { launcher, queues, pool } = this.#deps;
+    const store = pool.store.hold(job.runId);
     const listener: RunListener = (event, state) => {
       if (state.runId === job.runId) logRun(this.#log, event, state);
       this.#options.onEvent?.(event, state);
@@ -164,7 +176,7 @@ export class Worker {
         launcher: launcher.holding(
           store,
           { worker: this.id, lost: store.lost, whileWaiting },
-          this.#pool.executors,
+          this.#sqlPool.executors,
         ),
         plainHost: launcher.host,
         controls: { listener, stop: this.#stop.signal, force: this.#force.signal },
@@ -185,7 +197,7 @@ export class Worker {
   }
 
   async #report(intake: Intake): Promise<void> {
-    const { store } = this.#site.fleet;
+    const { store } = this.#deps.pool;
     const { id, labels, maxActiveRuns } = this;
     const status = this.#drain.signal.aborted ? "draining" : "ready";
     const own = { host: hostname(), pid: process.pid, runIds: intake.runIds, startedAt: this.#startedAt };
@@ -197,22 +209,22 @@ export class Worker {
 
   /** The journal is the truth: whatever it says is queued or on a worker gets a job, if a crash has cost it its own. */
   async #sweep(jobs: JobQueues, intake: Intake): Promise<void> {
-    // A run whose process has died would hold its place in a queue for good.
-    await this.#site.launcher.host.store.settleLostRuns();
-    const parcels = await owedJobs(this.#site);
-    await jobs.addMissing(parcels);
-    intake.survey(parcels.map(({ lane }) => lane));
+    // A run whose process has died would count against its queue's limit for good.
+    await this.#deps.launcher.host.store.settleLostRuns();
+    const owed = await owedJobs(this.#deps);
+    await jobs.addMissing(owed);
+    intake.survey(owed.map(({ lane }) => lane));
   }
 
   async #tidy(jobs: JobQueues): Promise<void> {
     await jobs.tidy();
-    await this.#site.fleet.store.tidy();
+    await this.#deps.pool.store.tidy();
   }
 
   async #retry(): Promise<void> {
     if (this.#drain.signal.aborted) return;
     const listener: RunListener = (event, state) => logRun(this.#log, event, state);
-    await queueOwedRetries(this.#site.launcher, { listener, stop: this.#drain.signal }, (runId, error) =>
+    await queueOwedRetries(this.#deps.launcher, { listener, stop: this.#drain.signal }, (runId, error) =>
       this.#problems.tell(`Run ${runId} could not be queued for its retry`, error),
     );
   }
@@ -225,13 +237,13 @@ export class Worker {
       this.#freed = new Set();
       // What fails here is left to the sweep, which also tells of it.
       if (freed.size > 0)
-        await queueHeads(this.#site, freed)
+        await queueHeads(this.#deps, freed)
           .then((heads) => jobs.addMissing(heads))
           .catch(() => {});
     } while (!this.#ended.signal.aborted);
   }
 
-  async #often(trouble: string, chore: () => Promise<void>, everyMs = SWEEP_MS): Promise<void> {
+  async #repeat(trouble: string, chore: () => Promise<void>, everyMs = SWEEP_MS): Promise<void> {
     while (!this.#ended.signal.aborted) {
       await chore().catch((error: unknown) => this.#problems.tell(trouble, error));
       await pause(everyMs, this.#ended.signal);
@@ -244,41 +256,28 @@ export class Worker {
   }
 }
 
-interface WorkerDeps {
-  readonly launcher: Launcher;
-  readonly queues: Queues;
-  readonly fleet: WorkerPool;
-}
-
 /** Every run that should have a job, going by the journal. */
-async function owedJobs(site: WorkerDeps): Promise<NewJob[]> {
-  const unlimited = (await site.fleet.store.findUnlimited()).flatMap(jobFor);
-  return [...unlimited, ...(await queueHeads(site))];
+async function owedJobs(deps: WorkerDeps): Promise<NewJob[]> {
+  const unlimited = (await deps.pool.store.findUnlimited()).flatMap(jobFor);
+  return [...unlimited, ...(await queueHeads(deps))];
 }
 
 /** The runs that their queues have room for. */
 async function queueHeads({ launcher, queues }: WorkerDeps, only?: ReadonlySet<string>): Promise<NewJob[]> {
   const { store } = launcher.host;
-  const parcels: NewJob[] = [];
+  const owed: NewJob[] = [];
   for (const { queue, queued, running } of await store.queueLoads()) {
     const limit = queues.limitOf(queue) - running;
     if (queued === 0 || limit <= 0 || only?.has(queue) === false) continue;
-    parcels.push(...(await store.findQueued({ queue, dueBy: Date.now(), limit })).flatMap(jobFor));
+    owed.push(...(await store.findQueued({ queue, dueBy: Date.now(), limit })).flatMap(jobFor));
   }
-  return parcels;
+  return owed;
 }
 
 function jobFor(run: { runId: string; dueAt: number; placement?: Placement; isChild?: boolean }): NewJob[] {
   const { runId, dueAt, placement = {}, isChild = false } = run;
   return placement === "local" ? [] : [{ runId, dueAt, lane: { selector: placement, isChild } }];
 }
-
-type Health = "healthy" | "draining" | "unreachable";
-
-const OTHER_ADDRESS: Remedy = {
-  command: "Choose another --health-port or --health-host.",
-  library: 'Choose another "healthPort" or "healthHost".',
-};
 
 /** Answers `GET /health` with 200 for as long as the worker reaches its store, and says nothing else of it. */
 async function serveHealth(

@@ -77,7 +77,7 @@ export class Process {
     this.#bench = bench;
     const { engine } = bench;
     const real = new EngineSchedulerDeps(engine, bench.timezone, (line) => bench.log.push(line));
-    const site: SchedulerDeps = {
+    const deps: SchedulerDeps = {
       ...real,
       now: () => real.now(),
       runs: (dag, query) => real.runs(dag, query),
@@ -102,7 +102,7 @@ export class Process {
           await real.stop(runId);
         }),
     };
-    this.#scheduler = new Scheduler(site);
+    this.#scheduler = new Scheduler(deps);
   }
 
   tick(time?: string | number): Promise<void> {
