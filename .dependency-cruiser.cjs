@@ -12,7 +12,6 @@ const rows = [
   ["steps"],
   ["config", "dag-library", "tracing"],
   ["history", "replay"],
-  ["dispatch"],
   ["schedule"],
   ["workers"],
   ["engine"],

@@ -26,7 +26,7 @@ export async function newWorker(
   logger: Api.Logger | undefined,
 ): Promise<Api.Worker> {
   checkOptions(options, WORKER_OPTIONS);
-  const worker = await engine.workers.create({
+  const worker = await engine.createWorker({
     ...options,
     labels: options.labels && labelsOf(options.labels),
     log: (line, trouble) => log(logger, trouble ? "warn" : "info", line),

@@ -14,7 +14,7 @@ export function runWorker(command: Command): Promise<void> {
     if (trouble || !quiet) note(`${formatInZone(Date.now(), settings.timezone)} ${oneLine(line, 1000)}`);
   };
   return withEngine(settings, async (engine) => {
-    const worker = await engine.workers.create({ ...command.opts<WorkerOptions>(), log });
+    const worker = await engine.createWorker({ ...command.opts<WorkerOptions>(), log });
     const stages: [string, () => void][] = [
       ["Draining: the runs in hand will finish. Signal again to stop them.", () => worker.drain()],
       ["Stopping the runs in hand. Signal again to kill what is left.", () => worker.stop()],
@@ -35,7 +35,7 @@ export function runWorker(command: Command): Promise<void> {
 export function listWorkers(command: Command): Promise<void> {
   const settings = settingsOf(command);
   return withEngine(settings, async (engine) => {
-    const workers = await engine.workers.list();
+    const workers = (await engine.workers?.list()) ?? [];
     const remedy = settings.databaseUrl
       ? 'Start one with "dagwright worker".'
       : "Workers need the PostgreSQL store: set DAGWRIGHT_DATABASE_URL.";

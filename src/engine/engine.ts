@@ -21,14 +21,14 @@ import type { RunState } from "../store/run-state.ts";
 import { SqliteStore } from "../store/sqlite/sqlite-store.ts";
 import type { StateStore, Store } from "../store/store.ts";
 import type { WorkerPool } from "../workers/pool.ts";
-import { WorkerDesk } from "../workers/service.ts";
+import type { Worker, WorkerOptions } from "../workers/worker.ts";
 import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./call-run.ts";
 import { ChatRuns, refuseChat } from "./chat-runs.ts";
 import type { Answer } from "./check-decision.ts";
+import { relayQuestions } from "./relay.ts";
 import { removeRun } from "./remove-run.ts";
 import { type Finished, RunLauncher } from "./run-launcher.ts";
 import { dequeueRun, refuseChild, stopRun } from "./stop-run.ts";
-import { relayQuestions } from "./workers/relay.ts";
 
 const NEVER = new AbortController().signal;
 
@@ -42,14 +42,15 @@ export class Engine {
   readonly chats: ChatRuns;
   readonly queues: Queues;
   readonly webhooks: Webhooks;
-  readonly workers: WorkerDesk;
+  /** Undefined with a store that machines cannot share. */
+  readonly workers: WorkerPool | undefined;
   /** For small facts that processes share. */
   readonly state: StateStore;
   readonly #host: Host;
   readonly #launcher: RunLauncher;
-  readonly #fleet: WorkerPool | undefined;
+  readonly #workerSettings: Settings["worker"];
 
-  private constructor(settings: Settings, store: Store, fleet: WorkerPool | undefined) {
+  private constructor(settings: Settings, store: Store, workers: WorkerPool | undefined) {
     const { variables, passthrough, llm: defaultLlm, logDir, artifactsDir } = settings;
     this.library = new DagLibrary(settings.dagsFolder, settings.baseConfigFile, this.extensions);
     this.history = new History(store, settings.dagsFolder);
@@ -62,7 +63,7 @@ export class Engine {
       defaultLlm,
       logDir,
       artifactsDir,
-      workers: fleet,
+      workers,
       functions: this.extensions.functions,
       notify: async (notice) => (await import("../steps/mail/notification.ts")).sendNotice(notice),
     };
@@ -71,23 +72,23 @@ export class Engine {
     this.#launcher = new RunLauncher(this.#host, this.history, this.extensions);
     this.queues = new Queues(this.#launcher, settings.queueLimits);
     this.webhooks = new Webhooks(this.#host, this.library, this.queues);
-    this.workers = new WorkerDesk(this.#launcher, this.queues, fleet, settings.worker);
-    this.#fleet = fleet;
+    this.workers = workers;
+    this.#workerSettings = settings.worker;
   }
 
   static async open(settings: Settings, warn?: (text: string) => void): Promise<Engine> {
     const store = await openStore(settings, warn);
-    const fleet =
+    const workers =
       settings.databaseUrl === undefined
         ? undefined
-        : (await import("../workers/pool.ts")).fleetOf(store, settings);
-    const engine = new Engine(settings, store, fleet);
+        : (await import("../workers/pool.ts")).openWorkerPool(store, settings);
+    const engine = new Engine(settings, store, workers);
     await engine.#host.store.settleLostRuns();
     return engine;
   }
 
   async close(): Promise<void> {
-    await this.#fleet?.close();
+    await this.workers?.close();
     await this.#host.store.close();
   }
 
@@ -123,6 +124,19 @@ export class Engine {
 
   dequeue(runId: string): Promise<RunState> {
     return dequeueRun(this.#launcher, runId);
+  }
+
+  /** What `options` leave out comes from the config file. */
+  async createWorker(options: WorkerOptions = {}): Promise<Worker> {
+    if (!this.workers) {
+      throw new UserError(
+        "A worker needs the PostgreSQL store, which machines can share. Set DAGWRIGHT_DATABASE_URL, " +
+          'or use "dagwright scheduler" to run queued runs on this machine.',
+      );
+    }
+    const { Worker } = await import("../workers/worker.ts");
+    const deps = { launcher: this.#launcher, queues: this.queues, pool: this.workers };
+    return new Worker(deps, this.#workerSettings, options);
   }
 
   /** Goes on with a run under the same id. A run that has succeeded is left as it is unless a step is named. */
@@ -196,7 +210,7 @@ export class Engine {
   }
 
   async #relay(finished: Finished, controls: RunControls): Promise<Finished> {
-    if (!this.#fleet || !controls.ask || finished.asked.length === 0) return finished;
+    if (!this.workers || !controls.ask || finished.asked.length === 0) return finished;
     const answer = await relayQuestions(finished.asked, this.history, controls);
     if (controls.stop?.aborted)
       return this.#launcher.finished(await this.stop(finished.state.runId), finished.loaded);

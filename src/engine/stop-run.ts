@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../base/user-error.ts";
 import { STOPPED, stoppedAfter } from "../runtime/outcome.ts";
-import { abortAtRest, pressStop, stopStrays } from "../runtime/remote/stop.ts";
 import { FOR_STOP } from "../runtime/resumption.ts";
 import { dropRetryNote, owedRetry } from "../runtime/run-retries.ts";
+import { abortAtRest, repeatStop } from "../runtime/stop.ts";
 import type { RunState } from "../store/run-state.ts";
 import { unlessTaken } from "../store/store.ts";
 import type { RunLauncher } from "./run-launcher.ts";
@@ -21,7 +21,7 @@ export async function stopRun(carrier: RunLauncher, runId: string, gently: boole
   for (;;) {
     const state = await carrier.history.state(runId);
     if (state.status === "running") {
-      await (hasAsked ? pressStop(carrier.host, state, false) : store.requestStop(runId));
+      await (hasAsked ? repeatStop(carrier.host, state) : store.requestStop(runId));
       hasAsked = true;
       await sleep(POLL_MS);
       await store.settleLostRuns();
@@ -48,7 +48,7 @@ async function stopAtRest(carrier: RunLauncher, state: RunState): Promise<void> 
   const { store } = carrier.host;
   if (state.lost) {
     await carrier.endAbandoned(state);
-    await stopStrays(carrier.host, state.runId);
+    await carrier.host.workers?.stopBeneath(carrier.host, state.runId);
   }
   if (state.status === "waiting") {
     refuseChild(state, "stop");

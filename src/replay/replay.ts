@@ -70,7 +70,7 @@ async function play(
   const executors = executorsWith(player);
   try {
     const state = await new Runner(
-      { ...host, notify: undefined, workers: undefined },
+      { ...host, notify: undefined, localOnly: true },
       executors,
       run.loaded,
       controls,

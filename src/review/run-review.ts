@@ -71,7 +71,10 @@ export class RunReview {
 
   async #waitsForWorkers(): Promise<Pick<RunDetail, "unmatched" | "orphaned">> {
     const { workers } = this.#engine;
-    return { unmatched: await workers.unmatched(this.state), orphaned: await workers.orphaned(this.state) };
+    return {
+      unmatched: (await workers?.unmatched(this.state)) ?? [],
+      orphaned: (await workers?.orphaned(this.state)) ?? [],
+    };
   }
 
   async #waitingFor(): Promise<Waiting[]> {

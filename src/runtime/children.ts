@@ -7,12 +7,11 @@ import type { SealedValue } from "../values/secrets.ts";
 import { restoreDag } from "./dag-source.ts";
 import { seesOutside } from "./evaluator.ts";
 import type { ChildRequest, ChildRun } from "./executor.ts";
-import type { LoadedDag } from "./host.ts";
+import type { LoadedDag, RemoteChild, Workers } from "./host.ts";
 import { Journal } from "./journal.ts";
 import { runDag } from "./lifecycle.ts";
 import { beginRun, journalDeps } from "./new-run.ts";
 import { innermostFailure, STOPPED } from "./outcome.ts";
-import { awaitRemoteChild } from "./remote/follow.ts";
 import {
   afterDecision,
   attemptHistory,
@@ -22,10 +21,9 @@ import {
   retryUnfinished,
 } from "./resumption.ts";
 import type { AttemptHistory, Run, RunSetup } from "./run.ts";
-import { isRecursive } from "./run.ts";
+import { callChain, isRecursive } from "./run.ts";
 import { StepScopes } from "./step/scopes.ts";
 import { afterTakeover } from "./takeover.ts";
-import { fetchChildLogs } from "./travel/child-logs.ts";
 import { endWaiting } from "./waiting.ts";
 
 /** A run that can start children. Unless one asks for a worker it runs in this process, and costs only its journal rows. */
@@ -58,7 +56,7 @@ async function runChild(
   const { state } = journal;
   const budgets = request.budgets ?? parent.budgets;
   const workers = state.started.selector && family.host.workers;
-  if (proceeds && workers) await awaitRemoteChild(parent, workers, { journal, resumption, budgets }, signal);
+  if (proceeds && workers) await runOnWorker(parent, workers, { journal, resumption, budgets }, signal);
   else if (proceeds) {
     if (resumption.length > 0) await journal.record(...resumption);
     const { scope } = request;
@@ -70,7 +68,7 @@ async function runChild(
     );
   }
   await recordEnd(parent, step, state);
-  await fetchChildLogs(family.host, state);
+  await family.host.workers?.fetchChildLogs(family.host, state);
   const unseal = (value: SealedValue): Value => family.keeper.unseal(value);
   const unsealAll = (values: Map<string, SealedValue>): Map<string, Value> =>
     new Map([...values].map(([name, value]) => [name, unseal(value)]));
@@ -90,11 +88,25 @@ async function runChild(
   };
 }
 
+async function runOnWorker(
+  parent: Run,
+  workers: Workers,
+  child: Pick<RemoteChild, "journal" | "resumption" | "budgets">,
+  stop: AbortSignal,
+): Promise<void> {
+  const { host, listener, force, nesting, rootName, answered } = parent.tree;
+  const { state } = child.journal;
+  const counted = parent.journal.state.usageOfChild(state.runId);
+  const ancestry = { rootDag: rootName, callers: callChain(parent), withinRetry: isWithinRetry(parent) };
+  await workers.runChild({ ...child, ancestry, counted, answered }, { host, listener, stop, force });
+  nesting.learnFrom(state.error);
+}
+
 /** How many runs of the family are with the workers, where that bears on the limit for recursion. */
 async function remoteInRecursion(parent: Run, { loaded, placement }: ChildRequest): Promise<number> {
   const { workers } = parent.tree.host;
   if (!workers || !(placement ?? loaded.dag.blocks.worker_selector) || !isRecursive(loaded, parent)) return 0;
-  return (await workers.store.findRemote(parent.journal.state.started.rootRunId)).length;
+  return workers.countBeneath(parent.journal.state.started.rootRunId);
 }
 
 interface Child {
@@ -178,7 +190,7 @@ async function stopWaitingChild(parent: Run, runId: string): Promise<void> {
       resumption: [FOR_STOP],
       budgets: [],
     };
-    await awaitRemoteChild(parent, workers, child, family.force);
+    await runOnWorker(parent, workers, child, family.force);
   } else if (state.status === "waiting") {
     const loaded = await restoreDag(family.host, state);
     const journal = new Journal(state, journalDeps(family));

@@ -14,7 +14,7 @@ export interface Definition {
   readonly parts: readonly (readonly [path: string, text: string])[];
 }
 
-/** What came with a run from the machine that it was started on. */
+/** A run's DAG files as they were stored when it was started, for machines that have no DAG folder or another one. */
 export class Definitions {
   readonly origin: DagOrigin;
   readonly #files: ReadonlyMap<string, Definition>;
@@ -65,7 +65,7 @@ export class Definitions {
     return key && this.text(key);
   }
 
-  /** Where this machine keeps what lies beside that file and does not travel, such as `.env`. */
+  /** Where this machine keeps what lies beside that file and is not stored, such as `.env`. */
   folderOf(path: string): string {
     if (this.#ownFolder === undefined) return dirname(path);
     const within = relative(this.origin.dagsFolder, dirname(path));

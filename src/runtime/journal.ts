@@ -4,9 +4,8 @@ import type { Entry, RunEvent, RunQueued, RunStarted } from "../store/events.ts"
 import { RunState } from "../store/run-state.ts";
 import type { StateCondition, Store } from "../store/store.ts";
 import type { Secrets } from "../values/secrets.ts";
-import type { RunListener } from "./host.ts";
+import type { RunListener, Uploader } from "./host.ts";
 import { describeEvent, RunLog } from "./run-log.ts";
-import type { RunUploader } from "./travel/upload.ts";
 
 const ENDS: readonly RunEvent["type"][] = ["step.retrying", "step.finished", "run.finished"];
 
@@ -20,7 +19,7 @@ export interface JournalDeps {
 export class Journal {
   readonly state: RunState;
   /** Set once a run of a shared store has its folders. */
-  uploader: RunUploader | undefined;
+  uploader: Uploader | undefined;
   readonly #setting: JournalDeps;
   readonly #runLog = new RunLog();
   #lastWrite: Promise<void> = Promise.resolve();

@@ -18,7 +18,6 @@ import {
   UNMET_PRECONDITION,
 } from "./outcome.ts";
 import { endLeftovers, processSettings } from "./process/run-process.ts";
-import { stopStrays } from "./remote/stop.ts";
 import type { Run, RunSetup } from "./run.ts";
 import { RUN_LOG_NAME } from "./run-log.ts";
 import { willBeRetried } from "./run-retries.ts";
@@ -40,7 +39,7 @@ export async function runDag(run: Run, outer: AbortSignal): Promise<void> {
     if (stop.signal.aborted && willBeRetried(run, outcome)) outcome = stoppedAfter(outcome.error);
     if (outcome.status !== "waiting") await endWaiting(run);
     if (outcome.status !== "waiting" && !run.parent && journal.state.attempt > 1)
-      await stopStrays(family.host, journal.state.runId);
+      await family.host.workers?.stopBeneath(family.host, journal.state.runId);
     await journal.record({ type: "run.finished", ...outcome });
   } finally {
     family.stops.delete(journal.state.runId);

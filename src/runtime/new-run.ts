@@ -12,7 +12,7 @@ import { fileFolder } from "./definitions.ts";
 import type { LoadedDag } from "./host.ts";
 import { asChild, checkRunnable, ownQueue, queueOf, withCallees } from "./inspect-dag.ts";
 import { Journal, type JournalDeps } from "./journal.ts";
-import { NEEDS_POSTGRES, placementIn, placementOf, scopeBeforeSetUp } from "./placement.ts";
+import { availableWorkers, NEEDS_POSTGRES, placementIn, placementOf, scopeBeforeSetUp } from "./placement.ts";
 import type { TreeContext } from "./run.ts";
 import { bindParams, declaredParams, type GivenParams } from "./setup/params.ts";
 import { foreseeSecrets } from "./setup/run-secrets.ts";
@@ -54,7 +54,7 @@ export async function queueRun(starter: Starter, request: RunToQueue): Promise<R
   const queue = event.queue ?? ownQueue(request.loaded.dag);
   const setting = journalDeps({ ...starter, listener: undefined });
   const { state } = await Journal.begin(runId, event, setting, { type: "run.queued", queue }, request.onlyIf);
-  await starter.host.workers?.deliver(state);
+  await availableWorkers(starter.host)?.deliver(state);
   return state;
 }
 
@@ -98,14 +98,14 @@ async function startOf(family: Starter, request: NewRun): Promise<Start> {
       payload: keeper.secrets.seal(webhook.payload),
       headers: keeper.secrets.seal(webhook.headers),
     },
-    selector: host.workers && selector,
+    selector: availableWorkers(host) && selector,
     local: placement === "local" || undefined,
     parentRunId,
     rootRunId: request.rootRunId ?? runId,
     folder: join(host.runsFolder, runId),
     defaultWorkingDir: request.workingDir ?? dirname(file.path),
   };
-  return { runId, event, isMisplaced: selector !== undefined && !host.workers };
+  return { runId, event, isMisplaced: selector !== undefined && !availableWorkers(host) };
 }
 
 export function checkRunId(runId: string): void {

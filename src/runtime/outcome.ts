@@ -3,7 +3,6 @@ import type { RunStatus, StepResult, StepStatus } from "../store/events.ts";
 import { type RunRecord, runRecord, type StepRecord } from "../store/records.ts";
 import { RunState, type StepState } from "../store/run-state.ts";
 import type { Host } from "./host.ts";
-import { fetchChildLogs } from "./travel/child-logs.ts";
 
 export interface RunOutcome {
   readonly status: RunStatus;
@@ -73,7 +72,7 @@ export async function innermostFailure(host: Host, step: StepRecord): Promise<St
   const entries = await host.store.read(runId);
   if (entries.length === 0) return step;
   const child = new RunState(runId, entries);
-  await fetchChildLogs(host, child);
+  await host.workers?.fetchChildLogs(host, child);
   const inner = failedStep(runRecord(child));
   return inner ? innermostFailure(host, inner) : step;
 }

@@ -1,3 +1,5 @@
+// Whether a run stays in this process or goes to a worker, and to which.
+
 import { oneLine } from "../base/display-text.ts";
 import { isJsonObject, type Json, jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
@@ -7,7 +9,7 @@ import type { Placement } from "../store/selector.ts";
 import { expand } from "../values/expand.ts";
 import { authored, EMPTY_SCOPE, type Scope, type Value, withVariables } from "../values/scope.ts";
 import type { Secrets } from "../values/secrets.ts";
-import type { Host } from "./host.ts";
+import type { Host, Workers } from "./host.ts";
 
 /** A selector becomes the name of a queue, which must fit in a notification and in an index. */
 const LONGEST_SELECTOR = 1000;
@@ -53,7 +55,9 @@ export function placementOf(
 ): Placement {
   if (BOUND_TO_PROCESS.includes(run.trigger)) return undefined;
   const byMode =
-    host.workers?.distributed && (run.standsAlone || run.parentRunId === undefined) ? {} : undefined;
+    availableWorkers(host)?.distributed && (run.standsAlone || run.parentRunId === undefined)
+      ? {}
+      : undefined;
   return run.placement ?? own() ?? byMode;
 }
 
@@ -74,4 +78,9 @@ export function scopeBeforeSetUp(
 
 export function asksForWorker({ blocks: { worker_selector: written } }: Dag): boolean {
   return isJsonObject(written) && Object.keys(written).length > 0;
+}
+
+/** The workers that a new run may be sent to. */
+export function availableWorkers(host: Host): Workers | undefined {
+  return host.localOnly ? undefined : host.workers;
 }

@@ -8,15 +8,13 @@ import { anyTakes } from "../store/workers.ts";
 import type { DecisionEvent } from "./answers/offers.ts";
 import { parentRun } from "./children.ts";
 import type { Executors } from "./executor.ts";
-import type { Host, LoadedDag, RunListener } from "./host.ts";
+import type { Host, LoadedDag, RunListener, Workers } from "./host.ts";
 import { Journal, type JournalDeps } from "./journal.ts";
 import { runDag } from "./lifecycle.ts";
 import { beginRun, journalDeps, type NewRun } from "./new-run.ts";
 import { STOPPED } from "./outcome.ts";
 import { asksForWorker, NEEDS_POSTGRES } from "./placement.ts";
 import { endLeftovers } from "./process/run-process.ts";
-import { budgetsAbove, followRemote, handOver } from "./remote/follow.ts";
-import type { Workers } from "./remote/workers.ts";
 import { attemptHistory } from "./resumption.ts";
 import { NestingGuard, type Run, type TreeContext } from "./run.ts";
 import { dropRetryNote, noteRetry, willBeRetried } from "./run-retries.ts";
@@ -117,8 +115,8 @@ export class Runner {
     return this.#attend(async () => {
       const journal = new Journal(state, journalDeps(this.#family));
       await noteRetry(this.#family.host.store, this.#loaded.dag, state);
-      const { lease: tenure, workers } = this.#family.host;
-      if (!(await journal.claim(limit, tenure?.worker))) return state;
+      const { lease, workers } = this.#family.host;
+      if (!(await journal.claim(limit, lease?.worker))) return state;
       if (!workers && asksForWorker(this.#loaded.dag))
         await journal.record({ type: "run.warning", text: NEEDS_POSTGRES });
       return this.#takeUp(journal);
@@ -211,18 +209,18 @@ export class Runner {
 
   /** A run with no selector goes back to the workers while there are any, since its secrets and programs are there. */
   async #workersFor({ started, worker }: RunState): Promise<Workers | undefined> {
-    const { workers, lease: tenure } = this.#family.host;
-    if (tenure) return undefined;
+    const { workers, lease } = this.#family.host;
+    if (lease) return undefined;
     if (!workers || started.selector) return workers;
-    return worker !== undefined && anyTakes(await workers.store.list(), {}) ? workers : undefined;
+    return worker !== undefined && anyTakes(await workers.list(), {}) ? workers : undefined;
   }
 
   async #follow(workers: Workers, journal: Journal, ...events: RunEvent[]): Promise<RunState> {
     const { host, listener, force } = this.#family;
     // The worker hears of stops for itself.
     clearInterval(this.#poll);
-    if (this.#detached) await handOver(workers, journal, events);
-    else await followRemote({ host, workers, listener, stop: this.#stop.signal, force }, journal, ...events);
+    const options = { host, listener, stop: this.#stop.signal, force, detached: this.#detached };
+    await workers.follow(journal, events, options);
     return journal.state;
   }
 
@@ -237,7 +235,7 @@ export class Runner {
       history,
       above: callers,
       depth: callers.length,
-      budgets: budgetsAbove(journal.state, this.#family.host.workers),
+      budgets: this.#family.host.workers?.budgetsAbove(journal.state) ?? [],
     });
   }
 

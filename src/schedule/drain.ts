@@ -89,7 +89,7 @@ async function takeDueRuns(
 /** A run that may go anywhere is left to the workers while there are any. */
 async function isForScheduler({ workers }: Host, placement: Placement): Promise<boolean> {
   if (!workers || placement === "local") return true;
-  return placement === undefined && !workers.distributed && (await workers.store.list()).length === 0;
+  return placement === undefined && !workers.distributed && (await workers.list()).length === 0;
 }
 
 async function pollRetries(launcher: Launcher, controls: Controls, problems: Problems): Promise<void> {

@@ -1,8 +1,7 @@
 import type { Extensions } from "../dag-library/extensions.ts";
 import type { History } from "../history/history.ts";
 import type { Executor } from "../runtime/executor.ts";
-import type { Host, LoadedDag } from "../runtime/host.ts";
-import type { WorkerLease } from "../runtime/remote/workers.ts";
+import type { Host, LoadedDag, WorkerLease } from "../runtime/host.ts";
 import type { OwedRetry } from "../runtime/run-retries.ts";
 import type { RunControls, Runner } from "../runtime/runner.ts";
 import type { RunEvent } from "../store/events.ts";

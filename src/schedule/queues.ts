@@ -91,7 +91,7 @@ export class Queues {
       const queue = (await this.list()).find(({ name }) => name === queued.queue);
       const { notBefore } = queued;
       const { selector, local } = state.started;
-      const workers = local || selector ? [] : ((await this.#launcher.host.workers?.store.list()) ?? []);
+      const workers = local || selector ? [] : ((await this.#launcher.host.workers?.list()) ?? []);
       const forWorker = selector !== undefined || workers.length > 0;
       return {
         queue,

@@ -1,7 +1,6 @@
 import { errorMessage } from "../base/user-error.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import { endLeftovers } from "../runtime/process/run-process.ts";
-import { stopStrays } from "../runtime/remote/stop.ts";
 import { retryUnfinished } from "../runtime/resumption.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { afterTakeover } from "../runtime/takeover.ts";
@@ -129,7 +128,7 @@ async function giveUp(
   const end =
     error === undefined ? [] : [{ type: "run.finished" as const, status: "failed" as const, error }];
   await launcher.record(state, [{ type: "run.lost" }, ...end], controls.listener);
-  await stopStrays(plainHost, state.runId);
+  await plainHost.workers?.stopBeneath(plainHost, state.runId);
   // Its DAG may be what does not load.
   await launcher.endAbandoned(state).catch(() => {});
 }

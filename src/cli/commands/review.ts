@@ -60,8 +60,8 @@ export function addStatusCommand(program: Command): void {
       (dag: string | undefined, { runId, json }: { runId?: string; json?: boolean }, command: Command) =>
         withEngine(settingsOf(command), async ({ history, queues, workers }) => {
           const state = await history.select({ dag, runId });
-          const unmatched = await workers.unmatched(state);
-          const orphaned = await workers.orphaned(state);
+          const unmatched = (await workers?.unmatched(state)) ?? [];
+          const orphaned = (await workers?.orphaned(state)) ?? [];
           const waits = {
             ...(unmatched.length > 0 && { unmatched }),
             ...(orphaned.length > 0 && { orphaned }),
@@ -78,7 +78,8 @@ export function addStatusCommand(program: Command): void {
           );
           const wait = await queues.waitOf(state);
           if (wait) print(`\n${(await import("../../tui/run-view.ts")).describeWait(state.runId, wait)}`);
-          const { noWorkerFor, workerLost } = await import("../../runtime/remote/stop.ts");
+          if (!workers) return;
+          const { noWorkerFor, workerLost } = await import("../../workers/follow.ts");
           for (const { runId, worker } of orphaned) print(`\n${workerLost(runId, worker)}`);
           for (const { runId, workerSelector } of unmatched) print(`\n${noWorkerFor(runId, workerSelector)}`);
         }),

@@ -1,4 +1,3 @@
-import { existsSync } from "node:fs";
 import { isAbsolute, join, resolve } from "node:path";
 import { ensureFolder, fileName } from "../../base/folders.ts";
 import { errorMessage } from "../../base/user-error.ts";
@@ -19,9 +18,9 @@ import type { SealedValue } from "../../values/secrets.ts";
 import { fileFolder } from "../definitions.ts";
 import { FieldEvaluator, seesOutside } from "../evaluator.ts";
 import { Resources } from "../executor.ts";
+import type { FileTransfer } from "../host.ts";
 import { processSettings } from "../process/run-process.ts";
 import type { Run, RunSetup } from "../run.ts";
-import { inFreshFolder, isInHome, type RunTransfer } from "../travel/run-transfer.ts";
 import { checkParams, declaredParams, misspelledParams, type ParamSlot } from "./params.ts";
 import { Imports, ownSecrets } from "./run-secrets.ts";
 import {
@@ -41,24 +40,24 @@ import {
 /** Works out a run's folders and variables, and records the parameters' defaults so that a retry has the same. */
 export async function prepareRun(run: Run, signal: AbortSignal): Promise<RunSetup> {
   const { state } = run.journal;
-  const { files } = run.tree.host.store;
-  const arrival = files && new (await import("../travel/run-transfer.ts")).RunTransfer(run, files);
-  if (!run.inherited) return new Preparation(run, signal, arrival).complete();
+  const { host } = run.tree;
+  const transfer = await host.workers?.openTransfer(host, run);
+  if (!run.inherited) return new Preparation(run, signal, transfer).complete();
   const { workingDir, artifactsFolder } = run.inherited;
   const logFolder = ensureFolder(state.folder, "--home");
-  await recordSetup(run, arrival, { defaults: {}, workingDir, logFolder, artifactsFolder }, []);
+  await recordSetup(run, transfer, { defaults: {}, workingDir, logFolder, artifactsFolder }, []);
   return { ...run.inherited, logFolder };
 }
 
 async function recordSetup(
   { journal }: Run,
-  arrival: RunTransfer | undefined,
+  transfer: FileTransfer | undefined,
   setup: Omit<NonNullable<RunState["prepared"]>, "type" | "at">,
   warnings: readonly string[],
 ): Promise<void> {
-  const all = [...warnings, ...((await arrival?.settle(setup)) ?? [])];
+  const all = [...warnings, ...((await transfer?.start(setup)) ?? [])];
   await journal.record(
-    { type: "run.prepared", ...setup, place: arrival?.place },
+    { type: "run.prepared", ...setup, place: transfer?.place },
     ...all.map((text) => ({ type: "run.warning" as const, text })),
   );
 }
@@ -71,11 +70,11 @@ class Preparation {
   readonly #warnings: string[] = [];
   readonly #env: RootEnv;
   readonly #fileFolder: string;
-  readonly #arrival: RunTransfer | undefined;
+  readonly #transfer: FileTransfer | undefined;
   #workingDir: string;
 
-  constructor(run: Run, signal: AbortSignal, arrival: RunTransfer | undefined) {
-    this.#arrival = arrival;
+  constructor(run: Run, signal: AbortSignal, transfer: FileTransfer | undefined) {
+    this.#transfer = transfer;
     this.#run = run;
     this.#signal = signal;
     this.#imports = new Imports(run.tree.keeper);
@@ -99,7 +98,7 @@ class Preparation {
       identityFacts(state, family.rootName),
     );
     this.#previewDotenv(identity);
-    if (this.#arrival)
+    if (this.#transfer)
       family.keeper.addFinder(
         `${dag.name} ${loaded.file.path}`,
         ownSecrets(this.#imports, dag, this.#earlyFolders()),
@@ -107,7 +106,7 @@ class Preparation {
     const slots = await this.#params(identity);
     const early = withParams(identity, slots);
     // A resumed run keeps its folders, even where their names came from a command such as `date`.
-    const earlier = this.#arrival?.hasStayed === false ? undefined : state.prepared;
+    const earlier = this.#transfer?.hasStayed === false ? undefined : state.prepared;
     if (dag.workingDir !== undefined) {
       const folder = earlier?.workingDir ?? (await this.#ownWorkingDir(dag.workingDir, early));
       this.#workingDir = ensureFolder(folder, "working_dir");
@@ -144,7 +143,7 @@ class Preparation {
     );
     await recordSetup(
       this.#run,
-      this.#arrival,
+      this.#transfer,
       { defaults: Object.fromEntries(defaults), workingDir, logFolder, artifactsFolder },
       [...this.#warnings, ...this.#imports.warnings],
     );
@@ -262,14 +261,11 @@ class Preparation {
   /** A run that has moved keeps an absolute folder too, under the name that it had, if machines share it. */
   async #ownWorkingDir(written: string, scope: Scope): Promise<string> {
     const path = await this.#pathText(written, scope);
-    const { prepared } = this.#run.journal.state;
-    const isKept = isAbsolute(path) && prepared?.place && !isInHome(prepared.place, prepared.workingDir);
-    return isKept && existsSync(prepared.workingDir) ? prepared.workingDir : this.#resolve(path);
+    return (isAbsolute(path) && this.#transfer?.sharedWorkingDir()) || this.#resolve(path);
   }
 
   #resolve(path: string): string {
-    const fresh = this.#arrival?.place.freshFolder;
-    return fresh === undefined ? resolve(this.#fileFolder, path) : inFreshFolder(fresh, path);
+    return this.#transfer?.resolve(path) ?? resolve(this.#fileFolder, path);
   }
 
   async #pathText(text: string, scope: Scope): Promise<string> {

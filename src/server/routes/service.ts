@@ -93,7 +93,7 @@ export const SERVICE_ROUTES: readonly Route[] = [
     path: "/workers",
     operation: "listWorkers",
     summary: "The workers that have reported lately, by id; none on SQLite",
-    reply: json(arrayOf(WORKER), ({ engine }) => engine.workers.list()),
+    reply: json(arrayOf(WORKER), async ({ engine }) => (await engine.workers?.list()) ?? []),
   }),
   route({
     method: "POST",

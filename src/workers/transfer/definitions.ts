@@ -1,30 +1,33 @@
+// Stores a DAG with all the files that it names, and reads them back, so that a worker needs no DAG folder.
+
 import { statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, type Json } from "../../base/json.ts";
 import type { Dag, DagFile } from "../../dag/dag.ts";
+import { type Definition, Definitions } from "../../runtime/definitions.ts";
+import type { DagFinder, Host, LoadedDag } from "../../runtime/host.ts";
+import { everyStep, findIfThere, isGlob, namesMatching } from "../../runtime/inspect-dag.ts";
+import { Texts } from "../../runtime/texts.ts";
 import type { DagOrigin } from "../../store/events.ts";
 import { homeId } from "../../store/place.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { type Definition, Definitions } from "../definitions.ts";
-import type { DagFinder, Host, LoadedDag } from "../host.ts";
-import { everyStep, findIfThere, isGlob, namesMatching } from "../inspect-dag.ts";
-import { Texts } from "../texts.ts";
 
-/** A file's definitions are gathered once for a family of runs, however often it is called. */
+const LARGEST_PART_BYTES = 16 * 1024 * 1024;
+
+/** A file's definitions are gathered once for a tree of runs, however often it is called. */
 const gathered = new WeakMap<object, WeakMap<DagFile, Promise<string | undefined>>>();
 
-export async function originOf(family: { readonly host: Host }, loaded: LoadedDag): Promise<DagOrigin> {
+export async function saveDefinitions(tree: { readonly host: Host }, loaded: LoadedDag): Promise<DagOrigin> {
   if (loaded.definitions) return loaded.definitions.origin;
-  const { host } = family;
-  const ofFamily = gathered.get(family) ?? new WeakMap<DagFile, Promise<string | undefined>>();
-  const definitions = ofFamily.get(loaded.file) ?? gatherDefinitions(host, loaded);
-  gathered.set(family, ofFamily.set(loaded.file, definitions));
+  const { host } = tree;
+  const ofTree = gathered.get(tree) ?? new WeakMap<DagFile, Promise<string | undefined>>();
+  const definitions = ofTree.get(loaded.file) ?? gatherDefinitions(host, loaded);
+  gathered.set(tree, ofTree.set(loaded.file, definitions));
   return { home: homeId(host.runsFolder), dagsFolder: host.dags.folder, definitions: await definitions };
 }
 
-/** Undefined for a run that has only ever been carried where it began, which goes on reading the DAG folder. */
-export async function definitionsOf(host: Host, state: RunState): Promise<Definitions | undefined> {
+export async function readDefinitions(host: Host, state: RunState): Promise<Definitions | undefined> {
   const { origin } = state.started.source;
   if (!origin) return undefined;
   const isOrigin = origin.home === homeId(host.runsFolder);
@@ -41,8 +44,6 @@ export async function definitionsOf(host: Host, state: RunState): Promise<Defini
   );
   return new Definitions(origin, files, new Map(read), isOrigin ? undefined : host.dags.folder);
 }
-
-const LARGEST_PART_BYTES = 16 * 1024 * 1024;
 
 /** Stores a file with all that it names, however far down. Gives the key of their list, unless it names nothing. */
 async function gatherDefinitions({ store, dags }: Host, root: LoadedDag): Promise<string | undefined> {

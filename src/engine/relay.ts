@@ -1,7 +1,7 @@
-import type { History } from "../../history/history.ts";
-import type { RunControls } from "../../runtime/runner.ts";
-import type { Answer } from "../check-decision.ts";
-import type { Asked } from "../human-requests.ts";
+import type { History } from "../history/history.ts";
+import type { RunControls } from "../runtime/runner.ts";
+import type { Answer } from "./check-decision.ts";
+import type { Asked } from "./human-requests.ts";
 
 const NEVER = new AbortController().signal;
 

@@ -3,56 +3,29 @@ import { lstatSync, type Stats } from "node:fs";
 import { basename, dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorMessage } from "../../base/user-error.ts";
+import type { Uploader } from "../../runtime/host.ts";
 import type { RunEvent } from "../../store/events.ts";
 import type { FileStore, FileWriter, StoredFile, StoredFileChange } from "../../store/files.ts";
 import { filesIn, LocalFile, MOST_ARTIFACTS } from "../../store/files.ts";
 import { StoreError, survivableMessage } from "../../store/store.ts";
 
-const BATCH_BYTES = 1024 * 1024;
+const MIB = 1024 * 1024;
+
+const BATCH_BYTES = MIB;
 const BATCH_CHANGES = 200;
-
-const MIB: number = 1024 * 1024;
-
-/** Sends changes in their order, in few transactions, with little held in memory. */
-export class UploadBatch {
-  readonly #store: FileStore;
-  readonly #writer: FileWriter;
-  #changes: StoredFileChange[] = [];
-  #bytes = 0;
-
-  constructor(store: FileStore, writer: FileWriter) {
-    this.#store = store;
-    this.#writer = writer;
-  }
-
-  async add(change: StoredFileChange): Promise<void> {
-    this.#changes.push(change);
-    if (change.type === "chunk") this.#bytes += change.bytes.length;
-    if (this.#bytes >= BATCH_BYTES || this.#changes.length >= BATCH_CHANGES) await this.send();
-  }
-
-  async send(): Promise<void> {
-    const changes = this.#changes;
-    [this.#changes, this.#bytes] = [[], 0];
-    if (changes.length > 0) await this.#store.change(this.#writer, changes);
-  }
-}
-
-/** Runs work one piece at a time. After a failure all the rest fails too, since what was stored is then unknown. */
-class Serializer {
-  #last: Promise<unknown> = Promise.resolve();
-
-  take<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#last.then(work);
-    this.#last = result;
-    return result;
-  }
-}
-
 const INTERVAL_MS = 500;
 
+const LOG_HEAD_BYTES = 63 * MIB;
+const LOG_TAIL_BYTES = MIB;
+
+const ARTIFACT_BYTES = 256 * MIB;
+const ALL_ARTIFACTS_BYTES = 1024 * MIB;
+/** A file's times move in steps of about this, so a change within one step would go unseen. */
+const CLOCK_TICK_MS = 10;
+const MOST_WARNINGS = 5;
+
 /** Copies one run's logs and artifacts to a store that machines share. */
-export class RunUploader {
+export class RunUploader implements Uploader {
   /** A foreach item has those of the run that it is a part of. */
   readonly artifacts: ArtifactCopies;
   readonly #newUpload: () => UploadBatch;
@@ -63,7 +36,6 @@ export class RunUploader {
     this.#newUpload = newUpload;
   }
 
-  /** Copies an attempt's logs as they grow, until the function that it gives is called. */
   follow(step: string, paths: readonly string[]): () => void {
     const copies = [...new Set(paths)].map((path) => new LogCopy(path, this.#newUpload));
     this.#logs.set(step, copies);
@@ -78,7 +50,6 @@ export class RunUploader {
     return () => clearInterval(timer);
   }
 
-  /** Stores all that must be there before this event is. Gives warnings of what could not be. */
   async before(event: RunEvent): Promise<string[]> {
     // At a run's end, a process that a step left in the background may have written more.
     const logs = "step" in event ? (this.#logs.get(event.step) ?? []) : [...this.#logs.values()].flat();
@@ -87,14 +58,11 @@ export class RunUploader {
   }
 }
 
-const HEAD_BYTES = 63 * MIB;
-const TAIL_BYTES = MIB;
-
 /** Keeps the store's copy of one log up with the file. Of a very long log it keeps the start and the end. */
 class LogCopy {
   readonly #path: string;
   readonly #newUpload: () => UploadBatch;
-  readonly #turns = new Serializer();
+  readonly #serializer = new Serializer();
   #version = randomUUID();
   /** How far the file has been dealt with, and how long the copy is. They differ once it is cut. */
   #position = 0;
@@ -111,7 +79,7 @@ class LogCopy {
 
   /** Once the step has ended, gives a warning if the copy falls short. */
   update(hasEnded: boolean): Promise<string | undefined> {
-    return this.#turns.take(async () => {
+    return this.#serializer.take(async () => {
       try {
         if (this.#shortfall === undefined) await this.#copy(hasEnded);
       } catch (error) {
@@ -127,19 +95,19 @@ class LogCopy {
   async #copy(hasEnded: boolean): Promise<void> {
     const stats = lstatSync(this.#path, { throwIfNoEntry: false });
     const size = stats?.isFile() ? stats.size : this.#position;
-    if (size === this.#position || (!hasEnded && this.#position >= HEAD_BYTES && size > this.#position))
+    if (size === this.#position || (!hasEnded && this.#position >= LOG_HEAD_BYTES && size > this.#position))
       return;
     // The step has emptied its own log.
     if (size < this.#position) [this.#version, this.#position, this.#size] = [randomUUID(), 0, 0];
     const upload = this.#newUpload();
-    const omitted = hasEnded ? size - Math.max(HEAD_BYTES, this.#position) - TAIL_BYTES : 0;
-    await this.#append(upload, hasEnded && omitted <= 0 ? size : Math.min(size, HEAD_BYTES));
+    const omitted = hasEnded ? size - Math.max(LOG_HEAD_BYTES, this.#position) - LOG_TAIL_BYTES : 0;
+    await this.#append(upload, hasEnded && omitted <= 0 ? size : Math.min(size, LOG_HEAD_BYTES));
     if (omitted > 0) {
       await this.#add(
         upload,
         Buffer.from(`\n[${omitted} bytes were left out here: a stored log holds 64 MiB.]\n`),
       );
-      [this.#position, this.#isCut] = [size - TAIL_BYTES, true];
+      [this.#position, this.#isCut] = [size - LOG_TAIL_BYTES, true];
       await this.#append(upload, size);
     }
     await this.#publish(upload);
@@ -168,31 +136,11 @@ class LogCopy {
   }
 }
 
-const FILE_BYTES = 256 * MIB;
-const RUN_BYTES = 1024 * MIB;
-/** A file's times move in steps of about this, so a change within one step would go unseen. */
-const CLOCK_TICK_MS = 10;
-const MOST_WARNINGS = 5;
-
-/** Changes when the file does. */
-export function signatureOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
-  return `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
-}
-
-/** For a file that an earlier process stored, whose signature is not known. */
-export function likenessOf({
-  size,
-  modifiedAt,
-  executable,
-}: Pick<StoredFile, "size" | "modifiedAt" | "executable">): string {
-  return `${size} ${Math.round(modifiedAt)} ${executable}`;
-}
-
 /** Keeps the store's copies of a run's artifacts up with their folder. */
 export class ArtifactCopies {
   readonly #folder: string;
   readonly #newUpload: () => UploadBatch;
-  readonly #turns = new Serializer();
+  readonly #serializer = new Serializer();
   /** The signature of each file that the store has, by path. */
   readonly #stored: Map<string, string>;
   readonly #reported = new Set<string>();
@@ -205,7 +153,7 @@ export class ArtifactCopies {
 
   /** Gives warnings of what was left out, each once. */
   update(): Promise<string[]> {
-    return this.#turns.take(async () => {
+    return this.#serializer.take(async () => {
       const warnings = (await this.#copyAll()).filter((text) => !this.#reported.has(text));
       for (const text of warnings) this.#reported.add(text);
       const more = warnings.length - MOST_WARNINGS;
@@ -219,7 +167,7 @@ export class ArtifactCopies {
     const upload = this.#newUpload();
     const warnings: string[] = [];
     const kept = new Set<string>();
-    let room = RUN_BYTES;
+    let room = ALL_ARTIFACTS_BYTES;
     try {
       for await (const { path, stats } of filesIn(this.#folder)) {
         if (kept.size === MOST_ARTIFACTS) {
@@ -271,6 +219,56 @@ export class ArtifactCopies {
 }
 
 function overLimit(size: number, room: number): string | undefined {
-  if (size > FILE_BYTES) return "it is over 256 MiB. Have the step upload it elsewhere.";
+  if (size > ARTIFACT_BYTES) return "it is over 256 MiB. Have the step upload it elsewhere.";
   return size > room ? "a run's artifacts hold 1 GiB in all. Have the step upload it elsewhere." : undefined;
+}
+
+/** Changes when the file does. */
+export function signatureOf({ ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+}
+
+/** For a file that an earlier process stored, whose signature is not known. */
+export function likenessOf({
+  size,
+  modifiedAt,
+  executable,
+}: Pick<StoredFile, "size" | "modifiedAt" | "executable">): string {
+  return `${size} ${Math.round(modifiedAt)} ${executable}`;
+}
+
+/** Sends changes in their order, in few transactions, with little held in memory. */
+export class UploadBatch {
+  readonly #store: FileStore;
+  readonly #writer: FileWriter;
+  #changes: StoredFileChange[] = [];
+  #bytes = 0;
+
+  constructor(store: FileStore, writer: FileWriter) {
+    this.#store = store;
+    this.#writer = writer;
+  }
+
+  async add(change: StoredFileChange): Promise<void> {
+    this.#changes.push(change);
+    if (change.type === "chunk") this.#bytes += change.bytes.length;
+    if (this.#bytes >= BATCH_BYTES || this.#changes.length >= BATCH_CHANGES) await this.send();
+  }
+
+  async send(): Promise<void> {
+    const changes = this.#changes;
+    [this.#changes, this.#bytes] = [[], 0];
+    if (changes.length > 0) await this.#store.change(this.#writer, changes);
+  }
+}
+
+/** Runs work one piece at a time. After a failure all the rest fails too, since what was stored is then unknown. */
+class Serializer {
+  #last: Promise<unknown> = Promise.resolve();
+
+  take<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#last.then(work);
+    this.#last = result;
+    return result;
+  }
 }

@@ -2,30 +2,36 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { ensureFolder } from "../../base/folders.ts";
 import { isWithin } from "../../base/is-within.ts";
+import type { FileTransfer, Host, TransferredRun } from "../../runtime/host.ts";
 import type { FileStore } from "../../store/files.ts";
 import { homeId, type RunPlace } from "../../store/place.ts";
 import type { RunState } from "../../store/run-state.ts";
-import type { Run, RunSetup } from "../run.ts";
 import { fetchArtifacts, fetchLogs, markWorkingCopy, sweepNowAndThen } from "./download.ts";
 import { ArtifactCopies, likenessOf, RunUploader, UploadBatch } from "./upload.ts";
 
-type Folders = Pick<RunSetup, "workingDir" | "logFolder" | "artifactsFolder">;
+const STAMP = ".run.json";
+
+interface Stamp {
+  readonly startedAt: number;
+  readonly folders: readonly string[];
+}
+
+type Folders = Parameters<FileTransfer["start"]>[0];
 
 /** Sets a run of a shared store up on this machine, with the files that it had wherever it was before. */
-export class RunTransfer {
+export class RunTransfer implements FileTransfer {
   readonly place: RunPlace;
-  readonly #run: Run;
+  readonly #run: TransferredRun;
   readonly #files: FileStore;
   readonly #earlier: RunState["prepared"];
   /** The earlier folders that are on this machine and have not been deleted. */
   readonly #intact: readonly string[];
 
-  constructor(run: Run, files: FileStore) {
+  constructor(host: Host, run: TransferredRun, files: FileStore) {
     const { state } = run.journal;
-    const { host } = run.tree;
     this.#run = run;
     this.#files = files;
-    this.place = locateRun(run);
+    this.place = locateRun(host, run);
     this.#earlier = state.prepared;
     clearReusedId(this.place.folder, state);
     const earlier = state.prepared?.place?.home === this.place.home ? state.prepared : undefined;
@@ -39,21 +45,33 @@ export class RunTransfer {
     ensureFolder(this.place.workingDir, "working_dir");
   }
 
-  /** Whether the folders of the last set-up still hold. */
   get hasStayed(): boolean {
     const before = this.#earlier?.place;
     return before?.home === this.place.home && before.freshFolder === this.place.freshFolder;
   }
 
-  /** Fetches what these folders lack, and starts shipping from them. Gives warnings. */
-  async settle({ logFolder, artifactsFolder }: Folders): Promise<string[]> {
+  /** A relative path cannot leave a fresh folder, around which there are only other runs. */
+  resolve(path: string): string | undefined {
+    const { freshFolder } = this.place;
+    return freshFolder && resolve(isAbsolute(path) ? path : join(freshFolder, resolve(sep, path)));
+  }
+
+  sharedWorkingDir(): string | undefined {
+    const earlier = this.#earlier;
+    const isShared = earlier?.place && !isInHome(earlier.place, earlier.workingDir);
+    return isShared && existsSync(earlier.workingDir) ? earlier.workingDir : undefined;
+  }
+
+  async start({ logFolder, artifactsFolder }: Folders): Promise<string[]> {
     const { journal, inherited, parent } = this.#run;
     const newUpload = (): UploadBatch => new UploadBatch(this.#files, journal.state);
     stamp(this.place.folder, journal.state, inherited ? [] : [logFolder, artifactsFolder]);
     const warnings = this.#lacks("logFolder", logFolder) ? await this.#fetchLogs(logFolder) : [];
+    const above = inherited && parent?.journal.uploader;
     const artifacts =
-      (inherited && parent?.journal.uploader?.artifacts) ??
-      new ArtifactCopies(artifactsFolder, await this.#storedArtifacts(artifactsFolder), newUpload);
+      above instanceof RunUploader
+        ? above.artifacts
+        : new ArtifactCopies(artifactsFolder, await this.#storedArtifacts(artifactsFolder), newUpload);
     journal.uploader = new RunUploader(artifacts, newUpload);
     return warnings;
   }
@@ -89,8 +107,7 @@ export class RunTransfer {
 }
 
 /** Where this process keeps a run's files. */
-function locateRun(run: Run): RunPlace {
-  const { runsFolder } = run.tree.host;
+function locateRun({ runsFolder }: Host, run: TransferredRun): RunPlace {
   const { state } = run.journal;
   const { started, runId } = state;
   const home = homeId(runsFolder);
@@ -107,7 +124,7 @@ function locateRun(run: Run): RunPlace {
 }
 
 /** The working folder of the step that called a tool, if that step runs in this process. */
-function callersFolder({ parent, journal: { state } }: Run, home: string): string | undefined {
+function callersFolder({ parent, journal: { state } }: TransferredRun, home: string): string | undefined {
   if (!parent) return undefined;
   const { place } = state;
   if (state.attempt === 1) return state.started.defaultWorkingDir;
@@ -117,21 +134,9 @@ function callersFolder({ parent, journal: { state } }: Run, home: string): strin
   return join(above.freshFolder, relative(place.freshFolder, place.workingDir));
 }
 
-/** A relative path cannot leave a fresh folder, around which there are only other runs. */
-export function inFreshFolder(freshFolder: string, path: string): string {
-  return resolve(isAbsolute(path) ? path : join(freshFolder, resolve(sep, path)));
-}
-
 /** Whether it lies among the runs' folders of that place's home. */
-export function isInHome({ folder }: RunPlace, path: string): boolean {
+function isInHome({ folder }: RunPlace, path: string): boolean {
   return isWithin(path, dirname(folder));
-}
-
-const STAMP = ".run.json";
-
-interface Stamp {
-  readonly startedAt: number;
-  readonly folders: readonly string[];
 }
 
 /** Says which run a folder belongs to, and where else that run has files. */

@@ -1,11 +1,31 @@
-import { lstatSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
+// Copies a run's files from the store to this machine, and deletes such working copies once they are old.
+
+import { existsSync, lstatSync, mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { readdir, rm, stat, utimes, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import type { Host } from "../../runtime/host.ts";
 import type { FileStore, StoredFile } from "../../store/files.ts";
 import { isPlainPath } from "../../store/files.ts";
+import { homeId } from "../../store/place.ts";
 import { RunState } from "../../store/run-state.ts";
-import type { Host } from "../host.ts";
 import { signatureOf } from "./upload.ts";
+
+/** Has an empty file for each run whose folder is only a working copy. Other folders are never swept. */
+const NOTES = ".copies";
+const HOUR_MS = 60 * 60 * 1000;
+const KEPT_MS = 24 * HOUR_MS;
+
+const sweptAt = new Map<string, number>();
+
+export async function fetchChildLogs({ store, runsFolder }: Host, state: RunState): Promise<void> {
+  const { prepared, status, started, runId } = state;
+  if (!store.files || !prepared?.place || (status === "succeeded" && started.trigger !== "foreach")) return;
+  if (prepared.place.home === homeId(runsFolder) && existsSync(prepared.logFolder)) return;
+  const folder = join(runsFolder, runId, "copied-logs");
+  markWorkingCopy(runsFolder, runId);
+  await fetchLogs(store.files, state, folder);
+  state.moveLogs(folder);
+}
 
 /** Writes the logs that steps can refer to into `folder`. Gives the names of those that were stored only in part. */
 export async function fetchLogs(files: FileStore, state: RunState, folder: string): Promise<string[]> {
@@ -48,13 +68,6 @@ function fetchFile(
   const content = file ? files.read(runId, file) : "";
   return writeFile(path, content, { flag: "wx", mode: file?.executable ? 0o777 : 0o666 });
 }
-
-/** Has an empty file for each run whose folder is only a working copy. Other folders are never swept. */
-const NOTES = ".copies";
-const HOUR_MS = 60 * 60 * 1000;
-const KEPT_MS = 24 * HOUR_MS;
-
-const sweptAt = new Map<string, number>();
 
 export function markWorkingCopy(runsFolder: string, runId: string): void {
   mkdirSync(join(runsFolder, NOTES), { recursive: true });
