@@ -5,9 +5,9 @@ import { expandJson, refuseNul } from "../../values/expand.ts";
 import { fillSql } from "../../values/sql/fill.ts";
 import type { SqlDialect } from "../../values/sql/statements.ts";
 import {
+  type BoundStatement,
   type SqlParam,
   type SqlParams,
-  type SqlStatement,
   toStatements,
 } from "../../values/sql/statements.ts";
 import type { Options } from "../options.ts";
@@ -20,7 +20,7 @@ export type SqlJob = QueryJob | ImportJob;
 
 export interface QueryJob {
   readonly kind: "query";
-  readonly statements: readonly SqlStatement[];
+  readonly statements: readonly BoundStatement[];
   readonly transaction: boolean;
   readonly isolation: Isolation;
   readonly format: "jsonl" | "json" | "csv";

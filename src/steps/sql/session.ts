@@ -1,4 +1,4 @@
-import type { SqlDialect, SqlParam, SqlStatement } from "../../values/sql/statements.ts";
+import type { BoundStatement, SqlDialect, SqlParam } from "../../values/sql/statements.ts";
 import type { Isolation } from "./job.ts";
 
 /** A value as the database spells it, never through a JavaScript number. A string is text. */
@@ -46,7 +46,7 @@ export interface SqlSession {
   readonly inTransaction: boolean;
   begin(isolation: Isolation): Promise<void>;
   /** Both give the number of rows changed. */
-  query(statement: SqlStatement, consume: RowConsumer): Promise<number>;
+  query(statement: BoundStatement, consume: RowConsumer): Promise<number>;
   execute(sql: string, values?: readonly BoundValue[]): Promise<number>;
   table(name: string): Promise<SqlTable | undefined>;
   /** Why a statement failed, or undefined if the error is not the database's verdict on it. */

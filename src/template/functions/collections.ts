@@ -4,6 +4,7 @@ import { checkItems, type Meter } from "../meter.ts";
 import { compareText, isTrue, jsonOf, numeral, quantityOf, sortedMembers } from "../values.ts";
 import {
   ANY,
+  badArgument,
   building,
   COUNT,
   type Functions,
@@ -16,7 +17,6 @@ import {
   variadic,
   WHOLE,
   WHOLE_LIST,
-  wrongType,
 } from "./define.ts";
 import { textsOf } from "./strings.ts";
 
@@ -24,7 +24,7 @@ import { textsOf } from "./strings.ts";
 function sequence(value: ExactJson, meter: Meter): ExactJson[] | Buffer {
   if (typeof value === "string") return Buffer.from(TEXT(value, meter));
   if (Array.isArray(value)) return value;
-  throw wrongType("text or a list", value, "Check the data.");
+  throw badArgument("text or a list", value, "Check the data.");
 }
 
 const length: TemplateFunction = (args, meter) =>
@@ -43,7 +43,7 @@ function member(value: ExactJson, key: string, meter: Meter): ExactJson {
   if (value instanceof Map) return value.get(key) ?? null;
   const items = sequence(value, meter);
   if (typeof quantityOf(key) !== "bigint")
-    throw wrongType("a whole number as the index", key, "Only a map has named keys.");
+    throw badArgument("a whole number as the index", key, "Only a map has named keys.");
   const item = items[Number(key)];
   if (item === undefined) throw outOfRange(key, items.length);
   return typeof item === "number" ? numeral(item) : item;

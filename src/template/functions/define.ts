@@ -31,7 +31,7 @@ export const WHOLE: Parameter<ExactJson> = (value, meter) => {
 };
 
 export const TEXT: Parameter<string> = (value, meter) => {
-  if (isCollection(value)) throw wrongType("text", value, "Pass it through join or toJson first.");
+  if (isCollection(value)) throw badArgument("text", value, "Pass it through join or toJson first.");
   meter.spendOn(value);
   return formatValue(value ?? "");
 };
@@ -39,21 +39,21 @@ export const TEXT: Parameter<string> = (value, meter) => {
 export const NUMBER: Parameter<Quantity> = (value) => {
   const quantity = value === null || value === "" ? 0n : quantityOf(value);
   if (quantity === undefined)
-    throw wrongType("a number", value, "Check the data and the order of the arguments.");
+    throw badArgument("a number", value, "Check the data and the order of the arguments.");
   return quantity;
 };
 
 export const COUNT: Parameter<number> = (value, meter) => Number(truncated(NUMBER(value, meter)));
 
 export const LIST: Parameter<ExactJson[]> = (value) => {
-  if (!Array.isArray(value)) throw wrongType("a list", value, collectionHint(value));
+  if (!Array.isArray(value)) throw badArgument("a list", value, collectionHint(value));
   return value;
 };
 
 export const WHOLE_LIST: Parameter<ExactJson[]> = (value, meter) => LIST(WHOLE(value, meter), meter);
 
 export const MAP: Parameter<ExactJsonMap> = (value) => {
-  if (!(value instanceof Map)) throw wrongType("a map", value, collectionHint(value));
+  if (!(value instanceof Map)) throw badArgument("a map", value, collectionHint(value));
   return value;
 };
 
@@ -64,7 +64,7 @@ export const MEMBERS: Parameter<ExactJsonMap> = (value, meter) => {
   return map;
 };
 
-export function wrongType(expected: string, value: ExactJson, remedy: string): UserError {
+export function badArgument(expected: string, value: ExactJson, remedy: string): UserError {
   return new UserError(`expected ${expected}, but got ${kindOf(value)}. ${remedy}`);
 }
 

@@ -74,7 +74,7 @@ function characters(text: string, start: number, end?: number): string {
   return /[\uD800-\uDFFF]/.test(text) ? [...text].slice(start, end).join("") : text.slice(start, end);
 }
 
-export const STRINGS: Functions = building({
+export const STRING_FUNCTIONS: Functions = building({
   print: variadic([], WHOLE, sprint),
   println: variadic(
     [],

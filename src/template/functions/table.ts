@@ -5,7 +5,7 @@ import { ARITHMETIC } from "./arithmetic.ts";
 import { COLLECTIONS } from "./collections.ts";
 import { ANY, type Functions, fixed, TEXT, type TemplateFunction, variadic, WHOLE } from "./define.ts";
 import { PATTERNS } from "./patterns.ts";
-import { ENCODINGS, PATHS, STRINGS } from "./strings.ts";
+import { ENCODINGS, PATHS, STRING_FUNCTIONS } from "./strings.ts";
 
 function ordered(holds: (order: number) => boolean): TemplateFunction {
   return fixed([WHOLE, WHOLE], (a, b) => holds(compareValues(a, b)));
@@ -43,7 +43,7 @@ const LOGIC: Functions = {
 
 /** None reads the environment, the clock, a file or the network, so a template gives the same text every time. */
 export const FUNCTIONS: ReadonlyMap<string, TemplateFunction> = new Map(
-  [LOGIC, STRINGS, ARITHMETIC, COLLECTIONS, ENCODINGS, PATHS, PATTERNS].flatMap((group) =>
+  [LOGIC, STRING_FUNCTIONS, ARITHMETIC, COLLECTIONS, ENCODINGS, PATHS, PATTERNS].flatMap((group) =>
     Object.entries(group),
   ),
 );

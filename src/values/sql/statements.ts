@@ -4,7 +4,7 @@ import { UserError } from "../../base/user-error.ts";
 export type SqlParam = string | number | boolean | null;
 export type SqlParams = readonly SqlParam[] | ReadonlyMap<string, SqlParam>;
 
-export interface SqlStatement {
+export interface BoundStatement {
   /** With its parameters numbered from 1, as the database spells them. */
   readonly sql: string;
   readonly values: readonly SqlParam[];
@@ -40,11 +40,11 @@ export function toStatements(
   sql: string,
   dialect: SqlDialect,
   params: SqlParams | undefined,
-): SqlStatement[] {
+): BoundStatement[] {
   const binder = new Binder(dialect, params);
   let line = 1;
   let counted = 0;
-  const statements = new SqlLexer(dialect).feed(sql).statements.flatMap((tokens): SqlStatement[] => {
+  const statements = new SqlLexer(dialect).feed(sql).statements.flatMap((tokens): BoundStatement[] => {
     const [first] = tokens;
     if (!first) return [];
     for (; counted < first.start; counted++) if (sql[counted] === "\n") line++;
@@ -76,7 +76,7 @@ class Binder {
     this.#values = "get" in params ? params : new Map(params.map((value, index) => [index + 1, value]));
   }
 
-  bind(sql: string, tokens: readonly Token[]): Pick<SqlStatement, "sql" | "values"> {
+  bind(sql: string, tokens: readonly Token[]): Pick<BoundStatement, "sql" | "values"> {
     const positions = new Map<string | number, number>();
     const values: SqlParam[] = [];
     let text = "";

@@ -5,7 +5,7 @@ import { interruption, pause } from "../../../base/async.ts";
 import { errorMessage, UserError } from "../../../base/user-error.ts";
 import type { Stopping } from "../../../runtime/executor.ts";
 import type { PostgresConnection } from "../../../store/postgres/connect.ts";
-import { quoteName, type SqlStatement } from "../../../values/sql/statements.ts";
+import { type BoundStatement, quoteName } from "../../../values/sql/statements.ts";
 import type { Isolation } from "../job.ts";
 import type { BoundValue, RefusedRow, RowConsumer, SqlColumn, SqlSession, SqlTable } from "../session.ts";
 import type { StepOutput } from "../step.ts";
@@ -61,7 +61,7 @@ export class PostgresSession implements SqlSession {
     );
   }
 
-  async query({ sql, values }: SqlStatement, consume: RowConsumer): Promise<number> {
+  async query({ sql, values }: BoundStatement, consume: RowConsumer): Promise<number> {
     const { client } = this.#ready();
     const cursor = client.query(new Cursor<TextRow>(sql, [...values], { rowMode: "array", types: client }));
     for (let size = BATCH.firstRows, earlier = 0; ; ) {

@@ -1,7 +1,7 @@
 import { existsSync, realpathSync } from "node:fs";
 import { DatabaseSync, type DatabaseSyncInstance, type StatementSyncInstance } from "@photostructure/sqlite";
 import { errorCode, errorMessage, UserError } from "../../../base/user-error.ts";
-import { quoteName, type SqlStatement } from "../../../values/sql/statements.ts";
+import { type BoundStatement, quoteName } from "../../../values/sql/statements.ts";
 import type {
   BoundValue,
   RefusedRow,
@@ -46,7 +46,7 @@ export class SqliteSession implements SqlSession {
     this.#database.exec(this.#isReadOnly ? "BEGIN" : "BEGIN IMMEDIATE");
   }
 
-  async query({ sql, values }: SqlStatement, consume: RowConsumer): Promise<number> {
+  async query({ sql, values }: BoundStatement, consume: RowConsumer): Promise<number> {
     const statement = this.#database.prepare(sql);
     statement.setReadBigInts(true);
     statement.setReturnArrays(true);
