@@ -16,8 +16,7 @@ export async function askContextSize(
   { endpoint, settings: { model } }: ModelTarget,
   proxy: Dispatcher,
 ): Promise<number | undefined> {
-  const get = async (url: string): Promise<JsonObject> =>
-    objectOf(await getJson(url, endpoint, proxy, { timeoutMs: TIMEOUT_MS }));
+  const get = async (url: string): Promise<JsonObject> => objectOf(await getJson(url, endpoint, proxy));
   const listed = entryFor(model, (await get(`${endpoint.baseUrl}/models`)).data, true);
   // llama.cpp, then vLLM and SGLang, then gateways.
   const stated = sizeOf(
@@ -53,27 +52,10 @@ function sizeOf(value: Json | undefined): number | undefined {
   return typeof value === "number" && Number.isInteger(value) && value > 0 ? value : undefined;
 }
 
-/**
- * Asks a model's server about itself, with the endpoint's key, headers and query: a GET, or a POST when there is a body.
- * Undefined on any failure, since many servers have no such route.
- */
-async function getJson(
-  url: string,
-  endpoint: Endpoint,
-  proxy: Dispatcher,
-  { timeoutMs, body }: { readonly timeoutMs: number; readonly body?: Json },
-): Promise<Json | undefined> {
+/** Undefined on any failure, since most servers have no such route. */
+async function getJson(url: string, endpoint: Endpoint, proxy: Dispatcher): Promise<Json | undefined> {
   try {
-    const posted = {
-      method: "POST",
-      headers: { "content-type": "application/json" },
-      body: JSON.stringify(body),
-    };
-    const init = {
-      ...(body !== undefined && posted),
-      signal: AbortSignal.timeout(timeoutMs),
-      dispatcher: proxy,
-    };
+    const init = { signal: AbortSignal.timeout(TIMEOUT_MS), dispatcher: proxy };
     const { status, read } = await send(...(await prepare(url, init, endpoint)));
     const text = String(await readToEnd(read));
     return status >= 200 && status < 300 ? tryParseJson(text) : undefined;

@@ -13,8 +13,13 @@ import { ServerMemory } from "./server-memory.ts";
 import { proxyDispatcher } from "./transport/proxy.ts";
 import { checkWebSearch, noSearchError } from "./web-search.ts";
 
+interface ModelDeps extends ModelEnvironment {
+  /** Without it, what a model learns of its server goes no further. */
+  readonly memory?: ServerMemory;
+}
+
 /** Makes no request. Throws a `UserError` for whatever can be known to be wrong beforehand. */
-export async function createModel(settings: ModelSettings, environment: ModelEnvironment): Promise<Model> {
+export async function createModel(settings: ModelSettings, environment: ModelDeps): Promise<Model> {
   const name = settings.provider.trim().toLowerCase();
   if (name === SCRIPTED_PROVIDER) {
     if (settings.webSearch) throw noSearchError(name);
@@ -57,7 +62,7 @@ function takesToolsOnlyOnResponses({ settings, endpoint, rules }: ModelTarget): 
   return isDefault && !rules.tools_with_reasoning && !rules.thinking_off;
 }
 
-async function openRemote(target: ModelTarget, environment: ModelEnvironment): Promise<Model> {
+async function openRemote(target: ModelTarget, environment: ModelDeps): Promise<Model> {
   const { settings, endpoint } = target;
   const [adapter, pricing, proxy] = await Promise.all([
     loadAdapter(target),

@@ -1,8 +1,7 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { isJsonObject, type JsonObject } from "../base/json.ts";
 import type { ModelTarget } from "./adapter.ts";
 import type { Endpoint } from "./endpoint.ts";
-import { ModelError, type ModelErrorKind, type ModelEvent } from "./model.ts";
+import { ModelError, type ModelErrorKind } from "./model.ts";
 import { readModelName } from "./model-rules.ts";
 
 interface Failure {
@@ -212,36 +211,8 @@ function authRemedy({ authRemedy, key, headers }: Endpoint): string {
   return `${hasHeaders ? "Check llm.headers, or name" : "Name"} the variable that holds the server's key in llm.api_key_name.`;
 }
 
-const MAX_ATTEMPTS = 4;
-const LONGEST_WAIT_MS = 120_000;
-const FIRST_WAIT_MS = 1000;
-
-/** The only retry layer: the SDKs' own are off, or attempts would multiply. `isLasting` failures are not waited out. */
-export async function* withRetries<Event, Result>(
-  makeAttempt: () => AsyncGenerator<Event, Result>,
-  signal: AbortSignal,
-  isLasting: (error: ModelError) => boolean,
-): AsyncGenerator<Event | Extract<ModelEvent, { type: "retry" }>, Result> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return yield* makeAttempt();
-    } catch (error) {
-      signal.throwIfAborted();
-      if (!(error instanceof ModelError) || error.kind !== "transient" || attempt === MAX_ATTEMPTS)
-        throw error;
-      if (isLasting(error)) throw error;
-      const waitMs = error.retryAfterMs ?? backoff(attempt);
-      if (waitMs > LONGEST_WAIT_MS) throw error;
-      yield { type: "retry", attempt, waitMs, reason: error.detail };
-      await sleep(waitMs, undefined, { signal }).catch(() => signal.throwIfAborted());
-    }
-  }
-}
-
-/** The jitter keeps parallel runs from coming back all at once. */
-function backoff(attempt: number): number {
-  return Math.round(FIRST_WAIT_MS * 2 ** (attempt - 1) * (1 - Math.random() / 4));
-}
+export const MAX_ATTEMPTS = 4;
+export const LONGEST_WAIT_MS = 120_000;
 
 /** Models that their vendors have shut down, each with one to use in its place. */
 const RETIRED: readonly (readonly [RegExp, string])[] = [

@@ -2,7 +2,6 @@ import type { JsonObject } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Proxies } from "../values/proxies.ts";
 import type { AssistantMessage, Message } from "./messages.ts";
-import type { ServerMemory } from "./server-memory.ts";
 import type { Usage } from "./usage.ts";
 
 export interface ToolDefinition {
@@ -118,8 +117,6 @@ export interface ModelEnvironment {
   readonly folder: string;
   /** That file's text, where it has been read already. */
   readonly script?: string;
-  /** Without it, what a model learns of its server goes no further. */
-  readonly memory?: ServerMemory;
 }
 
 /** Only `transient` is retried. */

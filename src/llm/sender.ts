@@ -1,10 +1,11 @@
 import { createHash } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import { type JsonObject, tryParseJson } from "../base/json.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { Adapter, BodyEditor, Delta, ModelTarget, Prompt, RawReply } from "./adapter.ts";
 import { ModelConnection } from "./connection.ts";
 import { withExtraBody } from "./extra-body.ts";
-import { classifyFailure, explainFailure, withRetries } from "./failures.ts";
+import { classifyFailure, explainFailure, LONGEST_WAIT_MS, MAX_ATTEMPTS } from "./failures.ts";
 import type { AssistantTurn, Turn } from "./history.ts";
 import type { AssistantPart } from "./messages.ts";
 import { cutOffError, EmptyStreamError, ModelError, type ModelEvent } from "./model.ts";
@@ -14,6 +15,7 @@ import { completeUsage, refuseCutPrompt } from "./token-counts.ts";
 import type { Dispatcher } from "./transport/proxy.ts";
 import { isRefusal, RequestWorkarounds } from "./workarounds.ts";
 
+const FIRST_WAIT_MS = 1000;
 const REFUSED_THINKING =
   /signature.*thinking|thinking.*(signature|bound to|cannot be modified)|encrypted.content.*(verif|decrypt)/is;
 
@@ -111,6 +113,33 @@ export class Sender {
       connection.close();
     }
   }
+}
+
+/** The only retry layer: the SDKs' own are off, or attempts would multiply. `isLasting` failures are not waited out. */
+async function* withRetries<Event, Result>(
+  makeAttempt: () => AsyncGenerator<Event, Result>,
+  signal: AbortSignal,
+  isLasting: (error: ModelError) => boolean,
+): AsyncGenerator<Event | Extract<ModelEvent, { type: "retry" }>, Result> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return yield* makeAttempt();
+    } catch (error) {
+      signal.throwIfAborted();
+      if (!(error instanceof ModelError) || error.kind !== "transient" || attempt === MAX_ATTEMPTS)
+        throw error;
+      if (isLasting(error)) throw error;
+      const waitMs = error.retryAfterMs ?? backoff(attempt);
+      if (waitMs > LONGEST_WAIT_MS) throw error;
+      yield { type: "retry", attempt, waitMs, reason: error.detail };
+      await sleep(waitMs, undefined, { signal }).catch(() => signal.throwIfAborted());
+    }
+  }
+}
+
+/** The jitter keeps parallel runs from coming back all at once. */
+function backoff(attempt: number): number {
+  return Math.round(FIRST_WAIT_MS * 2 ** (attempt - 1) * (1 - Math.random() / 4));
 }
 
 /** What an SDK throws while it reads a reply that began well. */

@@ -6,6 +6,7 @@ import type { Endpoint } from "../endpoint.ts";
 import { clientOptions, withoutProcessHeaders } from "./client-options.ts";
 import { readMessage, readStream } from "./reply.ts";
 import { generationOptions, promptFields } from "./request.ts";
+import { vertexClient } from "./vertex-client.ts";
 
 export function anthropicAdapter(target: ModelTarget): Adapter {
   const options = generationOptions(target);
@@ -30,7 +31,7 @@ async function anthropicClient(
   endpoint: Endpoint,
   connection: Connection,
 ): Promise<Pick<Anthropic.Messages, "create">> {
-  if (endpoint.vertex) return (await import("./vertex-client.ts")).vertexClient(endpoint, connection);
+  if (endpoint.vertex) return vertexClient(endpoint, connection);
   const baseURL = splitVersion(endpoint.baseUrl).root;
   const client = new Anthropic({
     ...clientOptions(connection),

@@ -1,15 +1,15 @@
 import type Anthropic from "@anthropic-ai/sdk";
-import { AnthropicVertex } from "@anthropic-ai/vertex-sdk";
-import { PassThroughClient } from "google-auth-library";
 import type { Connection } from "../adapter.ts";
 import type { Endpoint } from "../endpoint.ts";
 import { clientOptions, withoutProcessHeaders } from "./client-options.ts";
 
 /** Vertex wants the model in the path and the API's version in the body, and this SDK puts them there. */
-export function vertexClient(
+export async function vertexClient(
   { baseUrl, vertex }: Endpoint,
   connection: Connection,
-): Pick<Anthropic.Messages, "create"> {
+): Promise<Pick<Anthropic.Messages, "create">> {
+  const { AnthropicVertex } = await import("@anthropic-ai/vertex-sdk");
+  const { PassThroughClient } = await import("google-auth-library");
   const client = new AnthropicVertex({
     ...clientOptions(connection),
     baseURL: baseUrl,

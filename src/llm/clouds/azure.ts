@@ -10,6 +10,7 @@ import {
 } from "../access.ts";
 import type { Api } from "../providers.ts";
 import { apiPath, hostLabel, impliedApi, signedIn, statedApi } from "./cloud.ts";
+import { entraSignIn } from "./entra.ts";
 
 const OWN_HOST = /\.(azure\.(com|us|cn)|microsoft\.com)$/;
 const DATE = /^\d{4}-\d\d-\d\d/;
@@ -32,8 +33,7 @@ export function azureAccess(source: AccessSource): Access {
   }
   const role = isClaude ? "Cognitive Services User" : "Cognitive Services OpenAI User";
   const signIn = signedIn(source, api, !OWN_HOST.test(url.hostname), {
-    start: async () =>
-      (await import("./entra.ts")).entraSignIn(source, scopeOf(url, api), keyVariables.join(" or ")),
+    start: async () => entraSignIn(source, scopeOf(url, api), keyVariables.join(" or ")),
     remedy: `Set ${keyVariables.join(" or ")}, or run "az login", or set AZURE_TENANT_ID, AZURE_CLIENT_ID and AZURE_CLIENT_SECRET.`,
     deniedRemedy: `Give the Entra identity that signed in the role "${role}" on the resource, or set ${keyVariables.join(" or ")}.`,
   });

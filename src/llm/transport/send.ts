@@ -1,4 +1,6 @@
+import { sendByFetch } from "./by-fetch.ts";
 import { isClosedConnection } from "./closed-connection.ts";
+import { sendDirectly } from "./direct.ts";
 import { type Received, readToEnd } from "./received.ts";
 
 const MOST_REDIRECTS = 20;
@@ -56,9 +58,6 @@ async function sendOnOpenConnection(
 }
 
 async function sendOnce(url: string | URL, init: RequestInit, idleTimeoutMs?: number): Promise<Received> {
-  const direct =
-    isFetchNeeded || init.dispatcher
-      ? undefined
-      : await (await import("./direct.ts")).sendDirectly(url, init);
-  return direct ?? (await import("./by-fetch.ts")).sendByFetch(url, init, idleTimeoutMs);
+  const direct = isFetchNeeded || init.dispatcher ? undefined : await sendDirectly(url, init);
+  return direct ?? sendByFetch(url, init, idleTimeoutMs);
 }
