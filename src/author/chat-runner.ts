@@ -2,7 +2,7 @@ import { errorMessage, UserError } from "../base/user-error.ts";
 import { dropUnbegunCalls } from "../conversation/calls.ts";
 import type { Conversation } from "../conversation/conversation.ts";
 import type { ConversationEvent, ConversationSink } from "../conversation/events.ts";
-import { converse, type Ending } from "../conversation/loop.ts";
+import { type ConversationEnd, converse } from "../conversation/loop.ts";
 import { humanRequestsIn } from "../engine/human-requests.ts";
 import { textOf } from "../llm/messages.ts";
 import type { Executor } from "../runtime/executor.ts";
@@ -156,7 +156,7 @@ function pendingMessages({ system, log, queue }: AgentStepDeps): ConversationEve
   return events;
 }
 
-function warningOf({ reason, message }: Ending): string | undefined {
+function warningOf({ reason, message }: ConversationEnd): string | undefined {
   if (reason === "max_tokens") return "The answer was cut short. Ask for the rest, or raise llm.max_tokens.";
   return message && textOf(message).trim() === "" ? "The model's answer is empty." : undefined;
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { errorMessage, UserError } from "../base/user-error.ts";
-import { allowDirectRequests } from "../llm/transport/send.ts";
+import { allowDirectRequests } from "../llm/transport.ts";
 import { allowPosixSpawn } from "../runtime/process/posix-spawn.ts";
 import { note } from "./output.ts";
 import { createProgram, withDefaultCommand } from "./program.ts";

@@ -4,7 +4,7 @@ import { keepEnds } from "../base/display-text.ts";
 import { isJsonObject, tryParseJson } from "../base/json.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { checkArguments, quoteLongIntegers } from "./arguments.ts";
-import { type CallDeps, record } from "./conversation.ts";
+import { type CallDeps, recordEvents } from "./conversation.ts";
 import type { ConversationEvent } from "./events.ts";
 import { type CallState, type Exchange, questionOf, type Thread } from "./thread.ts";
 import { cutOffOutcome, type Tool, type ToolOutcome, type ToolRequest } from "./tool.ts";
@@ -85,7 +85,7 @@ export class Call {
   /** Records that the call waits for a person, if it is one that must. Says whether it is. */
   async putQuestion(asks: Tool["asks"] = this.#asks): Promise<boolean> {
     if (asks && this.#state.phase === "new") {
-      await record(this.#conversation, this.#started(), {
+      await recordEvents(this.#conversation, this.#started(), {
         type: "call.waiting",
         callId: this.#state.part.id,
         asks,
@@ -110,7 +110,7 @@ export class Call {
     const question = signal.aborted ? undefined : questionOf(state);
     const decision = question && (await sink.ask?.(question, signal));
     if (decision)
-      await record(this.#conversation, { type: "call.answered", callId: state.part.id, ...decision });
+      await recordEvents(this.#conversation, { type: "call.answered", callId: state.part.id, ...decision });
     if (questionOf(state) && !signal.aborted) return false;
 
     const refusal = this.#refusal();
@@ -146,7 +146,10 @@ export class Call {
     const { phase, part, decision } = this.#state;
     const callId = part.id;
     const cutOff = hasBegun(this.#state);
-    await record(this.#conversation, phase === "new" ? this.#started() : { type: "call.resumed", callId });
+    await recordEvents(
+      this.#conversation,
+      phase === "new" ? this.#started() : { type: "call.resumed", callId },
+    );
     const started = performance.now();
     const outcome = await tool.call({
       ...given,
@@ -155,7 +158,8 @@ export class Call {
       reply: decision?.text,
       signal: this.#conversation.signal,
     });
-    if (outcome.status === "waiting") await record(this.#conversation, { type: "call.waiting", callId });
+    if (outcome.status === "waiting")
+      await recordEvents(this.#conversation, { type: "call.waiting", callId });
     else await this.#finish(outcome, performance.now() - started, tool.maxResultBytes);
     return outcome.status !== "waiting";
   }
@@ -171,7 +175,11 @@ export class Call {
       result: withRepeatNote({ status, result: shown }, this.#state, thread),
       durationMs: Math.round(milliseconds),
     };
-    return record(this.#conversation, ...(this.#state.phase === "new" ? [this.#started()] : []), finished);
+    return recordEvents(
+      this.#conversation,
+      ...(this.#state.phase === "new" ? [this.#started()] : []),
+      finished,
+    );
   }
 
   #started(): ConversationEvent {

@@ -42,11 +42,14 @@ export type CallDeps = Pick<
 >;
 
 /** The one way that a conversation changes: events are stored, then applied. */
-export async function record({ sink, thread }: CallDeps, ...events: ConversationEvent[]): Promise<void> {
+export async function recordEvents(
+  { sink, thread }: CallDeps,
+  ...events: ConversationEvent[]
+): Promise<void> {
   await sink.record(...events);
   for (const event of events) thread.apply(event);
 }
 
 export function notify(conversation: Conversation, text: string): Promise<void> {
-  return record(conversation, { type: "conversation.notice", text });
+  return recordEvents(conversation, { type: "conversation.notice", text });
 }

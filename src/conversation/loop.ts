@@ -1,12 +1,12 @@
 import { type AssistantMessage, textOf } from "../llm/messages.ts";
 import { ModelError } from "../llm/model.ts";
 import { runCalls } from "./calls.ts";
-import { type Conversation, record } from "./conversation.ts";
+import { type Conversation, recordEvents } from "./conversation.ts";
 import type { ConversationEvent } from "./events.ts";
 import { ModelCaller, toolWrittenIn } from "./model-caller.ts";
 import type { Exchange, Thread } from "./thread.ts";
 
-export interface Ending {
+export interface ConversationEnd {
   /** At `waiting` a call needs a person; call `converse` again once they have answered. */
   readonly reason: "answered" | "max_tokens" | "max_turns" | "waiting" | "done";
   /** The answer, or else the last reply that had any text. */
@@ -17,10 +17,10 @@ export interface Ending {
  * Asks the model, runs the tools that it calls and repeats, until it answers without calling any.
  * Each pass looks only at what has been recorded, so going on after a crash is the same as going on.
  */
-export async function converse(conversation: Conversation): Promise<Ending> {
+export async function converse(conversation: Conversation): Promise<ConversationEnd> {
   const { thread, models, signal, inbox } = conversation;
   for (const budget of conversation.budgets ?? []) for (const model of models) budget.admit(model);
-  if (!thread.started) await record(conversation, ...openingOf(conversation));
+  if (!thread.started) await recordEvents(conversation, ...openingOf(conversation));
   const asker = new ModelCaller(conversation);
 
   for (let hasAsked = false; ; hasAsked = true) {
@@ -34,7 +34,7 @@ export async function converse(conversation: Conversation): Promise<Ending> {
       const text = (await asker.correctionFor(turn)) ?? (await conversation.review?.(textOf(message)));
       if (text === undefined)
         return { reason: turn.stopReason === "end" ? "answered" : "max_tokens", message };
-      await record(conversation, {
+      await recordEvents(conversation, {
         type: "conversation.message",
         message: { role: "user", text },
         corrects: "answer",
@@ -43,7 +43,7 @@ export async function converse(conversation: Conversation): Promise<Ending> {
     if (conversation.isDone?.()) return { reason: "done", message: lastSpoken(conversation) };
     if (thread.turns >= conversation.maxTurns)
       return { reason: "max_turns", message: lastSpoken(conversation) };
-    if (inbox?.hasMail()) await record(conversation, ...inbox.take());
+    if (inbox?.hasMail()) await recordEvents(conversation, ...inbox.take());
     await takeTurn(conversation, asker);
   }
 }
@@ -75,7 +75,7 @@ async function takeTurn(conversation: Conversation, asker: ModelCaller): Promise
   const reply = await asker.next();
   if (!(reply instanceof ModelError)) {
     const durationMs = Math.round(performance.now() - started);
-    return record(conversation, {
+    return recordEvents(conversation, {
       type: "conversation.turn",
       ...reply,
       message: withUniqueCallIds(reply.message, thread),
@@ -86,7 +86,7 @@ async function takeTurn(conversation: Conversation, asker: ModelCaller): Promise
   const text = conversation.mask(
     `Your last tool call was malformed, so nothing ran: ${reply.detail}\nCorrect it and call again.`,
   );
-  await record(
+  await recordEvents(
     conversation,
     { type: "conversation.notice", text: `The provider rejected the model's call: ${reply.detail}` },
     { type: "conversation.message", message: { role: "user", text }, corrects: "call" },

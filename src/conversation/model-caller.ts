@@ -3,7 +3,7 @@ import { type AssistantMessage, callsOf, textOf } from "../llm/messages.ts";
 import { type Model, ModelError, type Reply } from "../llm/model.ts";
 import { toolCalledIn } from "../llm/written-call.ts";
 import { estimatedTokens, tighterCompaction, visibleContext } from "./context-window.ts";
-import { type Conversation, notify, record } from "./conversation.ts";
+import { type Conversation, notify, recordEvents } from "./conversation.ts";
 import type { Exchange } from "./thread.ts";
 
 const NEARLY_FULL = 0.8;
@@ -104,7 +104,7 @@ export class ModelCaller {
 
   async #compact(overflows: boolean): Promise<boolean> {
     const compaction = tighterCompaction(this.#conversation.thread, overflows);
-    if (compaction) await record(this.#conversation, { type: "conversation.compacted", ...compaction });
+    if (compaction) await recordEvents(this.#conversation, { type: "conversation.compacted", ...compaction });
     return compaction !== undefined;
   }
 

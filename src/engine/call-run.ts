@@ -1,6 +1,6 @@
 import { UserError } from "../base/user-error.ts";
 import { runCalls } from "../conversation/calls.ts";
-import { type CallDeps, record } from "../conversation/conversation.ts";
+import { type CallDeps, recordEvents } from "../conversation/conversation.ts";
 import type { Tool } from "../conversation/tool.ts";
 import { NO_USAGE } from "../llm/usage.ts";
 import { type Executor, type Executors, type StepContext, withExecutors } from "../runtime/executor.ts";
@@ -102,7 +102,7 @@ function meetSecrets(context: StepContext, { dag }: LoadedDag): void {
 function recordRequest(conversation: CallDeps, { name, argumentText, caller }: CallOpening): Promise<void> {
   const part = { type: "tool_call" as const, id: CALL_ID, name, arguments: argumentText };
   const tools = conversation.tools.flatMap(({ definition }) => (definition.name === name ? definition : []));
-  return record(
+  return recordEvents(
     conversation,
     { type: "conversation.started", provider: "outside", model: caller, tools },
     {

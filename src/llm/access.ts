@@ -3,7 +3,7 @@ import { UserError } from "../base/user-error.ts";
 import type { ModelSettings } from "./model.ts";
 import { type Api, type Provider, VENDOR_KEY_VARIABLES } from "./providers.ts";
 
-export interface Key {
+export interface ApiKey {
   readonly variable: string;
   readonly value: string;
 }
@@ -17,27 +17,27 @@ interface OutgoingRequest {
 }
 
 /** Adds a cloud's credentials to a request, and fetches or renews them as needed. */
-export type SignIn = (request: OutgoingRequest) => Promise<void>;
+export type RequestSigner = (request: OutgoingRequest) => Promise<void>;
 
 /** Where a provider serves a model, and how a request proves who sends it. */
-export interface Access {
+export interface EndpointAccess {
   readonly api: Api;
   /** What the API's paths are appended to: it has the version, and no query or final slash. */
   readonly baseUrl: string;
   /** Added to every request. It may hold a secret, so no message quotes it. */
   readonly query: string;
-  readonly key?: Key;
+  readonly key?: ApiKey;
   /** The header that holds the key as it is. Without one, the key is a bearer token. */
   readonly keyHeader?: string;
   /** For a cloud, when there is no key. */
-  readonly signIn?: SignIn;
+  readonly signIn?: RequestSigner;
   /** What to do when access is denied, where the general remedy would not help. */
   readonly authRemedy?: string;
   /** The parts of a Vertex path that its SDKs write. A key may do without a project. */
   readonly vertex?: { readonly project: string | undefined; readonly location: string };
 }
 
-/** What an `Access` is worked out from. */
+/** What an `EndpointAccess` is worked out from. */
 export interface AccessSource {
   readonly provider: Provider;
   readonly settings: ModelSettings;
@@ -123,7 +123,7 @@ const KEY_TEXT = /^[\x20-\x7e]+$/;
  * The key that `api_key_name` names, which must be set. Without that option it is the first of `variables` that is
  * set, unless the author's headers take its place.
  */
-export function findKey(source: AccessSource, api: Api, variables: readonly string[]): Key | undefined {
+export function findKey(source: AccessSource, api: Api, variables: readonly string[]): ApiKey | undefined {
   const { provider, settings } = source;
   const { apiKeyName } = settings;
   if (!apiKeyName) return hasOwnAuthHeader(settings, api) ? undefined : firstKey(variables, source);
@@ -135,7 +135,7 @@ export function findKey(source: AccessSource, api: Api, variables: readonly stri
   );
 }
 
-function firstKey(variables: readonly string[], { read }: AccessSource): Key | undefined {
+function firstKey(variables: readonly string[], { read }: AccessSource): ApiKey | undefined {
   for (const variable of variables) {
     const value = read(variable);
     if (value === undefined) continue;

@@ -31,7 +31,7 @@ export interface OutputMode {
 }
 
 /** What an SDK must send its request through. */
-export interface Connection {
+export interface SdkConnection {
   readonly fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
   readonly signal: AbortSignal;
   /** The last few characters of a stream, since the SDKs do not pass its end marker on. */
@@ -56,7 +56,7 @@ export type BodyEditor = <Body extends object>(body: Body) => Body;
 /** Makes one request. Retries, timeouts and the repair of history are not its concern. */
 export type Adapter = (
   prompt: Prompt,
-  connection: Connection,
+  connection: SdkConnection,
   edit: BodyEditor,
 ) => AsyncGenerator<Delta, RawReply>;
 

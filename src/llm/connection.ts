@@ -1,12 +1,11 @@
 import { isJsonObject, tryParseJson } from "../base/json.ts";
 import { errorCode, errorMessage } from "../base/user-error.ts";
-import type { Connection, ModelTarget } from "./adapter.ts";
+import type { ModelTarget, SdkConnection } from "./adapter.ts";
 import type { Endpoint } from "./endpoint.ts";
 import { classifyFailure } from "./failures.ts";
 import { ModelError } from "./model.ts";
-import type { Dispatcher } from "./transport/proxy.ts";
-import { type Received, readToEnd } from "./transport/received.ts";
-import { send } from "./transport/send.ts";
+import type { Dispatcher } from "./transport.ts";
+import { type Received, readToEnd, sendRequest } from "./transport.ts";
 
 const KEPT_TAIL = 16;
 const IDLE_TIMEOUT_MS = 300_000;
@@ -18,7 +17,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
  * headers, an error body of another shape, or the fact that a stream was aborted. Whatever the SDK makes of
  * a failure, `signal.reason` holds the real one.
  */
-export class ModelConnection implements Connection {
+export class ModelConnection implements SdkConnection {
   readonly #controller = new AbortController();
   readonly #target: ModelTarget;
   readonly #idleTimeoutMs: number;
@@ -39,14 +38,14 @@ export class ModelConnection implements Connection {
     this.#controller.abort(reason);
   }
 
-  readonly fetch: Connection["fetch"] = async (input, init) => {
+  readonly fetch: SdkConnection["fetch"] = async (input, init) => {
     const { settings, endpoint } = this.#target;
     // Messages quote this address, which does not have the endpoint's query yet.
     const url = input instanceof Request ? input.url : String(input);
     this.#isOver = false;
     const response = await this.#watch(url, async () => {
       const request = await prepare(url, { ...init, signal: this.signal, dispatcher: this.#proxy }, endpoint);
-      return send(...request, this.#idleTimeoutMs);
+      return sendRequest(...request, this.#idleTimeoutMs);
     });
     const { status, headers } = response;
     const isOk = status >= 200 && status < 300;

@@ -9,8 +9,8 @@ import { rulesFor } from "./model-rules.ts";
 import { loadPricing } from "./pricing.ts";
 import { findProvider, PROVIDER_NAMES, type Provider, SCRIPTED_PROVIDER } from "./providers.ts";
 import { remoteModel } from "./remote-model.ts";
-import { ServerMemory } from "./server-memory.ts";
-import { proxyDispatcher } from "./transport/proxy.ts";
+import { ServerMemory } from "./server-facts.ts";
+import { proxyDispatcher } from "./transport.ts";
 import { checkWebSearch, noSearchError } from "./web-search.ts";
 
 interface ModelDeps extends ModelEnvironment {

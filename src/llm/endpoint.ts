@@ -1,11 +1,11 @@
 import { UserError } from "../base/user-error.ts";
 import { Secrets, SHORTEST_UNDECLARED } from "../values/secrets.ts";
 import {
-  type Access,
   type AccessSource,
   type BaseUrl,
   CREDENTIAL_NAME,
   checkedHeaders,
+  type EndpointAccess,
   FINAL_VERSION,
   findKey,
   givenBaseUrl,
@@ -20,7 +20,7 @@ import type { ModelEnvironment, ModelSettings } from "./model.ts";
 import type { Api, Provider } from "./providers.ts";
 
 /** Where requests go, and the only credentials that go with them. */
-export interface Endpoint extends Access {
+export interface Endpoint extends EndpointAccess {
   readonly provider: string;
   /** False for a cloud, a proxy, a compatible server or a mock. */
   readonly isOpenAiHost: boolean;
@@ -32,7 +32,7 @@ export interface Endpoint extends Access {
   mask(text: string): string;
 }
 
-const CLOUDS: Readonly<Record<string, (source: AccessSource) => Access>> = {
+const CLOUDS: Readonly<Record<string, (source: AccessSource) => EndpointAccess>> = {
   azure: azureAccess,
   bedrock: bedrockAccess,
   vertex: vertexAccess,
@@ -88,7 +88,7 @@ const OPENAI_HOST: RegExp = /(^|\.)api\.openai\.com$/;
 const VERSION_SEGMENT = /\/v\d+[a-z\d]*(\/|$)/;
 
 /** For every provider but the clouds: a vendor's own API, a gateway before it, or a local server. */
-function vendorAccess(source: AccessSource): Access {
+function vendorAccess(source: AccessSource): EndpointAccess {
   const { provider, settings, read } = source;
   const usual = parseBaseUrl(provider.baseUrl);
   const variables = provider.urlVariable ? [provider.urlVariable] : [];

@@ -173,7 +173,7 @@ const WHAT_HAPPENED: Readonly<Record<ModelErrorKind, string>> = {
 };
 
 /** The same failure with a message for people: who failed, in the provider's words, and what to do. */
-export function explainFailure(error: ModelError, target: ModelTarget): ModelError {
+export function explainModelFailure(error: ModelError, target: ModelTarget): ModelError {
   const { kind, status, retryAfterMs } = error;
   const { provider, mask } = target.endpoint;
   const detail = mask(error.detail);

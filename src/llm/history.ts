@@ -28,12 +28,12 @@ export interface AssistantTurn {
   /** Every call's `arguments` is a JSON object. */
   readonly parts: readonly AssistantPart[];
   /** One for each call, in call order. */
-  readonly results: readonly CallResult[];
+  readonly results: readonly CallWithResult[];
   /** See `AssistantMessage.prefix`. */
   readonly prefix?: string;
 }
 
-export interface CallResult {
+export interface CallWithResult {
   readonly call: ToolCallPart;
   readonly parts: readonly ContentPart[];
   readonly isError: boolean;
@@ -146,7 +146,7 @@ function assistantTurn(
   const isOwn = (["provider", "api", "model"] as const).every(
     (key) => message.origin?.[key] === recipient.origin[key],
   );
-  const results: CallResult[] = [];
+  const results: CallWithResult[] = [];
   const parts = sendableParts(message.parts, isOwn).map((part): AssistantPart => {
     if (part.type !== "tool_call") return part;
     let id = part.id;

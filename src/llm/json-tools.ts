@@ -7,7 +7,7 @@ import {
   tryParseJson,
 } from "../base/json.ts";
 import { type Prompt, type RawReply, toolCall } from "./adapter.ts";
-import type { AssistantTurn, CallResult, Turn } from "./history.ts";
+import type { AssistantTurn, CallWithResult, Turn } from "./history.ts";
 import { type AssistantPart, textOf, userMessage } from "./messages.ts";
 import type { ToolDefinition } from "./model.ts";
 import { grammarSchema, mapReferences, modernSchema } from "./structured-output.ts";
@@ -181,7 +181,7 @@ function said(text: string): AssistantTurn {
 }
 
 /** A result travels in a user's message here, so it goes in a fence that is longer than any inside it. */
-function resultText({ call, parts, isError }: CallResult): string {
+function resultText({ call, parts, isError }: CallWithResult): string {
   const text = textOf({ parts });
   const longest = (text.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 2);
   const fence = "`".repeat(longest + 1);

@@ -60,7 +60,7 @@ export interface ToolResultMessage {
 }
 
 /** Whether the provider would notice an edit. A `native` of only `field` just says where the text came from. */
-export function isSigned({ native }: ThinkingPart): boolean {
+export function isSignedThinking({ native }: ThinkingPart): boolean {
   return isJsonObject(native) && Object.keys(native).some((key) => key !== "field");
 }
 

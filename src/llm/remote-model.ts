@@ -1,16 +1,16 @@
 import type { Adapter, ModelTarget, Prompt, RawReply } from "./adapter.ts";
-import { askContextSize } from "./context-size.ts";
-import { explainFailure, retirementRemedy } from "./failures.ts";
+import { explainModelFailure, retirementRemedy } from "./failures.ts";
 import { historyRepairer, withAlternatingRoles } from "./history.ts";
 import { askInJson, readJsonReply, withCallsAsText } from "./json-tools.ts";
 import { textOf } from "./messages.ts";
 import type { Model, ModelEvent, ModelRequest } from "./model.ts";
 import { ModelError } from "./model.ts";
 import { type Pricing, withCost } from "./pricing.ts";
-import { Sender, type Sending } from "./sender.ts";
-import type { ServerFacts } from "./server-memory.ts";
+import { PromptSender, type Sending } from "./sender.ts";
+import type { ServerFacts } from "./server-facts.ts";
+import { askContextSize } from "./server-facts.ts";
 import { askByMode, askInText, unwrapPart } from "./structured-output.ts";
-import type { Dispatcher } from "./transport/proxy.ts";
+import type { Dispatcher } from "./transport.ts";
 import { isRefusal } from "./workarounds.ts";
 
 const OUTPUT_MODE = /response_?format|json_?schema|output_config|text\.format|grammar/i;
@@ -29,7 +29,7 @@ export function remoteModel(
     origin,
     acceptsCallId: (id, isOwn) => acceptsCallId(target, id, isOwn),
   });
-  const sender = new Sender(target, adapter, proxy, facts);
+  const sender = new PromptSender(target, adapter, proxy, facts);
   const refusedModes = new Set<string>();
 
   async function* stream(request: ModelRequest): AsyncGenerator<ModelEvent> {
@@ -40,7 +40,7 @@ export function remoteModel(
       yield { type: "reply", reply: { message, stopReason, usage: withCost(usage, pricing, searches) } };
     } catch (error) {
       if (!(error instanceof ModelError) || request.signal.aborted) throw error;
-      throw explainFailure(withRemedy(error, target), target);
+      throw explainModelFailure(withRemedy(error, target), target);
     }
   }
 
@@ -84,7 +84,7 @@ export function remoteModel(
       if (!refusesMode(error)) throw error;
       refusal = error;
     }
-    const { detail } = explainFailure(refusal, target);
+    const { detail } = explainModelFailure(refusal, target);
     const reason = `The request was rejected, so the output schema goes in the system text instead: ${detail}`;
     yield { type: "retry", attempt: 1, waitMs: 0, reason };
     const outcome = yield* sender.send(inText, signal);

@@ -5,14 +5,14 @@ import { errorMessage } from "../base/user-error.ts";
 import type { Adapter, BodyEditor, Delta, ModelTarget, Prompt, RawReply } from "./adapter.ts";
 import { ModelConnection } from "./connection.ts";
 import { withExtraBody } from "./extra-body.ts";
-import { classifyFailure, explainFailure, LONGEST_WAIT_MS, MAX_ATTEMPTS } from "./failures.ts";
+import { classifyFailure, explainModelFailure, LONGEST_WAIT_MS, MAX_ATTEMPTS } from "./failures.ts";
 import type { AssistantTurn, Turn } from "./history.ts";
 import type { AssistantPart } from "./messages.ts";
 import { cutOffError, EmptyStreamError, ModelError, type ModelEvent } from "./model.ts";
-import type { ServerFacts } from "./server-memory.ts";
+import type { ServerFacts } from "./server-facts.ts";
 import { splitThinkTags, ThinkTagReader } from "./think-tags.ts";
 import { completeUsage, refuseCutPrompt } from "./token-counts.ts";
-import type { Dispatcher } from "./transport/proxy.ts";
+import type { Dispatcher } from "./transport.ts";
 import { isRefusal, RequestWorkarounds } from "./workarounds.ts";
 
 const FIRST_WAIT_MS = 1000;
@@ -23,7 +23,7 @@ const REFUSED_THINKING =
 export type Sending = AsyncGenerator<Exclude<ModelEvent, { type: "reply" }>, RawReply>;
 
 /** Gets a prompt past one server: through its failures, and without the optional parts that it refuses. */
-export class Sender {
+export class PromptSender {
   readonly #target: ModelTarget;
   readonly #adapter: Adapter;
   readonly #proxy: Dispatcher;
@@ -72,7 +72,7 @@ export class Sender {
             type: "notice",
             text: "The server refuses the thinking of earlier turns, so it is left out.",
           };
-        else if (!workarounds.avoid(error, explainFailure(error, this.#target).detail)) throw error;
+        else if (!workarounds.avoid(error, explainModelFailure(error, this.#target).detail)) throw error;
       }
     }
   }

@@ -6,7 +6,7 @@ import { withCallsAsText } from "./json-tools.ts";
 import { userMessage } from "./messages.ts";
 import { ModelError } from "./model.ts";
 import type { Api } from "./providers.ts";
-import type { ServerFacts } from "./server-memory.ts";
+import type { ServerFacts } from "./server-facts.ts";
 
 /** A way to ask without something that a server may refuse. `Subject` is the neutral prompt, or an API's body. */
 interface Workaround<Subject> {

@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { UserError } from "../base/user-error.ts";
-import { type Conversation, record } from "../conversation/conversation.ts";
+import { type Conversation, recordEvents } from "../conversation/conversation.ts";
 import type { StoredMessage } from "../conversation/events.ts";
-import { converse, type Ending } from "../conversation/loop.ts";
+import { type ConversationEnd, converse } from "../conversation/loop.ts";
 import type { Thread } from "../conversation/thread.ts";
 import type { Tool } from "../conversation/tool.ts";
 import { CONTROLLER_ACTION } from "../dag/step.ts";
@@ -100,7 +100,7 @@ export class Player {
     own: readonly Tool[],
     opened: { thread: Thread; inherits?: readonly string[] },
     context: StepContext,
-  ): Promise<Ending> {
+  ): Promise<ConversationEnd> {
     const { turns, model, messages } = playback.recorded;
     const played = (): number => opened.thread.ownExchanges.filter(({ stopReason }) => stopReason).length;
     const isDone = (): boolean => played() === turns.length;
@@ -132,7 +132,7 @@ export class Player {
       for (;;) {
         const ending = await converse(conversation);
         if (isDone() || !wasRetried()) return ending;
-        await record(conversation, {
+        await recordEvents(conversation, {
           type: "conversation.message",
           message: { role: "user", text: RETRY_NOTE },
         });

@@ -3,7 +3,7 @@ import { isWithin } from "../base/is-within.ts";
 import { UserError } from "../base/user-error.ts";
 import { type StoredMessage, toStored } from "../conversation/events.ts";
 import type { CallState, Exchange } from "../conversation/thread.ts";
-import { isSigned, textOf } from "../llm/messages.ts";
+import { isSignedThinking, textOf } from "../llm/messages.ts";
 import type { Host } from "../runtime/host.ts";
 import { RETRY_NOTE } from "../steps/agent/tasks.ts";
 import { RunState } from "../store/run-state.ts";
@@ -174,6 +174,8 @@ export function plainMessage(message: StoredMessage): RecordedMessage {
 /** Signed thinking is stored unmasked, so it must not leave the journal. */
 function unsignedThinking({ message }: Exchange): string | undefined {
   const parts = message.role === "assistant" ? message.parts : [];
-  const texts = parts.flatMap((part) => (part.type === "thinking" && !isSigned(part) ? part.text : []));
+  const texts = parts.flatMap((part) =>
+    part.type === "thinking" && !isSignedThinking(part) ? part.text : [],
+  );
   return texts.filter(Boolean).join("\n\n") || undefined;
 }

@@ -1,5 +1,5 @@
 import { isJsonObject, type Json } from "../base/json.ts";
-import { type AssistantMessage, type AssistantPart, isSigned } from "../llm/messages.ts";
+import { type AssistantMessage, type AssistantPart, isSignedThinking } from "../llm/messages.ts";
 import type { Entry, RunEvent, RunQueued, RunStarted } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
 import type { StateCondition, Store } from "../store/store.ts";
@@ -168,7 +168,9 @@ export function maskEvent(event: RunEvent, secrets: Secrets): RunEvent {
 function maskReply(message: AssistantMessage, secrets: Secrets): AssistantMessage {
   const parts = message.parts.map((part): AssistantPart => {
     if (part.type === "tool_call") return { ...part, arguments: secrets.mask(part.arguments) };
-    return part.type === "thinking" && isSigned(part) ? part : { ...part, text: secrets.mask(part.text) };
+    return part.type === "thinking" && isSignedThinking(part)
+      ? part
+      : { ...part, text: secrets.mask(part.text) };
   });
   return { ...message, parts };
 }

@@ -4,8 +4,7 @@ import type { Socket } from "node:net";
 import { text } from "node:stream/consumers";
 import { Agent, type Dispatcher, getGlobalDispatcher, setGlobalDispatcher } from "undici";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { readToEnd } from "../../src/llm/transport/received.ts";
-import { send } from "../../src/llm/transport/send.ts";
+import { readToEnd, sendRequest } from "../../src/llm/transport.ts";
 import { Project } from "../support/project.ts";
 import { needsProgram } from "../support/terminal.ts";
 import { ask, LOCAL } from "./support/ask.ts";
@@ -114,9 +113,10 @@ test("for a long wait, fetch's own timeouts are turned off on a proxy's dispatch
   });
   const before = getGlobalDispatcher();
   onTestFinished(() => setGlobalDispatcher(before));
-  await readToEnd((await send(url, { dispatcher: recording as never }, 301_000)).read);
+  await readToEnd((await sendRequest(url, { dispatcher: recording as never }, 301_000)).read);
   setGlobalDispatcher(recording);
-  for (const idleTimeoutMs of [301_000, 300_000]) await readToEnd((await send(url, {}, idleTimeoutMs)).read);
+  for (const idleTimeoutMs of [301_000, 300_000])
+    await readToEnd((await sendRequest(url, {}, idleTimeoutMs)).read);
   expect(limits).toEqual([
     [0, 0],
     [0, 0],

@@ -7,9 +7,7 @@ import { setImmediate } from "node:timers/promises";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { preloadsModule } from "../../src/cli/untouched-fetch.ts";
-import { sendDirectly } from "../../src/llm/transport/direct.ts";
-import { type Received, readToEnd } from "../../src/llm/transport/received.ts";
-import { send } from "../../src/llm/transport/send.ts";
+import { type Received, readToEnd, sendDirectly, sendRequest } from "../../src/llm/transport.ts";
 import { Project } from "../support/project.ts";
 import { needsProgram } from "../support/terminal.ts";
 import { listening, trustedCertificate } from "./support/chat-project.ts";
@@ -84,7 +82,7 @@ test("a redirect takes the key along only within its origin", async () => {
   const [home, away] = [await listening(createServer(answer)), await listening(createServer(answer))];
   const headers = { "x-api-key": "key", "content-type": "text/x" };
   const after = async (path: string): Promise<string> =>
-    bodyOf(await send(home + path, { ...POST, headers }));
+    bodyOf(await sendRequest(home + path, { ...POST, headers }));
   expect(await after("/307?/")).toBe("POST key text/x zoë");
   expect(await after("/303?/")).toBe("GET key undefined ");
   expect(await after(`/308?${away}`)).toBe("POST undefined text/x zoë");

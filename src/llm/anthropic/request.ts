@@ -1,7 +1,7 @@
 import type Anthropic from "@anthropic-ai/sdk";
 import { UserError } from "../../base/user-error.ts";
 import { type ModelTarget, nativeOf, nativeText, type Prompt } from "../adapter.ts";
-import type { CallResult, Turn } from "../history.ts";
+import type { CallWithResult, Turn } from "../history.ts";
 import { type AssistantPart, type ContentPart, searchOf, textOf } from "../messages.ts";
 import { ModelError, type ModelSettings, type ToolDefinition, type WebSearch } from "../model.ts";
 import { acceptedEffort, budgetForEffort, effortOf, isThinking, samplingOf } from "../model-rules.ts";
@@ -77,7 +77,7 @@ function userBlock({ text }: ContentPart): UserBlock {
   return { type: "text", text };
 }
 
-function resultBlock({ call, parts, isError }: CallResult): UserBlock {
+function resultBlock({ call, parts, isError }: CallWithResult): UserBlock {
   return {
     type: "tool_result",
     tool_use_id: call.id,
@@ -95,7 +95,7 @@ const DEFAULT_ANSWER_TOKENS = 16_000;
 const CLAUDE_3_ANSWER_TOKENS = 4096;
 const SMALLEST_BUDGET = 1024;
 
-export function generationOptions(target: ModelTarget): Options {
+export function anthropicOptions(target: ModelTarget): Options {
   const { temperature, topP } = samplingOf(target.settings, target.rules);
   // Since Claude 4.1 the two are refused together.
   const sampling = temperature === undefined ? { top_p: topP } : { temperature };

@@ -1,23 +1,25 @@
+import type { TokenCredential } from "@azure/identity";
 import { UserError } from "../../base/user-error.ts";
-import type { Access, AccessSource } from "../access.ts";
 import {
+  type AccessSource,
   type BaseUrl,
+  type EndpointAccess,
   FINAL_VERSION,
   findKey,
   givenBaseUrl,
   parseBaseUrl,
+  type RequestSigner,
   withoutParameter,
 } from "../access.ts";
 import type { Api } from "../providers.ts";
-import { apiPath, hostLabel, impliedApi, signedIn, statedApi } from "./cloud.ts";
-import { entraSignIn } from "./entra.ts";
+import { apiPath, hostLabel, impliedApi, loadPeer, signedIn, statedApi } from "./cloud.ts";
 
 const OWN_HOST = /\.(azure\.(com|us|cn)|microsoft\.com)$/;
 const DATE = /^\d{4}-\d\d-\d\d/;
 const ENTRA_TOKEN = "AZURE_OPENAI_AD_TOKEN";
 
 /** Azure OpenAI, and Claude on Microsoft Foundry. The model is a deployment's name. */
-export function azureAccess(source: AccessSource): Access {
+export function azureAccess(source: AccessSource): EndpointAccess {
   const { url, api, version } = locate(source);
   const isClaude = api === "anthropic";
   const path = apiPath(url, api, usualPath(url, api, source.settings.model, version));
@@ -100,4 +102,50 @@ function queryOf(
 function scopeOf({ hostname }: BaseUrl, api: Api): string {
   const domain = /azure\.(us|cn)$/.exec(hostname)?.[0] ?? "azure.com";
   return `https://${api === "anthropic" ? "ai" : "cognitiveservices"}.${domain}/.default`;
+}
+
+type Identity = typeof import("@azure/identity");
+
+/** Later versions need Node 22. */
+const PACKAGE = "@azure/identity@4.13.1";
+
+/** `keyVariables` are named as the other way in, should the package be missing. */
+async function entraSignIn(
+  source: AccessSource,
+  scope: string,
+  keyVariables: string,
+): Promise<RequestSigner> {
+  const identity = await loadPeer(() => import("@azure/identity"), PACKAGE, keyVariables);
+  const currentToken = identity.getBearerTokenProvider(chooseCredential(identity, source), scope);
+  return async ({ headers }) => {
+    const token = await currentToken();
+    source.keepSecret(token);
+    headers.set("authorization", `Bearer ${token}`);
+  };
+}
+
+/** The default chain reads only the process's variables, so an identity that a DAG's variables name is set up here. */
+function chooseCredential(identity: Identity, { read, keepSecret }: AccessSource): TokenCredential {
+  const [tenantId, clientId] = [read("AZURE_TENANT_ID"), read("AZURE_CLIENT_ID")];
+  const authorityHost = read("AZURE_AUTHORITY_HOST");
+  // Discovery would ask Microsoft's public cloud about the authority, which a private one cannot reach.
+  const options = { authorityHost, disableInstanceDiscovery: authorityHost !== undefined };
+  if (tenantId && clientId) {
+    const secret = read("AZURE_CLIENT_SECRET");
+    keepSecret(secret);
+    if (secret) return new identity.ClientSecretCredential(tenantId, clientId, secret, options);
+    const certificatePath = read("AZURE_CLIENT_CERTIFICATE_PATH");
+    if (certificatePath) {
+      const certificate = { certificatePath, certificatePassword: read("AZURE_CLIENT_CERTIFICATE_PASSWORD") };
+      const sendCertificateChain = /^(true|1)$/i.test(read("AZURE_CLIENT_SEND_CERTIFICATE_CHAIN") ?? "");
+      return new identity.ClientCertificateCredential(tenantId, clientId, certificate, {
+        ...options,
+        sendCertificateChain,
+      });
+    }
+    const tokenFilePath = read("AZURE_FEDERATED_TOKEN_FILE");
+    if (tokenFilePath)
+      return new identity.WorkloadIdentityCredential({ ...options, tenantId, clientId, tokenFilePath });
+  }
+  return new identity.DefaultAzureCredential({ ...options, tenantId, managedIdentityClientId: clientId });
 }

@@ -1,5 +1,5 @@
 import { UserError } from "../../base/user-error.ts";
-import type { Access, AccessSource } from "../access.ts";
+import type { AccessSource, EndpointAccess } from "../access.ts";
 import { findKey, givenBaseUrl, parseBaseUrl } from "../access.ts";
 import type { Api } from "../providers.ts";
 import { apiPath, hostLabel, impliedApi, isOpenAiModel, signedIn, statedApi } from "./cloud.ts";
@@ -8,7 +8,7 @@ const OWN_HOST = /\.(api\.aws|amazonaws\.com)$/;
 const REGION_IN_HOST = /(?:^|\.)bedrock-[a-z-]+\.([a-z\d-]+)\.(?:api\.aws|(?:vpce\.)?amazonaws\.com)$/;
 
 /** Amazon Bedrock, through the routes on which it speaks Anthropic's and OpenAI's APIs. */
-export function bedrockAccess(source: AccessSource): Access {
+export function bedrockAccess(source: AccessSource): EndpointAccess {
   const { provider, settings, read } = source;
   const stated = statedApi(source, ["anthropic", "responses", "chat"]);
   const variables = [

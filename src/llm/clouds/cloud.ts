@@ -1,12 +1,12 @@
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import {
-  type Access,
   type AccessSource,
   type BaseUrl,
   CREDENTIAL_NAME,
+  type EndpointAccess,
   FINAL_VERSION,
   hasOwnAuthHeader,
-  type SignIn,
+  type RequestSigner,
 } from "../access.ts";
 import { ModelError } from "../model.ts";
 import type { Api } from "../providers.ts";
@@ -67,7 +67,7 @@ const NETWORK_FAILURE = /ECONNRESET|ECONNREFUSED|ETIMEDOUT|EAI_AGAIN|socket hang
 
 interface SignInMethod {
   /** Called at the first request, so that the cloud's packages load only then. */
-  start(): Promise<SignIn>;
+  start(): Promise<RequestSigner>;
   /** What to do when no credentials are found. */
   readonly remedy: string;
   /** What to do when the cloud refuses those that were found. */
@@ -80,15 +80,15 @@ export function signedIn(
   api: Api,
   isGateway: boolean,
   method: SignInMethod,
-): Pick<Access, "signIn" | "authRemedy"> {
+): Pick<EndpointAccess, "signIn" | "authRemedy"> {
   if (hasOwnAuthHeader(settings, api)) return {};
   // A gateway that has a credential of its own may want the cloud's as well, or may not.
   const isOptional =
     isGateway && Object.keys(settings.headers ?? {}).some((name) => CREDENTIAL_NAME.test(name));
-  let started: Promise<SignIn> | undefined;
+  let started: Promise<RequestSigner> | undefined;
   let hasWorked = false;
   let isSkipped = false;
-  const signIn: SignIn = async (request) => {
+  const signIn: RequestSigner = async (request) => {
     if (isSkipped) return;
     try {
       started ??= method.start();

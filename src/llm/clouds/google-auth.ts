@@ -1,5 +1,5 @@
 import { type AuthClient, GoogleAuth } from "google-auth-library";
-import type { AccessSource, SignIn } from "../access.ts";
+import type { AccessSource, RequestSigner } from "../access.ts";
 import { ModelError } from "../model.ts";
 
 const SCOPE = "https://www.googleapis.com/auth/cloud-platform";
@@ -9,7 +9,7 @@ export async function googleSignIn(
   { read, keepSecret }: AccessSource,
   knownProject: string | undefined,
   placeholder: string,
-): Promise<SignIn> {
+): Promise<RequestSigner> {
   // The library reads only the process's variables, so a DAG's own are handed to it.
   const keyFilename = read("GOOGLE_APPLICATION_CREDENTIALS");
   const auth = new GoogleAuth({ scopes: SCOPE, keyFilename, projectId: knownProject });

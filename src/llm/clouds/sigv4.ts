@@ -1,6 +1,6 @@
 import { Hash } from "@smithy/hash-node";
 import { SignatureV4 } from "@smithy/signature-v4";
-import type { AccessSource, SignIn } from "../access.ts";
+import type { AccessSource, RequestSigner } from "../access.ts";
 import { loadPeer } from "./cloud.ts";
 
 interface Credentials {
@@ -9,7 +9,11 @@ interface Credentials {
   readonly sessionToken?: string;
 }
 
-export async function sigV4SignIn(source: AccessSource, service: string, region: string): Promise<SignIn> {
+export async function sigV4SignIn(
+  source: AccessSource,
+  service: string,
+  region: string,
+): Promise<RequestSigner> {
   const currentCredentials = await credentialSource(source, region);
   return async ({ url, method, headers, body }) => {
     const credentials = await currentCredentials();

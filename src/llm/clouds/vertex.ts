@@ -1,5 +1,5 @@
 import { UserError } from "../../base/user-error.ts";
-import type { Access, AccessSource, Key } from "../access.ts";
+import type { AccessSource, ApiKey, EndpointAccess } from "../access.ts";
 import { type BaseUrl, FINAL_VERSION, findKey, givenBaseUrl, parseBaseUrl } from "../access.ts";
 import type { Api } from "../providers.ts";
 import { hostLabel, signedIn, statedApi } from "./cloud.ts";
@@ -11,7 +11,7 @@ const LOCATION_IN_HOST =
 const UNKNOWN_PROJECT = "-";
 
 /** Gemini and Claude on Google Cloud. */
-export function vertexAccess(source: AccessSource): Access {
+export function vertexAccess(source: AccessSource): EndpointAccess {
   const { provider, settings, read } = source;
   const api = statedApi(source, ["gemini", "anthropic"]) ?? "gemini";
   const ofClaude = (name: string): string[] => (api === "anthropic" ? [name] : []);
@@ -44,7 +44,7 @@ export function vertexAccess(source: AccessSource): Access {
   }
   // Without a project, the sign-in cannot be left out for a gateway.
   const isGateway = project !== undefined && !url.hostname.endsWith(".googleapis.com");
-  const credentials: Partial<Access> = key
+  const credentials: Partial<EndpointAccess> = key
     ? { key, authRemedy: `${key.variable} must hold a current token from "gcloud auth print-access-token".` }
     : signedIn(source, api, isGateway, {
         start: async () => (await import("./google-auth.ts")).googleSignIn(source, project, UNKNOWN_PROJECT),
@@ -60,7 +60,7 @@ export function vertexAccess(source: AccessSource): Access {
 }
 
 /** Claude takes no API key here, so for it only an access token can be named. */
-function vertexKey(source: AccessSource, api: Api, project: string | undefined): Key | undefined {
+function vertexKey(source: AccessSource, api: Api, project: string | undefined): ApiKey | undefined {
   // Beside a project or a credentials file, GOOGLE_API_KEY is likely to be for the Gemini API, and Vertex refuses those.
   const hasSignIn = project !== undefined || source.read("GOOGLE_APPLICATION_CREDENTIALS") !== undefined;
   const variables = [...source.provider.keyVariables, ...(hasSignIn ? [] : ["GOOGLE_API_KEY"])];

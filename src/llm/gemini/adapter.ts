@@ -11,15 +11,15 @@ import {
   type ThinkingLevel,
 } from "@google/genai";
 import { splitVersion } from "../access.ts";
-import { type Adapter, type Connection, type ModelTarget, nativeText, type Prompt } from "../adapter.ts";
+import { type Adapter, type ModelTarget, nativeText, type Prompt, type SdkConnection } from "../adapter.ts";
 import { KEY_PLACEHOLDER } from "../connection.ts";
 import type { Endpoint } from "../endpoint.ts";
-import type { CallResult, Turn } from "../history.ts";
+import type { CallWithResult, Turn } from "../history.ts";
 import { type AssistantPart, searchOf, textOf } from "../messages.ts";
 import { ModelError, type ToolDefinition } from "../model.ts";
 import { acceptedEffort, budgetForEffort, isThinking, samplingOf } from "../model-rules.ts";
 import { TOOL_FORMATS } from "../tool-formats.ts";
-import { readChunks } from "./reply.ts";
+import { readGeminiChunks } from "./reply.ts";
 
 export function geminiAdapter(target: ModelTarget): Adapter {
   const { endpoint } = target;
@@ -27,14 +27,14 @@ export function geminiAdapter(target: ModelTarget): Adapter {
   return async function* (prompt, connection, edit) {
     const models = await geminiClient(endpoint, connection);
     const request = edit(geminiRequest(target, prompt, options));
-    return yield* readChunks(
+    return yield* readGeminiChunks(
       prompt.stream ? await models.generateContentStream(request) : [await models.generateContent(request)],
       target.rules,
     );
   };
 }
 
-async function geminiClient({ baseUrl, vertex }: Endpoint, connection: Connection): Promise<Models> {
+async function geminiClient({ baseUrl, vertex }: Endpoint, connection: SdkConnection): Promise<Models> {
   const { root, version } = splitVersion(baseUrl);
   const { models } = new GoogleGenAI({
     // Unless told, the SDK lets the process's variables choose Vertex, a project and credentials.
@@ -122,7 +122,7 @@ function modelPart(part: AssistantPart): Part {
   };
 }
 
-function resultPart({ call, parts, isError }: CallResult): Part {
+function resultPart({ call, parts, isError }: CallWithResult): Part {
   const text = textOf({ parts });
   const response = isError ? { error: text } : { output: text };
   return { functionResponse: { id: nativeText(call, "id"), name: call.name, response } };

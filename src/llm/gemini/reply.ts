@@ -12,7 +12,7 @@ import { cutOffError, ModelError } from "../model.ts";
 import type { ModelRules } from "../model-rules.ts";
 
 /** A plain reply has the shape of one chunk. */
-export async function* readChunks(
+export async function* readGeminiChunks(
   chunks: AsyncIterable<GenerateContentResponse> | Iterable<GenerateContentResponse>,
   rules: ModelRules,
 ): AsyncGenerator<Delta, RawReply> {

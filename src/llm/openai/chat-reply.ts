@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { isJsonObject, type JsonObject, tryParseJson } from "../../base/json.ts";
-import { type Connection, type Delta, type RawReply, toolCall } from "../adapter.ts";
+import { type Delta, type RawReply, type SdkConnection, toolCall } from "../adapter.ts";
 import { classifyFailure } from "../failures.ts";
 import type { TextPart, ThinkingPart, ToolCallPart } from "../messages.ts";
 import { cutOffError, EmptyStreamError, ModelError, type StopReason } from "../model.ts";
@@ -16,7 +16,7 @@ export function readCompletion(completion: WireCompletion): RawReply {
 
 export async function* readChunks(
   chunks: AsyncIterable<WireCompletion>,
-  connection: Connection,
+  connection: SdkConnection,
 ): AsyncGenerator<Delta, RawReply> {
   const reply = new ReplyCollector();
   let isEmpty = true;

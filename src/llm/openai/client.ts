@@ -1,5 +1,5 @@
 import OpenAI from "openai";
-import { type Connection, SDK_TIMEOUT_MS } from "../adapter.ts";
+import { SDK_TIMEOUT_MS, type SdkConnection } from "../adapter.ts";
 import { KEY_PLACEHOLDER } from "../connection.ts";
 import type { Endpoint } from "../endpoint.ts";
 
@@ -13,7 +13,7 @@ export class IsolatedClient extends OpenAI {
       project: endpoint.project ?? null,
       baseURL: endpoint.baseUrl,
       fetch: (input, given) => {
-        const { connection, ...init } = given as RequestInit & { connection: Connection };
+        const { connection, ...init } = given as RequestInit & { connection: SdkConnection };
         return connection.fetch(input, init);
       },
       maxRetries: 0,
@@ -26,6 +26,6 @@ export class IsolatedClient extends OpenAI {
 }
 
 /** Every request names its connection, so that one client serves them all. The SDK hands these options to `fetch`. */
-export function through(connection: Connection): Pick<OpenAI.RequestOptions, "fetchOptions"> {
+export function through(connection: SdkConnection): Pick<OpenAI.RequestOptions, "fetchOptions"> {
   return { fetchOptions: { connection } as OpenAI.RequestOptions["fetchOptions"] };
 }

@@ -1,6 +1,6 @@
 import { oneLine } from "../../base/display-text.ts";
-import { type Conversation, record } from "../../conversation/conversation.ts";
-import { converse, type Ending } from "../../conversation/loop.ts";
+import { type Conversation, recordEvents } from "../../conversation/conversation.ts";
+import { type ConversationEnd, converse } from "../../conversation/loop.ts";
 import type { Tool } from "../../conversation/tool.ts";
 import type { Execution, Executor } from "../../runtime/executor.ts";
 import { budgetsOf, effectiveLlm } from "../chat/llm-options.ts";
@@ -38,10 +38,10 @@ export const runAgent: Executor = async (context) => {
     review: async () => (progress.nudges < MOST_NUDGES ? nudge(progress.named("open")) : undefined),
     isDone: () => progress.rejected || progress.named("open").length === 0,
   };
-  let ending: Ending;
+  let ending: ConversationEnd;
   try {
     if (hadFailed(conversation, progress))
-      await record(conversation, {
+      await recordEvents(conversation, {
         type: "conversation.message",
         message: { role: "user", text: RETRY_NOTE },
       });
@@ -72,7 +72,7 @@ function hadFailed({ thread, maxTurns }: Conversation, progress: AgentProgress):
   return thread.turns >= maxTurns || (calls?.length === 0 && progress.nudges >= MOST_NUDGES);
 }
 
-function verdict({ reason: ended }: Ending, progress: AgentProgress, limit: number): Execution {
+function verdict({ reason: ended }: ConversationEnd, progress: AgentProgress, limit: number): Execution {
   if (progress.rejected) return { exitCode: 1, error: "A person rejected a step." };
   const faults = progress.tasks
     .filter(({ status }) => status === "failed")

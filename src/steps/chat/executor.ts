@@ -1,5 +1,5 @@
 import { UserError } from "../../base/user-error.ts";
-import { converse, type Ending } from "../../conversation/loop.ts";
+import { type ConversationEnd, converse } from "../../conversation/loop.ts";
 import { schemaReview } from "../../conversation/structured-answer.ts";
 import { textOf } from "../../llm/messages.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
@@ -44,7 +44,11 @@ export const runChat: Executor = async (context) => {
   return { outside: true };
 };
 
-async function checkEnding({ reason, message }: Ending, limit: number, context: StepContext): Promise<void> {
+async function checkEnding(
+  { reason, message }: ConversationEnd,
+  limit: number,
+  context: StepContext,
+): Promise<void> {
   const text = message ? textOf(message) : "";
   if (reason === "max_turns") {
     await warnInConversation(

@@ -2,7 +2,7 @@ import type { Json, JsonObject } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { Budget } from "../../conversation/budget.ts";
 import type { StoredMessage } from "../../conversation/events.ts";
-import type { Ending } from "../../conversation/loop.ts";
+import type { ConversationEnd } from "../../conversation/loop.ts";
 import type { Step } from "../../dag/step.ts";
 import { textOf } from "../../llm/messages.ts";
 import { unfenced } from "../../llm/structured-output.ts";
@@ -47,7 +47,7 @@ export function budgetsOf(llm: Options, { step, conversation }: StepContext): Bu
 }
 
 /** What a chat step prints. An ending has no message only if the model wrote no text in all of its `turns`. */
-export function printedAnswer({ message }: Ending, turns: number, llm: Options, step: Step): string {
+export function printedAnswer({ message }: ConversationEnd, turns: number, llm: Options, step: Step): string {
   if (!message)
     return `[Max tool iterations (${turns}) reached. The LLM may not have provided a complete response.]\n`;
   const shown = llm.block("thinking").flag("include_in_output") ? message.parts : [];

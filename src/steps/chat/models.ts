@@ -4,7 +4,7 @@ import { sentTexts } from "../../llm/access.ts";
 import { createModel } from "../../llm/create-model.ts";
 import type { Model, ModelSettings } from "../../llm/model.ts";
 import { SCRIPTED_PROVIDER } from "../../llm/providers.ts";
-import { ServerMemory } from "../../llm/server-memory.ts";
+import { ServerMemory } from "../../llm/server-facts.ts";
 import { fileFolder } from "../../runtime/definitions.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { proxiesOf } from "../../values/proxies.ts";

@@ -2,9 +2,42 @@ import { isJsonObject, type Json, type JsonObject, tryParseJson } from "../base/
 import type { ModelTarget } from "./adapter.ts";
 import { prepare } from "./connection.ts";
 import type { Endpoint } from "./endpoint.ts";
-import type { Dispatcher } from "./transport/proxy.ts";
-import { readToEnd } from "./transport/received.ts";
-import { send } from "./transport/send.ts";
+import { type Dispatcher, readToEnd, sendRequest } from "./transport.ts";
+
+const CONTEXT_SIZE_KEPT_MS = 60_000;
+
+/** What has been learnt of one model on one server. */
+export class ServerFacts {
+  /** The keys of the workarounds that it needs. */
+  readonly refused = new Set<string>();
+  #hasReplied = false;
+  #contextSize: { readonly tokens: Promise<number | undefined>; readonly at: number } | undefined;
+
+  /** Asked for again after a while, since a local server may have been restarted with another. */
+  contextSize(ask: () => Promise<number | undefined>): Promise<number | undefined> {
+    if (!this.#contextSize || Date.now() - this.#contextSize.at > CONTEXT_SIZE_KEPT_MS)
+      this.#contextSize = { tokens: ask(), at: Date.now() };
+    return this.#contextSize.tokens;
+  }
+
+  /** Ollama tells a model's context only once it has loaded the model, which the first request makes it do. */
+  noteReply(): void {
+    if (!this.#hasReplied) this.#contextSize = undefined;
+    this.#hasReplied = true;
+  }
+}
+
+/** Shared by conversations, so that each does not find out the same things by failing. */
+export class ServerMemory {
+  readonly #facts = new Map<string, ServerFacts>();
+
+  of(baseUrl: string, api: string, model: string): ServerFacts {
+    const key = JSON.stringify([baseUrl, api, model]);
+    const facts = this.#facts.get(key) ?? new ServerFacts();
+    this.#facts.set(key, facts);
+    return facts;
+  }
+}
 
 const TIMEOUT_MS = 2000;
 
@@ -56,7 +89,7 @@ function sizeOf(value: Json | undefined): number | undefined {
 async function getJson(url: string, endpoint: Endpoint, proxy: Dispatcher): Promise<Json | undefined> {
   try {
     const init = { signal: AbortSignal.timeout(TIMEOUT_MS), dispatcher: proxy };
-    const { status, read } = await send(...(await prepare(url, init, endpoint)));
+    const { status, read } = await sendRequest(...(await prepare(url, init, endpoint)));
     const text = String(await readToEnd(read));
     return status >= 200 && status < 300 ? tryParseJson(text) : undefined;
   } catch {
