@@ -1,3 +1,5 @@
+// The contract between the runtime and step types: an `Executor` is given a `StepContext`.
+
 import type { Readable } from "node:stream";
 import type { JsonObject } from "../base/json.ts";
 import { errorMessage } from "../base/user-error.ts";
@@ -214,7 +216,7 @@ export interface ChildRun {
 }
 
 export interface RunResource {
-  /** `waiting` means that another process may carry the run on later. */
+  /** `waiting` means that another process may resume the run later. */
   release(status: RunStatus): Promise<void> | void;
 }
 

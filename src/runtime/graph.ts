@@ -31,7 +31,7 @@ export async function runGraph(
   const failures: unknown[] = [];
   const active = new Set<string>();
   const waiting = new Set<string>();
-  let launched = 0;
+  let startedSteps = 0;
   let wake = (): void => {};
   let poll: NodeJS.Timeout | undefined;
   let isAnswering = false;
@@ -75,14 +75,14 @@ export async function runGraph(
   const advance = async ({ step, position }: NumberedStep<Step>): Promise<void> => {
     if (state.step(step.name).result.status !== "not_started") return settle(step);
     active.add(step.name);
-    if (!blocked(step, state) && launched > 0) await pause(delaySec * 1000, signal);
+    if (!blocked(step, state) && startedSteps > 0) await pause(delaySec * 1000, signal);
     const result = blocked(step, state) ?? (signal.aborted ? { status: "aborted" } : undefined);
     if (result) {
       await run.journal.record({ type: "step.finished", step: step.name, result });
       return settle(step);
     }
     const job = { run, setup, step, position, inherited: scopes.forStep(step), signal, callStep: caller };
-    launched++;
+    startedSteps++;
     void runStep(job, "recordWithNext")
       .then(() => settle(step))
       .catch((error: unknown) => abandon(step, error))
@@ -93,7 +93,7 @@ export async function runGraph(
     fail(error);
   };
 
-  // What has waited since an earlier attempt may be answered before there is room to come to it.
+  // A step that still waits from an earlier attempt may be decided on before `max_active_steps` lets the loop reach it.
   if (state.attempt > 1)
     for (const { name } of steps) if (state.step(name).result.status === "waiting") awaitAnswer(name);
   const room = maxActiveSteps > 0 ? maxActiveSteps : MOST_ACTIVE_STEPS;

@@ -1,3 +1,5 @@
+// What a DAG's definition tells before it runs: its steps and handlers, the DAGs that it calls, and its queue.
+
 import { oneLine } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Dag, HandlerName } from "../dag/dag.ts";
@@ -33,6 +35,7 @@ export function withCallees(root: LoadedDag, finder: DagFinder): Dag[] {
   return [...found.values()].map(({ dag }) => dag);
 }
 
+/** The base file's handlers run only for a top-level run. */
 export function asChild(dag: Dag): Dag {
   return { ...dag, baseHandlers: {} };
 }

@@ -7,17 +7,17 @@ import type { Run } from "./run.ts";
 import { willBeRetried } from "./run-retries.ts";
 import type { StepJob } from "./step/scopes.ts";
 
-/** Tells of a run's end or pause, if its `mail_on` may ask for that. A run whose set-up failed has no scope. */
+/** Has the host send mail about a run's end or pause, if `mail_on` asks for it. A run whose set-up failed has no scope. */
 export async function notifyOfRun(
   run: Run,
   outcome: RunOutcome,
   stop: AbortSignal,
   scope = (): Scope => EMPTY_SCOPE,
 ): Promise<void> {
-  const wishes = run.loaded.dag.blocks.mail_on;
+  const mailOn = run.loaded.dag.blocks.mail_on;
   const event = willBeRetried(run, outcome) ? undefined : eventOf(outcome);
   // A foreach item has the blocks of the run that it is a part of.
-  if (run.inherited || !event || !isJsonObject(wishes) || !wishes[event]) return;
+  if (run.inherited || !event || !isJsonObject(mailOn) || !mailOn[event]) return;
   await notify(run, { event, ...outcome }, scope(), stop);
 }
 
@@ -40,7 +40,7 @@ function eventOf({ status, error = "" }: RunOutcome): Notice["event"] | undefine
 
 async function notify(
   { tree: family, journal, loaded }: Run,
-  news: Pick<Notice, "event" | "status" | "error" | "step">,
+  notice: Pick<Notice, "event" | "status" | "error" | "step">,
   scope: Scope,
   stop: AbortSignal,
 ): Promise<void> {
@@ -51,9 +51,18 @@ async function notify(
   const signal = stop.aborted ? family.force : stop;
   await journal.flush();
   try {
-    await family.host.notify?.({ ...news, loaded, state, scope, workingDir, secrets, hostVariable, signal });
+    await family.host.notify?.({
+      ...notice,
+      loaded,
+      state,
+      scope,
+      workingDir,
+      secrets,
+      hostVariable,
+      signal,
+    });
   } catch (error) {
-    const text = `The ${news.event} mail about ${news.step ? `step "${news.step.name}"` : state.started.dag} failed. ${errorMessage(error)}`;
+    const text = `The ${notice.event} mail about ${notice.step ? `step "${notice.step.name}"` : state.started.dag} failed. ${errorMessage(error)}`;
     await journal.record({ type: "run.warning", text });
   }
 }

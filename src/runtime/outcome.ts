@@ -1,3 +1,5 @@
+// How a run ended, and which step is to blame.
+
 import { controllerOf, type Step } from "../dag/step.ts";
 import type { RunStatus, StepResult, StepStatus } from "../store/events.ts";
 import { type RunRecord, runRecord, type StepRecord } from "../store/records.ts";
@@ -42,7 +44,7 @@ export function outcomeOfSteps(steps: readonly Step[], state: RunState): RunOutc
   return { status: anyGood ? "partially_succeeded" : "failed", error: blame("Step", flawed) };
 }
 
-/** The tasks decide. A step that the model left failed only makes the run partial. */
+/** An agent DAG ends as its controller step did. A step that the model left failed only makes the run partial. */
 function outcomeOfAgent(controller: StepState, steps: readonly StepState[]): RunOutcome {
   const { status } = controller.result;
   if (status === "waiting") return { status };

@@ -1,3 +1,5 @@
+// A step's stdout and stderr: written to its logs, captured for its outputs, and read back for messages.
+
 import { appendFileSync, closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { errorMessage, UserError } from "../base/user-error.ts";
 import type { ByteSink, Secrets } from "../values/secrets.ts";

@@ -1,3 +1,5 @@
+// Works out the `run.resumed` event for each way that a run goes on: which steps continue, and which start afresh.
+
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
 import { Thread } from "../conversation/thread.ts";

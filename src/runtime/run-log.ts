@@ -1,3 +1,5 @@
+// A run's events as lines for a person, and the file `run.log` that keeps them.
+
 import { closeSync, openSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { oneLine } from "../base/display-text.ts";
@@ -8,6 +10,8 @@ import type { RunState } from "../store/run-state.ts";
 export const RUN_LOG_NAME = "run.log";
 /** Not for longer, so that a run that waits holds no descriptor, and a log that was removed is begun again. */
 const KEPT_OPEN_MS = 50;
+const EXCERPT = 120;
+const LONGEST_LINE = 1000;
 
 /** The lines that tell a person how a run went. They only repeat the journal, so a failure to write is ignored. */
 export class RunLog {
@@ -39,9 +43,6 @@ export class RunLog {
     }
   }
 }
-
-const EXCERPT = 120;
-const LONGEST_LINE = 1000;
 
 /** One plain line for an event that has been applied to `state`, or nothing for bookkeeping. */
 export function describeEvent(entry: Entry, state: RunState): string | undefined {

@@ -1,3 +1,5 @@
+// Automatic retries of a whole run, by the root `retry_policy`. Those of a step are in `step/run-step.ts`.
+
 import { isJsonObject, type Json } from "../base/json.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { RunState } from "../store/run-state.ts";
@@ -11,7 +13,7 @@ import type { Run } from "./run.ts";
  * are owed a retry without reading all the others, also those whose process died before it could tell anyone.
  */
 const NOTES = { scope: "dagwright:retries", namespace: "_" };
-/** The note of a last attempt. The failures before it went untold, so someone must tell if its process dies. */
+/** The note of a last attempt. No handler ran for the failures before it, so if its process dies a scheduler must run them. */
 const LAST = "last";
 
 export type RunAttempt = Pick<RunState, "runId" | "started" | "attempt" | "automaticRetries" | "resumedBy">;
@@ -38,7 +40,7 @@ export function retryWaitMs(
   return interval === 0 ? 0 : Math.round(Math.min(interval * factor ** automaticRetries, longest) * 1000);
 }
 
-/** Such a failure is not the last word, so no handler or mail tells of it. */
+/** No failure handler runs, and no mail is sent, for a failure that will be retried. */
 export function willBeRetried({ loaded, journal }: Run, { status }: RunOutcome): boolean {
   return status === "failed" && retryWaitMs(loaded.dag, journal.state) !== undefined;
 }

@@ -1,3 +1,5 @@
+// A run in progress, as the runtime's own files see it. What it has done so far is in `journal.state`.
+
 import { UserError } from "../base/user-error.ts";
 import type { Budget } from "../conversation/budget.ts";
 import type { ConversationSink } from "../conversation/events.ts";
@@ -8,17 +10,23 @@ import type { Host, LoadedDag, RunListener } from "./host.ts";
 import type { Journal } from "./journal.ts";
 import type { RunSecrets } from "./setup/run-secrets.ts";
 
+const MAX_DEPTH = 32;
+const MAX_RUNS_IN_RECURSION = 1000;
+const REMEDY = "Check for a DAG that calls itself without end";
+const REFUSAL = new RegExp(`(?:Child runs are nested|\\S+ calls itself with) [^.]*\\. ${REMEDY}[^.]*\\.`);
+
 /** What a top-level run shares with all the runs beneath it. */
 export interface TreeContext {
   readonly host: Host;
   readonly executors: Executors;
   readonly keeper: RunSecrets;
+  /** The DAG of the top-level run. */
   readonly rootName: string;
   /** The host variables that every process gets. */
   readonly allowedVariables: Readonly<Record<string, string>>;
   readonly listener: RunListener | undefined;
   readonly ask: ConversationSink["ask"];
-  /** The runs in progress, by id. */
+  /** Aborting one stops the run of that id. It holds the runs in progress. */
   readonly stops: Map<string, AbortController>;
   readonly nesting: NestingGuard;
   /** The run that has just been answered and those above it, until each goes on. Other waiting runs are left as they are. */
@@ -36,7 +44,7 @@ export interface Run {
   readonly depth: number;
   /** Absent at the top, and where the parent is in another process. */
   readonly parent?: Run;
-  /** The callers that are in other processes. */
+  /** Its callers in other processes, as `callChain` gives them. */
   readonly above?: readonly string[];
   /** Set when the attempt was begun by another process. */
   readonly history?: AttemptHistory;
@@ -44,6 +52,7 @@ export interface Run {
   readonly budgets: readonly Budget[];
   /** Set for a run that is a part of its parent, such as a foreach item. */
   readonly inherited?: RunSetup;
+  /** These two are in `children.ts`. A step reaches them through its run, since running a child imports running a step. */
   runChild(step: string, request: ChildRequest, setup: RunSetup, signal: AbortSignal): Promise<ChildRun>;
   stopWaitingChild(runId: string): Promise<void>;
 }
@@ -67,33 +76,20 @@ export interface RunSetup {
   readonly artifactsFolder: string;
   readonly resources: Resources;
   readonly defaultShell: readonly string[];
-  /** For a run that is a part of another, the set-up of that other. */
+  /** For a foreach item, the set-up of the run that holds the foreach. */
   readonly whole?: RunSetup;
   /** Finds host variables, and the provider keys of dotenv files. */
   hostVariable(name: string): string | undefined;
 }
 
-const MAX_DEPTH = 32;
-const MAX_RUNS_IN_RECURSION = 1000;
-const REMEDY = "Check for a DAG that calls itself without end";
-const REFUSAL = new RegExp(`(?:Child runs are nested|\\S+ calls itself with) [^.]*\\. ${REMEDY}[^.]*\\.`);
-
-/** A run, as far as its place in the family goes. */
-interface Caller {
-  readonly loaded: LoadedDag;
-  readonly depth: number;
-  readonly parent?: Caller;
-  readonly above?: readonly string[];
-}
-
 /**
- * Stops runaway recursion in one family of runs. Depth alone would not: a DAG that calls itself twice, or
+ * Stops runaway recursion beneath one top-level run. Depth alone would not: a DAG that calls itself twice, or
  * retries the call, makes billions of runs within the limit.
  */
 export class NestingGuard {
   #refusal: string | undefined;
 
-  check(caller: Caller, callee: LoadedDag, runsInProgress: number): void {
+  check(caller: Run, callee: LoadedDag, runsInProgress: number): void {
     const tooDeep = caller.depth >= MAX_DEPTH;
     if (!tooDeep && !isRecursive(callee, caller)) return;
     if (tooDeep) this.#refusal = `Child runs are nested deeper than the limit of ${MAX_DEPTH}. ${REMEDY}.`;
@@ -103,18 +99,18 @@ export class NestingGuard {
     if (this.#refusal !== undefined) throw new UserError(this.#refusal);
   }
 
-  /** A refusal on another machine holds here too. */
+  /** Once a child on a worker has hit a limit, recursive calls are refused here too. */
   learnFrom(childError: string | undefined): void {
     if (childError?.includes(REMEDY)) this.#refusal ??= REFUSAL.exec(childError)?.[0];
   }
 }
 
-export function isRecursive(callee: LoadedDag, caller: Caller): boolean {
+export function isRecursive(callee: LoadedDag, caller: Run): boolean {
   return callChain(caller).includes(identity(callee));
 }
 
 /** A run and its callers, from the top. */
-export function callChain({ loaded, parent, above = [] }: Caller): string[] {
+export function callChain({ loaded, parent, above = [] }: Run): string[] {
   return [...(parent ? callChain(parent) : above), identity(loaded)];
 }
 

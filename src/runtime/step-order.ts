@@ -11,7 +11,7 @@ interface Node<Step> extends NumberedStep<Step> {
   released: boolean;
 }
 
-/** The steps whose dependencies have all been released, first come first served. */
+/** Hands out each step once its dependencies have all been released, in the order that they became ready. */
 export class Frontier<Step extends StepOutline> {
   readonly #nodes = new Map<string, Node<Step>>();
   #ready: Node<Step>[] = [];
@@ -47,7 +47,7 @@ export class Frontier<Step extends StepOutline> {
     }
   }
 
-  /** Has these steps taken once more, each in its turn. With one that was released must come all that are after it. */
+  /** Makes these steps available to `take` again. If one was released, `names` must include all the steps after it. */
   takeBack(names: readonly string[]): void {
     const nodes = new Set(names.flatMap((name) => this.#nodes.get(name) ?? []));
     for (const node of nodes) {

@@ -1,3 +1,5 @@
+// The events that a run's journal is made of.
+
 import type { JsonObject } from "../base/json.ts";
 import type { BudgetShare } from "../conversation/budget.ts";
 import type { ConversationEvent } from "../conversation/events.ts";
@@ -263,6 +265,6 @@ export interface DagOrigin {
   /** From `homeId`. */
   readonly home: string;
   readonly dagsFolder: string;
-  /** The key of the list of what travels with it, which is absent if it names nothing beyond its file. */
+  /** The key of the list of the other files that were stored with it. Absent if it names none. */
   readonly definitions?: string;
 }

@@ -1,7 +1,12 @@
+// A run's logs and artifacts: the copies in a shared store, and the files on this machine.
+
 import { constants, type Stats } from "node:fs";
 import { type FileHandle, lstat, open, readdir, realpath } from "node:fs/promises";
 import { basename, isAbsolute, join, sep } from "node:path";
 import { errorCode, errorMessage, UserError } from "../base/user-error.ts";
+
+const CHUNK_BYTES = 64 * 1024;
+export const MOST_ARTIFACTS = 10_000;
 
 export type FileKind = "log" | "artifact";
 
@@ -24,7 +29,7 @@ export type StoredFileChange =
   | { readonly type: "publish"; readonly file: StoredFile }
   | { readonly type: "remove"; readonly kind: FileKind; readonly path: string };
 
-/** A run as the process that carries it knows it. */
+/** A run as the process that is running it knows it, by which the store tells whether it has been taken over. */
 export interface FileWriter {
   readonly runId: string;
   readonly length: number;
@@ -42,9 +47,6 @@ export interface FileStore {
   read(runId: string, file: StoredFile, start?: number, end?: number): AsyncIterable<Buffer>;
 }
 
-const CHUNK_BYTES = 64 * 1024;
-export const MOST_ARTIFACTS = 10_000;
-
 /** A log or an artifact. It holds nothing open, and a log that is not there reads as empty. */
 export interface RunFile {
   /** Without its folder. */
@@ -60,7 +62,7 @@ export function isPlainPath(path: string): boolean {
   return !isAbsolute(path) && !path.includes("\0") && !path.split(/[/\\]/).includes("..");
 }
 
-/** It never leaves its folder, through `..` or a link. */
+/** A file within a folder. A path that leads out of it, through `..` or a link, reads as absent. */
 export class LocalFile implements RunFile {
   readonly name: string;
   readonly #folder: string;

@@ -1,3 +1,5 @@
+// With a shared store a run may move between machines. Its place is the home and the folders that it has on one.
+
 import { randomUUID } from "node:crypto";
 import { linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";

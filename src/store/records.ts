@@ -1,3 +1,5 @@
+// Runs, steps and tool calls as reports and `--json` show them.
+
 import type { Json } from "../base/json.ts";
 import type { ToolOutcome } from "../conversation/tool.ts";
 import type { Usage } from "../llm/usage.ts";
@@ -5,7 +7,7 @@ import type { SealedValue } from "../values/secrets.ts";
 import type { RunStatus, StepHumanRequest, StepStatus, Trigger } from "./events.ts";
 import type { RunState, StepState } from "./run-state.ts";
 
-/** What `--json` prints for a run. Fields may be added; none changes or goes. */
+/** Fields may be added; none changes or goes. */
 export interface RunRecord {
   readonly runId: string;
   readonly dag: string;

@@ -10,7 +10,7 @@ export interface Store extends StateStore, QueueStore {
   readonly files?: FileStore;
   /**
    * Adds events to a run, all or none. `position` is how many the writer believes the run has, 0 for a new
-   * one; any other count throws `JournalConflict`, so two processes never both carry one run on.
+   * one; any other count throws `JournalConflict`, so two processes never both continue one run.
    * So does an `onlyIf` that does not hold.
    */
   append(runId: string, position: number, entries: readonly Entry[], onlyIf?: StateCondition): Promise<void>;
@@ -75,41 +75,6 @@ export interface CallFilter {
   readonly limit?: number;
 }
 
-export const SEE_STATUS: Remedy = {
-  command: "See how it stands with status.",
-  request: "Look at the run again.",
-};
-
-/** The store cannot be read or written. No step may carry on, since nothing could be recorded. */
-export class StoreError extends UserError {
-  override readonly name: string = "StoreError";
-}
-
-/** The message of a failure that work can go on from, which one of the store is not. */
-export function survivableMessage(error: unknown): string {
-  if (error instanceof StoreError) throw error;
-  return errorMessage(error);
-}
-
-export class JournalConflict extends StoreError {
-  constructor(runId: string, position: number) {
-    if (position === 0)
-      super(`The run id ${runId} is in use. Choose another, or continue that run with retry.`);
-    else super(`Another process has taken run ${runId} up.`, SEE_STATUS);
-  }
-}
-
-/** False when another process changed the run first. */
-export async function unlessTaken(work: Promise<unknown>): Promise<boolean> {
-  try {
-    await work;
-    return true;
-  } catch (error) {
-    if (error instanceof JournalConflict) return false;
-    throw error;
-  }
-}
-
 /** A queue is the runs whose journal ends in `run.queued`, so it can never disagree with their status. */
 interface QueueStore {
   /**
@@ -141,10 +106,6 @@ export interface QueueLoad {
   readonly queue: string;
   readonly queued: number;
   readonly running: number;
-}
-
-export function dueAt({ notBefore, at }: Extract<Entry, { type: "run.queued" }>): number {
-  return Math.ceil(notBefore ?? at);
 }
 
 /** Values that outlive the runs which wrote them. Each method is atomic across processes. */
@@ -198,3 +159,42 @@ export interface StateEntry extends StateWrite {
 }
 
 export type StateSummary = Omit<StateEntry, "value">;
+
+export function dueAt({ notBefore, at }: Extract<Entry, { type: "run.queued" }>): number {
+  return Math.ceil(notBefore ?? at);
+}
+
+export const SEE_STATUS: Remedy = {
+  command: "See how it stands with status.",
+  request: "Look at the run again.",
+};
+
+/** The store cannot be read or written. No step may go on, since nothing could be recorded. */
+export class StoreError extends UserError {
+  override readonly name: string = "StoreError";
+}
+
+/** The message of an error that work can go on after. A `StoreError` is thrown again. */
+export function survivableMessage(error: unknown): string {
+  if (error instanceof StoreError) throw error;
+  return errorMessage(error);
+}
+
+export class JournalConflict extends StoreError {
+  constructor(runId: string, position: number) {
+    if (position === 0)
+      super(`The run id ${runId} is in use. Choose another, or continue that run with retry.`);
+    else super(`Another process has taken run ${runId} up.`, SEE_STATUS);
+  }
+}
+
+/** False when another process changed the run first. */
+export async function unlessTaken(work: Promise<unknown>): Promise<boolean> {
+  try {
+    await work;
+    return true;
+  } catch (error) {
+    if (error instanceof JournalConflict) return false;
+    throw error;
+  }
+}

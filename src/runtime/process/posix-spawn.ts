@@ -1,5 +1,37 @@
+// Starts and waits for processes through the C library, which the optional package `koffi` lets us call.
+
 import { constants, existsSync } from "node:fs";
 import { requirePackage } from "../../base/require-package.ts";
+
+const PROTOTYPES = {
+  pipe: "int pipe2(int *ends, int flags)",
+  kill: "int kill(int pid, int signal)",
+  wait: "int waitpid(int pid, int *status, int options)",
+  spawn:
+    "int posix_spawn(int *pid, const char *path, void *actions, void *attributes, const char **argv, const char **env)",
+  initActions: "int posix_spawn_file_actions_init(void *actions)",
+  freeActions: "int posix_spawn_file_actions_destroy(void *actions)",
+  addOpen:
+    "int posix_spawn_file_actions_addopen(void *actions, int fd, const char *path, int flags, uint mode)",
+  addDup: "int posix_spawn_file_actions_adddup2(void *actions, int fd, int as)",
+  addChdir: "int posix_spawn_file_actions_addchdir_np(void *actions, const char *path)",
+  initAttributes: "int posix_spawnattr_init(void *attributes)",
+  setFlags: "int posix_spawnattr_setflags(void *attributes, short flags)",
+  setDefaultSignals: "int posix_spawnattr_setsigdefault(void *attributes, void *signals)",
+  setBlockedSignals: "int posix_spawnattr_setsigmask(void *attributes, void *signals)",
+};
+
+type Libc = Readonly<Record<keyof typeof PROTOTYPES, (...values: unknown[]) => number>>;
+
+// The same in glibc and musl.
+const SETSIGDEF = 0x04;
+const SETSIGMASK = 0x08;
+const SETSID = 0x80;
+const WNOHANG = 1;
+/** The structures are opaque. The largest takes 336 bytes, and a set of signals 128. */
+const STRUCTURE_BYTES = 1024;
+/** A signal listener does not keep this process alive for its children, so a timer does. */
+const RECHECK_MS = 1000;
 
 export interface SpawnRequest {
   readonly argv: readonly string[];
@@ -13,18 +45,14 @@ export interface Started {
   readonly exit: Promise<Exit>;
 }
 
-// The same in glibc and musl.
-const SETSIGDEF = 0x04;
-const SETSIGMASK = 0x08;
-const SETSID = 0x80;
-/** The structures are opaque. The largest takes 336 bytes, and a set of signals 128. */
-const STRUCTURE_BYTES = 1024;
+/** How a process ended: with a code, by a signal's number, or in a way that somebody else has collected. */
+export type Exit = { readonly code: number } | { readonly signal: number } | { readonly unknown: true };
 
 const actions = Buffer.alloc(STRUCTURE_BYTES);
 let attributes: Buffer | undefined;
 let isAllowed = false;
 
-/** For the command alone, since it takes a signal listener, which a program that embeds the engine must not get. */
+/** Only the command calls this: it leads to a SIGCHLD listener, which a program that embeds the engine must not get. */
 export function allowPosixSpawn(): void {
   isAllowed = true;
 }
@@ -83,18 +111,11 @@ function locate(program: string, searchPath = ""): string | undefined {
   return undefined;
 }
 
-/** How a process ended: with a code, by a signal's number, or in a way that somebody else has collected. */
-export type Exit = { readonly code: number } | { readonly signal: number } | { readonly unknown: true };
-
-const WNOHANG = 1;
-/** A signal listener does not keep this process alive for its children, so a timer does. */
-const RECHECK_MS = 1000;
-
 const waiting = new Map<number, (exit: Exit) => void>();
 const status = new Int32Array(1);
 let keepAlive: NodeJS.Timeout | undefined;
 
-/** To be called before a child starts, so that its end cannot go unheard. */
+/** To be called before a child starts, so that its SIGCHLD is not missed. */
 function listenForEnds(calls: Libc): void {
   if (keepAlive) return;
   const check = (): void => collect(calls);
@@ -123,35 +144,15 @@ function decode(packed: number): Exit {
   return signal === 0 ? { code: (packed >> 8) & 0xff } : { signal };
 }
 
-const PROTOTYPES = {
-  pipe: "int pipe2(int *ends, int flags)",
-  kill: "int kill(int pid, int signal)",
-  wait: "int waitpid(int pid, int *status, int options)",
-  spawn:
-    "int posix_spawn(int *pid, const char *path, void *actions, void *attributes, const char **argv, const char **env)",
-  initActions: "int posix_spawn_file_actions_init(void *actions)",
-  freeActions: "int posix_spawn_file_actions_destroy(void *actions)",
-  addOpen:
-    "int posix_spawn_file_actions_addopen(void *actions, int fd, const char *path, int flags, uint mode)",
-  addDup: "int posix_spawn_file_actions_adddup2(void *actions, int fd, int as)",
-  addChdir: "int posix_spawn_file_actions_addchdir_np(void *actions, const char *path)",
-  initAttributes: "int posix_spawnattr_init(void *attributes)",
-  setFlags: "int posix_spawnattr_setflags(void *attributes, short flags)",
-  setDefaultSignals: "int posix_spawnattr_setsigdefault(void *attributes, void *signals)",
-  setBlockedSignals: "int posix_spawnattr_setsigmask(void *attributes, void *signals)",
-};
-
-type Libc = Readonly<Record<keyof typeof PROTOTYPES, (...values: unknown[]) => number>>;
-
 let loaded: { readonly libc: Libc | undefined } | undefined;
 
 /** The C library's calls that Node lacks. Undefined off Linux, and where the optional `koffi` or a call is missing. */
 export function libc(): Libc | undefined {
-  loaded ??= { libc: load() };
+  loaded ??= { libc: loadLibc() };
   return loaded.libc;
 }
 
-function load(): Libc | undefined {
+function loadLibc(): Libc | undefined {
   // Node's permission model knows nothing of these calls, so they would get around it.
   if (process.platform !== "linux" || "permission" in process) return undefined;
   try {

@@ -16,8 +16,9 @@ import { MARK_VARIABLE, processInfo, survivorsOf, terminate } from "./terminate.
 
 export interface ProcessSettings {
   readonly workingDir: string;
-  /** Lies beneath the launch's own variables. */
+  /** The launch's own variables override these. */
   readonly hostVariables: Readonly<Record<string, string>>;
+  /** The value of `MARK_VARIABLE`, by which a stop finds the process and all that it starts. */
   readonly mark: string;
   /** Where a launch's files are kept while it runs. */
   readonly privateFolder: string;
@@ -33,30 +34,31 @@ const FOLDER_CODES: readonly unknown[] = ["ENOENT", "ENOTDIR", "EACCES"];
 const UNWATCHED =
   "ended, but another part of this process took its exit code. Check what it did before you retry.";
 
+/** Writes the files that `plan` asks for, runs its process to the end, and stops it if the signal is aborted. */
 export async function runProcess(
   plan: (folder: string) => Launch,
-  setting: ProcessSettings,
+  settings: ProcessSettings,
   streams: ProcessStreams,
 ): Promise<Execution> {
-  setting.signal.throwIfAborted();
+  settings.signal.throwIfAborted();
   const { until, ...rest } = streams;
   if (until) {
     // A mark of its own beneath the step's, so that ending it spares the step's other processes.
-    const own = { ...setting, signal: until, mark: `${setting.mark}${randomUUID()}/` };
+    const own = { ...settings, signal: until, mark: `${settings.mark}${randomUUID()}/` };
     return runProcess(plan, own, rest).finally(() =>
       terminate({ ...own, leaders: [], signal: own.stopSignal }),
     );
   }
-  const folder = join(setting.privateFolder, randomUUID());
+  const folder = join(settings.privateFolder, randomUUID());
   const launch = plan(folder);
   try {
     for (const file of launch.files) {
       mkdirSync(dirname(file.path), { recursive: true, mode: 0o700 });
       writeFileSync(file.path, file.content, { mode: file.executable ? 0o700 : 0o600 });
     }
-    return await supervise(launch, setting, streams);
+    return await supervise(launch, settings, streams);
   } catch (error) {
-    return startFailure(launch.argv[0] ?? "", setting.workingDir, error);
+    return startFailure(launch.argv[0] ?? "", settings.workingDir, error);
   } finally {
     if (launch.files.length > 0) rmSync(folder, { recursive: true, force: true });
   }
@@ -64,11 +66,11 @@ export async function runProcess(
 
 async function supervise(
   launch: Launch,
-  setting: ProcessSettings,
+  settings: ProcessSettings,
   streams: ProcessStreams,
 ): Promise<Execution> {
-  const env = { ...setting.hostVariables, ...launch.env, [MARK_VARIABLE]: setting.mark };
-  const child = startProcess({ argv: launch.argv, cwd: setting.workingDir, env }, streams.stdin);
+  const env = { ...settings.hostVariables, ...launch.env, [MARK_VARIABLE]: settings.mark };
+  const child = startProcess({ argv: launch.argv, cwd: settings.workingDir, env }, streams.stdin);
   const { readers, pid: leader } = child;
   const sinks = [streams.stdout, streams.stderr];
   const closed = readers.map((reader, index) => {
@@ -79,12 +81,12 @@ async function supervise(
   let ending: Promise<void> | undefined;
   const stop = (): void => {
     ending = terminate({
-      ...setting,
+      ...settings,
       leaders: leader === undefined ? [] : [leader],
-      signal: setting.stopSignal,
+      signal: settings.stopSignal,
     });
   };
-  setting.signal.addEventListener("abort", stop);
+  settings.signal.addEventListener("abort", stop);
   try {
     if (leader !== undefined) streams.started?.(leader);
     const exit = await child.exit;
@@ -95,7 +97,7 @@ async function supervise(
     for (const reader of readers) if (!reader.destroyed) reader.unref();
     return executionOf(exit);
   } finally {
-    setting.signal.removeEventListener("abort", stop);
+    settings.signal.removeEventListener("abort", stop);
   }
 }
 
@@ -158,7 +160,7 @@ export function processSettings(
   return {
     workingDir,
     hostVariables: run.tree.allowedVariables,
-    mark: stepMark(familyMark(state, state.place), state, step?.name ?? ""),
+    mark: stepMark(markOfTree(state, state.place), state, step?.name ?? ""),
     runFolder: state.folder,
     privateFolder: join(state.folder, "private"),
     signal,
@@ -170,13 +172,13 @@ export function processSettings(
 
 /** Ends what a run's steps left in the background, or left behind when its process died. */
 export async function endLeftovers(state: RunState, graceMs: number, force: AbortSignal): Promise<void> {
-  // Only the places that this process knows of, so one that was fenced out leaves its successor's processes alone.
-  const families = new Set([...state.places, state.place].map((place) => familyMark(state, place)));
-  for (const family of families) await endMarked(family, state, graceMs, force);
+  // Only the places in this process's copy of the journal, so a worker that lost the run spares the next one's processes.
+  const treeMarks = new Set([...state.places, state.place].map((place) => markOfTree(state, place)));
+  for (const treeMark of treeMarks) await endMarked(treeMark, state, graceMs, force);
 }
 
 async function endMarked(
-  family: string,
+  treeMark: string,
   state: RunState,
   graceMs: number,
   force: AbortSignal,
@@ -189,7 +191,7 @@ async function endMarked(
         signal &&
         terminate({
           leaders: liveSessions(processes),
-          mark: stepMark(family, state, name),
+          mark: stepMark(treeMark, state, name),
           signal,
           graceMs,
           force,
@@ -198,7 +200,7 @@ async function endMarked(
     }),
   );
   const leaders = liveSessions(steps.flatMap(({ processes }) => processes));
-  const mark = state.started.parentRunId ? `${family}${state.runId}/` : family;
+  const mark = state.started.parentRunId ? `${treeMark}${state.runId}/` : treeMark;
   await terminate({ leaders, mark, signal: "SIGTERM", graceMs, force });
 }
 
@@ -210,17 +212,17 @@ function liveSessions(processes: readonly StepProcess[]): number[] {
   });
 }
 
-function stepMark(family: string, state: RunState, step: string): string {
-  return `${family}${state.runId}/${digest(step)}/`;
+function stepMark(treeMark: string, state: RunState, step: string): string {
+  return `${treeMark}${state.runId}/${digest(step)}/`;
 }
 
-/** Includes the home, since two homes may each have a run of one id. */
-function familyMark({ started }: RunState, place: RunPlace | undefined): string {
+/** How the marks of a top-level run and its children begin. It includes the home, since two may each have a run of one id. */
+function markOfTree({ started }: RunState, place: RunPlace | undefined): string {
   const root = join(dirname(place?.folder ?? started.folder), started.rootRunId);
   return `${digest(place?.carrier === undefined ? root : `${root} ${place.home} ${place.carrier}`)}/`;
 }
 
-/** The same few are asked for again and again: a family's, and those of the steps in hand. */
+/** The same few are asked for again and again: the top-level run's, and those of the running steps. */
 const digests = new Map<string, string>();
 
 function digest(text: string): string {

@@ -8,44 +8,59 @@ import { errorCode } from "../../base/user-error.ts";
 import type { ProcessStreams } from "../executor.ts";
 import { libc, posixSpawn, type SpawnRequest, type Started } from "./posix-spawn.ts";
 
-type Running = Started & { readonly readers: readonly Socket[] };
-type Input = ProcessStreams["stdin"];
+const O_CLOEXEC = 0o2000000;
+const O_PATH = 0o10000000;
+const FIFO_BATCH = 8;
+const SHORTAGE_REMEDY = "Run fewer steps at once with max_active_steps, or raise the limit";
 
-/**
- * Starts a process in a session of its own, so that a stop reaches all of it and a Ctrl-C reaches it only
- * through us. `readers` give its stdout and stderr.
- */
-export function startProcess(program: SpawnRequest, stdin: Input): Running {
-  const [stdout, stderr] = [openPipe(), openPipe()];
+interface Pipe {
+  /** The child's end, to be closed once it has started. */
+  readonly writeFd: number;
+  /** To be called once. It takes a while, which is best spent when the child is already starting. */
+  read(): Socket;
+}
+
+type Input = ProcessStreams["stdin"];
+type OutputPipes = readonly [stdout: Pipe | undefined, stderr: Pipe | undefined];
+
+interface Running extends Started {
+  /** Its stdout and stderr. */
+  readonly readers: readonly Socket[];
+}
+
+/** A way to start a process. `Declined` is what it gives when it has run nothing, and another way should be tried. */
+type Spawner<Declined = never> = (
+  request: SpawnRequest,
+  stdin: Input,
+  pipes: OutputPipes,
+) => Running | Declined;
+
+/** Starts a process in a session of its own, so that a stop reaches all of it and a Ctrl-C reaches it only through us. */
+export function startProcess(request: SpawnRequest, stdin: Input): Running {
+  const pipes: OutputPipes = [openPipe(), openPipe()];
   try {
-    const started = stdout && stderr && directSpawn(program, stdin, [stdout.writeFd, stderr.writeFd]);
-    if (started) return { pid: started.pid, exit: started.exit, readers: [stdout.read(), stderr.read()] };
-    return nodeSpawn(program, stdin, stdout, stderr);
+    return spawnWithLibc(request, stdin, pipes) ?? spawnWithNode(request, stdin, pipes);
   } catch (error) {
-    for (const pipe of [stdout, stderr]) pipe?.read().destroy();
+    for (const pipe of pipes) pipe?.read().destroy();
     throw error;
   } finally {
-    for (const pipe of [stdout, stderr]) if (pipe) closeSync(pipe.writeFd);
+    for (const pipe of pipes) if (pipe) closeSync(pipe.writeFd);
   }
 }
 
-function directSpawn(program: SpawnRequest, stdin: Input, outputs: readonly number[]): Started | undefined {
-  if (stdin === undefined) return posixSpawn(program, outputs);
-  const pipe = openInput();
-  if (!pipe) return undefined;
-  const started = posixSpawn(program, outputs, pipe.readFd);
-  closeSync(pipe.readFd);
-  if (!started) return void pipe.writer.destroy();
-  feed(pipe.writer, stdin);
-  return { pid: started.pid, exit: started.exit.finally(() => pipe.writer.destroy()) };
-}
+const spawnWithLibc: Spawner<undefined> = (request, stdin, [stdout, stderr]) => {
+  if (!stdout || !stderr) return undefined;
+  const input = stdin === undefined ? undefined : openInput();
+  if (stdin !== undefined && !input) return undefined;
+  const started = posixSpawn(request, [stdout.writeFd, stderr.writeFd], input?.readFd);
+  if (input) closeSync(input.readFd);
+  if (!started) return void input?.writer.destroy();
+  if (input) feed(input.writer, stdin);
+  const exit = input ? started.exit.finally(() => input.writer.destroy()) : started.exit;
+  return { pid: started.pid, exit, readers: [stdout.read(), stderr.read()] };
+};
 
-function nodeSpawn(
-  { argv: [program = "", ...args], cwd, env }: SpawnRequest,
-  stdin: Input,
-  stdout: Pipe | undefined,
-  stderr: Pipe | undefined,
-): Running {
+const spawnWithNode: Spawner = ({ argv: [program = "", ...args], cwd, env }, stdin, [stdout, stderr]) => {
   const child = process.getBuiltinModule("node:child_process").spawn(program, args, {
     cwd,
     env,
@@ -63,7 +78,7 @@ function nodeSpawn(
     ),
     readers: readers as Socket[],
   };
-}
+};
 
 function feed(writer: Writable, stdin: Input): void {
   // A program may end without reading its input.
@@ -72,11 +87,9 @@ function feed(writer: Writable, stdin: Input): void {
   else stdin?.pipe(writer);
 }
 
-const O_CLOEXEC = 0o2000000;
-
 /**
  * A real pipe. What Node calls a pipe is a socket, and on Linux `echo x > /dev/stderr` fails on a socket.
- * Undefined where Node's own will do, or must.
+ * Undefined off Linux, or if none can be made. The child then gets Node's kind.
  */
 function openPipe(): Pipe | undefined {
   if (!libc()) return openFifo();
@@ -105,37 +118,27 @@ function openEnds(): Int32Array | undefined {
   return libc()?.pipe(ends, O_CLOEXEC) === 0 ? ends : undefined;
 }
 
-interface Pipe {
-  /** The child's end, to be closed once it has started. */
-  readonly writeFd: number;
-  /** To be called once. It takes a while, which is best spent when the child is already starting. */
-  read(): Socket;
-}
-
-const O_PATH = 0o10000000;
-const BATCH = 8;
-
 /** Handles on nameless FIFOs that nobody has open. Each one gives a fresh pipe whenever it is opened. */
-const idle: number[] = [];
-let available = process.platform === "linux";
+const idleFifos: number[] = [];
+let canMakeFifos = process.platform === "linux";
 
 /** A pipe for a Linux on which the C library cannot be called. */
 function openFifo(): Pipe | undefined {
-  if (available && idle.length === 0) refill();
-  const handle = idle.pop();
+  if (canMakeFifos && idleFifos.length === 0) makeFifos();
+  const handle = idleFifos.pop();
   if (handle === undefined) return undefined;
   const path = `/proc/self/fd/${handle}`;
   const fd = tryOpen(path, constants.O_RDONLY | constants.O_NONBLOCK);
   const writeFd = fd === undefined ? undefined : tryOpen(path, constants.O_WRONLY);
   if (writeFd === undefined) {
     if (fd !== undefined) closeSync(fd);
-    idle.push(handle);
+    idleFifos.push(handle);
     return undefined;
   }
   const read = (): Socket => {
     const reader = new Socket({ fd, readable: true, writable: false });
     // Only a pipe that was read to its end has no writer left, and can serve another step.
-    return reader.once("close", () => (reader.readableEnded ? idle.push(handle) : closeSync(handle)));
+    return reader.once("close", () => (reader.readableEnded ? idleFifos.push(handle) : closeSync(handle)));
   };
   return { writeFd, read };
 }
@@ -148,38 +151,37 @@ function tryOpen(path: string, flags: number): number | undefined {
   }
 }
 
-function refill(): void {
+function makeFifos(): void {
   let folder: string | undefined;
   try {
     closeSync(openSync("/proc/self/fd", "r"));
     folder = mkdtempSync(join(tmpdir(), "dagwright-"));
-    const names = Array.from({ length: BATCH }, (_, index) => String(index));
+    const names = Array.from({ length: FIFO_BATCH }, (_, index) => String(index));
+    // Not `execa`: a step is waiting to start, and loading it takes far longer than `mkfifo` runs.
     const { execFileSync } = process.getBuiltinModule("node:child_process");
     execFileSync("mkfifo", names, { cwd: folder, stdio: "ignore", env: { PATH: "/usr/bin:/bin" } });
     for (const name of names) {
-      idle.push(openSync(join(folder, name), O_PATH));
+      idleFifos.push(openSync(join(folder, name), O_PATH));
       unlinkSync(join(folder, name));
     }
     // Not `rmSync`, whose code takes longer to load than all of this.
     rmdirSync(folder);
   } catch (error) {
-    // A shortage passes.
-    available = shortage(error) !== undefined;
+    // A lack of descriptors or processes is temporary, so the next step tries again.
+    canMakeFifos = shortage(error) !== undefined;
     if (folder) rmSync(folder, { recursive: true, force: true });
   }
 }
-
-const REMEDY = "Run fewer steps at once with max_active_steps, or raise the limit";
 
 /** The cause and the remedy, if `error` says that a limit of the system has been reached. */
 export function shortage(error: unknown): string | undefined {
   switch (errorCode(error)) {
     case "EMFILE":
-      return `too many files are open. ${REMEDY} (ulimit -n).`;
+      return `too many files are open. ${SHORTAGE_REMEDY} (ulimit -n).`;
     case "ENFILE":
-      return `too many files are open on this machine. ${REMEDY} (fs.file-max).`;
+      return `too many files are open on this machine. ${SHORTAGE_REMEDY} (fs.file-max).`;
     case "EAGAIN":
-      return `too many processes are running. ${REMEDY} (ulimit -u, or the container's).`;
+      return `too many processes are running. ${SHORTAGE_REMEDY} (ulimit -u, or the container's).`;
     default:
       return undefined;
   }

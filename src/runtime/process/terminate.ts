@@ -1,6 +1,14 @@
+// Finds a step's processes in /proc, and ends them.
+
 import { closeSync, openSync, readdirSync, readFileSync, readSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { libc } from "./posix-spawn.ts";
+
+/** Every process of a step inherits this variable, by which those that have left its session are still found. */
+export const MARK_VARIABLE = "DAGWRIGHT_PROCESS_MARK";
+const POLL_MS = 25;
+/** A process that outlives SIGKILL this long is stuck in the kernel or belongs to another user. */
+const KILL_PATIENCE_MS = 2000;
 
 interface Termination {
   /** Processes that lead a session and a group of their own, as a step's first process does. */
@@ -13,9 +21,13 @@ interface Termination {
   readonly force: AbortSignal;
 }
 
-const POLL_MS = 25;
-/** A process that outlives SIGKILL this long is stuck in the kernel or belongs to another user. */
-const KILL_PATIENCE_MS = 2000;
+interface ProcessInfo {
+  readonly pid: number;
+  readonly parent: number;
+  readonly session: number;
+  /** With the pid, this names one process for good, although pids are reused. */
+  readonly since: string;
+}
 
 /** Signals the processes and all that they started, and kills those that outlast the grace time. */
 export async function terminate(termination: Termination): Promise<void> {
@@ -54,17 +66,6 @@ function tracker({ leaders, mark }: Termination): () => number[] {
   };
 }
 
-/** Every process of a step carries this variable, which finds those that have left its group. */
-export const MARK_VARIABLE = "DAGWRIGHT_PROCESS_MARK";
-
-interface ProcessInfo {
-  readonly pid: number;
-  readonly parent: number;
-  readonly session: number;
-  /** With the pid, this names one process for good, although pids are reused. */
-  readonly since: string;
-}
-
 const statLine = Buffer.alloc(2048);
 let bootId: string | undefined;
 
@@ -89,7 +90,7 @@ function listProcesses(): ProcessInfo[] | undefined {
 
 /** What a session's leader left running when it ended. The table is read only if its group has members. */
 export function survivorsOf(leader: number): number[] {
-  // Nearly always there are none, and Node would make an error of that.
+  // Nearly always there are none, which `process.kill` reports by building an error. The C call is cheaper.
   const calls = libc();
   if (calls ? calls.kill(-leader, 0) !== 0 : !sendSignal(-leader, 0)) return [];
   return (listProcesses() ?? []).filter(({ session }) => session === leader).map(({ pid }) => pid);

@@ -1,3 +1,5 @@
+// A run's parameters: what the DAG declares, what the caller gives, and whether the two fit.
+
 import { resolve } from "node:path";
 import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, type Json, type JsonObject, jsonMembers, tryParseJson } from "../../base/json.ts";
@@ -11,6 +13,9 @@ import { selectJsonText } from "../../values/references.ts";
 import { authored, type Value } from "../../values/scope.ts";
 import { fileFolder } from "../definitions.ts";
 import type { LoadedDag } from "../host.ts";
+
+const FETCH_TIMEOUT_MS = 30_000;
+const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
 
 const PASS_BY_NAME: Remedy = {
   command: "Pass each as NAME=value.",
@@ -31,10 +36,16 @@ export interface GivenParams {
   readonly declaredOnly?: boolean;
 }
 
-/** The place of one `$n`. The declared parameters come first, in their order. */
+/** One `$n`. The declared parameters come first, in their order. */
 export interface ParamSlot {
   name?: string;
   value?: Value;
+}
+
+export interface DeclaredParams {
+  readonly entries: readonly Param[];
+  /** Set for the JSON Schema forms. */
+  readonly schema?: JsonObject;
 }
 
 /** Splits a parameter string, then lets `fill` substitute within each value, so that a value stays one value. */
@@ -48,7 +59,7 @@ export function isJsonParams(text: string): boolean {
   return /^\s*[{[]/.test(text) && tryParseJson(text) !== undefined;
 }
 
-/** Puts the caller's values in their places. `namedOnly` is for the JSON Schema forms. */
+/** Puts the caller's values in their slots. `namedOnly` is for the JSON Schema forms. */
 export function bindParams(
   dag: string,
   declared: readonly Param[],
@@ -80,14 +91,14 @@ export function bindParams(
   }
   const free = slots.filter((slot) => !slot.value);
   const unnamed = free.filter((slot) => slot.name === undefined);
-  const places = unnamed.length >= positional.length ? unnamed : free;
-  if (positional.length > places.length) {
+  const targets = unnamed.length >= positional.length ? unnamed : free;
+  if (positional.length > targets.length) {
     throw new UserError(
-      `${dag} has room for ${places.length} positional parameter(s) but was given ${positional.length}. ` +
+      `${dag} has room for ${targets.length} positional parameter(s) but was given ${positional.length}. ` +
         "Quote a value that has spaces, or pass it as NAME=value.",
     );
   }
-  for (const [index, { value }] of positional.entries()) Object.assign(places[index] ?? {}, { value });
+  for (const [index, { value }] of positional.entries()) Object.assign(targets[index] ?? {}, { value });
   return slots;
 }
 
@@ -100,33 +111,26 @@ export function misspelledParams(declared: readonly Param[], slots: readonly Par
   });
 }
 
-const FETCH_TIMEOUT_MS = 30_000;
-
-export interface DeclaredParams {
-  readonly entries: readonly Param[];
-  /** Set for the JSON Schema forms. */
-  readonly schema?: JsonObject;
-}
-
-/** A run asks more than once, and must be given the same answer. */
+/** A run reads its schema more than once, and must get the same one each time. */
 const fetched = new WeakMap<LoadedDag, DeclaredParams>();
 
 /** A DAG's parameters, once a schema that it names by path or URL has been read. */
 export async function declaredParams(loaded: LoadedDag): Promise<DeclaredParams> {
-  const { entries, schema: place } = loaded.dag.params;
-  if (typeof place !== "string") return { entries, schema: place };
-  const declared = fetched.get(loaded) ?? (await readSchema(place, loaded));
+  const { entries, schema: location } = loaded.dag.params;
+  if (typeof location !== "string") return { entries, schema: location };
+  const declared = fetched.get(loaded) ?? (await readSchema(location, loaded));
   fetched.set(loaded, declared);
   return declared;
 }
 
-async function readSchema(place: string, loaded: LoadedDag): Promise<DeclaredParams> {
+async function readSchema(location: string, loaded: LoadedDag): Promise<DeclaredParams> {
   const { dag, file, definitions } = loaded;
   try {
     const json = yamlToJsonText(
-      /^https?:\/\//.test(place)
-        ? await download(place)
-        : (definitions?.part(place, file.path) ?? readTextFile(resolve(fileFolder(loaded), place)).text),
+      /^https?:\/\//.test(location)
+        ? await download(location)
+        : (definitions?.part(location, file.path) ??
+            readTextFile(resolve(fileFolder(loaded), location)).text),
     );
     const schema = tryParseJson(json);
     if (!isJsonObject(schema)) throw new Error("it is not a JSON object");
@@ -135,7 +139,7 @@ async function readSchema(place: string, loaded: LoadedDag): Promise<DeclaredPar
     // All that `fetch` itself says is "fetch failed".
     const cause = errorMessage(error instanceof Error && error.cause ? error.cause : error);
     throw new UserError(
-      `The params schema ${place} of ${dag.name} cannot be read: ${cause}. Correct params.schema.`,
+      `The params schema ${location} of ${dag.name} cannot be read: ${cause}. Correct params.schema.`,
     );
   }
 }
@@ -185,8 +189,6 @@ function composeSchema(entries: readonly Param[]): JsonObject {
   composed.set(entries, schema);
   return schema;
 }
-
-const DECIMAL = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
 
 /** What is wrong with the parameters, which are all text, once each is read as the type that `schema` asks for. */
 async function paramProblems(

@@ -20,7 +20,7 @@ import { readDotenv } from "./dotenv.ts";
 export type SecretOrigin =
   { readonly variable: string; readonly dotenv?: string } | { readonly file: string };
 
-/** That, or the password within a variable's connection string. */
+/** A `SecretOrigin`, or the password within a variable's connection string. */
 type Source = SecretOrigin | { readonly passwordIn: string };
 
 /** A line of a secret, trimmed, which is how it is left by `echo $KEY`, `head` or a captured output. */
@@ -35,7 +35,7 @@ const SHORTEST_LINE = 8;
 /** A header may well name these, and masking them would garble paths and ids. */
 const NEVER_SECRET = /^(USER|LOGNAME|HOME|PWD|HOSTNAME|LANG|TZ|DAG_\w+)$/;
 
-/** Knows which values are secret for one family of runs, and where each came from. */
+/** Knows which values are secret for a top-level run and its children, and where each came from. */
 export class RunSecrets {
   readonly secrets: Secrets = new Secrets();
   readonly #variables: Host["variables"];
@@ -138,7 +138,7 @@ export class RunSecrets {
 
   unseal(sealed: SealedValue): Value {
     return this.secrets.unseal(sealed, (part) => {
-      // A step that was given a password in its options knows it by a label, not by a place to read it from.
+      // A step that was given a password in its options knows it by a label, which does not say where to read it again.
       if (!isJsonObject(tryParseJson(part))) {
         throw new UserError(
           `an earlier step's output holds a secret (${part}) that cannot be read again. Declare it under "secrets", and start a new run.`,
@@ -214,11 +214,11 @@ function sentVariables(block: JsonObject): string[] {
 /** The values that a run brings in from beyond its file: dotenv files and secrets. */
 export class Imports {
   readonly warnings: string[] = [];
-  readonly #keeper: RunSecrets;
+  readonly #runSecrets: RunSecrets;
   readonly #dotenv = new Map<string, { readonly value: Value; readonly file: string }>();
 
-  constructor(keeper: RunSecrets) {
-    this.#keeper = keeper;
+  constructor(runSecrets: RunSecrets) {
+    this.#runSecrets = runSecrets;
   }
 
   dotenvValue(name: string): string | undefined {
@@ -230,11 +230,11 @@ export class Imports {
     return loaded && { variable, dotenv: loaded.file };
   }
 
-  readonly hostVariable = (name: string): string | undefined => this.#keeper.hostVariable(name);
+  readonly hostVariable = (name: string): string | undefined => this.#runSecrets.hostVariable(name);
 
   /** The dotenv values that a run's steps get: all but the provider keys, and the parameters that its caller set. */
   exported({ started }: RunState): Map<string, Value> {
-    const values = new Map(this.#loaded().filter(([name]) => !this.#keeper.isProviderKey(name)));
+    const values = new Map(this.#loaded().filter(([name]) => !this.#runSecrets.isProviderKey(name)));
     for (const { name, value } of started.params) if (name !== undefined && value) values.delete(name);
     return values;
   }
@@ -246,13 +246,13 @@ export class Imports {
     const { values, warnings } = readDotenv(
       file,
       [...variables, ...this.#loaded()],
-      this.#keeper.hostVariable,
+      this.#runSecrets.hostVariable,
     );
     this.warnings.push(...warnings);
     for (const [name, value] of values) {
       this.#dotenv.set(name, { value, file });
-      if (this.#keeper.isMasked(name))
-        this.#keeper.addProviderKey({ variable: name, dotenv: file }, value.text);
+      if (this.#runSecrets.isMasked(name))
+        this.#runSecrets.addProviderKey({ variable: name, dotenv: file }, value.text);
     }
   }
 
@@ -262,8 +262,8 @@ export class Imports {
       provider === "env"
         ? { variable: key, dotenv: loaded?.file }
         : { file: firstFile(key, folders) ?? resolve(folders[0] ?? "", key) };
-    const value = loaded?.value.text ?? this.#keeper.read(source);
-    this.#keeper.add(source, value);
+    const value = loaded?.value.text ?? this.#runSecrets.read(source);
+    this.#runSecrets.add(source, value);
     return { text: value, outside: loaded?.value.outside ?? false };
   }
 
@@ -277,11 +277,11 @@ export class Imports {
  * masked in the run's very first event. Whatever fails here fails again, with its message, when the run is set up.
  */
 export function foreseeSecrets(
-  keeper: RunSecrets,
+  runSecrets: RunSecrets,
   { dotenv, secrets, workingDir = "." }: Pick<Dag, "dotenv" | "secrets" | "workingDir">,
   fileFolder: string,
 ): void {
-  const imports = new Imports(keeper);
+  const imports = new Imports(runSecrets);
   const folders = [resolve(fileFolder, workingDir), fileFolder];
   const attempts = [
     ...dotenv.map((path) => () => imports.loadDotenv(path, folders, EMPTY_SCOPE)),

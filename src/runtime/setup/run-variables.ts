@@ -1,3 +1,5 @@
+// The variables that a run's steps get without declaring them: facts about the run, and some of the host's.
+
 import { join } from "node:path";
 import type { Dag } from "../../dag/dag.ts";
 import type { RunState } from "../../store/run-state.ts";
@@ -7,6 +9,18 @@ import type { Host } from "../host.ts";
 import { RUN_LOG_NAME } from "../run-log.ts";
 import type { ParamSlot } from "./params.ts";
 import type { RunSecrets } from "./run-secrets.ts";
+
+const ALLOWED_NAMES = new Set([
+  ...["PATH", "HOME", "USER", "SHELL", "TMPDIR", "TERM", "EDITOR", "VISUAL", "LANG", "TZ", "LD_LIBRARY_PATH"],
+  ...["XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME"],
+  ...["DOCKER_HOST", "DOCKER_TLS_VERIFY", "DOCKER_CERT_PATH", "DOCKER_API_VERSION"],
+  ...["DAGWRIGHT_HOME", "DAGWRIGHT_DAGS_DIR"],
+]);
+const ALLOWED_PREFIXES = ["DAGU_", "DAG_", "LC_", "KUBERNETES_"];
+/** Set for some steps only, so a run started from within such a step would otherwise take them for its own. */
+const OF_ANOTHER_RUN = /^DAG_(?:RUN_STATUS$|WAITING_STEPS$|PUSHBACK|ARG_\d+_FILE$)/;
+/** What a service account has for a login shell. */
+const REFUSES_COMMANDS = /(?:^|\/)(?:nologin|false)$/;
 
 /** One fact about the run, as a variable, under `${context.…}`, or both. */
 export type RunFact = readonly [variable: string | undefined, contextKey: string | undefined, text: string];
@@ -46,11 +60,14 @@ function inSeconds(at: number): string {
   return new Date(at).toISOString().replace(".000Z", "Z");
 }
 
-export function webhookVariables({ started: { webhook } }: RunState, keeper: RunSecrets): [string, Value][] {
+export function webhookVariables(
+  { started: { webhook } }: RunState,
+  runSecrets: RunSecrets,
+): [string, Value][] {
   if (!webhook) return [];
   return [
-    ["WEBHOOK_PAYLOAD", keeper.unseal(webhook.payload)],
-    ["WEBHOOK_HEADERS", keeper.unseal(webhook.headers)],
+    ["WEBHOOK_PAYLOAD", runSecrets.unseal(webhook.payload)],
+    ["WEBHOOK_HEADERS", runSecrets.unseal(webhook.headers)],
   ];
 }
 
@@ -97,31 +114,21 @@ export function constsOf(dag: Dag): Map<string, Value> {
 }
 
 /** The run's parameters as far as its journal has them. */
-export function storedSlots({ params }: RunState, keeper: RunSecrets): ParamSlot[] {
-  return params.map(({ name, value }) => ({ name, value: value && keeper.unseal(value) }));
+export function storedSlots({ params }: RunState, runSecrets: RunSecrets): ParamSlot[] {
+  return params.map(({ name, value }) => ({ name, value: value && runSecrets.unseal(value) }));
 }
-
-const ALLOWED_NAMES = new Set([
-  ...["PATH", "HOME", "USER", "SHELL", "TMPDIR", "TERM", "EDITOR", "VISUAL", "LANG", "TZ", "LD_LIBRARY_PATH"],
-  ...["XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME"],
-  ...["DOCKER_HOST", "DOCKER_TLS_VERIFY", "DOCKER_CERT_PATH", "DOCKER_API_VERSION"],
-  ...["DAGWRIGHT_HOME", "DAGWRIGHT_DAGS_DIR"],
-]);
-const ALLOWED_PREFIXES = ["DAGU_", "DAG_", "LC_", "KUBERNETES_"];
-/** Set for some steps only, so a run started from within such a step would otherwise take them for its own. */
-const OF_ANOTHER_RUN = /^DAG_(?:RUN_STATUS$|WAITING_STEPS$|PUSHBACK|ARG_\d+_FILE$)/;
 
 /** The host variables that a step's processes get without the DAG importing them. */
 export function allowedHostVariables(
   { variables, passthrough }: Host,
-  keeper: RunSecrets,
+  runSecrets: RunSecrets,
 ): Record<string, string> {
   const prefixes = [...ALLOWED_PREFIXES, ...passthrough.prefixes];
   const allowed = (name: string): boolean =>
     ALLOWED_NAMES.has(name) ||
     passthrough.names.includes(name) ||
     (prefixes.some((prefix) => name.startsWith(prefix)) &&
-      !keeper.isProviderKey(name) &&
+      !runSecrets.isProviderKey(name) &&
       !OF_ANOTHER_RUN.test(name));
   return Object.fromEntries(
     Object.entries(variables).filter(
@@ -129,9 +136,6 @@ export function allowedHostVariables(
     ),
   );
 }
-
-/** What a service account has for a login shell. */
-const REFUSES_COMMANDS = /(?:^|\/)(?:nologin|false)$/;
 
 /** The shell of a DAG that names none. The last resort has a full path, since a DAG may replace PATH. */
 export function hostShell({ DAGU_DEFAULT_SHELL, SHELL = "" }: Host["variables"]): string[] {

@@ -43,7 +43,7 @@ export async function runAttempt(job: StepJob, plan: AttemptPlan): Promise<StepR
   }
 
   const outside = execution.outside || job.setup.outside || job.inherited.sawOutside() || undefined;
-  // That file is not masked, and is otherwise removed only when it is read.
+  // The file of declared outputs is not masked, and after a stop nothing else reads and removes it.
   if (limit.signal.aborted) rmSync(plan.outputFile, { force: true });
   // A step that ends well although it was told to stop may have stopped halfway, so it does not count as done.
   if (limit.timedOut()) {
@@ -55,7 +55,7 @@ export async function runAttempt(job: StepJob, plan: AttemptPlan): Promise<StepR
     };
   }
   if (job.signal.aborted) return { status: "aborted", exitCode: execution.exitCode, outside };
-  const result = { ...judge(execution, streams, stderrFile), outside };
+  const result = { ...resultOf(execution, streams, stderrFile), outside };
   try {
     return { ...result, ...(await collectOutputs(job, plan, streams, result, execution)) };
   } catch (error) {
@@ -88,7 +88,7 @@ async function execute(
   }
 }
 
-function judge(execution: Execution, streams: Streams, stderrFile: string): StepResult {
+function resultOf(execution: Execution, streams: Streams, stderrFile: string): StepResult {
   const { exitCode = 0, status, question } = execution;
   const lost = streams.stdout.failure ?? streams.stderr.failure;
   if (exitCode === 0 && lost !== undefined) return { status: "failed", exitCode: 1, error: lost };
@@ -144,12 +144,12 @@ function stepContext(
         .record({ type: "step.process", step: step.name, pid, since, stopSignal: step.signalOnStop })
         .catch(() => {});
   };
-  const setting = processSettings(run, plan.workingDir, signal, step);
+  const settings = processSettings(run, plan.workingDir, signal, step);
   return {
     stdout,
     stderr,
     run: setup.whole ?? setup,
-    stopping: setting,
+    stopping: settings,
     allowedHostVariable: plan.allowedHostVariable,
     warn: (text) => journal.record({ type: "run.warning", text }),
     step,
@@ -170,7 +170,7 @@ function stepContext(
     defaultLlm: family.host.defaultLlm,
     hostVariable: setup.hostVariable,
     conversation: stepConversation(job),
-    runProcess: (launch, own) => runProcess(launch, setting, { stdout, stderr, started, ...own }),
+    runProcess: (launch, own) => runProcess(launch, settings, { stdout, stderr, started, ...own }),
     admit: (dag) => admitChild(family, dag),
     enqueue: enqueuer(run, step.name),
     callStep: callStep && ((call) => callStep(call, signal)),
@@ -191,7 +191,7 @@ function dagNameOf(run: Run): string {
   return run.inherited && run.parent ? dagNameOf(run.parent) : run.loaded.dag.name;
 }
 
-/** A step's way to its conversation in the journal. */
+/** Reads and records the step's conversation in the run's journal. */
 function stepConversation({ run, step, callStep }: StepJob): StepConversation {
   const { tree: family, journal } = run;
   const { state } = journal;
@@ -201,7 +201,7 @@ function stepConversation({ run, step, callStep }: StepJob): StepConversation {
     record: (...events) => journal.record(...events.map((event) => ({ ...event, step: step.name }))),
     show: (delta) => family.listener?.({ type: "reply.delta", step: step.name, delta }, state),
     ask: family.ask,
-    // A controller answers for the steps that it calls too.
+    // The spending of an agent DAG's controller includes the steps that it calls.
     spent: () =>
       callStep
         ? state.usage
@@ -210,7 +210,7 @@ function stepConversation({ run, step, callStep }: StepJob): StepConversation {
             .reduce(addUsage, new Thread(own.conversation).usage),
     id: () => `${state.runId} ${own.conversation[0]?.at} ${step.name}`,
     open() {
-      const inherits = lineage(state, step.depends);
+      const inherits = inheritedConversations(state, step.depends);
       const inherited = inherits.map((name) => new Thread(state.step(name).conversation));
       return {
         thread: new Thread(own.conversation, inherited),
@@ -221,7 +221,7 @@ function stepConversation({ run, step, callStep }: StepJob): StepConversation {
 }
 
 /** The conversations of `depends`, each after those that it went on from, and none twice. */
-function lineage(state: RunState, depends: readonly string[]): string[] {
+function inheritedConversations(state: RunState, depends: readonly string[]): string[] {
   const names = depends.flatMap((name) => {
     const started = state.step(name).conversation.find((event) => event.type === "conversation.started");
     return started ? [...(started.inherits ?? []), name] : [];

@@ -13,7 +13,7 @@ import { letsDependentsRun } from "../outcome.ts";
 import { runAttempt } from "./attempt.ts";
 import { type AttemptPlan, planAttempt, type StepJob } from "./scopes.ts";
 
-interface Attempted {
+interface LastAttempt {
   readonly result: StepResult;
   /** Absent when the step was skipped, or could not be set up. */
   readonly plan?: AttemptPlan;
@@ -22,16 +22,16 @@ interface Attempted {
 /** Takes a step from its preconditions, through its retries and repeats, to its recorded end. */
 export async function runStep(job: StepJob, write: "record" | "recordWithNext" = "record"): Promise<void> {
   const { result: attempted, plan } = await attemptUntilDone(job).catch(
-    (error: unknown): Attempted => ({ result: failure(job, error) }),
+    (error: unknown): LastAttempt => ({ result: resultOfError(job, error) }),
   );
   const result = await applyContinueOn(job, attempted)
     .then((judged) => awaitApproval(job, plan, judged))
-    .catch((error: unknown) => failure(job, error));
+    .catch((error: unknown) => resultOfError(job, error));
   await job.run.journal[write]({ type: "step.finished", step: job.step.name, result });
   await notifyOfStep(job, plan?.scope);
 }
 
-async function attemptUntilDone(job: StepJob): Promise<Attempted> {
+async function attemptUntilDone(job: StepJob): Promise<LastAttempt> {
   const { step, run, signal } = job;
   let plan = await planAttempt(job);
   // A step that only waited for a child run has passed its preconditions already.
@@ -89,7 +89,7 @@ async function applyContinueOn(job: StepJob, result: StepResult): Promise<StepRe
     : { ...result, continues: true };
 }
 
-function failure(job: StepJob, error: unknown): StepResult {
+function resultOfError(job: StepJob, error: unknown): StepResult {
   if (error instanceof StoreError) throw error;
   return job.signal.aborted
     ? { status: "aborted" }

@@ -16,6 +16,39 @@ import { PostgresFiles } from "./files.ts";
 import { STORE_SCHEMA } from "./migrations.ts";
 
 const CONNECTIONS = 5;
+/** A server that vanishes in the middle of a query would otherwise be awaited until TCP gives up. */
+const SILENCE_MS = 90_000;
+const LONGEST_OUTAGE_MS = 120_000;
+const LONGEST_WAIT_MS = 500;
+/** A lost or refused connection, a server that is stopping, starting or read-only after a failover, a deadlock. */
+const TRANSIENT_CODE =
+  /^(?:08...|57P0[1235]|53300|25P03|25006|40001|40P01|E(?:CONN\w+|PIPE|TIMEDOUT|NOENT|NOTFOUND|AI_AGAIN|AGAIN|ADDRNOTAVAIL|\w+(?:UNREACH|DOWN)))$/;
+/** The last is how pg reports a server that could not start a process for the connection. */
+const TRANSIENT_MESSAGE =
+  /^Connection terminated|not queryable|timeout expired|timeout exceeded|Query read timeout|error establishing an SSL/;
+
+const SETTINGS = Object.entries({
+  search_path: STORE_SCHEMA,
+  default_transaction_isolation: "read committed",
+  // A process that is paused inside a transaction must not keep a run's row from the worker that takes over.
+  idle_in_transaction_session_timeout: "5s",
+  // The locks of a machine that has vanished go after some 15 seconds, not the system's two hours.
+  tcp_keepalives_idle: "6",
+  tcp_keepalives_interval: "3",
+  tcp_keepalives_count: "3",
+  // The connection that shows an owner to be alive is always idle.
+  idle_session_timeout: "0",
+  jit: "off",
+});
+
+/** How to reach the store's database. */
+export interface Server {
+  readonly config: pg.ClientConfig;
+  /** The URL's settings for the server, such as `statement_timeout`. */
+  readonly settings: readonly (readonly [string, string])[];
+  /** Told when work has begun to wait for the server. */
+  readonly warn?: (text: string) => void;
+}
 
 const POSTGRES: DriverDialect = {
   indexOf: "strpos",
@@ -26,7 +59,7 @@ const POSTGRES: DriverDialect = {
 };
 
 /** A transaction whose COMMIT was sent, and never answered. */
-interface Doubt<Result> {
+interface UnconfirmedCommit<Result> {
   readonly connection: string;
   readonly serial: number;
   readonly result: Result;
@@ -59,15 +92,15 @@ export class PostgresDriver implements Driver {
 
   /** Each transaction leaves a receipt, which tells afterwards whether a COMMIT that was cut off took effect. */
   transaction<Result>(work: () => SqlWork<Result>): Promise<Result> {
-    let doubt: Doubt<Result> | undefined;
+    let unconfirmed: UnconfirmedCommit<Result> | undefined;
     return this.#withSession(async (session) => {
-      if (doubt && (await wasCommitted(session, doubt))) return doubt.result;
-      doubt = undefined;
+      if (unconfirmed && (await wasCommitted(session, unconfirmed))) return unconfirmed.result;
+      unconfirmed = undefined;
       const serial = ++session.serial;
       await session.query(`BEGIN; INSERT INTO receipts VALUES ('${session.id}', ${serial}, now())
         ON CONFLICT (connection) DO UPDATE SET serial = excluded.serial, at = excluded.at`);
       const result = await session.drive(work(), true);
-      doubt = { connection: session.id, serial, result };
+      unconfirmed = { connection: session.id, serial, result };
       await session.query("COMMIT");
       return result;
     });
@@ -94,7 +127,7 @@ export class PostgresDriver implements Driver {
           this.#hasTold = false;
           return result;
         } catch (error) {
-          // Only a refusal of ours leaves the connection in a known state.
+          // Only an error that our own code threw leaves the connection in a known state.
           const isSound = error instanceof UserError && (await rollBack(session));
           session.release(!isSound);
           throw error;
@@ -107,7 +140,10 @@ export class PostgresDriver implements Driver {
 }
 
 /** Writing the row waits for that transaction, should the server still be at it. */
-async function wasCommitted(session: StoreSession, { connection, serial }: Doubt<unknown>): Promise<boolean> {
+async function wasCommitted(
+  session: StoreSession,
+  { connection, serial }: UnconfirmedCommit<unknown>,
+): Promise<boolean> {
   const { rows } = await session.query<{ serial: number }>(
     "INSERT INTO receipts VALUES ($1, 0, now()) ON CONFLICT (connection) DO UPDATE SET at = now() RETURNING serial",
     [connection],
@@ -121,32 +157,6 @@ function rollBack(session: StoreSession): Promise<boolean> {
     () => false,
   );
 }
-
-/** How to reach the store's database. */
-export interface Server {
-  readonly config: pg.ClientConfig;
-  /** The URL's settings for the server, such as `statement_timeout`. */
-  readonly settings: readonly (readonly [string, string])[];
-  /** Told when work has begun to wait for the server. */
-  readonly warn?: (text: string) => void;
-}
-
-const SETTINGS = Object.entries({
-  search_path: STORE_SCHEMA,
-  default_transaction_isolation: "read committed",
-  // A process that is paused inside a transaction must not keep a run's row from the worker that takes over.
-  idle_in_transaction_session_timeout: "5s",
-  // The locks of a machine that has vanished go after some 15 seconds, not the system's two hours.
-  tcp_keepalives_idle: "6",
-  tcp_keepalives_interval: "3",
-  tcp_keepalives_count: "3",
-  // The connection that shows an owner to be alive is always idle.
-  idle_session_timeout: "0",
-  jit: "off",
-});
-
-/** A server that vanishes in the middle of a query would otherwise be awaited until TCP gives up. */
-const SILENCE_MS = 90_000;
 
 const { INT8 } = pg.types.builtins;
 const TYPES = {
@@ -211,15 +221,6 @@ function decode(value: unknown): unknown {
     : value;
 }
 
-const PATIENCE_MS = 120_000;
-const LONGEST_WAIT_MS = 500;
-/** A lost or refused connection, a server that is stopping, starting or read-only after a failover, a deadlock. */
-const PASSING_CODE =
-  /^(?:08...|57P0[1235]|53300|25P03|25006|40001|40P01|E(?:CONN\w+|PIPE|TIMEDOUT|NOENT|NOTFOUND|AI_AGAIN|AGAIN|ADDRNOTAVAIL|\w+(?:UNREACH|DOWN)))$/;
-/** The last is how pg reports a server that could not start a process for the connection. */
-const PASSING_MESSAGE =
-  /^Connection terminated|not queryable|timeout expired|timeout exceeded|Query read timeout|error establishing an SSL/;
-
 /** Tries again for as long as a restart or a failover may take. `attempt` must be safe to repeat. */
 export async function retryThroughOutage<Result>(
   attempt: () => Promise<Result>,
@@ -231,8 +232,8 @@ export async function retryThroughOutage<Result>(
     try {
       return await attempt();
     } catch (error) {
-      deadline ??= performance.now() + PATIENCE_MS;
-      if (!isPassing(error) || closed.aborted || performance.now() > deadline) throw asStoreError(error);
+      deadline ??= performance.now() + LONGEST_OUTAGE_MS;
+      if (!isTransient(error) || closed.aborted || performance.now() > deadline) throw asStoreError(error);
       if (waitMs === LONGEST_WAIT_MS)
         waiting?.(`The store in PostgreSQL is away (${causeOf(error)}). Waiting up to two minutes for it.`);
       await sleep(waitMs * (0.5 + Math.random()));
@@ -249,8 +250,8 @@ function causeOf(error: unknown): string {
   return errorMessage(error instanceof AggregateError ? error.errors[0] : error);
 }
 
-function isPassing(error: unknown): boolean {
-  return PASSING_CODE.test(errorCode(error) ?? "") || PASSING_MESSAGE.test(errorMessage(error));
+function isTransient(error: unknown): boolean {
+  return TRANSIENT_CODE.test(errorCode(error) ?? "") || TRANSIENT_MESSAGE.test(errorMessage(error));
 }
 
 function remedy(error: unknown): string {

@@ -117,7 +117,8 @@ export class SqlHeldStore extends SqlStore implements HeldStore {
       if (yield* takeFromWorker(runId, position, entries, this.#owner)) return;
       throw new JournalConflict(runId, position);
     }
-    // A run that we have is fenced by its position. One that we begin, take up or end for another is not.
+    // A write to a run that we own fails by its position once the run is taken over. Starting, resuming or ending
+    // another run has no such guard, so it checks that the held run is still ours.
     if (runId !== this.#runId && (ends || takesRun(entries))) {
       const sql = "UPDATE runs SET length = length WHERE run_id = ? AND owner = ? RETURNING id";
       if ((yield* query(sql, this.#runId, this.#owner)).length === 0)

@@ -12,6 +12,9 @@ import { DELETE_LEFTOVERS, PostgresWorkerStore } from "./worker-store.ts";
 
 const OLDEST_SERVER = 14;
 const CONNECT_TIMEOUT_SEC = "10";
+/** How long a live process gets to take its lock again: after its connection broke, and after a restart. */
+const RECONNECT_MS = 1000;
+const AFTER_RESTART = "30 seconds";
 
 export class PostgresStore extends SqlStore {
   readonly server: Server;
@@ -67,10 +70,6 @@ function checkServer({ reported }: PostgresConnection): void {
     );
   }
 }
-
-/** How long a live process gets to take its lock again: after its connection broke, and after a restart. */
-const RECONNECT_MS = 1000;
-const AFTER_RESTART = "30 seconds";
 
 /** Shows that a process is alive by an advisory lock, which the server drops with the process's connection. */
 class AdvisoryOwnerLock implements Owners {

@@ -25,6 +25,24 @@ const REPORTS = "scope = 'dagwright:workers' AND namespace = '_'";
 const DISPATCHED = `run_id AS "runId", due_at AS "dueAt", selector, status, parent_run_id IS NOT NULL AS "isChild"`;
 /** One reading of the stop requests serves all the runs that ask within this time. */
 const SHARED_MS = 100;
+const BUDGET_SCOPE = "dagwright:budgets";
+
+/** Once nothing runs the journal has every figure, and fills the pool again for a run that goes on. */
+const DELETE_IDLE_POOLS: string = `DELETE FROM state WHERE scope = '${BUDGET_SCOPE}' AND NOT EXISTS (
+  SELECT FROM runs WHERE root_run_id = state.namespace AND status IN ('queued', 'running'))`;
+
+/**
+ * Deletes what ended processes have left. An owner's lock is tried only if it has no runs, since for that moment
+ * it seems to be alive.
+ */
+export const DELETE_LEFTOVERS: string = `
+  WITH old AS (DELETE FROM ${STORE_SCHEMA}.receipts WHERE connection IN (
+    SELECT connection FROM ${STORE_SCHEMA}.receipts WHERE at < now() - interval '7 days' FOR UPDATE SKIP LOCKED))
+  DELETE FROM ${STORE_SCHEMA}.owners WHERE id IN (
+    SELECT id FROM ${STORE_SCHEMA}.owners WHERE CASE
+      WHEN EXISTS (SELECT FROM ${STORE_SCHEMA}.runs WHERE owner = owners.id) THEN false
+      ELSE pg_try_advisory_xact_lock(hashtextextended(id, 0)) END
+    FOR UPDATE SKIP LOCKED)`;
 
 type Row = Omit<DispatchedRun, "placement"> & { selector: string | null };
 type StopRow = { run_id: string; owner: string; stop_requests: number };
@@ -133,15 +151,9 @@ export class PostgresWorkerStore implements WorkerStore, Holder {
   }
 }
 
-const SCOPE = "dagwright:budgets";
-
-/** Once nothing runs the journal has every figure, and fills the pool again for a run that goes on. */
-const DELETE_IDLE_POOLS: string = `DELETE FROM state WHERE scope = '${SCOPE}' AND NOT EXISTS (
-  SELECT FROM runs WHERE root_run_id = state.namespace AND status IN ('queued', 'running'))`;
-
 function budgetPool(driver: Driver, rootRunId: string, name: string): BudgetPool {
-  // A name holds a step's, which may be too long for an index.
-  const key = { scope: SCOPE, namespace: rootRunId, key: hash("sha256", name) };
+  // Hashed, since it includes a step's name, which may be too long for an index.
+  const key = { scope: BUDGET_SCOPE, namespace: rootRunId, key: hash("sha256", name) };
   return {
     name,
     read: async () => totalIn(await driver.run(() => readState(key))),
@@ -158,16 +170,3 @@ function budgetPool(driver: Driver, rootRunId: string, name: string): BudgetPool
 function totalIn(entry: StateEntry | undefined): Usage {
   return entry ? (JSON.parse(entry.value) as Usage) : NO_USAGE;
 }
-
-/**
- * Deletes what ended processes have left. An owner's lock is tried only if it has no runs, since for that moment
- * it seems to be alive.
- */
-export const DELETE_LEFTOVERS: string = `
-  WITH old AS (DELETE FROM ${STORE_SCHEMA}.receipts WHERE connection IN (
-    SELECT connection FROM ${STORE_SCHEMA}.receipts WHERE at < now() - interval '7 days' FOR UPDATE SKIP LOCKED))
-  DELETE FROM ${STORE_SCHEMA}.owners WHERE id IN (
-    SELECT id FROM ${STORE_SCHEMA}.owners WHERE CASE
-      WHEN EXISTS (SELECT FROM ${STORE_SCHEMA}.runs WHERE owner = owners.id) THEN false
-      ELSE pg_try_advisory_xact_lock(hashtextextended(id, 0)) END
-    FOR UPDATE SKIP LOCKED)`;

@@ -1,4 +1,8 @@
+// What SQLite and PostgreSQL each provide, and the pieces that queries for both are built from.
+
 import type { FileStore } from "../files.ts";
+
+const FEW_ROWS = 1000;
 
 export type SqlValue = string | number | null;
 
@@ -18,7 +22,7 @@ export function* query<Row>(sql: string, ...values: SqlValue[]): SqlWork<Row[]> 
   return (yield { sql, values }) as Row[];
 }
 
-/** Where the two differ. */
+/** Where SQLite and PostgreSQL differ. */
 export interface DriverDialect {
   /** The function that gives where a text is in another, from 1. */
   readonly indexOf: string;
@@ -47,8 +51,6 @@ export interface Owners {
   isAlive(owner: string): boolean | Promise<boolean>;
   release(): void | Promise<void>;
 }
-
-const FEW_ROWS = 1000;
 
 /** Undefined when a value is, so that a filter which was not given drops out. */
 export function when(sql: string, ...values: (SqlValue | undefined)[]): SqlStatement | undefined {

@@ -1,10 +1,12 @@
+// Appends and reads a run's events, and keeps the `runs` and `calls` tables in step with them.
+
 import type { Entry, RunStarted } from "../events.ts";
 import { placementKey } from "../selector.ts";
 import { dueAt, JournalConflict, type StateCondition } from "../store.ts";
 import { query, type SqlValue, type SqlWork } from "./driver.ts";
 import { readState } from "./state.ts";
 
-/** Begins the owner's name of a run that a worker has. */
+/** The `owner` of a run that a worker has starts with this. */
 export const HELD = "held:";
 
 /** Must run in a transaction. With `mustOwn`, a later run of the same id and length is not taken for this one. */

@@ -1,3 +1,5 @@
+// Finds runs and tool calls by their filters, and by text.
+
 import { isJsonObject, type Json } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { cutOffOutcome } from "../../conversation/tool.ts";
@@ -17,11 +19,28 @@ import {
 
 const ALL = Number.MAX_SAFE_INTEGER;
 const RUN_BATCH = 200;
+const CALL_BATCH = 1000;
+
+const IN_RUN_OR_BENEATH = `calls.run IN (
+  WITH RECURSIVE family (id, run_id) AS (
+    SELECT id, run_id FROM runs WHERE run_id = ?
+    UNION ALL SELECT runs.id, runs.run_id FROM runs JOIN family ON runs.parent_run_id = family.run_id
+  ) SELECT id FROM family)`;
 
 interface RunRow {
   readonly id: number;
   readonly run_id: string;
   readonly started_at: number;
+}
+
+interface CallRow {
+  readonly id: number;
+  readonly run_id: string;
+  readonly dag: string;
+  readonly status: CallStatus;
+  readonly child_run_id: string | null;
+  readonly started: string;
+  readonly finished: string | null;
 }
 
 export function* findRuns(dialect: DriverDialect, filter: RunFilter): SqlWork<string[]> {
@@ -106,24 +125,6 @@ function calledTool(tool: string): SqlWork<SqlStatement> {
       values,
     },
   );
-}
-
-const CALL_BATCH = 1000;
-
-const IN_RUN_OR_BENEATH = `calls.run IN (
-  WITH RECURSIVE family (id, run_id) AS (
-    SELECT id, run_id FROM runs WHERE run_id = ?
-    UNION ALL SELECT runs.id, runs.run_id FROM runs JOIN family ON runs.parent_run_id = family.run_id
-  ) SELECT id FROM family)`;
-
-interface CallRow {
-  readonly id: number;
-  readonly run_id: string;
-  readonly dag: string;
-  readonly status: CallStatus;
-  readonly child_run_id: string | null;
-  readonly started: string;
-  readonly finished: string | null;
 }
 
 export function* findCalls(dialect: DriverDialect, filter: CallFilter): SqlWork<CallRecord[]> {

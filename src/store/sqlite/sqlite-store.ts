@@ -8,15 +8,6 @@ import { SqlStore } from "../sql/sql-store.ts";
 import { StoreError } from "../store.ts";
 import { SQLITE_MIGRATIONS } from "./migrations.ts";
 
-export class SqliteStore extends SqlStore {
-  constructor(home: string, options: { readonly durable: boolean }) {
-    super(
-      new SqliteDriver(join(home, "journal.db"), options.durable),
-      new FileOwnerLock(join(home, "locks")),
-    );
-  }
-}
-
 const BUSY_TIMEOUT_MS = 15_000;
 
 const SQLITE: DriverDialect = {
@@ -25,6 +16,15 @@ const SQLITE: DriverDialect = {
   // A transaction holds the whole database.
   *lock() {},
 };
+
+export class SqliteStore extends SqlStore {
+  constructor(home: string, options: { readonly durable: boolean }) {
+    super(
+      new SqliteDriver(join(home, "journal.db"), options.durable),
+      new FileOwnerLock(join(home, "locks")),
+    );
+  }
+}
 
 /** One connection to a store of the current format. */
 class SqliteDriver implements Driver {
