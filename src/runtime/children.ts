@@ -20,8 +20,7 @@ import {
   owesRetry,
   retryUnfinished,
 } from "./resumption.ts";
-import type { AttemptHistory, Run, RunSetup } from "./run.ts";
-import { callChain, isRecursive } from "./run.ts";
+import { type AttemptHistory, callChain, isRecursive, type Run, type RunSetup } from "./run.ts";
 import { StepScopes } from "./step/scopes.ts";
 import { afterTakeover } from "./takeover.ts";
 import { endWaiting } from "./waiting.ts";

@@ -1,8 +1,7 @@
 import { errorMessage, UserError } from "../base/user-error.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import type { RunStatus } from "../store/events.ts";
-import type { StateCondition, StateStore } from "../store/store.ts";
-import { JournalConflict, StoreError } from "../store/store.ts";
+import { JournalConflict, type StateCondition, type StateStore, StoreError } from "../store/store.ts";
 import { lastSlots, nextSlot, schedulesOf } from "./cron.ts";
 import {
   type Ledger,

@@ -26,7 +26,7 @@ export interface Ledger {
   readonly restart?: { readonly slot: number; readonly waitMs: number; readonly dueAt: number };
   /** When runs were last stopped. */
   readonly stoppedAt?: number;
-  /** The action that has been decided on and is not yet known to be done. */
+  /** The pending action: one that has been decided on, and is not yet known to be done. */
   readonly duty?: PendingAction;
 }
 

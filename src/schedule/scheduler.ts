@@ -1,8 +1,7 @@
 import { randomUUID } from "node:crypto";
 import type { LoadedDag } from "../runtime/host.ts";
 import { isScheduled, nextFiring, schedulesOf } from "./cron.ts";
-import type { SchedulerDeps } from "./dag-scheduler.ts";
-import { DagScheduler } from "./dag-scheduler.ts";
+import { DagScheduler, type SchedulerDeps } from "./dag-scheduler.ts";
 import { formatInZone } from "./time-zone.ts";
 
 /** Each file of the DAG folder by its path within it: its DAG, or why it does not load. */

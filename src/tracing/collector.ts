@@ -3,8 +3,7 @@
 import { UserError } from "../base/user-error.ts";
 import { fileFolder } from "../runtime/definitions.ts";
 import type { LoadedDag } from "../runtime/host.ts";
-import type { RunSecrets } from "../runtime/setup/run-secrets.ts";
-import { Imports } from "../runtime/setup/run-secrets.ts";
+import { Imports, type RunSecrets } from "../runtime/setup/run-secrets.ts";
 import {
   constsOf,
   identityFacts,
@@ -75,14 +74,15 @@ function filledIn(text: string, field: string): string {
  * and is traced too. Set-up's commands must not run twice, so a name that cannot be read or that holds a
  * command is left undefined.
  */
-export function otelOptions(loaded: LoadedDag, state: RunState, keeper: RunSecrets): Options {
+export function otelOptions(loaded: LoadedDag, state: RunState, runSecrets: RunSecrets): Options {
   const { dag } = loaded;
   const workingDir = state.prepared?.workingDir ?? state.defaultWorkingDir;
   const folders = [workingDir, fileFolder(loaded)];
-  const imports = new Imports(keeper);
-  const host = (name: string): string | undefined => imports.dotenvValue(name) ?? keeper.hostVariable(name);
+  const imports = new Imports(runSecrets);
+  const host = (name: string): string | undefined =>
+    imports.dotenvValue(name) ?? runSecrets.hostVariable(name);
   const identity = withFacts({ ...EMPTY_SCOPE, consts: constsOf(dag) }, identityFacts(state, dag.name));
-  let scope = withParams(identity, storedSlots(state, keeper));
+  let scope = withParams(identity, storedSlots(state, runSecrets));
   const pathOf = (text: string): string => expandPath(text, scope, { host }).text;
 
   const stronger = new Map<string, Value>();

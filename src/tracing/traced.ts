@@ -38,7 +38,7 @@ export async function traced(
 
 class Tracing {
   readonly #run: TracedRun;
-  readonly #keeper: RunSecrets;
+  readonly #runSecrets: RunSecrets;
   readonly #unsent: TraceSpan[];
   /** Each is read from the journal once it has ended, since its start was not seen here. */
   readonly #survivors: Map<string, ChildAnchor>;
@@ -52,8 +52,8 @@ class Tracing {
     this.#run = run;
     this.#unsent = spans;
     this.#survivors = new Map(survivors.map((survivor) => [survivor.runId, survivor]));
-    this.#keeper = new RunSecrets(run.host);
-    this.#keeper.addDag(run.loaded.dag);
+    this.#runSecrets = new RunSecrets(run.host);
+    this.#runSecrets.addDag(run.loaded.dag);
   }
 
   /** Never throws, since that would fail the journal's write. */
@@ -103,14 +103,17 @@ class Tracing {
   }
 
   #connect(root: RunState): SpanSender | undefined {
-    const collector = readCollector(otelOptions(this.#run.loaded, root, this.#keeper), this.#keeper.secrets);
+    const collector = readCollector(
+      otelOptions(this.#run.loaded, root, this.#runSecrets),
+      this.#runSecrets.secrets,
+    );
     this.#off = !collector;
     return collector && new SpanSender(collector, this.#run.host.variables);
   }
 
   /** A model's name is filled in from references, and is not masked in the journal. */
   #masked(span: TraceSpan): TraceSpan {
-    const { secrets } = this.#keeper;
+    const { secrets } = this.#runSecrets;
     const attributes = Object.entries(span.attributes).map(([key, value]) => [
       key,
       typeof value === "string" ? secrets.mask(value) : value,
@@ -119,7 +122,11 @@ class Tracing {
   }
 
   #warn(text: string): void {
-    const warning = { type: "run.warning" as const, text: this.#keeper.secrets.mask(text), at: Date.now() };
+    const warning = {
+      type: "run.warning" as const,
+      text: this.#runSecrets.secrets.mask(text),
+      at: Date.now(),
+    };
     if (this.#root) this.#run.listener?.(warning, this.#root);
   }
 }

@@ -8,12 +8,16 @@ import { addUsage, subtractUsage } from "../llm/usage.ts";
 import type { FollowOptions, RemoteChild, RunJournal } from "../runtime/host.ts";
 import type { RunEvent } from "../store/events.ts";
 import { RunState } from "../store/run-state.ts";
-import type { Labels } from "../store/selector.ts";
-import { labelText } from "../store/selector.ts";
+import { type Labels, labelText } from "../store/selector.ts";
 import { StoreError } from "../store/store.ts";
-import type { WorkerStore } from "../store/workers.ts";
-import { anyTakes, lostWorkerOf, sharedReading, type WorkerRecord } from "../store/workers.ts";
-import { pressStop } from "./stop.ts";
+import {
+  anyTakes,
+  lostWorkerOf,
+  sharedReading,
+  type WorkerRecord,
+  type WorkerStore,
+} from "../store/workers.ts";
+import { stopRemote } from "./stop.ts";
 
 /** A follower looks at more than the journal once that has stood still for this long. */
 const QUIET_MS = 2000;
@@ -48,19 +52,20 @@ export async function followRemote(
   while (state.status === "queued" || state.status === "running") {
     // A parent that can no longer record anything leaves its child to whoever takes it up.
     for (const { reason } of [host.lease?.lost ?? stop, stop]) if (reason instanceof StoreError) throw reason;
-    if (stop.aborted || state.resumedBy === "stop") await pressStop(host, pool.store, state, force.aborted);
+    if (stop.aborted || state.resumedBy === "stop") await stopRemote(host, pool.store, state, force.aborted);
     await tree.advance();
     if (state.length !== quiet.length) quiet = { length: state.length, since: performance.now() };
     if (performance.now() - quiet.since < QUIET_MS) continue;
     const look = await pool.watch.look();
     // An earlier look may lack the worker that has since taken the run.
-    const text = look.at < quiet.since ? undefined : holdUp(state, look.workers);
+    const text = look.at < quiet.since ? undefined : reasonForDelay(state, look.workers);
     if (text === undefined || text === warned) continue;
     warned = text;
     listener?.({ type: "run.warning", text, at: Date.now() }, state);
   }
 }
 
+/** Queues a child with what it must know of the runs above it, follows it, and counts what it spent. */
 export async function runRemoteChild(
   pool: FollowDeps,
   { journal, resumption, budgets, ancestry, counted, answered }: RemoteChild,
@@ -90,7 +95,8 @@ export function budgetsAbove(state: RunState, store: WorkerStore): Budget[] {
   });
 }
 
-function holdUp(state: RunState, workers: readonly WorkerRecord[]): string | undefined {
+/** Why a run is getting nowhere, if that is for lack of a worker. */
+function reasonForDelay(state: RunState, workers: readonly WorkerRecord[]): string | undefined {
   const { selector = {} } = state.started;
   if (state.status === "queued")
     return anyTakes(workers, selector) ? undefined : noWorkerFor(state.runId, selector);

@@ -15,13 +15,11 @@ import type { DagOrigin, RunEvent } from "../store/events.ts";
 import { PostgresStore } from "../store/postgres/postgres-store.ts";
 import { RunState } from "../store/run-state.ts";
 import type { Labels } from "../store/selector.ts";
-import type { Store } from "../store/store.ts";
-import { dueAt } from "../store/store.ts";
-import type { WorkerRecord, WorkerStore } from "../store/workers.ts";
-import { anyTakes, lostWorkerOf } from "../store/workers.ts";
+import { dueAt, type Store } from "../store/store.ts";
+import { anyTakes, lostWorkerOf, type WorkerRecord, type WorkerStore } from "../store/workers.ts";
 import { budgetsAbove, followRemote, JournalWatch, runRemoteChild } from "./follow.ts";
 import type { JobQueues } from "./job-queues.ts";
-import { pressStop, stopBeneath } from "./stop.ts";
+import { stopBeneath, stopRemote } from "./stop.ts";
 
 /** A queued run that no running worker could take. */
 interface UnmatchedRun {
@@ -98,7 +96,7 @@ export class WorkerPool implements Workers {
   }
 
   stop(host: Host, state: RunState): Promise<void> {
-    return pressStop(host, this.store, state, false);
+    return stopRemote(host, this.store, state, false);
   }
 
   stopBeneath(host: Host, runId: string): Promise<void> {

@@ -36,7 +36,7 @@ interface JobDeps {
 }
 
 /** Does whatever the journal says is left to do for a job, which may be nothing. Gives the run's state, if it has one. */
-export async function runJob(job: TakenJob, deps: JobDeps): Promise<RunState | undefined> {
+export async function handleJob(job: TakenJob, deps: JobDeps): Promise<RunState | undefined> {
   const { store, lease } = deps.launcher.host;
   const entries = await store.read(job.runId);
   const state = entries.length > 0 ? new RunState(job.runId, entries) : undefined;

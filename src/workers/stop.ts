@@ -1,14 +1,13 @@
 import type { Host } from "../runtime/host.ts";
 import { abortIf } from "../runtime/stop.ts";
 import { RunState } from "../store/run-state.ts";
-import type { WorkerStore } from "../store/workers.ts";
-import { anyTakes, lostWorkerOf } from "../store/workers.ts";
+import { anyTakes, lostWorkerOf, type WorkerStore } from "../store/workers.ts";
 
 /**
  * Does what can be done now to stop a run that is queued or in another process, and may be repeated.
  * The caller reads from the journal what came of it.
  */
-export async function pressStop(
+export async function stopRemote(
   host: Host,
   workerStore: WorkerStore,
   state: RunState,
@@ -34,5 +33,5 @@ export async function pressStop(
 /** Stops the runs on workers that a run has left behind, such as those of a step that a takeover did not go on with. */
 export async function stopBeneath(host: Host, workerStore: WorkerStore, runId: string): Promise<void> {
   for (const run of await workerStore.findRemote(runId))
-    await pressStop(host, workerStore, new RunState(run.runId, await host.store.read(run.runId)), false);
+    await stopRemote(host, workerStore, new RunState(run.runId, await host.store.read(run.runId)), false);
 }

@@ -17,7 +17,7 @@ import { Intake, type JobControls } from "./intake.ts";
 import { type JobQueues, LOCK_MS, type TakenJob } from "./job-queues.ts";
 import type { NewJob } from "./lanes.ts";
 import type { WorkerPool } from "./pool.ts";
-import { runJob } from "./run-job.ts";
+import { handleJob } from "./run-job.ts";
 
 const DEFAULT_SLOTS = 100;
 const SWEEP_MS = 1000;
@@ -172,7 +172,7 @@ export class Worker {
     };
     this.#held.add(store);
     try {
-      const state = await runJob(job, {
+      const state = await handleJob(job, {
         launcher: launcher.holding(
           store,
           { worker: this.id, lost: store.lost, whileWaiting },

@@ -24,7 +24,8 @@ const bearer = (token: string | null) => ({ Authorization: `Bearer ${token}` });
 const signature = (body: string, secret = SECRET) =>
   `sha256=${createHmac("sha256", secret).update(body).digest("hex")}`;
 
-test("a webhook lets in only its own credentials, and stores none of them", async () => {
+/** Three DAGs with webhooks: `main` takes a token, `team/signed` a signature, and `both` needs both. */
+async function withWebhooks() {
   const show = `
     webhook: { forward_headers: [X-Event, X-Echo, Authorization, Cookie, X-Dagu-Signature] }
     steps:
@@ -41,15 +42,11 @@ test("a webhook lets in only its own credentials, and stores none of them", asyn
     { HOOK_SECRET: SECRET },
   );
   const engine = await engineOf(project);
-  const [created, signed, both, far] = await Promise.all([
+  const [created, signed, both] = await Promise.all([
     project.run("webhook", "create", "main"),
     project.run("webhook", "create", "team/signed.yaml", "--no-token", "--secret-file", "key"),
     project.run("webhook", "create", "both", "--secret-env", "HOOK_SECRET"),
-    refusal(project, "webhook", "create", "../far.yaml"),
   ]);
-  expect([created.stdout, signed.stdout]).toEqual([expect.stringMatching(/^dagwright_wh_[\w-]{43}\n$/), ""]);
-  expect(far).toContain("Move the file there");
-  await expect(engine.webhooks.create("main", { token: true })).rejects.toThrow("has a webhook already");
   const [token, other] = [created.stdout.trim(), both.stdout.trim()];
   const send = (body: string | Buffer, headers = {}) =>
     post(engine, "main", body, { ...bearer(token), ...headers });
@@ -58,13 +55,18 @@ test("a webhook lets in only its own credentials, and stores none of them", asyn
     return stdoutOf(await recordOf(engine, String(runId)), "show");
   };
 
-  const headers = { "X-Event": "push", "x-echo": token, Cookie: "crumbs=1", "x-other": "no" };
-  expect(await send('{"dagRunId": "one", "payload": {"id": 12345678901234567890}}', headers)).toBe("one");
-  expect(await shown("one")).toBe(
-    '{"id": 12345678901234567890} {"x-event":["push"],"x-echo":["*******"]} webhook',
-  );
-  const { state } = await engine.restart(await engine.history.state("one"), {});
-  expect(await shown(state.runId)).toContain('{"id": 12345678901234567890} {"x-event"');
+  return { project, engine, created, signed, token, other, send, shown };
+}
+
+test("a webhook is made once, for a DAG in the folder, and prints only its token", async () => {
+  const { project, engine, created, signed } = await withWebhooks();
+  expect([created.stdout, signed.stdout]).toEqual([expect.stringMatching(/^dagwright_wh_[\w-]{43}\n$/), ""]);
+  expect(await refusal(project, "webhook", "create", "../far.yaml")).toContain("Move the file there");
+  await expect(engine.webhooks.create("main", { token: true })).rejects.toThrow("has a webhook already");
+});
+
+test("a payload may be empty, JSON, text or the one field of a form", async () => {
+  const { send, shown } = await withWebhooks();
   for (const [body, payload] of [
     ["", "{}"],
     ['{"a": 1.10}', '{"a": 1.10}'],
@@ -74,6 +76,17 @@ test("a webhook lets in only its own credentials, and stores none of them", asyn
     ["payload=%7B%7D&a=b", "payload=%7B%7D&a=b"],
   ])
     expect(await shown(await send(body ?? "", FORM))).toBe(`${payload} {} webhook`);
+});
+
+test("a webhook lets in only its own credentials, and stores none of them", async () => {
+  const { project, engine, token, other, send, shown } = await withWebhooks();
+  const headers = { "X-Event": "push", "x-echo": token, Cookie: "crumbs=1", "x-other": "no" };
+  expect(await send('{"dagRunId": "one", "payload": {"id": 12345678901234567890}}', headers)).toBe("one");
+  expect(await shown("one")).toBe(
+    '{"id": 12345678901234567890} {"x-event":["push"],"x-echo":["*******"]} webhook',
+  );
+  const { state } = await engine.restart(await engine.history.state("one"), {});
+  expect(await shown(state.runId)).toContain('{"id": 12345678901234567890} {"x-event"');
   expect([
     await send('{"dagRunId": "one"}'),
     await send('{"dagRunId": "../x"}'),
@@ -100,7 +113,10 @@ test("a webhook lets in only its own credentials, and stores none of them", asyn
     expect(readFileSync(join(project.home, name), "latin1")).not.toMatch(
       new RegExp(`${token}|${SECRET}|crumbs`),
     );
+});
 
+test("a webhook can be rotated, disabled and deleted, also once its file has gone", async () => {
+  const { project, engine, send } = await withWebhooks();
   const [rotated] = await Promise.all([
     project.run("webhook", "rotate", "main"),
     project.run("webhook", "disable", "main"),

@@ -4,8 +4,7 @@ import { existsSync, lstatSync, mkdirSync, rmSync, writeFileSync } from "node:fs
 import { readdir, rm, stat, utimes, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import type { Host } from "../../runtime/host.ts";
-import type { FileStore, StoredFile } from "../../store/files.ts";
-import { isPlainPath } from "../../store/files.ts";
+import { type FileStore, isPlainPath, type StoredFile } from "../../store/files.ts";
 import { homeId } from "../../store/place.ts";
 import { RunState } from "../../store/run-state.ts";
 import { signatureOf } from "./upload.ts";

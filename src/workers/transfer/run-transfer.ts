@@ -100,7 +100,7 @@ export class RunTransfer implements FileTransfer {
       return new Map(
         (await this.#files.list(runId, "artifact")).map((file) => [file.path, likenessOf(file)]),
       );
-    // What is left of an earlier stay here may since have been deleted elsewhere.
+    // What is left of an earlier attempt here may since have been deleted elsewhere.
     if (isInHome(this.place, folder)) rmSync(folder, { recursive: true, force: true });
     return fetchArtifacts(this.#files, runId, ensureFolder(folder, "artifacts.dir"));
   }

@@ -5,8 +5,15 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { errorMessage } from "../../base/user-error.ts";
 import type { Uploader } from "../../runtime/host.ts";
 import type { RunEvent } from "../../store/events.ts";
-import type { FileStore, FileWriter, StoredFile, StoredFileChange } from "../../store/files.ts";
-import { filesIn, LocalFile, MOST_ARTIFACTS } from "../../store/files.ts";
+import {
+  type FileStore,
+  type FileWriter,
+  filesIn,
+  LocalFile,
+  MOST_ARTIFACTS,
+  type StoredFile,
+  type StoredFileChange,
+} from "../../store/files.ts";
 import { StoreError, survivableMessage } from "../../store/store.ts";
 
 const MIB = 1024 * 1024;
