@@ -18,9 +18,10 @@ import type {
 } from "./rest-types.ts";
 
 const COMPACTED = "The context was full, so the model is sent a digest of the older turns from here on.";
+const SHOWN_BYTES = 4000;
 
 /** An item as it stands, with the position of the event that last changed it. */
-interface Slot<Item extends ConversationItem = ConversationItem> {
+interface TrackedItem<Item extends ConversationItem = ConversationItem> {
   item: Item;
   changed: number;
 }
@@ -28,29 +29,33 @@ interface Slot<Item extends ConversationItem = ConversationItem> {
 interface IndexedConversation {
   readonly id: number;
   readonly started: Extract<Entry, { type: "conversation.started" }>;
-  readonly slots: Slot[];
-  readonly calls: Map<string, Slot<CallItem>>;
+  readonly tracked: TrackedItem[];
+  readonly calls: Map<string, TrackedItem<CallItem>>;
   usage: Usage;
   turns: number;
   lastTurn: number;
 }
 
+type EntryOf<Type> = Extract<Entry, { type: Type }>;
+
 /** A run's conversations as timelines. An item's id is the position of the event that began it. */
 export class ConversationIndex implements Observer {
   readonly #conversations: IndexedConversation[] = [];
   readonly #byStep = new Map<string, IndexedConversation>();
-  readonly #byChild = new Map<string, Slot<CallItem>>();
+  readonly #byChild = new Map<string, TrackedItem<CallItem>>();
   #length = 0;
 
   /** What has changed at `from` or later. */
   since(from: number): Conversations {
-    const conversations = this.#conversations.flatMap(({ id, started, slots, usage }): ConversationView[] => {
-      const items = slots.filter(({ changed }) => changed >= from).map(({ item }) => shortened(item));
-      const { step, provider, model, inherits = [], tools } = started;
-      return id >= from || items.length > 0
-        ? [{ id, step, provider, model, inherits, tools, usage, items }]
-        : [];
-    });
+    const conversations = this.#conversations.flatMap(
+      ({ id, started, tracked, usage }): ConversationView[] => {
+        const items = tracked.filter(({ changed }) => changed >= from).map(({ item }) => shortened(item));
+        const { step, provider, model, inherits = [], tools } = started;
+        return id >= from || items.length > 0
+          ? [{ id, step, provider, model, inherits, tools, usage, items }]
+          : [];
+      },
+    );
     return { position: this.#length, conversations };
   }
 
@@ -64,7 +69,7 @@ export class ConversationIndex implements Observer {
   }
 
   get #items(): ConversationItem[] {
-    return this.#conversations.flatMap(({ slots }) => slots.map(({ item }) => item));
+    return this.#conversations.flatMap(({ tracked }) => tracked.map(({ item }) => item));
   }
 
   see(entry: Entry, state: RunState): void {
@@ -78,23 +83,23 @@ export class ConversationIndex implements Observer {
         this.#interruptCalls();
         break;
       case "child.started":
-        this.#link(entry, state);
+        this.#linkChild(entry, state);
         break;
       case "child.finished":
         this.#change(this.#byChild.get(entry.childRunId), { usage: entry.usage });
         break;
       default: {
-        const held = "step" in entry ? this.#byStep.get(entry.step) : undefined;
-        if (!held) break;
+        const conversation = "step" in entry ? this.#byStep.get(entry.step) : undefined;
+        if (!conversation) break;
         if ("callId" in entry && entry.type !== "call.started")
-          this.#advance(held.calls.get(entry.callId), entry);
-        else this.#add(held, entry);
+          this.#updateCall(conversation.calls.get(entry.callId), entry);
+        else this.#add(conversation, entry);
       }
     }
   }
 
   /** In an agent DAG a call runs a step, so it is shown with the first run that the step starts. */
-  #link({ step, callId, childRunId }: Extract<Entry, { type: "child.started" }>, state: RunState): void {
+  #linkChild({ step, callId, childRunId }: Extract<Entry, { type: "child.started" }>, state: RunState): void {
     const call =
       callId === undefined
         ? this.#byStep.get(state.started.steps[0]?.name ?? "")?.calls.get(state.step(step).callId ?? "")
@@ -110,39 +115,39 @@ export class ConversationIndex implements Observer {
 
   #begin(started: IndexedConversation["started"]): void {
     const id = this.#position;
-    const held: IndexedConversation = {
+    const conversation: IndexedConversation = {
       id,
       started,
-      slots: [],
+      tracked: [],
       calls: new Map(),
       usage: NO_USAGE,
       turns: 0,
       lastTurn: id,
     };
-    this.#conversations.push(held);
-    this.#byStep.set(started.step, held);
+    this.#conversations.push(conversation);
+    this.#byStep.set(started.step, conversation);
   }
 
-  #add(held: IndexedConversation, entry: Entry): void {
+  #add(conversation: IndexedConversation, entry: Entry): void {
     const id = this.#position;
-    const add = <Item extends ConversationItem>(item: Item): Slot<Item> => {
+    const add = <Item extends ConversationItem>(item: Item): TrackedItem<Item> => {
       const slot = { item, changed: id };
-      held.slots.push(slot);
+      conversation.tracked.push(slot);
       return slot;
     };
     if (entry.type === "conversation.message") add(messageItem(id, entry));
     else if (entry.type === "conversation.notice") add(noticeItem(id, entry.at, entry.text));
     else if (entry.type === "conversation.compacted") add(noticeItem(id, entry.at, COMPACTED));
     else if (entry.type === "call.started")
-      held.calls.set(entry.callId, add(callItem(id, entry, held.lastTurn)));
+      conversation.calls.set(entry.callId, add(callItem(id, entry, conversation.lastTurn)));
     else if (entry.type === "conversation.turn") {
-      held.usage = addUsage(held.usage, entry.usage);
-      held.lastTurn = id;
-      add(turnItem(id, entry, ++held.turns, held.started.model));
+      conversation.usage = addUsage(conversation.usage, entry.usage);
+      conversation.lastTurn = id;
+      add(turnItem(id, entry, ++conversation.turns, conversation.started.model));
     }
   }
 
-  #advance(call: Slot<CallItem> | undefined, entry: Entry): void {
+  #updateCall(call: TrackedItem<CallItem> | undefined, entry: Entry): void {
     if (entry.type === "call.waiting") this.#change(call, { status: "waiting" });
     else if (entry.type === "call.resumed") this.#change(call, { status: "running" });
     else if (entry.type === "call.answered")
@@ -151,21 +156,17 @@ export class ConversationIndex implements Observer {
       this.#change(call, { status: entry.status, result: entry.result, durationMs: entry.durationMs });
   }
 
-  /** As the store's index of calls does, so that the two agree. */
+  /** A call that is still running when its run ends counts as interrupted, as it does in the store's `calls` table. */
   #interruptCalls(): void {
     for (const { calls } of this.#conversations)
       for (const call of calls.values())
         if (call.item.status === "running") this.#change(call, { status: "interrupted" });
   }
 
-  #change(call: Slot<CallItem> | undefined, change: Partial<CallItem>): void {
+  #change(call: TrackedItem<CallItem> | undefined, change: Partial<CallItem>): void {
     if (call) [call.item, call.changed] = [{ ...call.item, ...change }, this.#position];
   }
 }
-
-const SHOWN_BYTES = 4000;
-
-type EntryOf<Type> = Extract<Entry, { type: Type }>;
 
 function commonFields(
   id: number,

@@ -1,8 +1,17 @@
+// Turns filters as a person types them into the filters that the store takes.
+
 import { durationMs } from "../base/duration.ts";
 import { UserError } from "../base/user-error.ts";
 import { RUN_STATUSES, TRIGGERS } from "../store/events.ts";
 import { CALL_STATUSES } from "../store/records.ts";
 import type { CallFilter, RunFilter } from "../store/store.ts";
+
+const DAYS_AGO: ReadonlyMap<string, number> = new Map([
+  ["today", 0],
+  ["yesterday", 1],
+]);
+
+const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/i;
 
 /** Filters as they are typed, on a command line or in a URL. An empty one counts as not given. */
 interface FilterText {
@@ -97,12 +106,6 @@ function ago(text: string, now: number): number {
   if (milliseconds !== undefined) return Math.max(0, Math.floor(now - milliseconds));
   throw new UserError(`"${text}" will not do for "last". Give a duration such as 90m, 24h, 7d or 1d6h.`);
 }
-
-const DAYS_AGO: ReadonlyMap<string, number> = new Map([
-  ["today", 0],
-  ["yesterday", 1],
-]);
-const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/i;
 
 /** A day alone means its first moment here for `from`, and its last for `to`. */
 function timeOf(edge: "from" | "to", text: string | undefined, now: number): number | undefined {

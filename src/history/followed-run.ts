@@ -6,12 +6,23 @@ import { RunState } from "../store/run-state.ts";
 import type { History } from "./history.ts";
 import type { RunListEvents } from "./rest-types.ts";
 
+/** How often a run or a log that is being followed is polled. */
+export const POLL_MS = 250;
+const LIST_POLL_MS = 1000;
+/** A search that is slow is repeated less often, so that it takes no more than this share of the process's time. */
+const BUSY_SHARE = 0.1;
+
 /** Sees each event of a run once, after it has been applied to `state`. */
 export interface Observer {
   see(entry: Entry, state: RunState): void;
 }
 
-/** A run's state, kept up with the store by reading only what is new. So it follows any process's run. */
+/** A stream of named events. It yields `undefined` after a poll that found nothing new. */
+export type LiveEvents<Events> = AsyncGenerator<
+  { [Name in keyof Events]: [Name, Events[Name]] }[keyof Events] | undefined
+>;
+
+/** A run's state, kept current by reading only the new events from the store, whichever process writes them. */
 export class FollowedRun {
   readonly state: RunState;
   readonly #history: History;
@@ -28,12 +39,12 @@ export class FollowedRun {
     const [first, ...rest] = await history.entries(runId);
     if (!first) throw new NotFoundError(`There is no run "${runId}". Check the id in the list of runs.`);
     const run = new FollowedRun(history, new RunState(runId, [first]), observers);
-    run.#show(first);
+    run.#notify(first);
     run.#apply(rest);
     return run;
   }
 
-  /** Says whether anything has happened. */
+  /** True if there were new events. */
   async refresh(): Promise<boolean> {
     const { runId, length } = this.state;
     // The last known event is read again, to tell a quiet run from one that was deleted, or whose id was used anew.
@@ -46,11 +57,11 @@ export class FollowedRun {
   #apply(entries: readonly Entry[]): void {
     for (const entry of entries) {
       this.state.apply(entry);
-      this.#show(entry);
+      this.#notify(entry);
     }
   }
 
-  #show(entry: Entry): void {
+  #notify(entry: Entry): void {
     this.#lastAt = entry.at;
     for (const observer of this.#observers) observer.see(entry, this.state);
   }
@@ -63,18 +74,6 @@ export function unlessGone<Result>(work: Promise<Result>): Promise<Result | unde
     throw error;
   });
 }
-
-/** How often a live view looks at the store. */
-export const POLL_MS = 250;
-
-/** Named events. `undefined` says that it has looked and found nothing new. */
-export type LiveEvents<Events> = AsyncGenerator<
-  { [Name in keyof Events]: [Name, Events[Name]] }[keyof Events] | undefined
->;
-
-const LIST_POLL_MS = 1000;
-/** A search that is slow is repeated less often, so that it takes no more than this share of the process's time. */
-const BUSY_SHARE = 0.1;
 
 /** The runs that `find` gives, whenever they change. */
 export async function* followRuns(

@@ -25,7 +25,7 @@ export interface RunSelector {
   readonly dag?: string;
 }
 
-/** Reads the journal. */
+/** Reads runs, tool calls and transcripts from the journal. */
 export class History {
   readonly files: RunFiles;
   readonly #store: Store;
@@ -153,6 +153,7 @@ export class History {
   }
 }
 
-function childIds(state: RunState): string[] {
+/** The runs that its steps started, step by step. */
+export function childIds(state: RunState): string[] {
   return [...state.steps.values()].flatMap((step) => [...step.childRunIds]);
 }

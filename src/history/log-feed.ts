@@ -41,7 +41,7 @@ interface Reader {
 export class LogFeed {
   readonly #run: FollowedRun;
   /** The events that bear on logs and have not been acted on. */
-  readonly #news: Entry[];
+  readonly #pending: Entry[];
   readonly #history: History;
   readonly #choice: LogChoice;
   readonly #readers: Reader[] = [];
@@ -49,27 +49,38 @@ export class LogFeed {
   readonly #open = new Map<string, Reader[]>();
   readonly #attempts = new Map<string, number>();
   readonly #children = new Map<string, LogFeed>();
-  #isFirst: boolean;
+  #isFirstRead: boolean;
 
   private constructor(
     history: History,
     run: FollowedRun,
-    news: Entry[],
+    pending: Entry[],
     choice: LogChoice,
-    isFirst: boolean,
+    isFirstRead: boolean,
   ) {
     this.#history = history;
     this.#run = run;
-    this.#news = news;
+    this.#pending = pending;
     this.#choice = choice;
-    this.#isFirst = isFirst;
+    this.#isFirstRead = isFirstRead;
   }
 
-  /** `isFirst` is false for a child that began while its parent was followed, all of which is news. */
-  static async open(history: History, runId: string, choice: LogChoice, isFirst = true): Promise<LogFeed> {
-    const news: Entry[] = [];
-    const see = (entry: Entry): void => void (/^(step|child)\./.test(entry.type) && news.push(entry));
-    return new LogFeed(history, await FollowedRun.open(history, runId, { see }), news, choice, isFirst);
+  /** `isFirstRead` is false for a child that began while its parent was being followed: `tail` must not cut its logs. */
+  static async open(
+    history: History,
+    runId: string,
+    choice: LogChoice,
+    isFirstRead = true,
+  ): Promise<LogFeed> {
+    const pending: Entry[] = [];
+    const see = (entry: Entry): void => void (/^(step|child)\./.test(entry.type) && pending.push(entry));
+    return new LogFeed(
+      history,
+      await FollowedRun.open(history, runId, { see }),
+      pending,
+      choice,
+      isFirstRead,
+    );
   }
 
   /** As it was when the last `read` began. */
@@ -79,10 +90,10 @@ export class LogFeed {
 
   async *read(): AsyncIterable<LogPiece> {
     await this.#run.refresh();
-    for (const entry of this.#news.splice(0)) yield* this.#take(entry);
+    for (const entry of this.#pending.splice(0)) yield* this.#take(entry);
     // The first read takes each log once, so that it comes in one stretch even while it grows.
-    if (this.#isFirst) {
-      this.#isFirst = false;
+    if (this.#isFirstRead) {
+      this.#isFirstRead = false;
       return;
     }
     for (const child of this.#children.values()) if (!hasEnded(child.state)) yield* child.read();
@@ -92,7 +103,7 @@ export class LogFeed {
 
   async *#take(entry: Entry): AsyncIterable<LogPiece> {
     if (entry.type === "step.started" || entry.type === "step.retrying" || entry.type === "step.finished") {
-      if (!this.#isFirst) yield* drain(this.#open.get(entry.step) ?? []);
+      if (!this.#isFirstRead) yield* drain(this.#open.get(entry.step) ?? []);
       this.#open.delete(entry.step);
     }
     if (entry.type === "step.started") yield* drain(await this.#begin(entry));
@@ -123,7 +134,7 @@ export class LogFeed {
       readers.push({
         source,
         file,
-        offset: this.#isFirst && tail !== undefined ? await startOfTail(file, tail) : 0,
+        offset: this.#isFirstRead && tail !== undefined ? await startOfTail(file, tail) : 0,
       });
     }
     this.#readers.push(...readers);
@@ -135,14 +146,14 @@ export class LogFeed {
     const { step = logs.step, attempt = logs.attempt } = this.#choice;
     if (step !== logs.step) return false;
     if (attempt !== "last") return attempt === logs.attempt;
-    return !this.#isFirst || logs.attempt === this.state.step(step).attempts;
+    return !this.#isFirstRead || logs.attempt === this.state.step(step).attempts;
   }
 
   async *#readChild(runId: string): AsyncIterable<LogPiece> {
-    if (this.#isFirst && this.#children.has(runId)) return;
+    if (this.#isFirstRead && this.#children.has(runId)) return;
     const choice = { ...this.#choice, step: undefined };
     const child =
-      this.#children.get(runId) ?? (await LogFeed.open(this.#history, runId, choice, this.#isFirst));
+      this.#children.get(runId) ?? (await LogFeed.open(this.#history, runId, choice, this.#isFirstRead));
     this.#children.set(runId, child);
     yield* child.read();
   }

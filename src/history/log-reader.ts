@@ -10,25 +10,10 @@ import { type RunFile, readBytes } from "./run-files.ts";
 
 const DEFAULT_CHUNK_BYTES = 64 * 1024;
 const UNENDED: readonly string[] = ["not_started", "queued", "running", "retrying", "waiting"];
+/** In UTF-8, a character has up to this many bytes after its first. */
+const MOST_CONTINUATION_BYTES = 3;
 
 type StepStarted = Extract<Entry, { type: "step.started" }>;
-
-/** Finds one log in a run's events. A run's own log is told from them afresh. */
-class LogFinder implements Observer {
-  readonly starts: StepStarted[] = [];
-  text = "";
-  readonly #step: string | undefined;
-
-  constructor(step: string | undefined) {
-    this.#step = step;
-  }
-
-  see(entry: Entry, state: RunState): void {
-    if (entry.type === "step.started" && entry.step === this.#step) this.starts.push(entry);
-    const line = this.#step === undefined ? describeEvent(entry, state) : undefined;
-    if (line !== undefined) this.text += `${new Date(entry.at).toISOString()} ${line}\n`;
-  }
-}
 
 /** One log of a run, whole, in pieces or as it grows. */
 export class LogReader {
@@ -105,6 +90,23 @@ export class LogReader {
   }
 }
 
+/** Collects a step's attempts from a run's events. With no step it builds the run's own log, a line for each event. */
+class LogFinder implements Observer {
+  readonly starts: StepStarted[] = [];
+  text = "";
+  readonly #step: string | undefined;
+
+  constructor(step: string | undefined) {
+    this.#step = step;
+  }
+
+  see(entry: Entry, state: RunState): void {
+    if (entry.type === "step.started" && entry.step === this.#step) this.starts.push(entry);
+    const line = this.#step === undefined ? describeEvent(entry, state) : undefined;
+    if (line !== undefined) this.text += `${new Date(entry.at).toISOString()} ${line}\n`;
+  }
+}
+
 export function memoryFile(name: string, bytes: Buffer): RunFile {
   return {
     name,
@@ -115,9 +117,6 @@ export function memoryFile(name: string, bytes: Buffer): RunFile {
   };
 }
 
-/** In UTF-8, a character has up to this many bytes after its first. */
-const MOST_TRAILING = 3;
-
 /** A range of a log as text, moved to the edges of characters. A negative `from` counts from the end. */
 export async function readChunk(
   file: RunFile,
@@ -127,19 +126,19 @@ export async function readChunk(
 ): Promise<LogChunk> {
   const size = await file.size();
   const start = from < 0 ? Math.max(0, size + from) : Math.min(from, size);
-  const bytes = await readBytes(file, start, Math.min(size, start + limit + MOST_TRAILING));
-  const trails = (at: number): boolean => ((bytes[at] ?? 0) & 0xc0) === 0x80;
+  const bytes = await readBytes(file, start, Math.min(size, start + limit + MOST_CONTINUATION_BYTES));
+  const isContinuation = (at: number): boolean => ((bytes[at] ?? 0) & 0xc0) === 0x80;
   let [head, end] = [0, Math.min(limit, bytes.length)];
   // A character belongs to the range that it begins in, so neighbouring ranges neither overlap nor leave a gap.
-  while (start > 0 && head < MOST_TRAILING && trails(head)) head++;
-  while (trails(end)) end++;
+  while (start > 0 && head < MOST_CONTINUATION_BYTES && isContinuation(head)) head++;
+  while (isContinuation(end)) end++;
   if (live && start + end === size) end = Math.max(head, end - unfinishedBytes(bytes));
   return { from: start + head, to: start + end, size, text: bytes.toString("utf8", head, end), live };
 }
 
 /** How many of the last bytes are a character that is still being written. */
 function unfinishedBytes(bytes: Buffer): number {
-  for (let count = 1; count <= MOST_TRAILING; count++) {
+  for (let count = 1; count <= MOST_CONTINUATION_BYTES; count++) {
     const byte = bytes.at(-count) ?? 0;
     if (byte < 0x80) return 0;
     if (byte >= 0xc0) return count < Math.clz32(~(byte << 24)) ? count : 0;

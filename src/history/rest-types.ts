@@ -14,7 +14,7 @@ import type { Json, JsonObject } from "../base/json.ts";
 import type { Diagnostic } from "../dag/diagnostic.ts";
 import type { StopReason, ToolDefinition } from "../llm/model.ts";
 import type { Usage } from "../llm/usage.ts";
-import type { RunStarted, RunStatus, StepHumanRequest, StepOutline, StepStatus } from "../store/events.ts";
+import type { RunStatus, StepHumanRequest, StepOutline, StepStatus, Trigger } from "../store/events.ts";
 import type { CallRecord, CallStatus, RunRecord, StepRecord, ToolStats } from "../store/records.ts";
 import type { QueueLoad } from "../store/store.ts";
 import type { WorkerRecord } from "../store/workers.ts";
@@ -35,12 +35,10 @@ export type {
   StepStatus,
   ToolDefinition,
   ToolStats,
+  Trigger,
   Usage,
   WorkerRecord,
 };
-
-/** `chat` is an authoring chat, and `call` a call from an MCP client or the library. */
-export type Trigger = RunStarted["trigger"];
 
 export interface Refusal {
   /** The cause and the remedy. */

@@ -10,9 +10,15 @@ import type { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
 
 export const LOG_STREAMS = ["stdout", "stderr"] as const;
-export type LogStream = (typeof LOG_STREAMS)[number];
 
-export type { RunFile };
+export const LIST_RUNS: Remedy = {
+  command: 'List the runs with "dagwright history --all".',
+  request: "Check the id in the list of runs.",
+};
+
+const UNWRITTEN: RunFile = { name: "empty.log", size: async () => 0, async *read() {} };
+
+export type LogStream = (typeof LOG_STREAMS)[number];
 
 /** What one attempt of a step wrote. */
 export interface AttemptLogs extends Readonly<Record<LogStream, RunFile>> {
@@ -31,12 +37,9 @@ export interface Artifact {
   readonly modifiedAt: string;
 }
 
-export const LIST_RUNS: Remedy = {
-  command: 'List the runs with "dagwright history --all".',
-  request: "Check the id in the list of runs.",
-};
+export type { RunFile };
 
-/** The run, step, attempt or artifact that was asked for is not there, or is not the run's to give. */
+/** The run, step, attempt or artifact does not exist, or the path leads outside the run's artifacts. */
 export class NoSuchRunFile extends UserError {
   override readonly name: string = "NoSuchRunFile";
 }
@@ -60,7 +63,7 @@ export class RunFiles {
     });
   }
 
-  /** For a reader that has the journal in hand. */
+  /** For a caller that has already read the step's `step.started` event. */
   logsOf(runId: string, started: Extract<Entry, { type: "step.started" }>, attempt: number): AttemptLogs {
     const { step, stdoutFile, stderrFile } = started;
     const log = (path: string): RunFile => this.#log(runId, path);
@@ -95,7 +98,7 @@ export class RunFiles {
     return !place || (isOnThisMachine(place) && (await local.exists())) ? local : this.#log(runId, path);
   }
 
-  /** The end of the log at a path that a run's record gives, as `readTail` has it. */
+  /** The end of the log at a path that a run's record gives, as text. */
   async tail(runId: string, path: string, bytes: number): Promise<string> {
     const { files } = this.#store;
     if (!files) return readTail(path, bytes);
@@ -105,7 +108,7 @@ export class RunFiles {
     return tailText(await joined(files.read(runId, file, start)), start > 0);
   }
 
-  /** The same for the logs of all its steps, by path. */
+  /** The ends of the logs of all a run's steps, by path. */
   async tails({ runId, steps, handlers }: RunRecord, bytes: number): Promise<Map<string, string>> {
     const paths = [...steps, ...handlers].flatMap(({ stdoutFile, stderrFile }) =>
       [stdoutFile ?? [], stderrFile ?? []].flat(),
@@ -187,8 +190,6 @@ async function joined(pieces: AsyncIterable<Buffer>): Promise<Buffer> {
   for await (const chunk of pieces) chunks.push(chunk);
   return Buffer.concat(chunks);
 }
-
-const UNWRITTEN: RunFile = { name: "empty.log", size: async () => 0, async *read() {} };
 
 /** A log or an artifact in the store, wherever its run is or was. */
 class StoredRunFile implements RunFile {

@@ -1,3 +1,5 @@
+// The thread on which `HistorySearch` runs slow SQLite queries.
+
 import { UserError } from "../base/user-error.ts";
 import { serveJobs } from "../base/worker-thread.ts";
 import { SqliteStore } from "../store/sqlite/sqlite-store.ts";

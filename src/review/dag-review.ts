@@ -1,3 +1,5 @@
+// The DAG folder as the REST API shows it: which files are served, their summaries, and the check of a request to start one.
+
 import { realpathSync, statSync } from "node:fs";
 import { join, sep } from "node:path";
 import { readTextFile } from "../base/decode-text.ts";
@@ -18,6 +20,11 @@ import { declaredParams } from "../runtime/setup/params.ts";
 import { nextFiring, schedulesOf, type Timing } from "../schedule/cron.ts";
 import { toolDefinition } from "../tools/definition.ts";
 import { outside } from "../values/scope.ts";
+
+interface CheckedStart extends Omit<StartRequest, "params"> {
+  readonly loaded: LoadedDag;
+  readonly params: GivenParams;
+}
 
 export async function dagSummary(
   { library, history }: Engine,
@@ -58,12 +65,12 @@ export async function dagDetail(engine: Engine, file: string, timezone: string):
   };
 }
 
-/** Whether `run_config` keeps that from whoever starts the DAG. */
+/** Whether `run_config` forbids whoever starts the DAG to set its parameters, or its run's id. */
 function isEditDisabled({ blocks }: Dag, what: "param" | "run_id"): boolean {
   return isJsonObject(blocks.run_config) && blocks.run_config[`disable_${what}_edit`] === true;
 }
 
-/** A bare word is a default here, where to a model it is a required name. */
+/** The schema that a model would be shown, except that a bare word in `params` is a default and not a required name. */
 async function paramsSchema(loaded: LoadedDag): Promise<JsonObject> {
   const { entries, schema } = await declaredParams(loaded);
   const offered = isEditDisabled(loaded.dag, "param") ? [] : entries;
@@ -89,11 +96,6 @@ function textOfBroken(file: string): string {
   } catch {
     return "";
   }
-}
-
-interface CheckedStart extends Omit<StartRequest, "params"> {
-  readonly loaded: LoadedDag;
-  readonly params: GivenParams;
 }
 
 /** `json` is a `StartRequest`. Parameters that would fail the run are refused here, before there is one. */

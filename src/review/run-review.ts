@@ -3,7 +3,7 @@ import type { Engine } from "../engine/engine.ts";
 import { type Asked, humanRequestsIn } from "../engine/human-requests.ts";
 import { ConversationIndex } from "../history/conversation-index.ts";
 import { FollowedRun, type LiveEvents, type Observer, POLL_MS } from "../history/followed-run.ts";
-import type { History } from "../history/history.ts";
+import { childIds, type History } from "../history/history.ts";
 import type { Ancestor, RunDetail, RunEvents, RunSource, Takeover, Waiting } from "../history/rest-types.ts";
 import type { QueueWait } from "../schedule/queues.ts";
 import type { Entry } from "../store/events.ts";
@@ -11,10 +11,10 @@ import { type RunRecord, runRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
 import { nameInFolder } from "./dag-review.ts";
 
-/** Workers, and the questions of running children, come and go without a word in a run's journal. */
+/** Workers come and go, and running children ask for decisions, with no event in this run's journal. */
 const UNRECORDED_POLL_MS = 2000;
 
-/** One run, with all that a reviewer asks about it. */
+/** One run as the REST API shows it: its journal, and what the engine knows of queues, workers and the DAG folder. */
 export class RunReview {
   readonly conversations: ConversationIndex;
   readonly #engine: Engine;
@@ -83,13 +83,12 @@ export class RunReview {
 
   async source(): Promise<RunSource> {
     const { path, text } = this.state.started.source;
-    // The engine's state is its store, which also keeps the texts.
     return { file: path, text: await this.#engine.history.text(text) };
   }
 
   /** Step by step, from the one at `offset`. */
   async children(offset: number, limit: number): Promise<{ items: RunRecord[]; next?: string }> {
-    const ids = [...this.state.steps.values()].flatMap(({ childRunIds }) => [...childRunIds]);
+    const ids = childIds(this.state);
     const items = await this.#engine.history.records(ids.slice(offset, offset + limit));
     return { items, next: offset + limit < ids.length ? String(offset + limit) : undefined };
   }

@@ -45,8 +45,8 @@ interface AppDeps {
   readonly note: OperatorLog;
 }
 
-export function createApp(setting: AppDeps): Hono<Env> {
-  const { gate, pages, note } = setting;
+export function createApp(deps: AppDeps): Hono<Env> {
+  const { gate, pages, note } = deps;
   const app = new Hono<Env>();
   app.onError((error) => refusalResponse(error, note));
   app.use(async (context, next) => {
@@ -62,7 +62,7 @@ export function createApp(setting: AppDeps): Hono<Env> {
   });
   for (const route of ROUTES)
     app.on(route.method, API_PREFIX + route.path.replace(/\{(\w+)\}/g, ":$1"), (context) =>
-      respond(route, context, setting),
+      respond(route, context, deps),
     );
   // Its sender has no server token, and must not be told to get one.
   app.post(`${API_PREFIX}/webhooks/*`, () => {
@@ -114,16 +114,16 @@ async function respond(
     headers: incoming.headers,
     signal: ending.signal,
   };
-  const { reply } = route;
-  switch (reply.kind) {
+  const { response } = route;
+  switch (response.kind) {
     case "json":
-      return Response.json(await reply.handle(request), { status: reply.status });
+      return Response.json(await response.handle(request), { status: response.status });
     case "page":
-      return paged(await reply.handle(request), url);
+      return paged(await response.handle(request), url);
     case "events":
-      return eventStreamResponse(await reply.handle(request), note);
+      return eventStreamResponse(await response.handle(request), note);
     case "download":
-      return downloadResponse(await reply.handle(request), incoming.headers.range);
+      return downloadResponse(await response.handle(request), incoming.headers.range);
   }
 }
 

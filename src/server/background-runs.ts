@@ -7,7 +7,7 @@ import type { RunControls } from "../runtime/runner.ts";
 
 export type StopSignals = Required<Pick<RunControls, "stop" | "force">>;
 
-/** Carries runs on after their request has been answered, and knows when none is left. */
+/** The runs that go on in the server's process after the response to their request has been sent. */
 export class BackgroundRuns {
   readonly #controls: StopSignals;
   readonly #note: (text: string) => void;
@@ -40,16 +40,16 @@ export class BackgroundRuns {
     });
   }
 
-  /** For work that tells nothing as it goes: waits a moment for its end or its refusal, then lets it go on alone. */
+  /** For work that emits no events: waits a moment for it to end or fail, then leaves it in the background. */
   async waitBriefly(work: Promise<unknown>, milliseconds: number): Promise<void> {
     let left = false;
-    const told = work.catch((error: unknown) => left && this.#note(errorMessage(error)));
+    const reported = work.catch((error: unknown) => left && this.#note(errorMessage(error)));
     // It may wait for another process, which a forced exit does not.
-    const given = interruption([this.#controls.force]);
+    const abandon = interruption([this.#controls.force]);
     this.#track(
-      Promise.race([told, pause(LONGEST_TIMER_MS, given.signal)]).finally(() => {
-        given.controller.abort();
-        given.dispose();
+      Promise.race([reported, pause(LONGEST_TIMER_MS, abandon.signal)]).finally(() => {
+        abandon.controller.abort();
+        abandon.dispose();
       }),
     );
     await Promise.race([work, sleep(milliseconds, undefined, { ref: false })]);
@@ -61,7 +61,7 @@ export class BackgroundRuns {
   }
 
   #track(work: Promise<unknown>): void {
-    const held = work.finally(() => this.#pending.delete(held));
-    this.#pending.add(held);
+    const tracked = work.finally(() => this.#pending.delete(tracked));
+    this.#pending.add(tracked);
   }
 }

@@ -41,7 +41,7 @@ export function openApiDocument(routes: readonly Route[], version: string): Json
 }
 
 function operation(route: Route): JsonObject {
-  const { path, query = {}, access, reply } = route;
+  const { path, query = {}, access, response } = route;
   const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name = ""]) => ({
     name,
     in: "path",
@@ -55,7 +55,7 @@ function operation(route: Route): JsonObject {
     schema,
     ...(description !== undefined && { description }),
   }));
-  const range = reply.kind === "download" ? [{ name: "Range", in: "header", schema: STRING }] : [];
+  const range = response.kind === "download" ? [{ name: "Range", in: "header", schema: STRING }] : [];
   const requestBody = bodyOf(route);
   return {
     operationId: route.operation,
@@ -63,7 +63,7 @@ function operation(route: Route): JsonObject {
     parameters: [...inPath, ...inQuery, ...range],
     ...(access && { security: access === "own" ? [{ webhookToken: [] }, { webhookSignature: [] }] : [] }),
     ...(requestBody && { requestBody }),
-    responses: { ...responses(reply), default: { description: "A refusal.", content: asJson(REFUSAL) } },
+    responses: { ...responses(response), default: { description: "A refusal.", content: asJson(REFUSAL) } },
   };
 }
 
@@ -74,17 +74,17 @@ function bodyOf({ access, body }: Route): JsonObject | undefined {
   return { required: true, content: { "application/x-www-form-urlencoded": { schema } } };
 }
 
-function responses(reply: RouteResponse): JsonObject {
-  switch (reply.kind) {
+function responses(response: RouteResponse): JsonObject {
+  switch (response.kind) {
     case "json":
-      return { [reply.status]: { description: "Done.", content: asJson(reply.schema) } };
+      return { [response.status]: { description: "Done.", content: asJson(response.schema) } };
     case "page": {
       const header = (description: string): JsonObject => ({ description, schema: STRING });
       const headers = {
         "X-Next-Cursor": header("The `cursor` of the next page, if there is one."),
         Link: header('Its URL, with `rel="next"`.'),
       };
-      return { 200: { description: "One page.", headers, content: asJson(reply.schema) } };
+      return { 200: { description: "One page.", headers, content: asJson(response.schema) } };
     }
     case "events": {
       const description =
@@ -93,7 +93,7 @@ function responses(reply: RouteResponse): JsonObject {
         200: {
           description,
           content: {
-            "text/event-stream": { schema: STRING, "x-events": { ...reply.events, refusal: REFUSAL } },
+            "text/event-stream": { schema: STRING, "x-events": { ...response.events, refusal: REFUSAL } },
           },
         },
       };

@@ -1,3 +1,5 @@
+// Checks a request's token, body and query against its route.
+
 import { isUtf8 } from "node:buffer";
 import type { IncomingMessage } from "node:http";
 import { coerceToSchema } from "../base/coerce.ts";

@@ -1,3 +1,5 @@
+// The responses that are not plain JSON results: refusals, event streams and downloads.
+
 import { ConflictError, errorMessage, NotFoundError, UserError } from "../base/user-error.ts";
 import type { Refusal } from "../history/rest-types.ts";
 import { NoSuchRunFile, type RunFile } from "../history/run-files.ts";
@@ -5,9 +7,15 @@ import { WebhookRefusal } from "../schedule/webhook-request.ts";
 import { JournalConflict, StoreError } from "../store/store.ts";
 import { HttpRefusal } from "./route.ts";
 
+/** Proxies close a connection that has been silent for a minute, and some for half of one. */
+const KEEP_OPEN_MS = 15_000;
+
+/** Prints a line for whoever runs the server. */
 export type OperatorLog = (text: string) => void;
 
-/** A fault of ours is told to the operator, since its message was not written for a caller who may have no token. */
+type Events = AsyncGenerator<[PropertyKey, unknown] | undefined>;
+
+/** An unexpected error goes only to the operator: its message may tell too much to a caller who has no token. */
 export function refusalOf(error: unknown, note: OperatorLog): Refusal {
   if (error instanceof WebhookRefusal && error.cause) note(`A webhook failed: ${errorMessage(error.cause)}`);
   if (error instanceof UserError) return { error: error.messageFor("request") };
@@ -27,11 +35,6 @@ function statusOf(error: unknown): number {
   if (error instanceof StoreError) return 503;
   return error instanceof UserError ? 400 : 500;
 }
-
-/** Proxies close a connection that has been silent for a minute, and some for half of one. */
-const KEEP_OPEN_MS = 15_000;
-
-type Events = AsyncGenerator<[PropertyKey, unknown] | undefined>;
 
 /** Events are worked out only as fast as the client reads them. A refusal of the first is the response's status. */
 export async function eventStreamResponse(events: Events, note: OperatorLog): Promise<Response> {

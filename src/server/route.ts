@@ -1,3 +1,5 @@
+// How a route is declared. The server and the OpenAPI document both read these declarations.
+
 import type { IncomingHttpHeaders } from "node:http";
 import type { JsonObject } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
@@ -66,12 +68,15 @@ export interface Route {
   readonly access?: "form" | "own" | "open";
   readonly query?: Readonly<Record<string, JsonObject>>;
   readonly body?: JsonObject;
-  readonly reply: RouteResponse;
+  readonly response: RouteResponse;
 }
 
 /** Ties a route's query schemas to the type that its handler is given. */
 export function route<Query = object>(
-  declared: Omit<Route, "query" | "reply"> & { query?: FieldSchemas<Query>; reply: RouteResponse<Query> },
+  declared: Omit<Route, "query" | "response"> & {
+    query?: FieldSchemas<Query>;
+    response: RouteResponse<Query>;
+  },
 ): Route {
   return declared;
 }
@@ -106,12 +111,12 @@ export function downloads<Query>(
   declared: Pick<Route, "path" | "operation" | "summary"> & { query: FieldSchemas<Query> },
   handle: Handler<Query, RunFile>,
 ): Route[] {
-  const get = route<Query>({ ...declared, method: "GET", reply: { kind: "download", handle } });
+  const get = route<Query>({ ...declared, method: "GET", response: { kind: "download", handle } });
   const summary = `${get.summary}, with the token in a form`;
   return [get, { ...get, method: "POST", access: "form", operation: `${get.operation}ByForm`, summary }];
 }
 
-/** A refusal whose status its kind does not tell. */
+/** An error that names its own HTTP status. For other errors the status follows from the class. */
 export class HttpRefusal extends UserError {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;

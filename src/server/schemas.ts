@@ -1,3 +1,5 @@
+// The JSON Schemas of runs, calls and conversations in the OpenAPI document, and the helpers that build them.
+
 import type { JsonObject } from "../base/json.ts";
 import type * as Rest from "../history/rest-types.ts";
 import { RUN_STATUSES, TRIGGERS } from "../store/events.ts";
@@ -8,11 +10,11 @@ export type FieldSchemas<Shape> = { readonly [Name in keyof Shape]-?: JsonObject
 
 export const STRING: JsonObject = { type: "string" };
 export const FLAG: JsonObject = { type: "boolean" };
-export const COUNT: JsonObject = { type: "integer", minimum: 0 };
-export const NUMBER: JsonObject = { type: "number" };
+export const WHOLE_NUMBER: JsonObject = { type: "integer", minimum: 0 };
+export const ANY_NUMBER: JsonObject = { type: "number" };
 export const TIME: JsonObject = { type: "string", format: "date-time" };
 export const ANY_OBJECT: JsonObject = { type: "object" };
-export const STRINGS: JsonObject = arrayOf(STRING);
+export const STRING_LIST: JsonObject = arrayOf(STRING);
 export const STRING_MAP: JsonObject = { type: "object", additionalProperties: STRING };
 
 /** A title makes it one of the document's components. Fields may be added to a response, so it is left open. */
@@ -55,11 +57,11 @@ const CALL_ARGUMENTS: JsonObject = {
 const USAGE: JsonObject = object<Rest.Usage>(
   "Usage",
   {
-    inputTokens: COUNT,
-    outputTokens: COUNT,
-    cacheReadTokens: COUNT,
-    cacheWriteTokens: COUNT,
-    costUsd: described(NUMBER, "The sum of what is priced."),
+    inputTokens: WHOLE_NUMBER,
+    outputTokens: WHOLE_NUMBER,
+    cacheReadTokens: WHOLE_NUMBER,
+    cacheWriteTokens: WHOLE_NUMBER,
+    costUsd: described(ANY_NUMBER, "The sum of what is priced."),
     unpriced: described(FLAG, "Some tokens had no known price."),
     estimated: described(FLAG, "A server did not count some tokens, so they were estimated."),
   },
@@ -71,8 +73,8 @@ const QUESTION = object<Rest.StepHumanRequest>(
   {
     kind: enumOf("approval", "task"),
     prompt: STRING,
-    inputs: STRINGS,
-    required: STRINGS,
+    inputs: STRING_LIST,
+    required: STRING_LIST,
     rewindTo: STRING,
     form: ANY_OBJECT,
   },
@@ -83,10 +85,10 @@ const STEP = object<Rest.StepRecord>("Step", {
   name: STRING,
   status: enumOf(...RUN_STATUSES.filter((status) => status !== "queued"), "skipped", "retrying"),
   exitCode: orNull({ type: "integer" }),
-  attempts: COUNT,
+  attempts: WHOLE_NUMBER,
   stdoutFile: orNull(STRING),
   stderrFile: orNull(STRING),
-  childRunIds: STRINGS,
+  childRunIds: STRING_LIST,
   startedAt: orNull(TIME),
   finishedAt: orNull(TIME),
   error: orNull(STRING),
@@ -109,7 +111,7 @@ const RUN_FIELDS: FieldSchemas<Rest.RunRecord> = {
   usage: USAGE,
   steps: arrayOf(STEP),
   handlers: arrayOf(STEP),
-  labels: STRINGS,
+  labels: STRING_LIST,
   file: STRING,
   artifactsDir: orNull(STRING),
   trigger: enumOf(...TRIGGERS),
@@ -122,7 +124,7 @@ const RUN_FIELDS: FieldSchemas<Rest.RunRecord> = {
 export const RUN: JsonObject = object<Rest.RunRecord>("Run", RUN_FIELDS);
 
 export const GRAPH: JsonObject = arrayOf(
-  object<Rest.StepOutline>("StepOutline", { name: STRING, id: STRING, depends: STRINGS }, ["id"]),
+  object<Rest.StepOutline>("StepOutline", { name: STRING, id: STRING, depends: STRING_LIST }, ["id"]),
 );
 
 const STEP_OF_RUN = { runId: STRING, dag: STRING, step: STRING };
@@ -156,7 +158,7 @@ export const RUN_DETAIL: JsonObject = object<Rest.RunDetail>("RunDetail", {
   waitingFor: described(arrayOf(WAITING), "What is open, in this run or beneath it."),
   actions: arrayOf(enumOf("stop", "retry", "dequeue")),
   dagName: described(orNull(STRING), "Its file's name in the DAG folder."),
-  warnings: STRINGS,
+  warnings: STRING_LIST,
   unmatched: described(
     arrayOf(object<Rest.Unmatched>("Unmatched", { runId: STRING, workerSelector: STRING_MAP })),
     "This run, or those beneath it, that no running worker could take.",
@@ -169,7 +171,7 @@ export const RUN_DETAIL: JsonObject = object<Rest.RunDetail>("RunDetail", {
     arrayOf(object<Rest.Takeover>("Takeover", { from: STRING, to: STRING, at: TIME })),
     "Each time that its worker was lost and another went on with it.",
   ),
-  position: described(COUNT, "How many events its journal has."),
+  position: described(WHOLE_NUMBER, "How many events its journal has."),
 });
 
 export const CALL: JsonObject = object<Rest.CallRecord>("Call", {
@@ -181,12 +183,12 @@ export const CALL: JsonObject = object<Rest.CallRecord>("Call", {
   result: orNull(STRING),
   childRunId: orNull(STRING),
   startedAt: TIME,
-  durationMs: orNull(NUMBER),
-  sequence: COUNT,
+  durationMs: orNull(ANY_NUMBER),
+  sequence: WHOLE_NUMBER,
 });
 
 const ITEM_FIELDS = {
-  id: COUNT,
+  id: WHOLE_NUMBER,
   startedAt: TIME,
   cut: described(FLAG, "A text of it was cut to 4 kB. Ask for the item to get it whole."),
   fingerprint: described(orNull(STRING), "A hash of its whole text, arguments and result, if one was cut."),
@@ -204,27 +206,27 @@ export const CONVERSATION_ITEM: JsonObject = {
     object<Rest.TurnItem>("TurnItem", {
       ...ITEM_FIELDS,
       kind: enumOf("turn"),
-      number: COUNT,
+      number: WHOLE_NUMBER,
       model: STRING,
       text: STRING,
       thinking: STRING,
-      callIds: STRINGS,
+      callIds: STRING_LIST,
       stopReason: enumOf("end", "max_tokens", "pause"),
       usage: USAGE,
-      durationMs: NUMBER,
+      durationMs: ANY_NUMBER,
     }),
     object<Rest.CallItem>("CallItem", {
       ...ITEM_FIELDS,
       kind: enumOf("call"),
       callId: STRING,
-      turn: described(COUNT, "The id of the turn that asked for it."),
+      turn: described(WHOLE_NUMBER, "The id of the turn that asked for it."),
       tool: STRING,
       arguments: CALL_ARGUMENTS,
       status: CALL_STATUS,
       result: orNull(STRING),
       childRunId: orNull(STRING),
       usage: described(orNull(USAGE), "What its child run used."),
-      durationMs: orNull(NUMBER),
+      durationMs: orNull(ANY_NUMBER),
       decision: orNull(
         object<NonNullable<Rest.CallItem["decision"]>>("Decision", { approved: FLAG, text: STRING }, [
           "text",
@@ -236,14 +238,14 @@ export const CONVERSATION_ITEM: JsonObject = {
 };
 
 export const CONVERSATIONS: JsonObject = object<Rest.Conversations>("Conversations", {
-  position: described(COUNT, "The `from` of the next request."),
+  position: described(WHOLE_NUMBER, "The `from` of the next request."),
   conversations: arrayOf(
     object<Rest.ConversationView>("Conversation", {
-      id: COUNT,
+      id: WHOLE_NUMBER,
       step: STRING,
       provider: STRING,
       model: STRING,
-      inherits: STRINGS,
+      inherits: STRING_LIST,
       tools: arrayOf(
         object<Rest.ToolDefinition>("ToolDefinition", {
           name: STRING,

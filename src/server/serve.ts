@@ -24,19 +24,25 @@ export interface ServerDeps extends GateOptions, Pick<RunControls, "stop" | "for
   readonly port: number;
   readonly version: string;
   readonly token: string | undefined;
-  /** A person reads `note`, and no log keeps it. */
+  /** `note` goes to a terminal and not to a log, so the token may be printed. */
   readonly onTerminal: boolean;
   /** Runs beside the server, from when it listens. The end of either ends the other. */
   readonly scheduler?: (controls: StopSignals) => Promise<void>;
   readonly note: OperatorLog;
 }
 
-/** Serves until it is stopped, and returns once the runs that it carries have been stopped too. */
-export async function serve(setting: ServerDeps): Promise<void> {
-  const { engine, settings, version, scheduler, note } = setting;
-  const ending = interruption(setting.stop ? [setting.stop] : []);
-  const controls = { stop: ending.signal, force: setting.force ?? new AbortController().signal };
-  const token = serverToken(setting.token, settings.home);
+interface ServerToken {
+  readonly text: string;
+  /** Where it is kept, unless it was given. */
+  readonly file?: string;
+}
+
+/** Serves until it is stopped, and returns once the runs that it started have been stopped too. */
+export async function serve(deps: ServerDeps): Promise<void> {
+  const { engine, settings, version, scheduler, note } = deps;
+  const ending = interruption(deps.stop ? [deps.stop] : []);
+  const controls = { stop: ending.signal, force: deps.force ?? new AbortController().signal };
+  const token = serverToken(deps.token, settings.home);
   const runs = new BackgroundRuns(controls, note);
   const searches = new HistorySearch(engine.history, settings);
   const info = {
@@ -48,14 +54,14 @@ export async function serve(setting: ServerDeps): Promise<void> {
   };
   const app = createApp({
     services: { engine, runs, searches, info, openApi: openApiDocument(ROUTES, version) },
-    gate: new Gate(setting, token.text),
+    gate: new Gate(deps, token.text),
     pages: await Pages.load(),
     closing: ending.signal,
     note,
   });
   // Steps and model SDKs run in this process, and must keep the real Request and Response.
   const server = createServer(getRequestListener(app.fetch, { overrideGlobalObjects: false }));
-  note(greeting(await listen(server, setting, note), token, setting));
+  note(greeting(await listen(server, deps, note), token, deps));
   const scheduling = scheduler?.(controls).finally(() => ending.controller.abort());
   const [outcome] = await Promise.allSettled([
     scheduling,
@@ -86,18 +92,12 @@ function greeting(
 
 /** Without this, a run whose process died would show as running for as long as the server lives. */
 async function settleLostRuns(engine: Engine, ending: AbortSignal, note: OperatorLog): Promise<void> {
-  let told: string | undefined;
+  let reported: string | undefined;
   for (await pause(SETTLE_MS, ending); !ending.aborted; await pause(SETTLE_MS, ending)) {
     const problem = await engine.history.settleLost().then(() => undefined, errorMessage);
-    if (problem !== undefined && problem !== told) note(`warning: ${problem}`);
-    told = problem;
+    if (problem !== undefined && problem !== reported) note(`warning: ${problem}`);
+    reported = problem;
   }
-}
-
-interface ServerToken {
-  readonly text: string;
-  /** Where it is kept, unless it was given. */
-  readonly file?: string;
 }
 
 /** The given token, or else the home's own, which is made once so that open pages outlive a restart. */

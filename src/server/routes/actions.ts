@@ -40,7 +40,7 @@ function startRoute(
   body: JsonObject,
   begin: (request: RouteRequest<object>) => Promise<string>,
 ): Route {
-  const reply = json<object>(
+  const response = json<object>(
     RUN_DETAIL,
     async (request) => (await RunReview.open(request.engine, await begin(request))).detail(),
     201,
@@ -51,7 +51,7 @@ function startRoute(
     operation: `${verb}Dag`,
     summary,
     body,
-    reply,
+    response,
   });
 }
 
@@ -62,12 +62,12 @@ function actionRoute(
   body: JsonObject | undefined,
   act: (request: RouteRequest<object>, run: RunReview) => Promise<unknown>,
 ): Route {
-  const reply = json<object>(RUN_DETAIL, async (request) => {
+  const response = json<object>(RUN_DETAIL, async (request) => {
     await act(request, await namedRun(request));
     return (await namedRun(request)).detail();
   });
   const operation = `${verb.replace(/-(.)/, (_, letter: string) => letter.toUpperCase())}Run`;
-  return route({ method: "POST", path: `/runs/{id}/${verb}`, operation, summary, body, reply });
+  return route({ method: "POST", path: `/runs/{id}/${verb}`, operation, summary, body, response });
 }
 
 function answering(verb: string, decision: Answer["decision"], summary: string): Route {
@@ -82,7 +82,7 @@ function answering(verb: string, decision: Answer["decision"], summary: string):
   });
 }
 
-/** For work that takes no input, a refusal can only be about how the run stands. */
+/** An action that takes no input can only be refused because of the run's status, which is a 409. */
 function asConflict(error: unknown): never {
   throw error instanceof UserError && !(error instanceof StoreError)
     ? new ConflictError(error.problem, error.remedy)

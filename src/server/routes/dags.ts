@@ -5,7 +5,6 @@ import { json, type Route, route } from "../route.ts";
 import {
   ANY_OBJECT,
   arrayOf,
-  COUNT,
   described,
   enumOf,
   type FieldSchemas,
@@ -15,8 +14,9 @@ import {
   orNull,
   RUN_STATUS,
   STRING,
-  STRINGS,
+  STRING_LIST,
   TIME,
+  WHOLE_NUMBER,
 } from "../schemas.ts";
 
 const SUMMARY: FieldSchemas<Rest.DagSummary> = {
@@ -25,7 +25,7 @@ const SUMMARY: FieldSchemas<Rest.DagSummary> = {
   file: STRING,
   valid: FLAG,
   description: orNull(STRING),
-  labels: STRINGS,
+  labels: STRING_LIST,
   schedules: arrayOf(
     object<Rest.ScheduleView>("Schedule", { action: enumOf("start", "stop", "restart"), expression: STRING }),
   ),
@@ -43,8 +43,8 @@ const DIAGNOSTIC = object<Rest.Diagnostic>("Diagnostic", {
   severity: enumOf("error", "warning"),
   message: STRING,
   file: STRING,
-  line: COUNT,
-  column: COUNT,
+  line: WHOLE_NUMBER,
+  column: WHOLE_NUMBER,
   excerpt: STRING,
 });
 
@@ -62,7 +62,7 @@ export const DAG_ROUTES: readonly Route[] = [
     path: "/dags",
     operation: "listDags",
     summary: "The DAGs of the DAG folder, with their schedules and latest runs",
-    reply: json(arrayOf(object<Rest.DagSummary>("Dag", SUMMARY)), async ({ engine, info }) => {
+    response: json(arrayOf(object<Rest.DagSummary>("Dag", SUMMARY)), async ({ engine, info }) => {
       const dags: Rest.DagSummary[] = [];
       for (const file of servedDagFiles(info.dagsFolder)) {
         dags.push(await dagSummary(engine, file, info.timezone));
@@ -77,7 +77,7 @@ export const DAG_ROUTES: readonly Route[] = [
     path: "/dags/{name}",
     operation: "getDag",
     summary: "A DAG, with its source, diagnostics, graph and parameters",
-    reply: json(DETAIL, ({ engine, info, path }) =>
+    response: json(DETAIL, ({ engine, info, path }) =>
       dagDetail(engine, servedDagFile(info.dagsFolder, path.name), info.timezone),
     ),
   }),

@@ -5,7 +5,6 @@ import { downloads, json, type Route, type RouteRequest, route, streamed } from 
 import {
   ANY_OBJECT,
   arrayOf,
-  COUNT,
   described,
   enumOf,
   type FieldSchemas,
@@ -13,6 +12,7 @@ import {
   object,
   STRING,
   TIME,
+  WHOLE_NUMBER,
 } from "../schemas.ts";
 
 type WhichLog = Omit<Rest.LogQuery, "from" | "limit">;
@@ -33,14 +33,14 @@ const LOG_QUERY: FieldSchemas<Rest.LogQuery> = {
 };
 
 const CHUNK = object<Rest.LogChunk>("LogChunk", {
-  from: COUNT,
-  to: COUNT,
-  size: COUNT,
+  from: WHOLE_NUMBER,
+  to: WHOLE_NUMBER,
+  size: WHOLE_NUMBER,
   text: STRING,
   live: described(FLAG, "More may be written."),
 });
 
-const ARTIFACT = object<Rest.Artifact>("Artifact", { path: STRING, size: COUNT, modifiedAt: TIME });
+const ARTIFACT = object<Rest.Artifact>("Artifact", { path: STRING, size: WHOLE_NUMBER, modifiedAt: TIME });
 
 function namedLog({ engine, path, query }: RouteRequest<Rest.LogQuery>): Promise<LogReader> {
   return LogReader.open(engine.history, path.id, query);
@@ -53,7 +53,7 @@ export const FILE_ROUTES: readonly Route[] = [
     operation: "readLog",
     summary: "A range of a log, as text",
     query: LOG_QUERY,
-    reply: json(CHUNK, async (request) => (await namedLog(request)).chunk()),
+    response: json(CHUNK, async (request) => (await namedLog(request)).chunk()),
   }),
   route<Rest.LogQuery>({
     method: "GET",
@@ -61,7 +61,7 @@ export const FILE_ROUTES: readonly Route[] = [
     operation: "followLog",
     summary: "A log as it is written, until its step ends",
     query: LOG_QUERY,
-    reply: streamed<Rest.LogQuery, Rest.LogEvents>(
+    response: streamed<Rest.LogQuery, Rest.LogEvents>(
       { chunk: CHUNK, reset: described(ANY_OBJECT, "A new attempt has begun. Its chunks follow, from 0.") },
       async (request) => (await namedLog(request)).events(request.signal),
     ),
@@ -75,7 +75,7 @@ export const FILE_ROUTES: readonly Route[] = [
     path: "/runs/{id}/artifacts",
     operation: "listArtifacts",
     summary: "The run's first 10,000 artifacts, by path",
-    reply: json(arrayOf(ARTIFACT), ({ engine, path }) => engine.history.files.artifacts(path.id)),
+    response: json(arrayOf(ARTIFACT), ({ engine, path }) => engine.history.files.artifacts(path.id)),
   }),
   ...downloads<Rest.ArtifactQuery>(
     {

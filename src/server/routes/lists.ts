@@ -6,22 +6,22 @@ import { RUN_STATUSES, TRIGGERS } from "../../store/events.ts";
 import type { CallFilter, RunFilter } from "../../store/store.ts";
 import { json, page, type Route, route, streamed } from "../route.ts";
 import {
+  ANY_NUMBER,
   arrayOf,
   CALL,
   CALL_STATUS,
-  COUNT,
   described,
   type FieldSchemas,
   FLAG,
-  NUMBER,
   object,
   orNull,
   RUN,
   STRING,
+  WHOLE_NUMBER,
 } from "../schemas.ts";
 
-export const RUNS_A_PAGE = 50;
-const CALLS_A_PAGE = 100;
+export const RUNS_PER_PAGE = 50;
+const CALLS_PER_PAGE = 100;
 
 export function pageSize(byDefault: number): JsonObject {
   return { type: "integer", minimum: 1, maximum: 1000, default: byDefault };
@@ -45,29 +45,29 @@ const RUNS_QUERY: FieldSchemas<Rest.RunsQuery> = {
   label: described(STRING, "A comma list. A run must have all of them."),
   queue: STRING,
   all: described(FLAG, "Child runs too."),
-  limit: pageSize(RUNS_A_PAGE),
+  limit: pageSize(RUNS_PER_PAGE),
 };
 
 const CALLS_QUERY: FieldSchemas<Rest.CallsQuery> = {
   ...SHARED,
   runId: described(STRING, "That run's calls, and those of the runs beneath it."),
   status: CALL_STATUS,
-  limit: pageSize(CALLS_A_PAGE),
+  limit: pageSize(CALLS_PER_PAGE),
 };
 
 const TOOL_STATS = object<Rest.ToolStats>("ToolStats", {
   tool: STRING,
-  count: COUNT,
-  failed: COUNT,
-  failureRate: orNull(NUMBER),
-  medianMs: orNull(NUMBER),
-  p95Ms: orNull(NUMBER),
+  count: WHOLE_NUMBER,
+  failed: WHOLE_NUMBER,
+  failureRate: orNull(ANY_NUMBER),
+  medianMs: orNull(ANY_NUMBER),
+  p95Ms: orNull(ANY_NUMBER),
 });
 
 function runsOf({
   label,
   cursor,
-  limit = RUNS_A_PAGE,
+  limit = RUNS_PER_PAGE,
   ...query
 }: Rest.RunsQuery): RunFilter & { limit: number } {
   return { ...runFilter({ ...query, labels: label, before: cursor }), limit };
@@ -75,7 +75,7 @@ function runsOf({
 
 function callsOf({
   cursor,
-  limit = CALLS_A_PAGE,
+  limit = CALLS_PER_PAGE,
   ...query
 }: Rest.CallsQuery): CallFilter & { limit: number } {
   return { ...callFilter({ ...query, before: cursor }), limit };
@@ -88,7 +88,7 @@ export const LIST_ROUTES: readonly Route[] = [
     operation: "listRuns",
     summary: "Runs, newest first",
     query: RUNS_QUERY,
-    reply: page(RUN, async ({ engine: { history }, searches, query, signal }) => {
+    response: page(RUN, async ({ engine: { history }, searches, query, signal }) => {
       const { limit, ...filter } = runsOf(query);
       // One more than a page tells whether another follows.
       const ids = await searches.ids({ ...filter, limit: limit + 1 }, signal);
@@ -104,7 +104,7 @@ export const LIST_ROUTES: readonly Route[] = [
     operation: "followRuns",
     summary: "A page of runs, at once and whenever it changes",
     query: RUNS_QUERY,
-    reply: streamed<Rest.RunsQuery, Rest.RunListEvents>(
+    response: streamed<Rest.RunsQuery, Rest.RunListEvents>(
       { runs: arrayOf(RUN) },
       async ({ engine, searches, query, signal }) =>
         followRuns(engine.history, () => searches.ids(runsOf(query), signal), signal),
@@ -116,7 +116,7 @@ export const LIST_ROUTES: readonly Route[] = [
     operation: "listCalls",
     summary: "The latest tool calls, in call order; the next page holds earlier ones",
     query: CALLS_QUERY,
-    reply: page(CALL, async ({ searches, query, signal }) => {
+    response: page(CALL, async ({ searches, query, signal }) => {
       const { limit, ...filter } = callsOf(query);
       const calls = await searches.calls({ ...filter, limit: limit + 1 }, signal);
       const items = calls.slice(-limit);
@@ -129,7 +129,7 @@ export const LIST_ROUTES: readonly Route[] = [
     operation: "getCallStats",
     summary: "Count, failures and times for each tool, over all the calls that match",
     query: CALLS_QUERY,
-    reply: json(arrayOf(TOOL_STATS), ({ searches, query, signal }) =>
+    response: json(arrayOf(TOOL_STATS), ({ searches, query, signal }) =>
       searches.callStats(callsOf(query), signal),
     ),
   }),

@@ -6,14 +6,14 @@ import {
   arrayOf,
   CONVERSATION_ITEM,
   CONVERSATIONS,
-  COUNT,
   described,
   object,
   RUN,
   RUN_DETAIL,
   STRING,
+  WHOLE_NUMBER,
 } from "../schemas.ts";
-import { pageSize, RUNS_A_PAGE } from "./lists.ts";
+import { pageSize, RUNS_PER_PAGE } from "./lists.ts";
 
 interface Since {
   readonly from?: number;
@@ -29,16 +29,16 @@ export const RUN_ROUTES: readonly Route[] = [
     path: "/runs/{id}",
     operation: "getRun",
     summary: "A run, with its graph, the runs above it and what it waits for",
-    reply: json(RUN_DETAIL, async (request) => (await namedRun(request)).detail()),
+    response: json(RUN_DETAIL, async (request) => (await namedRun(request)).detail()),
   }),
   route<{ limit?: number; cursor?: number }>({
     method: "GET",
     path: "/runs/{id}/children",
     operation: "listChildren",
     summary: "The runs that it started",
-    query: { limit: pageSize(RUNS_A_PAGE), cursor: COUNT },
-    reply: page(RUN, async (request) => {
-      const { cursor = 0, limit = RUNS_A_PAGE } = request.query;
+    query: { limit: pageSize(RUNS_PER_PAGE), cursor: WHOLE_NUMBER },
+    response: page(RUN, async (request) => {
+      const { cursor = 0, limit = RUNS_PER_PAGE } = request.query;
       return (await namedRun(request)).children(cursor, limit);
     }),
   }),
@@ -47,7 +47,7 @@ export const RUN_ROUTES: readonly Route[] = [
     path: "/runs/{id}/source",
     operation: "getRunSource",
     summary: "The DAG's text as the run used it",
-    reply: json(object<Rest.RunSource>("RunSource", { file: STRING, text: STRING }), async (request) =>
+    response: json(object<Rest.RunSource>("RunSource", { file: STRING, text: STRING }), async (request) =>
       (await namedRun(request)).source(),
     ),
   }),
@@ -58,11 +58,11 @@ export const RUN_ROUTES: readonly Route[] = [
     summary: "Its conversations: tools, messages, turns and calls",
     query: {
       from: described(
-        COUNT,
+        WHOLE_NUMBER,
         "The `position` of an earlier answer. Gives only what has changed since, to be merged by `id`.",
       ),
     },
-    reply: json(CONVERSATIONS, async (request) =>
+    response: json(CONVERSATIONS, async (request) =>
       (await namedRun(request)).conversations.since(request.query.from ?? 0),
     ),
   }),
@@ -72,7 +72,7 @@ export const RUN_ROUTES: readonly Route[] = [
     operation: "searchConversations",
     summary: "The ids of the messages, turns and calls that hold a text",
     query: { text: described(STRING, "Searched for in the whole of each item, ignoring case.") },
-    reply: json(arrayOf(COUNT), async (request) =>
+    response: json(arrayOf(WHOLE_NUMBER), async (request) =>
       (await namedRun(request)).conversations.matches(request.query.text ?? ""),
     ),
   }),
@@ -81,7 +81,7 @@ export const RUN_ROUTES: readonly Route[] = [
     path: "/runs/{id}/conversations/items/{item}",
     operation: "getConversationItem",
     summary: "One message, turn or call, with nothing cut",
-    reply: json(CONVERSATION_ITEM, async (request) => {
+    response: json(CONVERSATION_ITEM, async (request) => {
       const { id, item } = request.path;
       const found = (await namedRun(request)).conversations.item(Number(item));
       if (found) return found;
@@ -97,11 +97,11 @@ export const RUN_ROUTES: readonly Route[] = [
     summary: "The run, at once and whenever it changes",
     query: {
       from: described(
-        COUNT,
+        WHOLE_NUMBER,
         "Adds its conversations from that position on, 0 for all, and then their changes.",
       ),
     },
-    reply: streamed<Since, Rest.RunEvents>(
+    response: streamed<Since, Rest.RunEvents>(
       { run: RUN_DETAIL, conversations: CONVERSATIONS },
       async (request) => (await namedRun(request)).events(request.query.from, request.signal),
     ),

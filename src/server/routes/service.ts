@@ -4,15 +4,15 @@ import { HttpRefusal, json, type Route, route } from "../route.ts";
 import {
   ANY_OBJECT,
   arrayOf,
-  COUNT,
   described,
   enumOf,
   FLAG,
   object,
   STRING,
+  STRING_LIST,
   STRING_MAP,
-  STRINGS,
   TIME,
+  WHOLE_NUMBER,
 } from "../schemas.ts";
 
 const INFO = object<Rest.ServerInfo>("ServerInfo", {
@@ -28,9 +28,9 @@ const WORKER = object<Rest.WorkerRecord>("Worker", {
   labels: STRING_MAP,
   status: enumOf("ready", "draining"),
   host: STRING,
-  pid: COUNT,
-  maxActiveRuns: COUNT,
-  runIds: described(STRINGS, "The runs that it has taken, without the child runs in its own process."),
+  pid: WHOLE_NUMBER,
+  maxActiveRuns: WHOLE_NUMBER,
+  runIds: described(STRING_LIST, "The runs that it has taken, without the child runs in its own process."),
   startedAt: TIME,
   lastSeenAt: TIME,
 });
@@ -51,7 +51,7 @@ export const SERVICE_ROUTES: readonly Route[] = [
     operation: "getHealth",
     summary: "Whether the server is up and can read its store",
     access: "open",
-    reply: json(object<Rest.Health>("Health", { status: enumOf("ok") }), async ({ engine }) => {
+    response: json(object<Rest.Health>("Health", { status: enumOf("ok") }), async ({ engine }) => {
       await engine.history.ids({ limit: 1 }).catch(hideStoreError);
       return { status: "ok" };
     }),
@@ -61,27 +61,27 @@ export const SERVICE_ROUTES: readonly Route[] = [
     path: "/info",
     operation: "getInfo",
     summary: "The version, DAG folder, time zone and kind of store",
-    reply: json(INFO, async ({ info }) => info),
+    response: json(INFO, async ({ info }) => info),
   }),
   route({
     method: "GET",
     path: "/openapi.json",
     operation: "getOpenApi",
     summary: "The OpenAPI 3.1 document",
-    reply: json(ANY_OBJECT, async ({ openApi }) => openApi),
+    response: json(ANY_OBJECT, async ({ openApi }) => openApi),
   }),
   route({
     method: "GET",
     path: "/queues",
     operation: "listQueues",
     summary: "The queues of the config file, and those that hold or run something",
-    reply: json(
+    response: json(
       arrayOf(
         object<Rest.QueueView>("Queue", {
           queue: STRING,
-          queued: COUNT,
-          running: COUNT,
-          maxConcurrency: COUNT,
+          queued: WHOLE_NUMBER,
+          running: WHOLE_NUMBER,
+          maxConcurrency: WHOLE_NUMBER,
         }),
       ),
       async ({ engine }) =>
@@ -93,7 +93,7 @@ export const SERVICE_ROUTES: readonly Route[] = [
     path: "/workers",
     operation: "listWorkers",
     summary: "The workers that have reported lately, by id; none on SQLite",
-    reply: json(arrayOf(WORKER), async ({ engine }) => (await engine.workers?.list()) ?? []),
+    response: json(arrayOf(WORKER), async ({ engine }) => (await engine.workers?.list()) ?? []),
   }),
   route({
     method: "POST",
@@ -101,7 +101,7 @@ export const SERVICE_ROUTES: readonly Route[] = [
     operation: "receiveWebhook",
     summary: "Queue a run, with the DAG's own token or signature",
     access: "own",
-    reply: json(
+    response: json(
       object<Rest.WebhookAccepted>("WebhookAccepted", { runId: STRING, dag: STRING }),
       ({ engine, path, body, headers }) =>
         engine.webhooks.receive({ dag: path.name, body, headers }).catch(hideStoreError),
