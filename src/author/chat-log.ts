@@ -17,6 +17,27 @@ import type { ChatServices } from "./workspace.ts";
 
 const SUBJECT_KEYS = ["command", "pattern", "path", "name", "run_id", "question", "text"];
 const LONGEST_SUBJECT = 200;
+const TAIL_BYTES = 400;
+
+type Unnumbered<Item> = Omit<Item, "id" | "done">;
+
+/** What a chat keeps in its journal besides the conversation. These are a stored format. */
+type ChatNote =
+  | SaveNote
+  | { readonly kind: "undo"; readonly callId: string; readonly path: string }
+  | { readonly kind: "grant"; readonly key: string };
+
+/** Written before the file is. The save happened if its call succeeded. */
+export type SaveNote = {
+  readonly kind: "save";
+  readonly callId: string;
+  readonly name: string;
+  readonly path: string;
+  readonly created: boolean;
+  readonly diff: string;
+  /** Copies of the file, in the run's folder, are at this path with `.before` and `.after`. */
+  readonly copies: string;
+};
 
 /** What a chat's journal adds up to. Live events and stored ones go through the same `apply`. */
 export class ChatLog {
@@ -25,7 +46,7 @@ export class ChatLog {
   state: RunState | undefined;
   readonly thread: Thread = new Thread();
   readonly grants = new Set<string>();
-  /** These two are by call. A save that was undone is removed. */
+  /** By call id, as is `childRunIds`. A save that was undone is removed. */
   readonly saves = new Map<string, SaveNote>();
   readonly childRunIds = new Map<string, string>();
   /** The files whose saves were undone since the model last heard from the user. */
@@ -169,8 +190,6 @@ export class ChatLog {
   }
 }
 
-type Unnumbered<Item> = Omit<Item, "id" | "done">;
-
 function isOfConversation(entry: Entry): entry is Entry & ConversationEvent {
   return entry.type.startsWith("conversation.") || entry.type.startsWith("call.");
 }
@@ -182,24 +201,6 @@ function subjectOf(given: Json): string {
   return oneLine(key === undefined ? whole : String(given[key]), LONGEST_SUBJECT);
 }
 
-/** What a chat keeps in its journal besides the conversation. These are a stored format. */
-type ChatNote =
-  | SaveNote
-  | { readonly kind: "undo"; readonly callId: string; readonly path: string }
-  | { readonly kind: "grant"; readonly key: string };
-
-/** Written before the file is. The save happened if its call succeeded. */
-export type SaveNote = {
-  readonly kind: "save";
-  readonly callId: string;
-  readonly name: string;
-  readonly path: string;
-  readonly created: boolean;
-  readonly diff: string;
-  /** Copies of the file, in the run's folder, are at this path with `.before` and `.after`. */
-  readonly copies: string;
-};
-
 export function noteEvent(note: ChatNote): ConversationEvent {
   return { type: "conversation.note", note };
 }
@@ -208,14 +209,12 @@ function noteOf(event: Extract<ConversationEvent, { type: "conversation.note" }>
   return event.note as ChatNote;
 }
 
-export function newLog(site: ChatServices): ChatLog {
-  return new ChatLog((save) => savedDag(site, save));
+export function newChatLog(services: ChatServices): ChatLog {
+  return new ChatLog((save) => savedDag(services, save));
 }
 
-const TAIL_BYTES = 400;
-
-/** Brings a log up to date with the journal, which another process may have added to, and gives a state to write at. */
-export async function catchUp({ engine }: ChatServices, log: ChatLog, runId: string): Promise<RunState> {
+/** Brings a log up to date with the journal, which another process may have added to, and returns the run's current state. */
+export async function syncChatLog({ engine }: ChatServices, log: ChatLog, runId: string): Promise<RunState> {
   await engine.history.settleLost();
   const entries = await engine.history.entries(runId);
   if (entries.length === 0) throw new UserError(`The chat ${runId} has been deleted. Start a new one.`);

@@ -11,13 +11,15 @@ import type { RunControls } from "../runtime/runner.ts";
 import { budgetsOf } from "../steps/chat/llm-options.ts";
 import { Options } from "../steps/options.ts";
 import type { RunState } from "../store/run-state.ts";
-import { type ChatLog, catchUp, noteEvent } from "./chat-log.ts";
+import { type ChatLog, noteEvent, syncChatLog } from "./chat-log.ts";
 import type { ModelPicker, OpenModel } from "./model-picker.ts";
 import { answerGate, type QuestionService } from "./questions.ts";
 import { seedSkills } from "./skills.ts";
 import { systemPrompt } from "./system-prompt.ts";
 import { AgentTools, ownTools } from "./tools/agent-tools.ts";
 import { type ChatServices, Workspace } from "./workspace.ts";
+
+const MOST_TURNS = 50;
 
 export interface ChatDeps {
   readonly services: ChatServices;
@@ -28,50 +30,65 @@ export interface ChatDeps {
 
 type Controls = RunControls & { readonly stop: AbortSignal };
 
-/** Carries a chat's run from a message to its answer, through any steps that wait for the user on the way. */
+interface AgentStepDeps {
+  readonly workspace: Workspace;
+  readonly log: ChatLog;
+  readonly questions: QuestionService;
+  readonly model: OpenModel;
+  readonly system: string;
+  readonly ownTools: readonly LoadedDag[];
+  /** Takes the user's messages out of the queue. */
+  readonly queue: { hasMail(): boolean; take(): string[] };
+  /** Cancels the calls that a crash left unstarted. Set when there is a new message, which may say not to make them. */
+  readonly dropsUnbegun: boolean;
+}
+
+/** Runs a chat from a message to the model's answer, asking the user wherever a run beneath it waits for a person. */
 export class ChatRunner {
   readonly #deps: ChatDeps;
-  readonly #parts: Pick<AgentStepDeps, "log" | "desk" | "queue">;
+  readonly #parts: Pick<AgentStepDeps, "log" | "questions" | "queue">;
   /** Made once for each process, so that the provider's cache of the conversation stays good. */
   #system: string | undefined;
   readonly #warned = new Set<string>();
 
-  constructor(setting: ChatDeps, log: ChatLog, desk: QuestionService, queue: AgentStepDeps["queue"]) {
-    this.#deps = setting;
-    this.#parts = { log, desk, queue };
+  constructor(deps: ChatDeps, log: ChatLog, questions: QuestionService, queue: AgentStepDeps["queue"]) {
+    this.#deps = deps;
+    this.#parts = { log, questions, queue };
   }
 
   /** Undefined if it was stopped before anything was recorded. */
   async run(controls: Controls): Promise<RunState | undefined> {
-    const { services: site, picker, workingDir } = this.#deps;
-    const { log, desk, queue } = this.#parts;
-    const { engine, keeper } = site;
-    const work = await this.#prepare();
-    let earlier = log.state && (await catchUp(site, log, log.state.runId));
+    const { services, picker, workingDir } = this.#deps;
+    const { log, questions, queue } = this.#parts;
+    const { engine, keeper } = services;
+    const stepDeps = await this.#prepare();
+    let earlier = log.state && (await syncChatLog(services, log, log.state.runId));
     if (controls.stop.aborted) return undefined;
     do {
       const [asked] = earlier?.status === "waiting" ? await humanRequestsIn(earlier, engine.history) : [];
-      const answer = asked && (await answerGate(asked, desk, controls.stop));
+      const answer = asked && (await answerGate(asked, questions, controls.stop));
       if (earlier && asked && !answer) {
         await engine.stop(earlier.runId);
-        return catchUp(site, log, earlier.runId);
+        return syncChatLog(services, log, earlier.runId);
       }
-      const executor = agentStep({ ...work, dropsUnbegun: queue.hasMail() });
+      const executor = agentStep({ ...stepDeps, dropsUnbegun: queue.hasMail() });
       earlier = await engine.chats.carry(
         { executor, workingDir, defaultLlm: picker.configured, earlier, answer },
-        { ...controls, runSecrets: keeper, ask: (call, signal) => desk.decide(call, signal) },
+        { ...controls, runSecrets: keeper, ask: (call, signal) => questions.decide(call, signal) },
       );
     } while (earlier.status === "waiting");
     return earlier;
   }
 
   async #prepare(): Promise<Omit<AgentStepDeps, "dropsUnbegun">> {
-    const { services: site, picker, workingDir, toolPatterns } = this.#deps;
+    const { services, picker, workingDir, toolPatterns } = this.#deps;
     const model = await picker.open();
     if (this.#system === undefined)
-      await seedSkills(site.settings.dagsFolder).catch((error: unknown) => this.#warn(errorMessage(error)));
-    const workspace = await Workspace.open(site, workingDir);
-    const { dags, problems } = await ownTools(toolPatterns, site.engine.library);
+      await seedSkills(services.settings.dagsFolder).catch((error: unknown) =>
+        this.#warn(errorMessage(error)),
+      );
+    const workspace = await Workspace.open(services, workingDir);
+    const { dags, problems } = await ownTools(toolPatterns, services.engine.library);
     for (const { file } of dags) await workspace.learnSecrets(file.dags, file.path);
     for (const problem of problems) this.#warn(workspace.mask(problem));
     this.#system ??= await systemPrompt(workspace);
@@ -84,49 +101,32 @@ export class ChatRunner {
   }
 }
 
-const MOST_TURNS = 50;
-
-interface AgentStepDeps {
-  readonly workspace: Workspace;
-  readonly log: ChatLog;
-  readonly desk: QuestionService;
-  readonly model: OpenModel;
-  readonly system: string;
-  readonly ownTools: readonly LoadedDag[];
-  /** Takes the user's messages out of the queue. */
-  readonly queue: { hasMail(): boolean; take(): string[] };
-  /** A new message ends the calls that a crash left unbegun: it may well say not to make them. */
-  readonly dropsUnbegun: boolean;
-}
-
-/** The chat's one step: the same loop as a chat step's, with the agent's tools and a person at hand. */
-function agentStep(work: AgentStepDeps): Executor {
-  const { workspace, log, desk, model, queue } = work;
+/** The chat's one step: the same loop as a chat step's, with the agent's tools and a user to ask. */
+function agentStep(stepDeps: AgentStepDeps): Executor {
+  const { workspace, log, questions, model, queue } = stepDeps;
   return async (context) => {
     const budgets = budgetsOf(new Options(model.llm, context, "llm"), context);
-    const toolbox = new AgentTools({ workspace, context, log, budgets }, desk.attendance);
+    const tools = new AgentTools({ workspace, context, log, budgets }, questions.attendance);
     const { thread } = context.conversation.open();
     const ask: ConversationSink["ask"] = async (call, signal) => {
-      const decision = await desk.decide(call, signal, toolbox.permissionFor(call.callId));
+      const decision = await questions.decide(call, signal, tools.permissionFor(call.callId));
       if (decision?.granted)
         await context.conversation.record(noteEvent({ kind: "grant", key: decision.granted }));
       return decision && { approved: decision.approved, text: decision.text };
     };
     const conversation: Conversation = {
-      ...{
-        thread,
-        budgets,
-        messages: [],
-        models: model.models,
-        signal: context.signal,
-        mask: workspace.mask,
-      },
-      tools: await toolbox.tools(work.ownTools),
+      thread,
+      budgets,
+      messages: [],
+      models: model.models,
+      signal: context.signal,
+      mask: workspace.mask,
+      tools: await tools.all(stepDeps.ownTools),
       sink: { ...context.conversation, ask },
       maxTurns: thread.turns + MOST_TURNS,
-      inbox: { hasMail: queue.hasMail, take: () => pendingMessages(work) },
+      inbox: { hasMail: queue.hasMail, take: () => pendingMessages(stepDeps) },
     };
-    if (work.dropsUnbegun) await dropUnbegunCalls(conversation);
+    if (stepDeps.dropsUnbegun) await dropUnbegunCalls(conversation);
     const ending = await converse(conversation);
     if (ending.reason === "waiting") return { status: "waiting", outside: true };
     if (ending.reason === "max_turns")

@@ -1,3 +1,5 @@
+// The authoring agent's interface to a front end. `openChats` gives the `Chats`.
+
 import type { Json } from "../base/json.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Usage } from "../llm/usage.ts";
@@ -48,7 +50,7 @@ export interface Chat {
   send(text: string): Promise<TurnEnd>;
   /** Goes on with work that a crash or a failure left `unfinished`, without a new message. */
   proceed(): Promise<TurnEnd>;
-  /** Stops the reply, call or question in hand; a second call kills. Returns the queued messages, which are not sent. */
+  /** Stops the current reply, call or question; a second call kills. Returns the queued messages, which are not sent. */
   interrupt(): string[];
   /** Answers `view.question`. An answer to a question that is no longer open is ignored. */
   answer(callId: string, answer: ChatDecision): void;

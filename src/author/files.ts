@@ -1,3 +1,5 @@
+// Reading files for the agent, and paths as the user types and reads them.
+
 import { homedir } from "node:os";
 import { relative } from "node:path";
 import { decodeText } from "../base/decode-text.ts";

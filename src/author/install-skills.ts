@@ -1,3 +1,5 @@
+// Copies the authoring skill and the references out of the package, with their links made to work in the copy.
+
 import { createHash } from "node:crypto";
 import { mkdir, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { dirname, join, posix, resolve } from "node:path";
@@ -8,6 +10,11 @@ import { lookUp, writeAtomically } from "../steps/file/disk.ts";
 
 /** The hash of each file as it was installed, which tells a user's edit from an older version. */
 const RECEIPT = ".installed.json";
+/** The package's root: every chunk of the build lies directly in dist/. */
+const PACKAGE = fileURLToPath(new URL("..", import.meta.url));
+const SKILL = "skills/dagwright";
+const REFERENCES = "references";
+const LINK = /\[([^\]\n]+)\]\((?!\w+:|#)([^)#\s]+)(#[^)\s]*)?\)/g;
 
 interface Installation {
   /** The skill's own folder, to which the other paths are relative. */
@@ -91,12 +98,6 @@ export async function copyReferences(to: string): Promise<void> {
     await writeAtomically(target, true, (draft) => writeFile(draft, text));
   }
 }
-
-/** Every chunk of the build lies directly in dist/. */
-const PACKAGE = fileURLToPath(new URL("..", import.meta.url));
-const SKILL = "skills/dagwright";
-const REFERENCES = "references";
-const LINK = /\[([^\]\n]+)\]\((?!\w+:|#)([^)#\s]+)(#[^)\s]*)?\)/g;
 
 /** The authoring skill as it is installed: the text of each file by its path in the skill's folder. */
 async function skillFiles(): Promise<Map<string, string>> {

@@ -7,7 +7,7 @@ import { type RunRecord, runRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
 import { toolName } from "../tools/definition.ts";
 import type { ChatLog } from "./chat-log.ts";
-import { catchUp, noteEvent } from "./chat-log.ts";
+import { noteEvent, syncChatLog } from "./chat-log.ts";
 import { type ChatDeps, ChatRunner } from "./chat-runner.ts";
 import type { Chat, ChatDecision, ChatView, ListedDag, ToolSummary, TurnEnd } from "./chat-types.ts";
 import { exportMarkdown } from "./export-markdown.ts";
@@ -43,11 +43,11 @@ export class LiveChat implements Chat {
   #force = new AbortController();
   #isClosed = false;
 
-  constructor(setting: LiveChatDeps, log: ChatLog) {
-    this.#deps = setting;
+  constructor(deps: LiveChatDeps, log: ChatLog) {
+    this.#deps = deps;
     this.#log = log;
-    this.#questions = new QuestionService(setting.attendance, this.#mask, () => this.publish());
-    this.#runner = new ChatRunner(setting, log, this.#questions, {
+    this.#questions = new QuestionService(deps.attendance, this.#mask, () => this.publish());
+    this.#runner = new ChatRunner(deps, log, this.#questions, {
       hasMail: () => this.#queued.length > 0 && !this.#stop.signal.aborted,
       take: () => this.#takeQueued().map(this.#mask),
     });
@@ -156,7 +156,7 @@ export class LiveChat implements Chat {
     return this.#working;
   }
 
-  /** A message that comes in while the work ends, or after an interrupt, starts the next spell. */
+  /** A message that comes in while the work ends, or after an interrupt, starts the work again. */
   async #workUntilIdle(): Promise<TurnEnd> {
     await this.#amending;
     let end = await this.#workOnce();
@@ -174,7 +174,7 @@ export class LiveChat implements Chat {
   }
 
   async #workOnce(): Promise<TurnEnd> {
-    const said = this.#log.thread.latest.get("user");
+    const lastMessage = this.#log.thread.latest.get("user");
     const controls = { stop: this.#stop.signal, force: this.#force.signal, listener: this.#follow };
     let end: TurnEnd = "failed";
     try {
@@ -186,7 +186,7 @@ export class LiveChat implements Chat {
     }
     this.#streaming = undefined;
     // What failed before it could take a message would fail again, for ever.
-    if (end === "failed" && said === this.#log.thread.latest.get("user")) this.#takeQueued();
+    if (end === "failed" && lastMessage === this.#log.thread.latest.get("user")) this.#takeQueued();
     return end;
   }
 
@@ -221,14 +221,14 @@ export class LiveChat implements Chat {
   async #amend(verb: string, work: () => Promise<ConversationEvent | undefined>): Promise<void> {
     if (this.#working)
       throw new UserError(`The agent is working. Wait for it or interrupt it, then ${verb}.`);
-    const { services: site } = this.#deps;
+    const { services } = this.#deps;
     const log = this.#log;
     const amended = this.#amending.then(async () => {
-      const state = log.state && (await catchUp(site, log, log.state.runId));
+      const state = log.state && (await syncChatLog(services, log, log.state.runId));
       const event = await work();
       if (!state || !event) throw new UserError(`There is nothing to ${verb}.`);
-      await site.engine.chats.annotate(state, event);
-      await catchUp(site, log, state.runId);
+      await services.engine.chats.annotate(state, event);
+      await syncChatLog(services, log, state.runId);
     });
     this.#amending = amended.catch(() => {});
     await amended.finally(() => this.publish());

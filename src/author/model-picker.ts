@@ -35,19 +35,19 @@ export class ModelPicker {
   #llm: JsonObject | undefined;
 
   constructor(
-    site: Pick<ChatServices, "settings" | "keeper">,
+    services: Pick<ChatServices, "settings" | "keeper">,
     workingDir: string,
     flags: Partial<ModelChoice>,
   ) {
-    this.#services = site;
+    this.#services = services;
     this.#workingDir = workingDir;
-    const { llm = {} } = site.settings;
-    this.configured = site.settings.llm;
+    const { llm = {} } = services.settings;
+    this.configured = services.settings.llm;
     const own = choiceOf(llm);
     // A project's `.env` does not turn the chat away from a provider whose key the user exported.
     const keyed =
-      firstConfiguredModel(site.keeper.hostVariable) ??
-      firstConfiguredModel(withDotenvKeys(site, workingDir));
+      firstConfiguredModel(services.keeper.hostVariable) ??
+      firstConfiguredModel(withDotenvKeys(services, workingDir));
     // A key goes to another address only if its provider was named.
     const fallback = flags.baseUrl ? "local" : keyed?.provider;
     const provider = flags.provider ?? own?.provider ?? fallback;

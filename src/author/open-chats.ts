@@ -9,7 +9,7 @@ import { Engine } from "../engine/engine.ts";
 import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { ChatLog } from "./chat-log.ts";
-import { catchUp, newLog } from "./chat-log.ts";
+import { newChatLog, syncChatLog } from "./chat-log.ts";
 import type { Chat, ChatSummary, Chats, ModelChoice, ProviderInfo } from "./chat-types.ts";
 import { copyReferences } from "./install-skills.ts";
 import { LiveChat } from "./live-chat.ts";
@@ -32,13 +32,13 @@ export interface ChatOptions extends Attendance {
 
 export async function openChats(settings: Settings, options: ChatOptions): Promise<Chats> {
   const warnings: string[] = [];
-  const site = await openServices(settings, warnings);
+  const services = await openServices(settings, warnings);
   try {
-    const [problem] = (await ownTools(options.tools, site.engine.library)).problems;
+    const [problem] = (await ownTools(options.tools, services.engine.library)).problems;
     if (problem !== undefined) throw new UserError(problem);
-    return new HomeChats(site, options, warnings);
+    return new HomeChats(services, options, warnings);
   } catch (error) {
-    await site.engine.close();
+    await services.engine.close();
     throw error;
   }
 }
@@ -69,15 +69,15 @@ class HomeChats implements Chats {
   readonly #picker: ModelPicker;
   readonly #open = new Set<LiveChat>();
 
-  constructor(site: ChatServices, options: ChatOptions, warnings: readonly string[]) {
+  constructor(services: ChatServices, options: ChatOptions, warnings: readonly string[]) {
     this.workingDir = options.workingDir;
-    this.dagsFolder = site.settings.dagsFolder;
-    this.configFile = site.settings.configFile;
-    this.agentFolder = agentFolderOf(site.settings);
+    this.dagsFolder = services.settings.dagsFolder;
+    this.configFile = services.settings.configFile;
+    this.agentFolder = agentFolderOf(services.settings);
     this.warnings = warnings;
-    this.#services = site;
+    this.#services = services;
     this.#options = options;
-    this.#picker = new ModelPicker(site, options.workingDir, options.model);
+    this.#picker = new ModelPicker(services, options.workingDir, options.model);
   }
 
   get model(): ModelChoice | undefined {
@@ -107,12 +107,12 @@ class HomeChats implements Chats {
   }
 
   async open(): Promise<Chat> {
-    return this.#openChat(newLog(this.#services), this.workingDir);
+    return this.#openChat(newChatLog(this.#services), this.workingDir);
   }
 
   async resume(id?: string): Promise<Chat> {
-    const log = newLog(this.#services);
-    const state = await catchUp(this.#services, log, await this.#find(id));
+    const log = newChatLog(this.#services);
+    const state = await syncChatLog(this.#services, log, await this.#find(id));
     if (!isChat(state))
       throw new UserError(`Run ${state.runId} is not a chat. Go on with it by "dagwright retry".`);
     const folder = state.started.defaultWorkingDir;
@@ -130,19 +130,19 @@ class HomeChats implements Chats {
 
   async tour(): Promise<Chat> {
     const { settings, workingDir, model, nextMessage, remove } = await setUpTour(this.#services.settings);
-    const site = await openServices(settings, []);
+    const services = await openServices(settings, []);
     const chat = new LiveChat(
       {
-        ...{ services: site, workingDir, nextMessage, toolPatterns: [], attendance: this.#options },
-        picker: new ModelPicker(site, workingDir, model),
+        ...{ services, workingDir, nextMessage, toolPatterns: [], attendance: this.#options },
+        picker: new ModelPicker(services, workingDir, model),
         openNew: () => this.open(),
         closed: async (closed) => {
           this.#open.delete(closed);
-          await site.engine.close();
+          await services.engine.close();
           await remove();
         },
       },
-      newLog(site),
+      newChatLog(services),
     );
     this.#open.add(chat);
     return chat;

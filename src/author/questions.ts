@@ -7,6 +7,8 @@ import type { PendingDecision } from "../runtime/runner.ts";
 import type { ChatDecision, ChatQuestion } from "./chat-types.ts";
 import type { Permission } from "./tools/author-tool.ts";
 
+const UNATTENDED = "Nobody can be asked, since the chat was started with -p.";
+
 export interface Attendance {
   /** Someone is there to answer. */
   readonly attended: boolean;
@@ -14,7 +16,7 @@ export interface Attendance {
   readonly allowsAll: boolean;
 }
 
-const UNATTENDED = "Nobody can be asked, since the chat was started with -p.";
+type Reply = Omit<Answer, "runId">;
 
 /** Puts questions to the user, one at a time. */
 export class QuestionService {
@@ -103,19 +105,17 @@ function questionInWords({ callId, arguments: given }: CallHumanRequest): ChatQu
   };
 }
 
-type Reply = Omit<Answer, "runId">;
-
 /**
  * Asks the user for what a step waits on, in a run that the chat started. `--yes` does not pass such a step: its
  * author asked for a person. Undefined when the run is to be stopped.
  */
 export async function answerGate(
   asked: Asked,
-  desk: QuestionService,
+  questions: QuestionService,
   signal: AbortSignal,
 ): Promise<PendingDecision | undefined> {
   for (let problem: string | undefined; ; ) {
-    const reply = await replyTo(asked, desk, signal, problem);
+    const reply = await replyTo(asked, questions, signal, problem);
     if (!reply) return undefined;
     try {
       return { ...asked, event: await checkDecision(asked, { ...reply, runId: asked.state.runId }) };
@@ -130,29 +130,29 @@ export async function answerGate(
 
 async function replyTo(
   asked: Asked,
-  desk: QuestionService,
+  questions: QuestionService,
   signal: AbortSignal,
   problem?: string,
 ): Promise<Reply | undefined> {
   const inputs = new Map<string, string>();
   if ("call" in asked) {
-    const decision = await desk.decide(asked.call, signal);
+    const decision = await questions.decide(asked.call, signal);
     if (decision?.approved && asked.call.asks === "reply") inputs.set("answer", decision.text ?? "");
     return decision && { decision: decision.approved ? "approve" : "reject", inputs, reason: decision.text };
   }
-  if (!desk.attendance.attended) return { decision: "reject", inputs, reason: UNATTENDED };
+  if (!questions.attendance.attended) return { decision: "reject", inputs, reason: UNATTENDED };
   const { state, step, question } = asked;
   const callId = `${state.runId}/${step}`;
   const title = `${question.kind === "task" ? "Complete" : "Approve"} step ${step} of ${state.started.dag}?`;
   const detail = [question.prompt, problem].filter(Boolean).join("\n") || undefined;
-  const answer = await desk.show({ kind: "permission", callId, tool: "run_dag", title, detail }, signal);
+  const answer = await questions.show({ kind: "permission", callId, tool: "run_dag", title, detail }, signal);
   if (!answer) return undefined;
   if (answer.kind === "no") return { decision: "reject", inputs, reason: answer.reason };
   if (answer.kind === "reply") return { decision: "reject", inputs, reason: answer.text };
   const fields = isJsonObject(question.form?.properties) ? Object.keys(question.form.properties) : [];
   for (const name of new Set([...question.inputs, ...fields])) {
     const text = `${name}${question.required.includes(name) ? "" : " (optional)"}?`;
-    const value = await desk.show(
+    const value = await questions.show(
       { kind: "ask_user", callId: `${callId}/${name}`, question: text, options: [] },
       signal,
     );

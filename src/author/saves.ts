@@ -1,3 +1,5 @@
+// Saving a DAG's file safely: where it may go, its diff, the copies that undo needs, and the write itself.
+
 import { mkdir, open, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { structuredPatch } from "diff";
@@ -12,6 +14,9 @@ import type { Workspace } from "./workspace.ts";
 const YAML = /\.ya?ml$/;
 const SEGMENT = /^\w[\w.-]{0,99}$/;
 const NOT_FOR_DAGS = new Set(["skills", "node_modules"]);
+const CONTEXT_LINES = 3;
+/** Beyond this many changed lines the search for the shortest diff takes seconds, and nobody would read it. */
+const MOST_EDITS = 2000;
 
 /** The name without its extension. Throws unless it can only mean a DAG in the DAG folder. */
 export function checkedDagName(written: string): string {
@@ -49,7 +54,7 @@ export async function keepCopies(copies: string, before: Buffer | undefined, aft
 }
 
 /**
- * Puts `next` in the place of `expected`, in one step; undefined stands for no file.
+ * Replaces the contents `expected` with `next`, atomically; undefined stands for no file.
  * False, with nothing touched, if the file is no longer as expected or its path now leads elsewhere.
  */
 export async function replaceIfUnchanged(
@@ -99,10 +104,6 @@ async function holds(path: string, expected: Buffer | undefined): Promise<boolea
   if (expected === undefined) return (await lookUp(path)) === undefined;
   return (await readFileBytes(path))?.equals(expected) ?? false;
 }
-
-const CONTEXT_LINES = 3;
-/** Beyond this many changed lines the search for the shortest diff takes seconds, and nobody would read it. */
-const MOST_EDITS = 2000;
 
 /** A unified diff, from its first `@@` line on. */
 export function unifiedDiff(before: string, after: string): string {

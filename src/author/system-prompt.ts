@@ -16,7 +16,7 @@ const REFERENCES = {
 };
 
 export async function systemPrompt(workspace: Workspace): Promise<string> {
-  const { workingDir, dagsFolder, services: site, memory } = workspace;
+  const { workingDir, dagsFolder, services, memory } = workspace;
   const skills = (await findSkills(workspace)).map(({ name, description }) => `- ${name}: ${description}`);
   const remembered = await memory.recall();
   const sections = [
@@ -33,7 +33,7 @@ export async function systemPrompt(workspace: Workspace): Promise<string> {
       "- Be brief. The user has seen each diff, so do not repeat the file.",
     ].join("\n"),
     [
-      `References are in ${site.referencesFolder}. \`read\` only those that the task needs:`,
+      `References are in ${services.referencesFolder}. \`read\` only those that the task needs:`,
       ...Object.entries(REFERENCES).map(([name, when]) => `- ${name}: ${when}`),
     ].join("\n"),
     skills.length > 0 && ["Skills, which `use_skill` loads when one fits the task:", ...skills].join("\n"),

@@ -15,6 +15,8 @@ import { ReadAccess } from "./access.ts";
 import type { ListedDag } from "./chat-types.ts";
 import { readText } from "./files.ts";
 
+const SHOWN_BYTES = 8 * 1024;
+
 /** What all the chats of one home share. */
 export interface ChatServices {
   readonly settings: Settings;
@@ -35,20 +37,20 @@ export class Workspace {
   readonly memory: Memory;
   readonly access: ReadAccess;
 
-  private constructor(site: ChatServices, workingDir: string, memory: Memory, access: ReadAccess) {
-    this.services = site;
+  private constructor(services: ChatServices, workingDir: string, memory: Memory, access: ReadAccess) {
+    this.services = services;
     this.workingDir = workingDir;
-    this.dagsFolder = site.settings.dagsFolder;
+    this.dagsFolder = services.settings.dagsFolder;
     this.memory = memory;
     this.access = access;
   }
 
   /** Learns the secrets of every DAG in the folder, since the agent may come across any of them. */
-  static async open(site: ChatServices, workingDir: string): Promise<Workspace> {
-    const { settings, engine, referencesFolder } = site;
+  static async open(services: ChatServices, workingDir: string): Promise<Workspace> {
+    const { settings, engine, referencesFolder } = services;
     const memory = new Memory(join(agentFolderOf(settings), "memory"));
     const access = await ReadAccess.to([workingDir, settings.dagsFolder, referencesFolder, memory.folder]);
-    const workspace = new Workspace(site, workingDir, memory, access);
+    const workspace = new Workspace(services, workingDir, memory, access);
     // A password manager may mount `.env` as a pipe, which would hold the chat up.
     for (const folder of [workingDir, settings.dagsFolder])
       if (isFile(join(folder, ".env")))
@@ -138,8 +140,6 @@ export class Workspace {
       for (const file of files) await this.access.guardKeyFile(resolve(base, file));
   }
 }
-
-const SHOWN_BYTES = 8 * 1024;
 
 /** Notes that outlive a chat, as Markdown that the user may edit: one file for all work, and one for each DAG. */
 class Memory {

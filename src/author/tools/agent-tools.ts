@@ -13,9 +13,9 @@ import { namesMeant, toolName } from "../../tools/definition.ts";
 import type { Attendance } from "../questions.ts";
 import {
   type AuthorTool,
+  type AuthorToolRequest,
+  type AuthorToolResult,
   type CallPlan,
-  type CallRequest,
-  type CallResult,
   define,
   type Permission,
   type ToolDeps,
@@ -28,17 +28,20 @@ import { SHELL_TOOL } from "./shell.ts";
 import { EDIT_DAG_TOOL, WRITE_DAG_TOOL } from "./write.ts";
 
 const AUTHOR_TOOLS: readonly AuthorTool[] = [
-  ...[
-    READ_TOOL,
-    SEARCH_TOOL,
-    LIST_DAGS_TOOL,
-    SCHEMA_TOOL,
-    EXAMPLE_TOOL,
-    WRITE_DAG_TOOL,
-    EDIT_DAG_TOOL,
-    VALIDATE_TOOL,
-  ],
-  ...[DRY_RUN_TOOL, RUN_DAG_TOOL, RUN_STATUS_TOOL, SHELL_TOOL, USE_SKILL_TOOL, REMEMBER_TOOL],
+  READ_TOOL,
+  SEARCH_TOOL,
+  LIST_DAGS_TOOL,
+  SCHEMA_TOOL,
+  EXAMPLE_TOOL,
+  WRITE_DAG_TOOL,
+  EDIT_DAG_TOOL,
+  VALIDATE_TOOL,
+  DRY_RUN_TOOL,
+  RUN_DAG_TOOL,
+  RUN_STATUS_TOOL,
+  SHELL_TOOL,
+  USE_SKILL_TOOL,
+  REMEMBER_TOOL,
 ];
 
 const ASK_USER: ToolDefinition = define("ask_user", "Asks the user what only they can decide.", {
@@ -56,30 +59,38 @@ const NOT_ALLOWED: ToolOutcome = {
   result:
     "Denied, and nothing ran: this needs the user's permission, and the chat was started with -p and without --yes, so nobody can be asked. Do not try another way. Say what you would have done.",
 };
+
 const NOBODY_TO_ASK: ToolOutcome = {
   status: "denied",
   result:
     "Nobody can answer, since the chat was started with -p. Make a careful assumption and state it, or end with your question.",
 };
+
 const NOT_BEGUN: ToolOutcome = {
   status: "interrupted",
   result:
     "The call was cut off before it finished, and changed nothing. Make it again if it is still wanted.",
 };
 
-/** The agent's tools as the loop takes them, for one spell of work. */
+interface OwnTools {
+  readonly dags: LoadedDag[];
+  /** Why each that is missing was left out. A broken tool must not stop the chat that could mend it. */
+  readonly problems: string[];
+}
+
+/** The agent's tools as the loop takes them, from one message until the model's answer. */
 export class AgentTools {
   readonly #deps: ToolDeps;
   readonly #attendance: Attendance;
   readonly #plans = new Map<string, CallPlan>();
   readonly #recalled = new Set<string>();
 
-  constructor(bench: ToolDeps, attendance: Attendance) {
-    this.#deps = bench;
+  constructor(deps: ToolDeps, attendance: Attendance) {
+    this.#deps = deps;
     this.#attendance = attendance;
   }
 
-  async tools(own: readonly LoadedDag[]): Promise<Tool[]> {
+  async all(own: readonly LoadedDag[]): Promise<Tool[]> {
     const askUser: Tool = {
       definition: ASK_USER,
       prepare: async () => (this.#attendance.attended ? { asks: "reply" } : NOBODY_TO_ASK),
@@ -117,11 +128,11 @@ export class AgentTools {
     };
   }
 
-  async #run(tool: AuthorTool, request: CallRequest): ReturnType<Tool["call"]> {
+  async #run(tool: AuthorTool, request: AuthorToolRequest): ReturnType<Tool["call"]> {
     const plan = this.#plans.get(request.callId);
     this.#plans.delete(request.callId);
     // A plan dies with its process, and a new one might not be what the person saw.
-    const result: CallResult = plan
+    const result: AuthorToolResult = plan
       ? await plan.run()
       : ((await tool.resume?.(request, this.#deps)) ?? NOT_BEGUN);
     const outcome = typeof result === "string" ? { status: "succeeded" as const, result } : result;
@@ -145,12 +156,6 @@ export class AgentTools {
     if (allowsAll || (key !== undefined && this.#deps.log.grants.has(key))) return {};
     return attended ? { asks: "consent" } : NOT_ALLOWED;
   }
-}
-
-interface OwnTools {
-  readonly dags: LoadedDag[];
-  /** Why each that is missing was left out. A broken tool must not stop the chat that could mend it. */
-  readonly problems: string[];
 }
 
 /** The user's DAGs that a list of names, paths and globs offers as tools. */

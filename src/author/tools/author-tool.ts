@@ -18,25 +18,25 @@ export interface ToolDeps {
   readonly budgets: readonly Budget[];
 }
 
-export type CallRequest = Pick<ToolRequest, "callId" | "arguments" | "texts" | "signal">;
+export type AuthorToolRequest = Pick<ToolRequest, "callId" | "arguments" | "texts" | "signal">;
 
 /** Plain text is a success. */
-export type CallResult = string | Awaited<ReturnType<Tool["call"]>>;
+export type AuthorToolResult = string | Awaited<ReturnType<Tool["call"]>>;
 
 /** One of the agent's own tools. What it throws goes to the model. */
 export interface AuthorTool {
   readonly definition: ToolDefinition;
   /** Works out what the call would do, with no effects. What a person allows is this plan, and no later one. */
-  plan(request: CallRequest, bench: ToolDeps): Promise<CallPlan>;
+  plan(request: AuthorToolRequest, deps: ToolDeps): Promise<CallPlan>;
   /** For a call that began before a crash or a wait: how it ended, or undefined if it had done nothing yet. */
-  resume?(request: CallRequest, bench: ToolDeps): Promise<CallResult | undefined>;
+  resume?(request: AuthorToolRequest, deps: ToolDeps): Promise<AuthorToolResult | undefined>;
 }
 
 export interface CallPlan {
   readonly permission?: Permission;
   /** The DAG whose notes the model should see with the result. */
   readonly dag?: string;
-  run(): CallResult | Promise<CallResult>;
+  run(): AuthorToolResult | Promise<AuthorToolResult>;
 }
 
 export interface Permission extends Pick<PermissionQuestion, "title" | "change" | "command" | "detail"> {

@@ -1,3 +1,5 @@
+// The tools that check a DAG without running it.
+
 import { join } from "node:path";
 import type { JsonObject } from "../../base/json.ts";
 import { jsonMembers } from "../../base/json.ts";
@@ -11,8 +13,8 @@ import { outside } from "../../values/scope.ts";
 import type { Workspace } from "../workspace.ts";
 import {
   type AuthorTool,
-  type CallRequest,
-  type CallResult,
+  type AuthorToolRequest,
+  type AuthorToolResult,
   define,
   permissionToRead,
 } from "./author-tool.ts";
@@ -31,7 +33,7 @@ export const VALIDATE_TOOL: AuthorTool = {
   }),
   async plan({ texts }, { workspace }) {
     const [name, content] = [texts.get("name"), texts.get("content")];
-    const check = (path: string, text?: string): CallResult => {
+    const check = (path: string, text?: string): AuthorToolResult => {
       const { file, diagnostics } = new Validator(workspace.services.engine.library, []).check(path, text);
       const result = `${file ? "It loads." : "It does not load."}\n${describeDiagnostics(diagnostics, workspace.mask)}`;
       return { status: file ? "succeeded" : "failed", result: result.trim() };
@@ -70,14 +72,14 @@ export const DRY_RUN_TOOL: AuthorTool = {
   },
 };
 
-export function openDag({ services: site, mask }: Workspace, path: string): LoadedDag {
-  const { file, diagnostics } = site.engine.library.check(path);
+export function openDag({ services, mask }: Workspace, path: string): LoadedDag {
+  const { file, diagnostics } = services.engine.library.check(path);
   if (!file) throw new UserError(`It does not load.\n${describeDiagnostics(diagnostics, mask)}`);
-  return site.engine.library.open(path);
+  return services.engine.library.open(path);
 }
 
 /** The model chose the names and the values, so both are outside text. */
-export function paramsOf({ texts }: CallRequest): GivenParams {
+export function paramsOf({ texts }: AuthorToolRequest): GivenParams {
   const members = jsonMembers(texts.get("params") ?? "{}");
   return {
     entries: [...members].map(([name, text]) => ({ name, value: outside(text) })),

@@ -1,3 +1,5 @@
+// The tools that look things up (DAGs, the schema, examples, skills), and the one that keeps notes.
+
 import { dirname } from "node:path";
 import { oneLine } from "../../base/display-text.ts";
 import { didYouMean } from "../../base/nearest.ts";
@@ -81,10 +83,11 @@ export const USE_SKILL_TOOL: AuthorTool = {
         `There is no such skill. ${names ? `The skills are: ${names}.` : "None is installed."}`,
       );
     }
-    const reach = await workspace.access.resolve(skill.path);
+    const resolved = await workspace.access.resolve(skill.path);
     return {
-      permission: permissionToRead(reach),
-      run: async () => `This skill's files are in ${dirname(skill.path)}.\n\n${await readText(reach.path)}`,
+      permission: permissionToRead(resolved),
+      run: async () =>
+        `This skill's files are in ${dirname(skill.path)}.\n\n${await readText(resolved.path)}`,
     };
   },
 };

@@ -12,6 +12,19 @@ import { type AuthorTool, define, permissionToRead } from "./author-tool.ts";
 
 /** Under the limit of a result, so that a page is never cut in its middle. */
 const PAGE_BYTES = 22 * 1024;
+const MOST_MATCHES = 100;
+const MOST_FILES = 20_000;
+const LARGEST_FILE = 1024 * 1024;
+const LONGEST_LINE = 200;
+const SKIPPED_FOLDERS = new Set([".git", "node_modules"]);
+
+interface Search {
+  readonly root: string;
+  readonly workspace: Workspace;
+  readonly signal: AbortSignal;
+  matches(line: string): boolean;
+  takes(name: string): boolean;
+}
 
 export const READ_TOOL: AuthorTool = {
   definition: define("read", "Reads a text file, or lists a folder.", {
@@ -26,25 +39,22 @@ export const READ_TOOL: AuthorTool = {
       limit = Infinity,
     } = request.arguments as { path: string; offset?: number; limit?: number };
     const written = await pathMeant(workspace, path);
-    const reach = await workspace.access.resolve(written);
+    const resolved = await workspace.access.resolve(written);
     return {
-      permission: permissionToRead(reach),
+      permission: permissionToRead(resolved),
       dag: workspace.dagName(written),
       // Masked first, since a page could end in the middle of a secret.
-      run: async () => page(workspace.mask(await contentOf(reach.path)), offset, limit),
+      run: async () => page(workspace.mask(await contentOf(resolved.path)), offset, limit),
     };
   },
 };
 
-async function pathMeant(
-  { workingDir, dagsFolder, services: site }: Workspace,
-  written: string,
-): Promise<string> {
+async function pathMeant({ workingDir, dagsFolder, services }: Workspace, written: string): Promise<string> {
   const path = expandTilde(written);
   const candidates = [
-    ...[workingDir, site.referencesFolder, dagsFolder].map((folder) => resolve(folder, path)),
+    ...[workingDir, services.referencesFolder, dagsFolder].map((folder) => resolve(folder, path)),
     // The skill names a reference so.
-    resolve(site.referencesFolder, path.replace(/^references(?:\/|$)/, "./")),
+    resolve(services.referencesFolder, path.replace(/^references(?:\/|$)/, "./")),
   ];
   for (const candidate of candidates) if (await lookUp(candidate).catch(() => undefined)) return candidate;
   // A user's "@backup" names a DAG without its extension.
@@ -79,20 +89,6 @@ function page(text: string, offset: number, limit: number): string {
   return shown.join("") + more;
 }
 
-const MOST_MATCHES = 100;
-const MOST_FILES = 20_000;
-const LARGEST_FILE = 1024 * 1024;
-const LONGEST_LINE = 200;
-const SKIPPED_FOLDERS = new Set([".git", "node_modules"]);
-
-interface Search {
-  readonly root: string;
-  readonly workspace: Workspace;
-  readonly signal: AbortSignal;
-  matches(line: string): boolean;
-  takes(name: string): boolean;
-}
-
 export const SEARCH_TOOL: AuthorTool = {
   definition: define("search", "Finds the lines that match a pattern, in a file or beneath a folder.", {
     pattern: "A regular expression in RE2 syntax. (?i) ignores case",
@@ -103,14 +99,14 @@ export const SEARCH_TOOL: AuthorTool = {
     const { pattern, path = ".", glob } = given as { pattern: string; path?: string; glob?: string };
     const matches = await linePattern(`re:${pattern}`, "part");
     const takes = glob ? picomatch(glob, { dot: true, basename: !glob.includes("/") }) : () => true;
-    const reach = await workspace.access.resolve(await pathMeant(workspace, path));
-    const search = { root: reach.path, workspace, signal, matches, takes };
+    const resolved = await workspace.access.resolve(await pathMeant(workspace, path));
+    const search = { root: resolved.path, workspace, signal, matches, takes };
     return {
-      permission: permissionToRead(reach, "Search"),
+      permission: permissionToRead(resolved, "Search"),
       run: async () =>
-        isFolder(reach.path)
+        isFolder(resolved.path)
           ? searchFolder(search)
-          : report(matchesIn(reach.path, await readText(reach.path), search)),
+          : report(matchesIn(resolved.path, await readText(resolved.path), search)),
     };
   },
 };
@@ -126,13 +122,13 @@ async function searchFolder(search: Search): Promise<string> {
     if (++files > MOST_FILES)
       remarks.add(`[Only the first ${MOST_FILES} files were searched. Narrow the path.]`);
     if (files > MOST_FILES || found.length > MOST_MATCHES) break;
-    const reach = await workspace.access.resolve(path);
-    if (reach.guard === "keys" || (reach.guard && !isWithin(reach.path, root))) {
+    const resolved = await workspace.access.resolve(path);
+    if (resolved.guard === "keys" || (resolved.guard && !isWithin(resolved.path, root))) {
       remarks.add("[Key files, and links that lead outside, were not searched.]");
     } else if (stats.size > LARGEST_FILE) {
       remarks.add("[Files over 1 MiB were not searched. Name one as the path to search it.]");
     } else {
-      found.push(...matchesIn(path, await readText(reach.path, LARGEST_FILE).catch(() => ""), search));
+      found.push(...matchesIn(path, await readText(resolved.path, LARGEST_FILE).catch(() => ""), search));
     }
   }
   return [report(found), ...remarks].join("\n");

@@ -6,8 +6,19 @@ import type { LoadedDag } from "../../runtime/host.ts";
 import { LOST_RUN_ERROR } from "../../store/events.ts";
 import { type RunRecord, runRecord, type StepRecord } from "../../store/records.ts";
 import { shortPath } from "../files.ts";
-import { type AuthorTool, type CallRequest, type CallResult, define, type ToolDeps } from "./author-tool.ts";
+import {
+  type AuthorTool,
+  type AuthorToolRequest,
+  type AuthorToolResult,
+  define,
+  type ToolDeps,
+} from "./author-tool.ts";
 import { DAG_NAME, openDag, PARAMS_FIELD, paramsOf } from "./check.ts";
+
+const FAILED_TAIL_BYTES = 2000;
+const OTHER_TAIL_BYTES = 400;
+const MOST_CHILDREN = 3;
+const DEEPEST_CHILD = 3;
 
 export const RUN_DAG_TOOL: AuthorTool = {
   definition: define(
@@ -18,11 +29,12 @@ export const RUN_DAG_TOOL: AuthorTool = {
       "params?": PARAMS_FIELD,
     },
   ),
-  async plan(request, bench) {
-    const { workspace } = bench;
+  async plan(request, deps) {
+    const { workspace } = deps;
     const path = workspace.dagFile(request.texts.get("name") ?? "");
-    const reach = await workspace.access.resolve(path);
-    if (reach.guard === "keys") throw new UserError(`${path} may hold keys, so it is not run from a chat.`);
+    const resolved = await workspace.access.resolve(path);
+    if (resolved.guard === "keys")
+      throw new UserError(`${path} may hold keys, so it is not run from a chat.`);
     const params = paramsOf(request);
     const open = async (): Promise<LoadedDag> => {
       const loaded = openDag(workspace, path);
@@ -30,7 +42,7 @@ export const RUN_DAG_TOOL: AuthorTool = {
       return loaded;
     };
     // Why a file does not load quotes it, so one that may not be read is opened only once that is allowed.
-    const loaded = reach.guard ? undefined : await open();
+    const loaded = resolved.guard ? undefined : await open();
     const dag = workspace.dagName(path);
     const name = dag ?? shortPath(path, workspace.workingDir);
     const shown = params.entries.map(({ name, value }) => `${name} = ${JSON.stringify(value.text)}`);
@@ -38,18 +50,18 @@ export const RUN_DAG_TOOL: AuthorTool = {
       dag,
       permission: {
         title: `Run ${name}?`,
-        detail: [shortPath(reach.path, workspace.workingDir), ...shown].join("\n"),
+        detail: [shortPath(resolved.path, workspace.workingDir), ...shown].join("\n"),
         grant:
           loaded && !loaded.dag.asTool.approval
-            ? { key: `run ${reach.path}`, label: `running ${name}` }
+            ? { key: `run ${resolved.path}`, label: `running ${name}` }
             : undefined,
       },
-      run: async () => runAsChild(loaded ?? (await open()), request, bench),
+      run: async () => runAsChild(loaded ?? (await open()), request, deps),
     };
   },
-  // The earlier child brings its own DAG, whatever has become of the file.
-  resume: async (request, bench) =>
-    bench.log.childRunIds.has(request.callId) ? runAsChild(bench.context.loaded, request, bench) : undefined,
+  // A child that has begun goes on with the DAG that it stored, so the one passed here is not used.
+  resume: async (request, deps) =>
+    deps.log.childRunIds.has(request.callId) ? runAsChild(deps.context.loaded, request, deps) : undefined,
 };
 
 export const RUN_STATUS_TOOL: AuthorTool = {
@@ -72,9 +84,9 @@ export const RUN_STATUS_TOOL: AuthorTool = {
 
 async function runAsChild(
   loaded: LoadedDag,
-  request: CallRequest,
+  request: AuthorToolRequest,
   { context, workspace, budgets }: ToolDeps,
-): Promise<CallResult> {
+): Promise<AuthorToolResult> {
   const { callId, signal } = request;
   const child = { loaded, params: paramsOf(request), callId, key: callId, budgets };
   const { record } = await context.runChild({ ...child, trigger: "tool", repeats: "never" });
@@ -86,11 +98,6 @@ async function runAsChild(
     ? { status: "interrupted", result: `The user stopped the run. It may have had effects.\n${result}` }
     : { status: "failed", result };
 }
-
-const FAILED_TAIL_BYTES = 2000;
-const OTHER_TAIL_BYTES = 400;
-const MOST_CHILDREN = 3;
-const DEEPEST_CHILD = 3;
 
 /** A run for the model to read: more of the logs where a step failed, and the child runs that made it fail. */
 async function reportRun(run: RunRecord, history: History, depth = 0): Promise<string> {

@@ -1,6 +1,6 @@
 import { interruption } from "../../base/async.ts";
 import { cutOffOutcome } from "../../conversation/tool.ts";
-import { type AuthorTool, type CallResult, define, type ToolDeps } from "./author-tool.ts";
+import { type AuthorTool, type AuthorToolResult, define, type ToolDeps } from "./author-tool.ts";
 
 const TIME_LIMIT_SEC = 120;
 const OUTPUT_LIMIT_MIB = 4;
@@ -11,11 +11,11 @@ export const SHELL_TOOL: AuthorTool = {
     `Runs a command in the working folder, with no input, for ${TIME_LIMIT_SEC} seconds at most. Whatever it starts ends with it.`,
     { command: { type: "string", minLength: 1, description: "A shell command" } },
   ),
-  async plan({ texts, signal }, bench) {
+  async plan({ texts, signal }, deps) {
     const command = texts.get("command") ?? "";
     return {
       permission: { title: "Run this command?", command, grant: { key: "shell", label: "shell commands" } },
-      run: () => runCommand(command, signal, bench),
+      run: () => runCommand(command, signal, deps),
     };
   },
   resume: async () => cutOffOutcome("The command"),
@@ -25,7 +25,7 @@ async function runCommand(
   command: string,
   signal: AbortSignal,
   { context, workspace }: ToolDeps,
-): Promise<CallResult> {
+): Promise<AuthorToolResult> {
   const { keeper, settings } = workspace.services;
   // `env_passthrough` may hand a provider's key to the steps that the user wrote, but not to the model.
   const unset = settings.passthrough.names.flatMap((name) =>
@@ -50,7 +50,7 @@ async function runCommand(
   for (const stream of [stdout, stderr]) stream.flush();
 
   const text = Buffer.concat(chunks).toString().trimEnd();
-  const ended = (status: "failed" | "interrupted", how: string): CallResult => ({
+  const ended = (status: "failed" | "interrupted", how: string): AuthorToolResult => ({
     status,
     result: `${text}\n[${how}]`.trimStart(),
   });

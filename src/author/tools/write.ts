@@ -17,9 +17,9 @@ import {
 } from "../saves.ts";
 import {
   type AuthorTool,
+  type AuthorToolRequest,
+  type AuthorToolResult,
   type CallPlan,
-  type CallRequest,
-  type CallResult,
   define,
   type ToolDeps,
 } from "./author-tool.ts";
@@ -36,8 +36,8 @@ export const WRITE_DAG_TOOL: AuthorTool = {
       content: "The file's YAML",
     },
   ),
-  plan: (request, bench) =>
-    planSave(request, bench, () => (request.texts.get("content") ?? "").replace(/\n?$/, "\n")),
+  plan: (request, deps) =>
+    planSave(request, deps, () => (request.texts.get("content") ?? "").replace(/\n?$/, "\n")),
   resume: resumeSave,
 };
 
@@ -55,13 +55,13 @@ export const EDIT_DAG_TOOL: AuthorTool = {
       new_text: "What takes its place",
     },
   ),
-  plan: (request, bench) =>
-    planSave(request, bench, (before) => {
+  plan: (request, deps) =>
+    planSave(request, deps, (before) => {
       if (before === undefined)
         throw new UserError("There is no such DAG. See list_dags, or create it with write_dag.");
       const old = request.texts.get("old_text") ?? "";
       // Counted in the text as the model sees it too, or an edit could test guesses at a secret.
-      const counts = [bench.workspace.mask(before), before].map((text) => text.split(old).length - 1);
+      const counts = [deps.workspace.mask(before), before].map((text) => text.split(old).length - 1);
       const count = counts.find((found) => found !== 1);
       if (count === undefined) return before.replace(old, () => request.texts.get("new_text") ?? "");
       throw new UserError(
@@ -74,17 +74,17 @@ export const EDIT_DAG_TOOL: AuthorTool = {
 };
 
 async function planSave(
-  { callId, texts }: CallRequest,
+  { callId, texts }: AuthorToolRequest,
   { workspace, context, log }: ToolDeps,
   rewrite: (before: string | undefined) => string,
 ): Promise<CallPlan> {
-  const { mask, services: site } = workspace;
+  const { mask, services } = workspace;
   const name = checkedDagName(texts.get("name") ?? "");
   const path = await saveTarget(workspace, texts.get("name") ?? "");
   const before = await readFileBytes(path);
   const old = before && decodeText(before).text;
   const text = rewrite(old).replaceAll("\r\n", "\n");
-  const { file, diagnostics } = new Validator(site.engine.library, []).check(path, text);
+  const { file, diagnostics } = new Validator(services.engine.library, []).check(path, text);
   if (!file)
     throw new UserError(`Not saved, since it does not load.\n${describeDiagnostics(diagnostics, mask)}`);
   if (file.dags.some((dag) => dag.name === CHAT_DAG))
@@ -125,7 +125,10 @@ function refuseLostSecret(before: string, after: string, mask: (text: string) =>
   );
 }
 
-async function resumeSave({ callId }: CallRequest, { log }: ToolDeps): Promise<CallResult | undefined> {
+async function resumeSave(
+  { callId }: AuthorToolRequest,
+  { log }: ToolDeps,
+): Promise<AuthorToolResult | undefined> {
   const save = log.saves.get(callId);
   return save && (await isInPlace(save)) ? `Saved ${save.path}.` : undefined;
 }
