@@ -1,8 +1,11 @@
 import { stripControls } from "../base/display-text.ts";
-import { costText } from "../base/format.ts";
+import { costText, tokensOf, tokenTotalText, usageText } from "../base/format.ts";
 import { requirePackage } from "../base/require-package.ts";
 import type { Usage } from "../llm/usage.ts";
 import { formatDuration } from "../runtime/run-log.ts";
+
+/** Each of these characters takes one column. Other text needs libraries that take longer to load than a list takes to print. */
+const PLAIN = /^[ -~…]*$/;
 
 /** Local time to the second. */
 export function formatTime(iso: string): string {
@@ -31,37 +34,27 @@ export function elapsed({
   return formatDuration((finishedAt === null ? Date.now() : Date.parse(finishedAt)) - Date.parse(startedAt));
 }
 
+/** Exact counts, or empty where no model was used. */
 export function formatUsage(usage: Usage): string {
-  const { inputTokens, outputTokens, cacheReadTokens } = usage;
-  if (inputTokens + outputTokens === 0) return "";
-  const cost = costText(usage, { atLeast: "at least " });
-  return `${inputTokens} tokens in${cacheReadTokens > 0 ? ` (${cacheReadTokens} cached)` : ""}, ${outputTokens} out${cost ? `, ${cost}` : ""}${estimateNote(usage)}`;
+  if (tokensOf(usage) === 0) return "";
+  return usageText(usage, String, { cost: costText(usage, { atLeast: "at least " }) });
 }
 
 /** Empty where no model was used. */
 export function formatCost(usage: Usage): string {
-  if (usage.inputTokens + usage.outputTokens === 0 && !usage.costUsd) return "";
+  if (tokensOf(usage) === 0 && !usage.costUsd) return "";
   return costText(usage) ?? "unknown";
 }
 
 /** In and out together, or empty for none. */
-export function formatTokens({ inputTokens, outputTokens, estimated }: Usage): string {
-  const count = inputTokens + outputTokens;
-  return count === 0 ? "" : `${estimated ? "~" : ""}${compactCount(count)}`;
+export function formatTokens(usage: Usage): string {
+  return tokenTotalText(usage, compactCount) ?? "";
 }
 
 /** Tokens and their cost, as part of a sentence. */
 export function formatSpending(usage: Usage): string {
-  const { inputTokens, outputTokens, cacheReadTokens } = usage;
   const cost = formatCost(usage);
-  if (cost === "") return "";
-  const cached = cacheReadTokens > 0 ? ` (${compactCount(cacheReadTokens)} cached)` : "";
-  const tokens = `${compactCount(inputTokens)} tokens in${cached}, ${compactCount(outputTokens)} out`;
-  return `${tokens}, ${cost === "unknown" ? "price unknown" : cost}${estimateNote(usage)}`;
-}
-
-function estimateNote({ estimated }: Usage): string {
-  return estimated ? " (estimated)" : "";
+  return cost && usageText(usage, compactCount, { cost: cost === "unknown" ? "price unknown" : cost });
 }
 
 export function compactCount(count: number): string {
@@ -77,9 +70,6 @@ export function safeLines(text: string): string[] {
 export function indent(lines: readonly string[], prefix = "  "): string[] {
   return lines.map((line) => (prefix + line).trimEnd());
 }
-
-/** Each of these takes one column. Other text needs libraries that take longer to load than a list takes to print. */
-const PLAIN = /^[ -~…]*$/;
 
 export function widthOf(line: string): number {
   if (PLAIN.test(line)) return line.length;

@@ -1,3 +1,5 @@
+// The tables and lists of runs, calls, queues and workers that commands print.
+
 import { oneLine } from "../base/display-text.ts";
 import { percent } from "../base/format.ts";
 import { jsonToText } from "../base/json.ts";
@@ -10,6 +12,8 @@ import type { WorkerRecord } from "../store/workers.ts";
 import { elapsed, formatCost, formatTime, formatTokens, indent } from "./format.ts";
 import type { Style } from "./style.ts";
 import { renderTable } from "./table.ts";
+
+const LONGEST_NAME = 200;
 
 export function renderRuns(runs: readonly RunRecord[], style: Style): string {
   const rows = runs.map((run) => [
@@ -32,7 +36,7 @@ export function renderCallTable(calls: readonly CallRecord[], style: Style, widt
     call.runId,
     oneLine(call.tool, 64),
     style.status(call.status),
-    timeOf(call.durationMs),
+    durationCell(call.durationMs),
     oneLine(jsonToText(call.arguments), width),
     oneLine(call.result ?? "", width),
   ]);
@@ -46,8 +50,8 @@ export function renderToolStats(stats: readonly ToolStats[], style: Style): stri
     String(count),
     String(failed),
     failureRate === null ? "" : failed === 0 ? "0%" : style.paint("red", percent(failureRate)),
-    timeOf(medianMs),
-    timeOf(p95Ms),
+    durationCell(medianMs),
+    durationCell(p95Ms),
   ]);
   return renderTable(["TOOL", "CALLS", "FAILED", "RATE", "MEDIAN", "P95"], rows, style, {
     right: [1, 2, 3, 4, 5],
@@ -62,13 +66,13 @@ export function renderCalls(calls: readonly CallRecord[], style: Style, width: n
     .flatMap((call) => {
       const time = call.durationMs === null ? "" : `${formatDuration(call.durationMs)}  `;
       const name = style.paint("bold", oneLine(call.tool, 64));
-      const place = `${call.runId} (${call.dag}), step ${call.step}`;
+      const origin = `${call.runId} (${call.dag}), step ${call.step}`;
       return [
         `${style.symbol(call.status)} ${name} ${style.status(call.status)}  ${style.paint("dim", time + formatTime(call.startedAt))}`,
         ...indent([
           ...field("args", jsonToText(call.arguments)),
           ...field("result", call.result),
-          ...field("from", place),
+          ...field("from", origin),
           ...field("child", call.childRunId),
         ]),
       ];
@@ -76,11 +80,9 @@ export function renderCalls(calls: readonly CallRecord[], style: Style, width: n
     .join("\n");
 }
 
-function timeOf(milliseconds: number | null): string {
+function durationCell(milliseconds: number | null): string {
   return milliseconds === null ? "" : formatDuration(milliseconds);
 }
-
-const LONGEST_NAME = 200;
 
 export function renderQueues(queues: readonly QueueRecord[], style: Style): string {
   const rows = queues.map(({ name, maxConcurrency, running, queued }) => [

@@ -1,4 +1,5 @@
 import { stripControls } from "../base/display-text.ts";
+import { codePointEscape } from "../base/format.ts";
 import { isJsonObject } from "../base/json.ts";
 import type { CallHumanRequest } from "../conversation/events.ts";
 import type { StepHumanRequest } from "../store/events.ts";
@@ -13,9 +14,8 @@ type Waiter = { readonly step: string } & (
 export function describeCall({ tool, arguments: given, asks }: CallHumanRequest): string {
   if (asks === "reply" && isJsonObject(given) && typeof given.question === "string")
     return stripControls(given.question);
-  const invisible = (character: string): string => `\\u{${character.codePointAt(0)?.toString(16)}}`;
   return stripControls(
-    `${tool} ${JSON.stringify(given, null, 2).replace(/[^\P{Cc}\n]|\p{Cf}/gu, invisible)}`,
+    `${tool} ${JSON.stringify(given, null, 2).replace(/[^\P{Cc}\n]|\p{Cf}/gu, codePointEscape)}`,
   );
 }
 

@@ -1,5 +1,6 @@
 import { structuredPatch } from "diff";
 import { oneLine } from "../base/display-text.ts";
+import { codePointEscape, statusText } from "../base/format.ts";
 import type { ToolOutcome } from "../conversation/tool.ts";
 import type { CallReport, CallVerdict, ConversationReport, ReplayReport } from "../replay/report.ts";
 import { outputsIn } from "../replay/report.ts";
@@ -18,7 +19,7 @@ export function renderReplay({ conversations, matches }: ReplayReport, style: St
   const verdicts = verdictsIn(conversations);
   const counts = Object.keys(LOOKS).flatMap((verdict) => {
     const count = verdicts.filter((other) => other === verdict).length;
-    return count === 0 ? [] : `${count} ${verdict.replace("_", " ")}`;
+    return count === 0 ? [] : `${count} ${statusText(verdict)}`;
   });
   const summary = `The replay ${matches ? "matches" : "does not match"} the recording: ${counts.join(", ") || "no calls"}.`;
   const sections = conversations.map((conversation) => conversationLines(conversation, style).join("\n"));
@@ -41,7 +42,7 @@ function conversationLines({ dag, step, runId, error, calls }: ConversationRepor
 
 function callLines(call: CallReport, style: Style): string[] {
   const { verdict, tool, reason, recorded, replayed, conversations } = call;
-  const heading = `${oneLine(tool, 64)} ${oneLine(call.arguments, 100)}: ${verdict.replace("_", " ")}`;
+  const heading = `${oneLine(tool, 64)} ${oneLine(call.arguments, 100)}: ${statusText(verdict)}`;
   return [
     `${style.symbol(LOOKS[verdict])} ${heading}`,
     ...indent([
@@ -79,6 +80,5 @@ function readable({ status, result }: ToolOutcome): string {
 
 /** Shown and not stripped, since such a character may be the whole difference. */
 function visible(text: string): string {
-  const escaped = (character: string): string => `\\u{${character.codePointAt(0)?.toString(16)}}`;
-  return text.replace(/[^\P{Cc}\n\t]|\p{Cf}|[ \t]$/gmu, escaped);
+  return text.replace(/[^\P{Cc}\n\t]|\p{Cf}|[ \t]$/gmu, codePointEscape);
 }

@@ -7,7 +7,7 @@ import type { RunFilterText } from "../../history/filters.ts";
 import type { Recording } from "../../replay/recording.ts";
 import { CALL_STATUSES, runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { loadWithInk } from "../../tui/load-ink.ts";
+import { loadRunBrowser } from "../../tui/load-ink.ts";
 import {
   addSharedFilters,
   formatOption,
@@ -42,7 +42,7 @@ export function addReviewCommand(program: Command): void {
         );
       }
       return withEngine(settingsOf(command), async ({ history }) => {
-        const { runReview } = await loadWithInk(() => import("../../tui/review/app.ts"));
+        const runReview = await loadRunBrowser();
         await runReview(history, { ...filters, dag: dag ?? filters.dag }, runId);
       });
     },

@@ -1,5 +1,3 @@
-import { spawn } from "node:child_process";
-import { once } from "node:events";
 import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -36,7 +34,7 @@ export async function runTerminalChat({ chats, resume }: TerminalChatOptions): P
     clearTimeout(timer);
     timer = undefined;
     if (terminal.isHeld)
-      guarded(() => screen.draw(controller.transcript.blocks, controller.frame(screen.look, screen.height)));
+      guarded(() => screen.draw(controller.scrollback.blocks, controller.frame(screen.look, screen.height)));
   };
   const changed = (): void => {
     timer ??= setTimeout(draw, FRAME_MS);
@@ -66,7 +64,7 @@ export async function runTerminalChat({ chats, resume }: TerminalChatOptions): P
     terminal.hold();
     draw();
     await ended;
-    // Keys still work while the work in hand stops, so that Esc can kill a step that will not.
+    // Keys still work while the current work stops, so that Esc can kill a step that will not.
     await controller.chat.close();
     draw();
   } finally {
@@ -79,16 +77,22 @@ export async function runTerminalChat({ chats, resume }: TerminalChatOptions): P
     process.stdout.write(`\n${screen.look.style.paint("dim", `To go on: dagwright chat --resume ${id}`)}\n`);
 }
 
-/** Needs the terminal to itself. */
+/** Opens the text in the user's editor, which needs the terminal to itself. */
 async function editExternally(text: string): Promise<string> {
   const editor = process.env.VISUAL || process.env.EDITOR || "vi";
   const folder = await mkdtemp(join(tmpdir(), "dagwright-"));
   const file = join(folder, "message.md");
   try {
     await writeFile(file, text);
-    // As for git, the variable is a command line, such as `code --wait`.
-    const child = spawn("sh", ["-c", `${editor} "$1"`, "sh", file], { stdio: "inherit" });
-    const [code, signal] = await once(child, "exit");
+    const { execa } = await import("execa");
+    // As for git, the variable is a command line, such as `code --wait`. The chat handles signals itself, hence no `cleanup`.
+    const result = await execa("sh", ["-c", `${editor} "$1"`, "sh", file], {
+      stdio: "inherit",
+      reject: false,
+      cleanup: false,
+    });
+    const { exitCode: code, signal } = result;
+    if (code === undefined && signal === undefined) throw result.cause ?? result;
     if (code === 0) return (await readFile(file, "utf8")).trimEnd();
     throw new UserError(
       `The editor "${editor}" ended with ${signal ?? `exit code ${code}`}, so your message is unchanged. Set EDITOR to choose another.`,

@@ -1,10 +1,12 @@
+// The slash commands of the chat.
+
 import type { Chat, Chats, ModelChoice, ProviderInfo } from "../../author/chat-types.ts";
 import { shortPath } from "../../author/files.ts";
+import { plural } from "../../base/format.ts";
 import { didYouMean } from "../../base/nearest.ts";
 import { UserError } from "../../base/user-error.ts";
 import { formatTime } from "../format.ts";
 import type { MenuItem } from "../terminal/panel.ts";
-import { plural } from "../terminal/text.ts";
 import type { DialogOpener } from "./dialogs.ts";
 import { drawDags, drawHelp, drawRuns, drawTools } from "./draw/listings.ts";
 import type { Scrollback } from "./scrollback.ts";
@@ -12,8 +14,8 @@ import type { Scrollback } from "./scrollback.ts";
 export interface CommandContext extends DialogOpener {
   readonly chats: Chats;
   readonly chat: Chat;
-  readonly transcript: Scrollback;
-  /** Closes the chat in hand, and shows another under a heading. */
+  readonly scrollback: Scrollback;
+  /** Closes the current chat, and shows another under a heading. */
   switchTo(chat: Chat, heading: string): Promise<void>;
   quit(): void;
 }
@@ -30,12 +32,12 @@ export const COMMANDS: readonly Command[] = [
   {
     label: "/help",
     note: "List the commands and keys",
-    run({ transcript }) {
+    run({ scrollback }) {
       const entries = COMMANDS.map(({ label, argument, note }) => ({
         label: argument ? `${label} [${argument}]` : label,
         note,
       }));
-      transcript.add((look) => drawHelp(entries, look));
+      scrollback.add((look) => drawHelp(entries, look));
     },
   },
   {
@@ -48,25 +50,25 @@ export const COMMANDS: readonly Command[] = [
   {
     label: "/dags",
     note: "List the DAGs in the DAG folder",
-    async run({ chat, transcript }) {
+    async run({ chat, scrollback }) {
       const dags = await chat.dags();
-      transcript.add((look) => drawDags(dags, look));
+      scrollback.add((look) => drawDags(dags, look));
     },
   },
   {
     label: "/runs",
     note: "List the latest runs",
-    async run({ chat, transcript }) {
+    async run({ chat, scrollback }) {
       const runs = await chat.runs(RUNS_LISTED);
-      transcript.add((look) => drawRuns(runs, look));
+      scrollback.add((look) => drawRuns(runs, look));
     },
   },
   {
     label: "/tools",
     note: "List the agent's tools",
-    async run({ chat, transcript }) {
+    async run({ chat, scrollback }) {
       const tools = await chat.tools();
-      transcript.add((look) => drawTools(tools, look));
+      scrollback.add((look) => drawTools(tools, look));
     },
   },
   { label: "/undo", note: "Revert the last save", needsIdle: true, run: ({ chat }) => chat.undo() },
@@ -87,9 +89,9 @@ export const COMMANDS: readonly Command[] = [
     label: "/export",
     argument: "file",
     note: "Write this chat to a Markdown file",
-    async run({ chat, chats, transcript }, file) {
+    async run({ chat, chats, scrollback }, file) {
       const path = await chat.exportMarkdown(file || undefined);
-      transcript.say("info", `Exported to ${shortPath(path, chats.workingDir)}`);
+      scrollback.say("info", `Exported to ${shortPath(path, chats.workingDir)}`);
     },
   },
   { label: "/tour", note: "Watch a scripted chat, which needs no model", needsIdle: true, run: startTour },
@@ -124,7 +126,7 @@ async function changeModel(context: CommandContext, argument: string): Promise<v
 
 async function startTour(context: CommandContext): Promise<void> {
   await context.switchTo(await context.chats.tour(), "Tour");
-  context.transcript.say(
+  context.scrollback.say(
     "info",
     "The model's part is scripted, but the tools are real, and work in a folder that is removed afterwards. Press Enter to send each message.",
   );
@@ -149,18 +151,16 @@ async function resume(context: CommandContext, typedId: string): Promise<void> {
   await context.switchTo(await chats.resume(id), "Resumed chat");
 }
 
-interface Context extends DialogOpener {
-  readonly chats: Chats;
-  readonly transcript: Scrollback;
-}
-
 /** Takes "MODEL" or "PROVIDER [MODEL]", and with neither walks through the choice. */
-async function chooseModel(context: Context, argument: string): Promise<"chosen" | "tour" | "cancelled"> {
-  const { chats, transcript } = context;
+async function chooseModel(
+  context: CommandContext,
+  argument: string,
+): Promise<"chosen" | "tour" | "cancelled"> {
+  const { chats, scrollback } = context;
   const typed = argument === "" ? undefined : typedChoice(chats, argument);
   const provider = typed ? undefined : await pickProvider(context);
   if (provider === "tour") return "tour";
-  const choice = provider ? await askDetails(context, provider) : typed;
+  const choice = provider ? await promptForDetails(context, provider) : typed;
   if (choice === undefined) return "cancelled";
 
   const file = shortPath(chats.configFile, chats.workingDir);
@@ -172,7 +172,7 @@ async function chooseModel(context: Context, argument: string): Promise<"chosen"
       ]);
   if (keeping === undefined) return "cancelled";
   await chats.setModel(choice, { save: keeping.save });
-  transcript.say(
+  scrollback.say(
     "info",
     `Using ${choice.model} (${choice.provider}).${keeping.save ? ` Saved in ${file}` : ""}`,
   );
@@ -188,9 +188,9 @@ function typedChoice(chats: Chats, argument: string): ModelChoice | undefined {
 
 async function pickProvider({
   chats,
-  transcript,
-  ...asker
-}: Context): Promise<ProviderInfo | "tour" | undefined> {
+  scrollback,
+  ...dialogs
+}: CommandContext): Promise<ProviderInfo | "tour" | undefined> {
   const isReady = ({ keyVariable, keyIsSet, name }: ProviderInfo): boolean =>
     keyVariable === undefined || keyIsSet || name === chats.model?.provider;
   const choices: (MenuItem & { provider?: ProviderInfo })[] = [
@@ -201,11 +201,11 @@ async function pickProvider({
       .map((provider) => ({ label: provider.name, note: providerNote(provider, chats.model), provider })),
   ];
   for (;;) {
-    const picked = await asker.pick("Choose a provider", choices);
+    const picked = await dialogs.pick("Choose a provider", choices);
     if (picked === undefined) return undefined;
     const { provider } = picked;
     if (provider === undefined || isReady(provider) || provider.canSignIn) return provider ?? "tour";
-    transcript.say(
+    scrollback.say(
       "warning",
       `${provider.name} needs a key, which is never stored. Quit, export it or put it in ./.env, and start again:\n  ${provider.keyVariable}=...`,
     );
@@ -221,14 +221,17 @@ function providerNote(
   return keyIsSet ? `${keyVariable} is set` : `needs ${keyVariable}${canSignIn ? " or a sign-in" : ""}`;
 }
 
-async function askDetails(context: Context, provider: ProviderInfo): Promise<ModelChoice | undefined> {
+async function promptForDetails(
+  context: CommandContext,
+  provider: ProviderInfo,
+): Promise<ModelChoice | undefined> {
   const current = context.chats.model?.provider === provider.name ? context.chats.model : undefined;
   let baseUrl = current?.baseUrl;
   if (provider.keyVariable === undefined) {
-    baseUrl = await context.askText("Where is the server?", baseUrl ?? provider.baseUrl);
+    baseUrl = await context.promptText("Where is the server?", baseUrl ?? provider.baseUrl);
     if (baseUrl === undefined) return undefined;
   }
-  const model = await context.askText(
+  const model = await context.promptText(
     "Which model? It must be able to call tools.",
     current?.model ?? provider.defaultModel,
   );

@@ -3,15 +3,21 @@ import { join, resolve } from "node:path";
 import { dagFilesIn, isFolder, nameIn } from "../../dag-library/dag-files.ts";
 import { Editor } from "../terminal/editor.ts";
 import type { Keypress } from "../terminal/keys.ts";
+import { verticalStep } from "../terminal/keys.ts";
 import { drawChoices, drawField, type MenuItem, type Panel } from "../terminal/panel.ts";
 import type { Look } from "../terminal/text.ts";
 import type { InputHistory } from "./input-history.ts";
 
-const STEPS: Readonly<Record<string, 1 | -1>> = { up: -1, "ctrl+p": -1, down: 1, "ctrl+n": 1 };
+interface Completion {
+  /** What is replaced: the end of the text before the cursor. */
+  readonly typed: string;
+  readonly choices: readonly MenuItem[];
+}
 
-/** Whether a key means up (-1) or down (1). */
-export function verticalStep(key: Keypress): 1 | -1 | undefined {
-  return STEPS[key.name];
+interface CompletionSources {
+  readonly commands: readonly MenuItem[];
+  readonly workingDir: string;
+  readonly dagsFolder: string;
 }
 
 /** The message box: an editor with history and completion. */
@@ -96,18 +102,6 @@ export class Composer {
   }
 }
 
-interface Completion {
-  /** What is replaced: the end of the text before the cursor. */
-  readonly typed: string;
-  readonly choices: readonly MenuItem[];
-}
-
-interface CompletionSources {
-  readonly commands: readonly MenuItem[];
-  readonly workingDir: string;
-  readonly dagsFolder: string;
-}
-
 /** Commands after a `/` that starts the message; DAGs and files after an `@` that starts a word. */
 function complete(beforeCursor: string, sources: CompletionSources): Completion | undefined {
   const typed = /^\/[a-z]*$|(?<=^|\s)@("[^"\n]*|[^\s"]*)$/.exec(beforeCursor)?.[0];
@@ -142,10 +136,10 @@ function mentions(typed: string, { workingDir, dagsFolder }: CompletionSources):
 }
 
 function matching(names: readonly string[], typed: string): string[] {
-  const place = (name: string): number => name.toLowerCase().indexOf(typed.toLowerCase());
+  const matchAt = (name: string): number => name.toLowerCase().indexOf(typed.toLowerCase());
   return names
-    .filter((name) => place(name) >= 0)
-    .sort((a, b) => Math.sign(place(a)) - Math.sign(place(b)))
+    .filter((name) => matchAt(name) >= 0)
+    .sort((a, b) => Math.sign(matchAt(a)) - Math.sign(matchAt(b)))
     .slice(0, 100);
 }
 

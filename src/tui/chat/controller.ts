@@ -1,10 +1,11 @@
 import { join } from "node:path";
 import type { Chat, Chats } from "../../author/chat-types.ts";
 import { errorMessage } from "../../base/user-error.ts";
+import { fit } from "../format.ts";
 import type { Keypress } from "../terminal/keys.ts";
 import type { Panel } from "../terminal/panel.ts";
 import { fitFrame, PANEL_MARGIN, type ScreenFrame } from "../terminal/panel.ts";
-import { fit, fitPlain, type Look, spaced } from "../terminal/text.ts";
+import { fitPlain, type Look, spaced } from "../terminal/text.ts";
 import { COMMANDS, type CommandContext, isCommand, runCommand } from "./commands.ts";
 import { Composer } from "./composer.ts";
 import { Dialogs } from "./dialogs.ts";
@@ -25,9 +26,9 @@ export interface TerminalControls {
   quit(): void;
 }
 
-/** The state of the terminal chat: keys go in, and a transcript and frames come out. */
+/** The state of the terminal chat: keys go in, and scrollback and frames come out. */
 export class Controller {
-  readonly transcript = new Scrollback();
+  readonly scrollback = new Scrollback();
   readonly #chats: Chats;
   readonly #terminal: TerminalControls;
   readonly #composer: Composer;
@@ -41,17 +42,17 @@ export class Controller {
   #isStopping = false;
   #quitsNext = false;
 
-  constructor(chats: Chats, chat: Chat, host: TerminalControls) {
+  constructor(chats: Chats, chat: Chat, terminal: TerminalControls) {
     this.#chats = chats;
     this.#chat = chat;
-    this.#terminal = host;
-    this.#dialogs = new Dialogs(host.changed);
-    this.#unsubscribe = chat.subscribe(host.changed);
+    this.#terminal = terminal;
+    this.#dialogs = new Dialogs(terminal.changed);
+    this.#unsubscribe = chat.subscribe(terminal.changed);
     const { workingDir, dagsFolder, agentFolder } = chats;
     const history = new InputHistory(join(agentFolder, "history.jsonl"));
     this.#composer = new Composer(history, { commands: COMMANDS, workingDir, dagsFolder });
-    this.transcript.add((look) => drawWelcome(chats, look));
-    for (const warning of chats.warnings) this.transcript.say("warning", warning);
+    this.scrollback.add((look) => drawWelcome(chats, look));
+    for (const warning of chats.warnings) this.scrollback.say("warning", warning);
     if (chats.model === undefined) this.#askForModel();
   }
 
@@ -73,16 +74,16 @@ export class Controller {
     this.#terminal.changed();
   }
 
-  /** Brings the transcript up to date too. */
+  /** Brings the scrollback up to date too. */
   frame(look: Look, height: number): ScreenFrame {
     const { view } = this.#chat;
     this.#follow();
     if (this.#pager) return { above: this.#pager.draw(look, height, view.question !== undefined) };
     const busyMs = Date.now() - (this.#busySince ?? Date.now());
-    const unsettled = drawUnsettled(view, this.transcript.settled, look, busyMs);
+    const unsettled = drawUnsettled(view, this.scrollback.settled, look, busyMs);
     const above = [
-      ...(unsettled.length > 0 ? [...this.transcript.gapBeforeCall, ...unsettled] : []),
-      ...(view.streaming ? this.transcript.drawUnsettledReply(look) : []),
+      ...(unsettled.length > 0 ? [...this.scrollback.gapBeforeCall, ...unsettled] : []),
+      ...(view.streaming ? this.scrollback.drawUnsettledReply(look) : []),
       ...spaced(drawStatus(view, look, busyMs, this.#isStopping)),
       "",
     ];
@@ -95,7 +96,7 @@ export class Controller {
 
   #follow(): void {
     const { view } = this.#chat;
-    this.transcript.follow(view);
+    this.scrollback.follow(view);
     this.#busySince = view.busy && !view.question ? (this.#busySince ?? Date.now()) : undefined;
     this.#isStopping &&= view.busy;
     if (view.question === this.#prompt?.question) return;
@@ -140,7 +141,7 @@ export class Controller {
     const chat = this.#chat;
     const { tour, busy, unfinished } = chat.view;
     if (isCommand(message)) {
-      this.transcript.add(({ style, width }) => [style.paint("dim", fitPlain(`> ${message}`, width))]);
+      this.scrollback.add(({ style, width }) => [style.paint("dim", fitPlain(`> ${message}`, width))]);
       this.#command(message);
     } else if (tour) this.#goOnWithTour(tour.nextMessage, message);
     else if (message === "" && (busy || !unfinished)) return;
@@ -151,7 +152,7 @@ export class Controller {
   }
 
   #goOnWithTour(next: string | undefined, typed: string): void {
-    if (typed !== "") this.transcript.say("info", "The tour can only follow its script. /clear leaves it.");
+    if (typed !== "") this.scrollback.say("info", "The tour can only follow its script. /clear leaves it.");
     else if (this.#chat.view.busy) return;
     else if (next !== undefined) this.#attempt(() => this.#chat.send(next));
     else {
@@ -163,7 +164,7 @@ export class Controller {
   }
 
   #askForModel(): void {
-    this.transcript.say("info", "No model is set up yet.");
+    this.scrollback.say("info", "No model is set up yet.");
     this.#command("/model");
   }
 
@@ -171,9 +172,9 @@ export class Controller {
     const context: CommandContext = {
       chats: this.#chats,
       chat: this.#chat,
-      transcript: this.transcript,
+      scrollback: this.scrollback,
       pick: this.#dialogs.pick,
-      askText: this.#dialogs.askText,
+      promptText: this.#dialogs.promptText,
       switchTo: (chat, heading) => this.#switchTo(chat, heading),
       quit: this.#terminal.quit,
     };
@@ -186,8 +187,8 @@ export class Controller {
     this.#unsubscribe();
     this.#chat = chat;
     this.#unsubscribe = chat.subscribe(this.#terminal.changed);
-    this.transcript.startChat();
-    this.transcript.add(({ style, width }) => [
+    this.scrollback.startChat();
+    this.scrollback.add(({ style, width }) => [
       style.paint("cyan", `── ${heading} `.padEnd(width, "─").slice(0, width)),
     ]);
     await old.close();
@@ -199,7 +200,7 @@ export class Controller {
     if (picked) this.#composer.set(picked.label);
   }
 
-  /** Ctrl-C undoes the nearest thing: the draft, or else the work in hand. A second one quits. */
+  /** Ctrl-C undoes the nearest thing: the draft, or else the agent's work. A second one quits. */
   #cancel(): void {
     if (!this.#composer.isEmpty) this.#composer.clear();
     else {
@@ -227,7 +228,7 @@ export class Controller {
 
   #attempt(work: () => Promise<unknown>): void {
     work()
-      .catch((error: unknown) => this.transcript.say("error", errorMessage(error)))
+      .catch((error: unknown) => this.scrollback.say("error", errorMessage(error)))
       .finally(this.#terminal.changed);
   }
 

@@ -1,8 +1,16 @@
+import { fit } from "../format.ts";
 import { Editor } from "../terminal/editor.ts";
 import type { Keypress } from "../terminal/keys.ts";
+import { verticalStep } from "../terminal/keys.ts";
 import { beneath, drawChoices, drawField, type MenuItem, type Panel } from "../terminal/panel.ts";
-import { fit, fitPlain, type Look } from "../terminal/text.ts";
-import { verticalStep } from "./composer.ts";
+import { fitPlain, type Look } from "../terminal/text.ts";
+
+/** Questions that the terminal itself asks. Each gives undefined on Esc. */
+export interface DialogOpener {
+  pick<Picked extends MenuItem>(title: string, choices: readonly Picked[]): Promise<Picked | undefined>;
+  /** An empty answer gives `fallback`. */
+  promptText(title: string, fallback: string): Promise<string | undefined>;
+}
 
 /** Holds the dialog that is open, and turns its end into the answer that a command awaits. */
 export class Dialogs implements DialogOpener {
@@ -25,7 +33,7 @@ export class Dialogs implements DialogOpener {
     return (await this.#show(dialog)) ? dialog.picked : undefined;
   };
 
-  readonly askText = async (title: string, fallback: string): Promise<string | undefined> => {
+  readonly promptText = async (title: string, fallback: string): Promise<string | undefined> => {
     const dialog = new InputDialog(title, fallback);
     return (await this.#show(dialog)) ? dialog.text || fallback : undefined;
   };
@@ -44,13 +52,6 @@ export class Dialogs implements DialogOpener {
       this.#onChange();
     });
   }
-}
-
-/** Questions that the terminal itself asks. Each gives undefined on Esc. */
-export interface DialogOpener {
-  pick<Picked extends MenuItem>(title: string, choices: readonly Picked[]): Promise<Picked | undefined>;
-  /** An empty answer gives `fallback`. */
-  askText(title: string, fallback: string): Promise<string | undefined>;
 }
 
 /** A list that typing filters, or without `choices` a line of text. */

@@ -1,7 +1,8 @@
 import type { ChatItem } from "../../author/chat-types.ts";
+import { fit } from "../format.ts";
 import type { Keypress } from "../terminal/keys.ts";
 import { rowsMovedBy } from "../terminal/keys.ts";
-import { fit, type Look, spaced } from "../terminal/text.ts";
+import { type Look, spaced } from "../terminal/text.ts";
 import { drawItem } from "./draw/item.ts";
 
 const CLOSING_KEYS = new Set(["ctrl+o", "escape", "q", "ctrl+c"]);
@@ -33,8 +34,8 @@ export class Pager {
     this.#room = Math.max(1, height - 2);
     this.#scroll(0);
     const shown = lines.slice(this.#top, this.#top + this.#room);
-    const place = `${Math.min(this.#top + 1, lines.length)}–${this.#top + shown.length} of ${lines.length}`;
-    const hint = `  ${isAwaited ? "The agent has a question" : place} · esc closes · ↑↓ pgup pgdn home end`;
+    const position = `${Math.min(this.#top + 1, lines.length)}–${this.#top + shown.length} of ${lines.length}`;
+    const hint = `  ${isAwaited ? "The agent has a question" : position} · esc closes · ↑↓ pgup pgdn home end`;
     return [
       ...Array.from({ length: this.#room }, (_, row) => shown[row] ?? ""),
       look.style.paint("dim", "─".repeat(look.width)),

@@ -1,9 +1,10 @@
 import type { ChatDecision, ChatQuestion } from "../../author/chat-types.ts";
+import { fit } from "../format.ts";
 import { Editor } from "../terminal/editor.ts";
 import type { Keypress } from "../terminal/keys.ts";
+import { verticalStep } from "../terminal/keys.ts";
 import { beneath, drawChoices, drawField, type MenuItem, type Panel } from "../terminal/panel.ts";
-import { fit, fitPlain, type Look } from "../terminal/text.ts";
-import { verticalStep } from "./composer.ts";
+import { fitPlain, type Look } from "../terminal/text.ts";
 import { drawRequest } from "./draw/item.ts";
 
 /** Longer than the gap between two keys of someone typing, and than it takes to notice a prompt. */

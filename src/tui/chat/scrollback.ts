@@ -1,11 +1,8 @@
 import type { ChatItem, ChatNotice, ChatQuestion, ChatView } from "../../author/chat-types.ts";
-import { hangingIndent, type Look, narrowed, spaced } from "../terminal/text.ts";
+import { type Block, hangingIndent, type Look, narrowed, spaced } from "../terminal/text.ts";
 import { drawCall } from "./draw/call.ts";
 import { drawItem, drawNotice, drawReply, drawRequest } from "./draw/item.ts";
 import { drawMarkdown, settledLength } from "./draw/markdown.ts";
-
-/** Lines that are final. They are kept as a function, to be drawn again at another width. */
-export type Block = (look: Look) => string[];
 
 /** Decides what goes to the scrollback and when, so that only unfinished work is ever redrawn. */
 export class Scrollback {

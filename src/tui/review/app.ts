@@ -1,9 +1,9 @@
 import type { RunFilterText } from "../../history/filters.ts";
 import type { History } from "../../history/history.ts";
+import { fit } from "../format.ts";
 import type { Keypress } from "../terminal/keys.ts";
 import { Screen } from "../terminal/screen.tsx";
 import { quitOnSignals, Terminal } from "../terminal/terminal.ts";
-import { fit } from "../terminal/text.ts";
 import { Browser } from "./browser.ts";
 import { RunPage } from "./run-page.ts";
 import { RunsPage } from "./runs-page.ts";
@@ -13,7 +13,7 @@ const REFRESH_MS = 500;
 const REFRESH_SHARE = 0.1;
 const SLOW_MS = 200;
 
-/** Holds the terminal until the person quits. Load it with `loadWithInk`. */
+/** Holds the terminal until the person quits. Load it with `loadRunBrowser`. */
 export async function runReview(
   history: History,
   query: RunFilterText,

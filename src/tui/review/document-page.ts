@@ -7,10 +7,10 @@ import type { Usage } from "../../llm/usage.ts";
 import { formatDuration } from "../../runtime/run-log.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
-import { elapsed, formatCost, formatTime, indent } from "../format.ts";
+import { elapsed, fit, formatCost, formatTime, indent } from "../format.ts";
 import { renderToolStats } from "../lists.ts";
 import { type ShownStatus, Style } from "../style.ts";
-import { fit, type Look } from "../terminal/text.ts";
+import type { Look } from "../terminal/text.ts";
 import { FilePager, type Line, plainRows } from "./file-pager.ts";
 import type { OpenedRun } from "./opened-run.ts";
 import {
@@ -81,10 +81,10 @@ export class DocumentPage implements BrowserPage {
   }
 
   async draw(look: Look, height: number): Promise<Drawing> {
-    const { lines, position: place, hints } = await this.#pager.draw(look, height);
+    const { lines, position, hints } = await this.#pager.draw(look, height);
     return {
       lines,
-      position: place,
+      position,
       hints: [...Object.values(this.#links()).map((link) => link?.hint ?? ""), ...hints],
     };
   }

@@ -1,7 +1,7 @@
 import type { History } from "../../history/history.ts";
 import { LOG_STREAMS, type LogStream } from "../../history/run-files.ts";
-import { indent } from "../format.ts";
-import { fit, fitPlain, type Look, wrapPlain } from "../terminal/text.ts";
+import { fit, indent } from "../format.ts";
+import { fitPlain, type Look, wrapPlain } from "../terminal/text.ts";
 import { FilePager, plainRows } from "./file-pager.ts";
 import { OpenedRun, type StepAttempt } from "./opened-run.ts";
 import { type BeginSearch, type BrowserPage, type Drawing, FIND_PROMPT, type KeyResult } from "./page.ts";
@@ -95,7 +95,7 @@ export class LogPage implements BrowserPage {
       isLatest ? `${style.symbol(status)} ${style.status(status)}` : "",
       isLatest ? style.paint("dim", fitPlain(error ?? "", width)) : "",
     ];
-    const { lines, position: place, hints } = await pager.draw(look, height - 1);
+    const { lines, position, hints } = await pager.draw(look, height - 1);
     const empty = isLive
       ? "Nothing yet. Output will appear here as it is written."
       : "Nothing was written here.";
@@ -104,7 +104,7 @@ export class LogPage implements BrowserPage {
         fit(`  ${facts.filter(Boolean).join("  ")}`, width),
         ...(lines.length > 0 ? lines : said(empty)),
       ],
-      position: isLive && pager.isAtEnd ? "following" : place,
+      position: isLive && pager.isAtEnd ? "following" : position,
       hints: [
         logs.merged ? "" : `tab ${this.#stream === "stdout" ? "stderr" : "stdout"}`,
         total > 1 ? "[ ] attempts" : "",

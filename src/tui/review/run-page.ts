@@ -52,10 +52,10 @@ export class RunPage implements BrowserPage {
     this.#arrange();
   }
 
-  /** `sought` is what the list of runs was searched for. */
-  static async open(history: History, runId: string, sought = ""): Promise<RunPage> {
+  /** `searchText` is what the list of runs was searched for. */
+  static async open(history: History, runId: string, searchText = ""): Promise<RunPage> {
     const page = new RunPage(await OpenedRun.open(history, runId));
-    if (sought !== "") await page.submit(sought);
+    if (searchText !== "") await page.submit(searchText);
     return page;
   }
 
@@ -163,14 +163,14 @@ export class RunPage implements BrowserPage {
 
   #find(direction: 1 | -1): KeyResult {
     if (this.#searchText === "") return NO_SEARCH_TEXT;
-    const sought = this.#searchText.toLowerCase();
+    const searchText = this.#searchText.toLowerCase();
     const holds = (row: RunRow): boolean => {
       const whole = row.kind === "item" && row.item.cut ? { ...row, item: this.#run.whole(row.item) } : row;
       const { name, detail } = this.#facts(whole);
       const item = whole.kind === "item" ? whole.item : undefined;
       const unshown = item?.kind === "call" ? item.childRunId : item?.kind === "turn" ? item.thinking : null;
       const texts = [name, detail, unshown, row.kind === "child" ? row.runId : null];
-      return texts.some((text) => text?.toLowerCase().includes(sought));
+      return texts.some((text) => text?.toLowerCase().includes(searchText));
     };
     return this.#seek(
       direction,

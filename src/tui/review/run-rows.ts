@@ -1,15 +1,37 @@
 import stringWidth from "string-width";
+import { plural, statusText } from "../../base/format.ts";
 import { jsonToText } from "../../base/json.ts";
 import type { ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import type { Usage } from "../../llm/usage.ts";
 import { formatDuration } from "../../runtime/run-log.ts";
 import { runRecord, stepRecord } from "../../store/records.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";
-import { compactCount, elapsed, formatCost } from "../format.ts";
+import { compactCount, elapsed, fit, formatCost } from "../format.ts";
 import type { ShownStatus } from "../style.ts";
-import { fit, fitPlain, type Look, padded, plural } from "../terminal/text.ts";
+import { fitPlain, type Look, padded } from "../terminal/text.ts";
 import type { OpenedRun } from "./opened-run.ts";
 import { subjectOf } from "./run-summary.ts";
+
+/** Their widths are fixed, so that nothing shifts while the list scrolls. */
+const COLUMNS: readonly Column[] = [
+  { title: "TIME", width: 8, from: 48, isUsage: false, read: ({ time }) => time ?? "" },
+  { title: "IN", width: 8, from: 56, isUsage: true, read: ({ usage }) => tokens(usage?.inputTokens) },
+  {
+    title: "CACHED",
+    width: 8,
+    from: 104,
+    isUsage: true,
+    read: ({ usage }) => tokens(usage?.cacheReadTokens),
+  },
+  { title: "OUT", width: 7, from: 70, isUsage: true, read: ({ usage }) => tokens(usage?.outputTokens) },
+  {
+    title: "COST",
+    width: 10,
+    from: 32,
+    isUsage: true,
+    read: ({ usage }) => (usage ? formatCost(usage) : ""),
+  },
+];
 
 /** A line of a run's page. `id` stays the same while the run goes on. */
 export type RunRow = { readonly id: string } & (
@@ -28,6 +50,15 @@ export interface RowFacts {
   readonly detail: string;
   readonly time?: string;
   readonly usage?: Usage;
+}
+
+interface Column {
+  readonly title: string;
+  readonly width: number;
+  /** The narrowest screen that has room for it. */
+  readonly from: number;
+  readonly isUsage: boolean;
+  read(facts: RowFacts): string;
 }
 
 /** The steps with their child runs, then each conversation. A child that a call started is reached through that call. */
@@ -77,7 +108,7 @@ export function factsOf(row: RunRow, state: RunState, child?: RunState): RowFact
   }
   const step = stepRecord(row.step, state);
   const notes = [
-    step.status === "succeeded" || step.status === "failed" ? "" : step.status.replace("_", " "),
+    step.status === "succeeded" || step.status === "failed" ? "" : statusText(step.status),
     step.attempts > 1 ? plural(step.attempts, "attempt") : "",
     step.error ?? step.question?.prompt,
   ];
@@ -117,37 +148,7 @@ function itemFacts(item: ConversationItem, tools: readonly string[]): RowFacts {
   };
 }
 
-interface Column {
-  readonly title: string;
-  readonly width: number;
-  /** The narrowest screen that has room for it. */
-  readonly from: number;
-  readonly isUsage: boolean;
-  read(facts: RowFacts): string;
-}
-
 const tokens = (amount: number | undefined): string => (amount ? compactCount(amount) : "");
-
-/** Their widths are fixed, so that nothing shifts while the list scrolls. */
-const COLUMNS: readonly Column[] = [
-  { title: "TIME", width: 8, from: 48, isUsage: false, read: ({ time }) => time ?? "" },
-  { title: "IN", width: 8, from: 56, isUsage: true, read: ({ usage }) => tokens(usage?.inputTokens) },
-  {
-    title: "CACHED",
-    width: 8,
-    from: 104,
-    isUsage: true,
-    read: ({ usage }) => tokens(usage?.cacheReadTokens),
-  },
-  { title: "OUT", width: 7, from: 70, isUsage: true, read: ({ usage }) => tokens(usage?.outputTokens) },
-  {
-    title: "COST",
-    width: 10,
-    from: 32,
-    isUsage: true,
-    read: ({ usage }) => (usage ? formatCost(usage) : ""),
-  },
-];
 
 /** Draws a run's rows under one heading. A run that used no model has no columns for it. */
 export class RowLayout {

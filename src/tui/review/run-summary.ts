@@ -1,4 +1,5 @@
 import { oneLine } from "../../base/display-text.ts";
+import { plural, tokensOf } from "../../base/format.ts";
 import { jsonToText } from "../../base/json.ts";
 import type { ConversationView, TurnItem } from "../../history/rest-types.ts";
 import { addUsage, NO_USAGE, type Usage } from "../../llm/usage.ts";
@@ -7,12 +8,13 @@ import type { RunState } from "../../store/run-state.ts";
 import {
   compactCount,
   elapsed,
+  fit,
   formatCost,
   formatShortTime,
   formatSpending,
   formatTokens,
 } from "../format.ts";
-import { fit, type Look, plural, wrapPlain } from "../terminal/text.ts";
+import { type Look, wrapPlain } from "../terminal/text.ts";
 import type { OpenedRun } from "./opened-run.ts";
 
 const FAILURES = ["failed", "invalid", "interrupted", "rejected", "denied"];
@@ -51,14 +53,14 @@ export function drawSummary({ state, conversations }: OpenedRun, { style, width 
     ...prose(run.error ?? "", 2).map((line) => style.paint("red", line)),
     ...prose(whatItWaitsFor(state), 2).map((line) => style.paint("yellow", line)),
     ...prose([spending, activity(conversations)].filter(Boolean).join(" · "), 2),
-    ...prose(whereItWent(state, conversations), 3).map((line) => style.paint("dim", line)),
+    ...prose(costBreakdown(state, conversations), 3).map((line) => style.paint("dim", line)),
     ...prose(paramsOf(state).join(" "), 1).map((line) => style.paint("dim", line)),
   ];
 }
 
-/** For putting in order. Where some prices are unknown, only tokens can be compared. */
+/** What to sort by to put the costliest first. Where some prices are unknown, only tokens can be compared. */
 export function weightOf(usage: Usage, whole: Usage): number {
-  return whole.costUsd && !whole.unpriced ? (usage.costUsd ?? 0) : usage.inputTokens + usage.outputTokens;
+  return whole.costUsd && !whole.unpriced ? (usage.costUsd ?? 0) : tokensOf(usage);
 }
 
 function paramsOf({ params }: RunState): string[] {
@@ -88,7 +90,7 @@ function activity(conversations: readonly ConversationView[]): string {
 }
 
 /** A conversation is sent whole with every turn, so its cost is mostly explained by how its prompt grew. */
-function whereItWent(state: RunState, conversations: readonly ConversationView[]): string {
+function costBreakdown(state: RunState, conversations: readonly ConversationView[]): string {
   const whole = state.usage;
   const amount = (usage: Usage): string =>
     whole.costUsd && !whole.unpriced ? formatCost(usage) : `${formatTokens(usage)} tokens`;
@@ -97,10 +99,12 @@ function whereItWent(state: RunState, conversations: readonly ConversationView[]
     .reduce(addUsage, NO_USAGE);
   const [costliest] = conversations.toSorted((a, b) => weightOf(b.usage, whole) - weightOf(a.usage, whole));
   const beneath = weightOf(children, whole) > 0 ? `Child runs used ${amount(children)}.` : "";
-  return [beneath, costliest ? growthOf(costliest, conversations.length > 1) : ""].filter(Boolean).join(" ");
+  return [beneath, costliest ? promptGrowth(costliest, conversations.length > 1) : ""]
+    .filter(Boolean)
+    .join(" ");
 }
 
-function growthOf(conversation: ConversationView, isOneOfSeveral: boolean): string {
+function promptGrowth(conversation: ConversationView, isOneOfSeveral: boolean): string {
   const turns = turnsOf(conversation);
   const sizes = turns.map(({ usage }) => usage.inputTokens);
   const [first = 0] = sizes;

@@ -17,9 +17,13 @@ const AGES = ["1h", "24h", "7d"];
 const HEADER = ["", "DAG", "STATUS", "BY", "STARTED", "TIME", "TOKENS", "COST", "RUN", "ABOUT"];
 const LAYOUT = { right: [5, 6, 7], drop: [8, 2, 9, 3, 6, 5, 4, 7], cut: [9] };
 const HINTS = ["enter open", "/ filter", "s status", "t time", "a children"];
+
 const NO_RUNS = `Nothing has run yet. Runs will appear here as they start.
 
 In another terminal, try an agent with "dagwright demo", or run a DAG with "dagwright start NAME".`;
+
+const QUERY_FIELDS = ["dag", "tool", "status", "last", "from", "to", "trigger", "labels", "queue"] as const;
+const TERM = new RegExp(`(?:(${QUERY_FIELDS.join("|")}):)?(?:"((?:[^"]|"")*)"(?=\\s|$)|(\\S+))`, "g");
 
 /** The runs that match a filter, newest first. Older ones are fetched as the cursor comes near them. */
 export class RunsPage implements BrowserPage {
@@ -154,10 +158,6 @@ function cells(runId: string, state: RunState | undefined, { style, width }: Loo
     style.paint("dim", oneLine(subjectOf(state), width)),
   ];
 }
-
-const QUERY_FIELDS = ["dag", "tool", "status", "last", "from", "to", "trigger", "labels", "queue"] as const;
-
-const TERM = new RegExp(`(?:(${QUERY_FIELDS.join("|")}):)?(?:"((?:[^"]|"")*)"(?=\\s|$)|(\\S+))`, "g");
 
 /** Reads a line such as `status:failed dag:"my agent" timed out`. What names no field is the text to find. */
 export function parseQuery(line: string): RunFilterText {

@@ -12,6 +12,13 @@ interface EditorLayout {
   readonly cursor: { readonly x: number; readonly y: number };
 }
 
+interface TextRow {
+  /** Positions in the text. `end` is the last at which the cursor stands in this row. */
+  readonly start: number;
+  readonly end: number;
+  readonly shown: string;
+}
+
 /** Text with a cursor and readline's keys. A large paste stands in it as a label, which acts as one character. */
 export class Editor {
   #text = "";
@@ -98,7 +105,7 @@ export class Editor {
         () => this.#transpose(stops.filter((stop) => stop >= lineStart && stop <= Math.min(next, lineEnd))),
       ],
       ["ctrl+j alt+enter shift+enter", () => this.#replace(at, at, "\n")],
-      ["ctrl+_", () => this.#takeBack()],
+      ["ctrl+_", () => this.#undoLast()],
     ];
     bindings.find(([keys]) => keys.split(" ").includes(key.name))?.[1]();
   }
@@ -132,7 +139,7 @@ export class Editor {
       this.#replace(a, c, this.#text.slice(b, c) + this.#text.slice(a, b));
   }
 
-  #takeBack(): void {
+  #undoLast(): void {
     [this.#text, this.#cursor] = this.#undo.pop() ?? [this.#text, this.#cursor];
     this.#last = "other";
   }
@@ -171,13 +178,6 @@ export class Editor {
     this.#pastes.set(label, text);
     return label;
   }
-}
-
-interface TextRow {
-  /** Positions in the text. `end` is the last at which the cursor stands in this row. */
-  readonly start: number;
-  readonly end: number;
-  readonly shown: string;
 }
 
 const segmenter = new Intl.Segmenter();

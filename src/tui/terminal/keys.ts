@@ -1,8 +1,3 @@
-/** `name` is such as "enter", "ctrl+a" or "alt+left". */
-export type Keypress =
-  | { readonly name: "text" | "paste"; readonly text: string }
-  | { readonly name: string; readonly text?: undefined };
-
 const ESC = "\x1b";
 const PASTE_START = `${ESC}[200~`;
 const PASTE_END = `${ESC}[201~`;
@@ -19,6 +14,7 @@ const SINGLE: Readonly<Record<string, string>> = {
   "\x1f": "ctrl+_",
   [ESC]: "escape",
 };
+
 const FINAL: Readonly<Record<string, string>> = {
   A: "up",
   B: "down",
@@ -29,6 +25,7 @@ const FINAL: Readonly<Record<string, string>> = {
   M: "enter",
   Z: "shift+tab",
 };
+
 const NUMBERED: Readonly<Record<number, string>> = {
   1: "home",
   3: "delete",
@@ -38,6 +35,13 @@ const NUMBERED: Readonly<Record<number, string>> = {
   7: "home",
   8: "end",
 };
+
+const VERTICAL_STEPS: Readonly<Record<string, 1 | -1>> = { up: -1, "ctrl+p": -1, down: 1, "ctrl+n": 1 };
+
+/** `name` is such as "enter", "ctrl+a" or "alt+left". */
+export type Keypress =
+  | { readonly name: "text" | "paste"; readonly text: string }
+  | { readonly name: string; readonly text?: undefined };
 
 /** Ink's own reader knows no bracketed paste, takes Backspace for Delete, and joins keys that arrive together. */
 export class KeyDecoder {
@@ -121,4 +125,9 @@ export function rowsMovedBy(key: string, room: number): number | undefined {
     [["end", "G"], Number.POSITIVE_INFINITY],
   ];
   return moves.find(([keys]) => keys.includes(key))?.[1];
+}
+
+/** Whether a key means up (-1) or down (1). */
+export function verticalStep(key: Keypress): 1 | -1 | undefined {
+  return VERTICAL_STEPS[key.name];
 }

@@ -1,25 +1,17 @@
+// The panel at the foot of the screen, with its text field and menu, and the frame that holds it. Nothing here loads Ink.
+
 import stringWidth from "string-width";
 import { oneLine } from "../../base/display-text.ts";
 import type { Editor } from "./editor.ts";
 import { fitPlain, hangingIndent, type Look, padded, wrapPlain } from "./text.ts";
 
+/** The two rules and the footer. */
+export const PANEL_MARGIN = 3;
+
 /** All that is redrawn. It is always shorter than the screen, or redrawing would flicker and litter the scrollback. */
 export interface ScreenFrame {
   readonly above: readonly string[];
   readonly panel?: Panel;
-}
-
-/** The two rules and the footer. */
-export const PANEL_MARGIN = 3;
-
-/** The panel comes first, and of the work in hand the end is kept. */
-export function fitFrame(above: readonly string[], panel: Panel, height: number): ScreenFrame {
-  const below = (panel.below ?? []).slice(0, Math.max(0, height - PANEL_MARGIN));
-  const lines = panel.lines.slice(-Math.max(1, height - 2 - below.length));
-  const cut = panel.lines.length - lines.length;
-  const cursor = panel.cursor && { ...panel.cursor, y: Math.max(0, panel.cursor.y - cut) };
-  const room = height - 2 - lines.length - below.length;
-  return { above: room > 0 ? above.slice(-room) : [], panel: { ...panel, lines, below, cursor } };
 }
 
 /** What stands between the two rules at the foot of the screen. */
@@ -29,6 +21,21 @@ export interface Panel {
   /** Takes the footer's place. */
   readonly below?: readonly string[];
   readonly accent?: "yellow" | "cyan";
+}
+
+export interface MenuItem {
+  readonly label: string;
+  readonly note?: string;
+}
+
+/** The panel gets its rows first, and the last lines of `above` get what is left. */
+export function fitFrame(above: readonly string[], panel: Panel, height: number): ScreenFrame {
+  const below = (panel.below ?? []).slice(0, Math.max(0, height - PANEL_MARGIN));
+  const lines = panel.lines.slice(-Math.max(1, height - 2 - below.length));
+  const cut = panel.lines.length - lines.length;
+  const cursor = panel.cursor && { ...panel.cursor, y: Math.max(0, panel.cursor.y - cut) };
+  const room = height - 2 - lines.length - below.length;
+  return { above: room > 0 ? above.slice(-room) : [], panel: { ...panel, lines, below, cursor } };
 }
 
 export function drawField(
@@ -53,11 +60,6 @@ export function drawField(
 export function beneath(lines: readonly string[], field: Panel): Panel {
   const cursor = field.cursor && { ...field.cursor, y: field.cursor.y + lines.length };
   return { lines: [...lines, ...field.lines], cursor };
-}
-
-export interface MenuItem {
-  readonly label: string;
-  readonly note?: string;
 }
 
 /** A row for each choice, in a window that follows the selected one, which gets any spare rows that it needs. */

@@ -1,11 +1,10 @@
 import { Writable } from "node:stream";
 import { Box, type Instance, render, Static, Text, useCursor } from "ink";
 import type { ReactNode } from "react";
-import type { Block } from "../chat/scrollback.ts";
 import { Style } from "../style.ts";
 import type { Panel, ScreenFrame } from "./panel.ts";
 import type { Terminal } from "./terminal.ts";
-import type { Look } from "./text.ts";
+import type { Block, Look } from "./text.ts";
 
 const RESIZE_SETTLE_MS = 100;
 /** Ink lays out every cell, which takes seconds for a long diff or a resumed chat. More than this goes past it. */
@@ -14,7 +13,7 @@ const MOST_LINES_THROUGH_INK = 60;
 const WIPE = "\x1b[2;1H\x1b[J\x1b[H\x1b[2K";
 const CURSOR_UP = "\x1b[A";
 
-/** Ink on the terminal. It is mounted afresh whenever something else may have changed what the screen holds. */
+/** Draws frames with Ink. Ink is mounted afresh whenever something else may have changed what the screen holds. */
 export class Screen {
   readonly #terminal: Terminal;
   readonly #onStale: () => void;

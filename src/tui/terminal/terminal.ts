@@ -4,8 +4,9 @@ import { KeyDecoder, type Keypress } from "./keys.ts";
 const PASTE_MODE = { on: "\x1b[?2004h", off: "\x1b[?2004l" };
 const ALTERNATE_SCREEN = { on: "\x1b[?1049h\x1b[H", off: "\x1b[?1049l" };
 const SHOW_CURSOR = "\x1b[?25h";
+const QUIT_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
 
-/** The modes that the chat puts the terminal in, which are undone however the process exits. */
+/** Puts the terminal in raw mode and reads keys. The modes are undone however the process exits. */
 export class Terminal {
   readonly #read: (chunk: string) => void;
   #isHeld = false;
@@ -45,8 +46,6 @@ export class Terminal {
     process.stdin.off("data", this.#read).pause().setRawMode(false);
   };
 }
-
-const QUIT_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
 
 /**
  * Calls `quit` instead of letting a signal end the process, so that the terminal can be put back as it was.

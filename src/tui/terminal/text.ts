@@ -1,17 +1,21 @@
+// Wraps, cuts and indents text for the chat and the run browser.
+
 import stringWidth from "string-width";
 import wrapAnsi from "wrap-ansi";
 import { oneLine, stripControls } from "../../base/display-text.ts";
+import { codePointEscape } from "../../base/format.ts";
 import { fit } from "../format.ts";
 import type { Style } from "../style.ts";
 
-export { fit, wrapExact } from "../format.ts";
-
-/** Everything in this folder turns data into lines of at most `width` columns that are safe to show. */
+/** What drawing needs to know of the screen. A `draw…` function gives lines of at most `width` columns that are safe to show. */
 export interface Look {
   readonly style: Style;
   readonly coloured: boolean;
   readonly width: number;
 }
+
+/** Lines that are final. They are kept as a function, to be drawn again at another width. */
+export type Block = (look: Look) => string[];
 
 export function narrowed(look: Look, by: number): Look {
   return { ...look, width: Math.max(2, look.width - by) };
@@ -49,14 +53,7 @@ export function hangingIndent(first: string, lines: readonly string[]): string[]
 
 /** For what a person approves: stripping a character would hide that it is there. */
 export function escapeInvisible(text: string): string {
-  return text.replace(
-    /[^\P{Cc}\n\t]|[\p{Cf}\p{Zl}\p{Zp}]|[^\P{Zs} ]/gu,
-    (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`,
-  );
-}
-
-export function plural(amount: number, noun: string): string {
-  return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
+  return text.replace(/[^\P{Cc}\n\t]|[\p{Cf}\p{Zl}\p{Zp}]|[^\P{Zs} ]/gu, codePointEscape);
 }
 
 export function clipped(lines: readonly string[], most: number, { style, width }: Look): string[] {

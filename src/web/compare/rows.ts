@@ -1,10 +1,13 @@
+// Works out the rows of the page that compares two runs.
+
+import { statusText } from "../../base/format.ts";
 import { isJsonObject, type Json, jsonToText } from "../../base/json.ts";
 import type { CallItem, ConversationItem, RunSource } from "../../history/rest-types.ts";
 import { type ConversationSummary, summarize, wentWrong } from "../conversation/summarize.ts";
 import { wholeItem } from "../data/client.ts";
 import type { LiveRun } from "../data/live-run.ts";
 import { itemPath, stepPath } from "../shell/navigation.tsx";
-import { cost, countText, durationText, NONE, statusText } from "../ui/format.ts";
+import { cost, countText, durationText, NONE } from "../ui/format.ts";
 import { durationOf } from "../ui/time.tsx";
 import { align } from "./align.ts";
 
@@ -32,11 +35,11 @@ export function differs({ a, b }: ComparisonRow): boolean {
   return a?.text !== b?.text || a?.cut?.fingerprint !== b?.cut?.fingerprint;
 }
 
-type Digested = Side & ConversationSummary;
+type SummarizedSide = Side & ConversationSummary;
 
 const MEASURES: readonly (readonly [
   string,
-  (side: Digested) => number | null | undefined,
+  (side: SummarizedSide) => number | null | undefined,
   (value: number) => string,
 ])[] = [
   ["Time", ({ run }) => durationOf(run), durationText],
@@ -50,11 +53,11 @@ const MEASURES: readonly (readonly [
 ];
 
 export function compareRuns(first: Side, second: Side): ComparisonRow[] {
-  const a: Digested = { ...first, ...summarize(first.conversations) };
-  const b: Digested = { ...second, ...summarize(second.conversations) };
+  const a: SummarizedSide = { ...first, ...summarize(first.conversations) };
+  const b: SummarizedSide = { ...second, ...summarize(second.conversations) };
   const byName = (
     section: string,
-    cellsOf: (side: Digested) => (readonly [string, ComparisonCell])[],
+    cellsOf: (side: SummarizedSide) => (readonly [string, ComparisonCell])[],
   ): ComparisonRow[] => {
     const [left, right] = [new Map(cellsOf(a)), new Map(cellsOf(b))];
     return [...new Set([...left.keys(), ...right.keys()])].map((name) => ({
@@ -104,11 +107,11 @@ export function compareRuns(first: Side, second: Side): ComparisonRow[] {
   ];
 }
 
-function measures(a: Digested, b: Digested): ComparisonRow[] {
+function measures(a: SummarizedSide, b: SummarizedSide): ComparisonRow[] {
   return MEASURES.flatMap(([name, measure, format]): ComparisonRow[] => {
     const [left, right] = [measure(a) ?? null, measure(b) ?? null];
     if (!left && !right) return [];
-    const text = (side: Digested, value: number | null): string =>
+    const text = (side: SummarizedSide, value: number | null): string =>
       value === null ? NONE : name === "Cost" ? cost(side.run.usage) : format(value);
     const note = left === null || right === null || left === right ? undefined : change(left, right, format);
     return [{ section: "Run", name, a: { text: text(a, left) }, b: { text: text(b, right), note } }];

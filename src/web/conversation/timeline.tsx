@@ -1,18 +1,10 @@
 import type { ReactNode } from "react";
+import { tokensOf } from "../../base/format.ts";
 import type { TurnItem, Usage } from "../../history/rest-types.ts";
 import { NO_USAGE } from "../../llm/usage.ts";
 import type { LiveRun } from "../data/live-run.ts";
 import { itemPath, Link, stepPath } from "../shell/navigation.tsx";
-import {
-  compactText,
-  cost,
-  durationText,
-  escapeName,
-  NONE,
-  shortLine,
-  tokenDetail,
-  tokensOf,
-} from "../ui/format.ts";
+import { compactText, cost, durationText, escapeName, NONE, shortLine, tokenDetail } from "../ui/format.ts";
 import { Card, Empty } from "../ui/page.tsx";
 import { type AnyStatus, Status, toneOf } from "../ui/status.tsx";
 import { DataTable, usePaged, useSorted } from "../ui/table.tsx";
@@ -20,6 +12,8 @@ import { brief } from "../ui/text.tsx";
 import { durationOf, useNow } from "../ui/time.tsx";
 import { summarize } from "./summarize.ts";
 import { titleOf } from "./view.tsx";
+
+const MOST_BARS = 100;
 
 interface Span {
   readonly kind: "step" | "turn" | "call";
@@ -30,47 +24,6 @@ interface Span {
   readonly usage: Usage;
   readonly status?: AnyStatus;
   detail(): string;
-}
-
-function spansOf({ run, conversations }: LiveRun, now: number): Span[] {
-  const { turns, calls } = summarize(conversations);
-  const timed = (
-    startedAt: string,
-    ms: number | null,
-    status?: AnyStatus,
-  ): Pick<Span, "start" | "ms" | "status"> => {
-    const start = Date.parse(startedAt);
-    return { start, ms: status === "running" ? now - start : ms, status };
-  };
-  // A step that talks is its turns and calls, whose tokens it would count twice.
-  const talking = new Set(conversations.map(({ step }) => step));
-  const steps = [...run.steps, ...run.handlers].flatMap((step): Span[] => {
-    const { name, startedAt, status, usage, error } = step;
-    if (startedAt === null || talking.has(name)) return [];
-    const detail = (): string => shortLine(error ?? "");
-    return [
-      {
-        kind: "step",
-        name,
-        to: stepPath(run.runId, name),
-        usage,
-        detail,
-        ...timed(startedAt, durationOf(step), status),
-      },
-    ];
-  });
-  const items = [...turns, ...calls].map(
-    (item): Span => ({
-      kind: item.kind,
-      name: titleOf(item),
-      to: itemPath(run.runId, item.id),
-      usage: item.usage ?? NO_USAGE,
-      detail: () => (item.kind === "call" ? brief(item.arguments) : shortLine(item.text)),
-      ...timed(item.startedAt, item.durationMs, item.kind === "call" ? item.status : undefined),
-    }),
-  );
-  const order = new Map([...turns, ...calls].map(({ id }, index) => [items[index], id]));
-  return [...steps, ...items].sort((a, b) => a.start - b.start || (order.get(a) ?? 0) - (order.get(b) ?? 0));
 }
 
 export function TimelineTab(live: LiveRun): ReactNode {
@@ -139,7 +92,46 @@ export function TimelineTab(live: LiveRun): ReactNode {
   );
 }
 
-const MOST_BARS = 100;
+function spansOf({ run, conversations }: LiveRun, now: number): Span[] {
+  const { turns, calls } = summarize(conversations);
+  const timed = (
+    startedAt: string,
+    ms: number | null,
+    status?: AnyStatus,
+  ): Pick<Span, "start" | "ms" | "status"> => {
+    const start = Date.parse(startedAt);
+    return { start, ms: status === "running" ? now - start : ms, status };
+  };
+  // A step that talks is its turns and calls, whose tokens it would count twice.
+  const talking = new Set(conversations.map(({ step }) => step));
+  const steps = [...run.steps, ...run.handlers].flatMap((step): Span[] => {
+    const { name, startedAt, status, usage, error } = step;
+    if (startedAt === null || talking.has(name)) return [];
+    const detail = (): string => shortLine(error ?? "");
+    return [
+      {
+        kind: "step",
+        name,
+        to: stepPath(run.runId, name),
+        usage,
+        detail,
+        ...timed(startedAt, durationOf(step), status),
+      },
+    ];
+  });
+  const items = [...turns, ...calls].map(
+    (item): Span => ({
+      kind: item.kind,
+      name: titleOf(item),
+      to: itemPath(run.runId, item.id),
+      usage: item.usage ?? NO_USAGE,
+      detail: () => (item.kind === "call" ? brief(item.arguments) : shortLine(item.text)),
+      ...timed(item.startedAt, item.durationMs, item.kind === "call" ? item.status : undefined),
+    }),
+  );
+  const order = new Map([...turns, ...calls].map(({ id }, index) => [items[index], id]));
+  return [...steps, ...items].sort((a, b) => a.start - b.start || (order.get(a) ?? 0) - (order.get(b) ?? 0));
+}
 
 /** Tokens by turn, which shows a prompt growing. In a long conversation each bar is the largest of its stretch. */
 export function TokenChart({ runId, turns }: { runId: string; turns: readonly TurnItem[] }): ReactNode {

@@ -1,4 +1,5 @@
 import { memo, type ReactNode, useEffect, useLayoutEffect, useRef, useState } from "react";
+import { tokensOf } from "../../base/format.ts";
 import { jsonToText } from "../../base/json.ts";
 import type {
   CallItem,
@@ -12,7 +13,7 @@ import { useAction, useFetched } from "../data/fetched.tsx";
 import type { LiveRun } from "../data/live-run.ts";
 import { itemPath, Link, runPath, stepPath, useQuery, withQuery } from "../shell/navigation.tsx";
 import { Filters, FlagFilter, TextFilter, useFilters } from "../ui/filters.tsx";
-import { cost, durationText, escapeName, shortLine, tokenDetail, tokensOf } from "../ui/format.ts";
+import { cost, durationText, escapeName, shortLine, tokenDetail } from "../ui/format.ts";
 import { Empty, Problem } from "../ui/page.tsx";
 import { Status } from "../ui/status.tsx";
 import { usePaged } from "../ui/table.tsx";

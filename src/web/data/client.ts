@@ -1,3 +1,5 @@
+// Requests and event streams to the REST API, and whether the server is answering.
+
 import { useSyncExternalStore } from "react";
 import { isJsonObject, tryParseJson } from "../../base/json.ts";
 import { errorMessage } from "../../base/user-error.ts";
@@ -5,13 +7,22 @@ import type { ConversationItem, Refusal } from "../../history/rest-types.ts";
 import { token } from "./storage.ts";
 
 const API = "/api/v1";
+const RETRY_MS = 1500;
+/** A refusal may pass too: a busy store, or a file that an editor is replacing. */
+const AFTER_REFUSAL_MS = 5000;
 
 interface Connection {
   readonly lost: boolean;
   readonly refusedToken: string | null;
 }
 
+type EventOf<Events> = { [Name in keyof Events]: { name: Name; data: Events[Name] } }[keyof Events];
+
+/** How many milliseconds to wait before going again, or nothing when the work is done. */
+type RepeatDelay = number | undefined;
+
 let connection: Connection = { lost: false, refusedToken: null };
+
 const listeners = new Set<() => void>();
 
 function updateConnection(next: Partial<Connection>): void {
@@ -85,8 +96,6 @@ export function wholeItem<Item extends ConversationItem>(runId: string, { id }: 
   return get(runApi(runId, `/conversations/items/${id}`));
 }
 
-type EventOf<Events> = { [Name in keyof Events]: { name: Name; data: Events[Name] } }[keyof Events];
-
 /** Server-sent events, read with fetch because EventSource cannot send the token. */
 export async function* serverEvents<Events>(
   path: string,
@@ -115,13 +124,6 @@ export async function* serverEvents<Events>(
     reader.cancel().catch(() => undefined);
   }
 }
-
-const RETRY_MS = 1500;
-/** A refusal may pass too: a busy store, or a file that an editor is replacing. */
-const AFTER_REFUSAL_MS = 5000;
-
-/** How many milliseconds to wait before going again, or nothing when the work is done. */
-type RepeatDelay = number | undefined;
 
 /**
  * Repeats work until it is done, through losses of the server, and gives the means to end it.

@@ -10,7 +10,7 @@ export interface Fetched<T> {
   readonly error?: string;
   /** The cursor of the next page. */
   readonly next?: string | null;
-  /** What is held answers an earlier request. */
+  /** The data is from an earlier query, and the new one is under way. */
   readonly stale?: boolean;
 }
 

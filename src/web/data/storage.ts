@@ -1,4 +1,9 @@
+// What the browser keeps between pages: settings, and the access token.
+
 import { useSyncExternalStore } from "react";
+
+/** What a new tab posts to have the others send it the token. */
+const ASK = 0;
 
 interface StoredValue {
   get(): string | null;
@@ -37,8 +42,6 @@ export function stored(name: string, area: "localStorage" | "sessionStorage" = "
     use: () => useSyncExternalStore(subscribe, () => value),
   };
 }
-
-const ASK = 0;
 
 /**
  * Kept only as long as the tab, since local storage would hand it to whatever program has this port next.

@@ -1,9 +1,9 @@
 import { memo, type ReactNode, type UIEvent, useLayoutEffect, useMemo, useRef, useState } from "react";
 import { flushSync } from "react-dom";
-import { percent } from "../../base/format.ts";
+import { percent, statusText } from "../../base/format.ts";
 import type { StepOutline, StepRecord, StepStatus } from "../../history/rest-types.ts";
 import { Link, stepPath } from "../shell/navigation.tsx";
-import { countOfText, countText, durationText, escapeName, statusText } from "../ui/format.ts";
+import { countOfText, countText, durationText, escapeName } from "../ui/format.ts";
 import { Card } from "../ui/page.tsx";
 import { Status, toneOf } from "../ui/status.tsx";
 import { durationOf } from "../ui/time.tsx";
@@ -75,13 +75,13 @@ export function StepGraph({ outline, run }: GraphProps): ReactNode {
             <svg width={width} height={height} aria-hidden="true">
               <path d={layout.edges} />
             </svg>
-            {drawn.map(([name, place]) => {
+            {drawn.map(([name, position]) => {
               const step = records.get(name);
               return (
                 <Node
                   key={name}
                   name={name}
-                  {...place}
+                  {...position}
                   runId={run?.runId}
                   status={step?.status}
                   ms={step && durationOf(step)}

@@ -41,18 +41,18 @@ export function layOut(steps: readonly StepOutline[]): GraphLayout {
     (sum, [from, to]) => sum + (ranks.get(to) ?? 0) - (ranks.get(from) ?? 0),
     steps.length,
   );
-  const { positions: places, bends }: Arrangement =
+  const { positions, bends }: Arrangement =
     edges.length === 0 ? inGrid(steps) : work <= MOST_FOR_DAGRE ? untangled(steps, edges) : inColumns(ranks);
-  const points = [...places.values(), ...[...(bends?.values() ?? [])].flat()];
+  const points = [...positions.values(), ...[...(bends?.values() ?? [])].flat()];
   const side = (name: string, x: number): Point => {
-    const place = places.get(name) ?? { x: 0, y: 0 };
-    return { x: place.x + x, y: place.y + NODE.height / 2 };
+    const position = positions.get(name) ?? { x: 0, y: 0 };
+    return { x: position.x + x, y: position.y + NODE.height / 2 };
   };
   const drawn = edges.slice(0, MOST_EDGES);
   return {
     width: points.reduce((most, { x }) => Math.max(most, x), 0) + NODE.width + MARGIN,
     height: points.reduce((most, { y }) => Math.max(most, y), 0) + NODE.height + MARGIN,
-    positions: places,
+    positions,
     edges: drawn
       .map((edge) => arrow([side(edge[0], NODE.width), ...(bends?.get(edge) ?? []), side(edge[1], 0)]))
       .join(""),
@@ -90,13 +90,13 @@ function inGrid(steps: readonly StepOutline[]): Arrangement {
 
 function inColumns(ranks: ReadonlyMap<string, number>): Arrangement {
   const filled: number[] = [];
-  const places = new Map<string, Point>();
+  const positions = new Map<string, Point>();
   for (const [name, rank] of ranks) {
     const row = filled[rank] ?? 0;
     filled[rank] = row + 1;
-    places.set(name, cell(rank, row));
+    positions.set(name, cell(rank, row));
   }
-  return { positions: places };
+  return { positions };
 }
 
 function untangled(steps: readonly StepOutline[], edges: readonly Edge[]): Arrangement {

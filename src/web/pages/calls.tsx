@@ -1,3 +1,5 @@
+// The list of tool calls and their statistics, which share their filters.
+
 import type { ReactNode } from "react";
 import { percent } from "../../base/format.ts";
 import { isJsonObject, jsonToText, tryParseJson } from "../../base/json.ts";

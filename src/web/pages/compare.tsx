@@ -13,6 +13,9 @@ import { Status } from "../ui/status.tsx";
 import { CursorPager, usePaged } from "../ui/table.tsx";
 import { When } from "../ui/time.tsx";
 
+const SHOWN_CHARACTERS = 400;
+const MOST_EDITS = 40;
+
 export function ComparePage(): ReactNode {
   const { a, b } = useQuery();
   const swap = a && b && (
@@ -23,9 +26,9 @@ export function ComparePage(): ReactNode {
   return (
     <Page title="Compare runs" above={<Link to="/runs">Runs</Link>} actions={swap}>
       {a && b ? (
-        <Both a={a} b={b} />
+        <ComparisonOfRuns a={a} b={b} />
       ) : a ? (
-        <Second a={a} />
+        <SecondRunPicker a={a} />
       ) : (
         <Empty title="No runs are chosen">
           Tick two in <Link to="/runs">the list of runs</Link>.
@@ -49,7 +52,7 @@ function useSide(runId: string): Fetched<Side> {
   return { data, error: run.error ?? talk.error ?? source.error };
 }
 
-function Both({ a, b }: { a: string; b: string }): ReactNode {
+function ComparisonOfRuns({ a, b }: { a: string; b: string }): ReactNode {
   const [first, second] = [useSide(a), useSide(b)];
   return (
     <Loaded from={first}>
@@ -58,7 +61,7 @@ function Both({ a, b }: { a: string; b: string }): ReactNode {
   );
 }
 
-function Second({ a }: { a: string }): ReactNode {
+function SecondRunPicker({ a }: { a: string }): ReactNode {
   const { cursor } = useQuery();
   const first = useFetched<RunDetail>(runApi(a));
   const dag = first.data?.dag;
@@ -85,9 +88,6 @@ function Second({ a }: { a: string }): ReactNode {
     </Loaded>
   );
 }
-
-const SHOWN_CHARACTERS = 400;
-const MOST_EDITS = 40;
 
 function Comparison({ a, b }: { a: Side; b: Side }): ReactNode {
   const all = useMemo(() => compareRuns(a, b), [a, b]);

@@ -1,3 +1,5 @@
+// The list of DAGs, one DAG's page, and its form for starting a run.
+
 import { type ReactNode, useRef } from "react";
 import type {
   DagDetail,

@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { tokensOf } from "../../base/format.ts";
 import type { RunDetail, RunRecord, RunSource, Unmatched } from "../../history/rest-types.ts";
 import { labelText } from "../../store/selector.ts";
 import { summarize, wentWrong } from "../conversation/summarize.ts";
@@ -14,16 +15,7 @@ import { OverviewTab } from "../run/overview.tsx";
 import { RunTable } from "../run/run-table.tsx";
 import { WaitingCard } from "../run/waiting.tsx";
 import { callPath, dagPath, Link, runPath, stepPath, useQuery, withQuery } from "../shell/navigation.tsx";
-import {
-  cost,
-  countOfText,
-  countText,
-  escapeName,
-  shortLine,
-  tokenDetail,
-  tokens,
-  tokensOf,
-} from "../ui/format.ts";
+import { cost, countOfText, countText, escapeName, shortLine, tokenDetail, tokens } from "../ui/format.ts";
 import { Card, Empty, Figure, Page, Problem, Tabs } from "../ui/page.tsx";
 import { Status } from "../ui/status.tsx";
 import { CursorPager } from "../ui/table.tsx";
@@ -138,9 +130,9 @@ function Lineage({ run: { ancestors, runId, trigger } }: { run: RunDetail }): Re
       <Link to={list}>{name}</Link>
       {ancestors.map((above, index) => {
         const childRunId = ancestors[index + 1]?.runId ?? runId;
-        const place = above.step === null ? runPath(above.runId) : stepPath(above.runId, above.step);
+        const address = above.step === null ? runPath(above.runId) : stepPath(above.runId, above.step);
         return (
-          <Link key={above.runId} to={above.callId === null ? place : callPath({ ...above, childRunId })}>
+          <Link key={above.runId} to={above.callId === null ? address : callPath({ ...above, childRunId })}>
             {escapeName([above.dag, above.step, above.callId && "the call"].filter(Boolean).join(" · "))}
           </Link>
         );

@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { tokensOf } from "../../base/format.ts";
 import type { Conversations, RunRecord, Trigger } from "../../history/rest-types.ts";
 import { RUN_STATUSES } from "../../store/events.ts";
 import { summarize, totalUsage } from "../conversation/summarize.ts";
@@ -7,7 +8,7 @@ import { LIST_REFRESH_MS, Loaded, useFetched } from "../data/fetched.tsx";
 import { RunTable } from "../run/run-table.tsx";
 import { here, Link, navigate, runPath, useQuery, withQuery } from "../shell/navigation.tsx";
 import { ChoiceFilter, Filters, FlagFilter, TextFilter, TimeFilter, useFilters } from "../ui/filters.tsx";
-import { cost, countOfText, shortLine, tokens, tokensOf } from "../ui/format.ts";
+import { cost, countOfText, shortLine, tokens } from "../ui/format.ts";
 import { Empty, Page } from "../ui/page.tsx";
 import { CursorPager, type TableColumn } from "../ui/table.tsx";
 import { brief } from "../ui/text.tsx";

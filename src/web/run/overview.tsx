@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { tokensOf } from "../../base/format.ts";
 import type { LogChunk, RunDetail, StepRecord } from "../../history/rest-types.ts";
 import { summarize } from "../conversation/summarize.ts";
 import { useFetched } from "../data/fetched.tsx";
@@ -7,27 +8,27 @@ import { StepGraph } from "../graph/graph.tsx";
 import { LogText } from "../log/viewer.tsx";
 import { logApi } from "../log/window.ts";
 import { Link, runPath, stepPath } from "../shell/navigation.tsx";
-import { cost, countOfText, escapeName, NONE, shortLine, tokens, tokensOf } from "../ui/format.ts";
+import { cost, countOfText, escapeName, NONE, shortLine, tokens } from "../ui/format.ts";
 import { Card } from "../ui/page.tsx";
 import { Status } from "../ui/status.tsx";
 import { DataTable, usePaged, useSorted } from "../ui/table.tsx";
 import { Pairs } from "../ui/text.tsx";
 import { durationOf, Elapsed } from "../ui/time.tsx";
-import { WhatItCost, WhatItDid } from "./summary.tsx";
+import { ActivityCard, CostCard } from "./summary.tsx";
 
 const STDERR_TAIL_BYTES = 2000;
 
 export function OverviewTab(live: LiveRun): ReactNode {
   const { run, conversations } = live;
-  const digest = summarize(conversations);
+  const summary = summarize(conversations);
   const failed = run.steps.find(({ status }) => status === "failed");
   const params = Object.entries(run.params);
   return (
     <>
       {failed && <Stderr key={failed.name} runId={run.runId} step={failed} />}
       <div className="columns">
-        {conversations.length > 0 && <WhatItDid runId={run.runId} digest={digest} />}
-        {tokensOf(run.usage) > 0 && <WhatItCost live={live} digest={digest} />}
+        {conversations.length > 0 && <ActivityCard runId={run.runId} summary={summary} />}
+        {tokensOf(run.usage) > 0 && <CostCard live={live} summary={summary} />}
       </div>
       <StepGraph outline={run.graph} run={run} />
       <Steps run={run} />

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { percent } from "../../base/format.ts";
+import { percent, tokensOf } from "../../base/format.ts";
 import type { CallItem, Usage } from "../../history/rest-types.ts";
 import { type ConversationSummary, groupBy, totalUsage, wentWrong } from "../conversation/summarize.ts";
 import { TokenChart } from "../conversation/timeline.tsx";
@@ -14,15 +14,21 @@ import {
   NONE,
   shortLine,
   tokens,
-  tokensOf,
 } from "../ui/format.ts";
 import { Card, ShareBar } from "../ui/page.tsx";
 import { DataTable } from "../ui/table.tsx";
 
 const MOST_ROWS = 8;
 
-export function WhatItDid({ runId, digest }: { runId: string; digest: ConversationSummary }): ReactNode {
-  const { request, answer, calls } = digest;
+interface Spender {
+  readonly name: string;
+  readonly note: string;
+  readonly to: string;
+  readonly usage: Usage;
+}
+
+export function ActivityCard({ runId, summary }: { runId: string; summary: ConversationSummary }): ReactNode {
+  const { request, answer, calls } = summary;
   const tools = groupBy(calls, ({ tool }) => tool).sort(([, a], [, b]) => b.length - a.length);
   const quote = (name: string, id: number, text: string): ReactNode => (
     <>
@@ -80,13 +86,6 @@ export function WhatItDid({ runId, digest }: { runId: string; digest: Conversati
   );
 }
 
-interface Spender {
-  readonly name: string;
-  readonly note: string;
-  readonly to: string;
-  readonly usage: Usage;
-}
-
 /** The run's own turns by model, its tools' runs by tool, and other steps' child runs. Each token is in one of them. */
 function spendersOf({ run, conversations }: LiveRun, { turns, calls }: ConversationSummary): Spender[] {
   const { runId } = run;
@@ -113,13 +112,13 @@ function spendersOf({ run, conversations }: LiveRun, { turns, calls }: Conversat
   ].filter(({ usage }) => tokensOf(usage) > 0);
 }
 
-export function WhatItCost({ live, digest }: { live: LiveRun; digest: ConversationSummary }): ReactNode {
+export function CostCard({ live, summary }: { live: LiveRun; summary: ConversationSummary }): ReactNode {
   const { runId, usage } = live.run;
   const weight = (of: Usage): number => (usage.costUsd ? (of.costUsd ?? 0) : tokensOf(of));
-  const spenders = spendersOf(live, digest).sort((a, b) => weight(b.usage) - weight(a.usage));
+  const spenders = spendersOf(live, summary).sort((a, b) => weight(b.usage) - weight(a.usage));
   return (
     <Card title="Where the cost went" aside={<Link to={runPath(runId, "timeline")}>See the timeline</Link>}>
-      <TokenChart runId={runId} turns={digest.turns} />
+      <TokenChart runId={runId} turns={summary.turns} />
       <DataTable
         label="Cost"
         rows={spenders.slice(0, MOST_ROWS)}
@@ -146,14 +145,14 @@ export function WhatItCost({ live, digest }: { live: LiveRun; digest: Conversati
           { name: "Cost", kind: "num", cell: (row) => cost(row.usage) },
         ]}
       />
-      <CostReasons runId={runId} usage={usage} digest={digest} />
+      <CostReasons runId={runId} usage={usage} summary={summary} />
     </Card>
   );
 }
 
 interface ReasonProps {
   readonly runId: string;
-  readonly digest: ConversationSummary;
+  readonly summary: ConversationSummary;
 }
 
 /** The usual causes of a large bill: a prompt that grows, is sent again each turn, and is not cached. */
@@ -172,7 +171,7 @@ function CostReasons({ usage, ...rest }: ReasonProps & { usage: Usage }): ReactN
   );
 }
 
-function Growth({ runId, digest: { turns, calls } }: ReasonProps): ReactNode {
+function Growth({ runId, summary: { turns, calls } }: ReasonProps): ReactNode {
   const rises = turns.flatMap((turn, index) => {
     const before = turns[index - 1];
     const by = before?.number === turn.number - 1 ? turn.usage.inputTokens - before.usage.inputTokens : 0;

@@ -1,7 +1,16 @@
+// The address bar as the app's state: hooks that read it, links that change it, and the addresses of runs and DAGs.
+
 import { type ComponentProps, type MouseEvent, type ReactNode, useMemo, useSyncExternalStore } from "react";
 
 /** An empty or missing value leaves the parameter out. */
 export type Query = Readonly<Record<string, string | number | null | undefined>>;
+
+interface CallAddress {
+  readonly runId: string;
+  readonly step: string | null;
+  readonly callId: string | null;
+  readonly childRunId?: string | null;
+}
 
 const listeners = new Set<() => void>();
 
@@ -90,13 +99,6 @@ export function stepPath(runId: string, step: string): string {
 
 export function itemPath(runId: string, item: number): string {
   return runPath(runId, "conversation", { item });
-}
-
-interface CallAddress {
-  readonly runId: string;
-  readonly step: string | null;
-  readonly callId: string | null;
-  readonly childRunId?: string | null;
 }
 
 /** A step that repeats may use a call's id again, so the child run tells those calls apart. */

@@ -10,7 +10,7 @@ import type { IconName } from "../ui/status.tsx";
 
 export interface PageRoute {
   readonly path: string;
-  /** Its place in the menu. Pressing g and then `key` goes there. */
+  /** Its entry in the menu. Pressing g and then `key` goes there. */
   readonly menu?: { readonly name: string; readonly icon: IconName; readonly key: string };
   render(params: Readonly<Record<string, string | undefined>>): ReactNode;
 }

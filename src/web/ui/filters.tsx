@@ -1,6 +1,6 @@
 import { type ReactNode, useEffect, useRef, useState } from "react";
+import { statusText } from "../../base/format.ts";
 import { here, Link, navigate, type Query, useQuery } from "../shell/navigation.tsx";
-import { statusText } from "./format.ts";
 
 const TYPING_MS = 250;
 const AGES = {

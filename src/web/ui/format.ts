@@ -1,4 +1,4 @@
-import { costText } from "../../base/format.ts";
+import { costText, plural, tokenTotalText, usageText } from "../../base/format.ts";
 import type { Usage } from "../../llm/usage.ts";
 
 export const NONE = "–";
@@ -10,16 +10,12 @@ const TIME = new Intl.DateTimeFormat(undefined, CLOCK);
 const DAY = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
 const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
 
-export function statusText(name: string): string {
-  return name.replaceAll("_", " ");
-}
-
 export function countText(value: number): string {
   return WHOLE.format(value);
 }
 
 export function countOfText(value: number, noun: string): string {
-  return `${countText(value)} ${noun}${value === 1 ? "" : "s"}`;
+  return plural(value, noun, countText);
 }
 
 export function compactText(value: number): string {
@@ -42,17 +38,12 @@ export function durationText(milliseconds: number | null | undefined): string {
   return hours < 48 ? `${hours}h ${minutes % 60}m` : `${Math.floor(hours / 24)}d ${hours % 24}h`;
 }
 
-export function tokensOf({ inputTokens, outputTokens }: Usage): number {
-  return inputTokens + outputTokens;
-}
-
 export function tokens(usage: Usage): string {
-  return tokensOf(usage) === 0 ? NONE : `${usage.estimated ? "~" : ""}${compactText(tokensOf(usage))}`;
+  return tokenTotalText(usage, compactText) ?? NONE;
 }
 
-export function tokenDetail({ inputTokens, outputTokens, cacheReadTokens, estimated }: Usage): string {
-  const cached = cacheReadTokens > 0 ? ` (${compactText(cacheReadTokens)} cached)` : "";
-  return `${compactText(inputTokens)} in${cached}, ${compactText(outputTokens)} out${estimated ? " (estimated)" : ""}`;
+export function tokenDetail(usage: Usage): string {
+  return usageText(usage, compactText, { unit: "in" });
 }
 
 export function cost(usage: Pick<Usage, "costUsd" | "unpriced">): string {

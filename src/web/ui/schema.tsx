@@ -1,5 +1,25 @@
+// An object's JSON Schema as a list of properties, and as the fields of a form.
+
 import { type ReactNode, useId } from "react";
 import { isJsonObject, type Json, type JsonObject, jsonToText } from "../../base/json.ts";
+
+const LIMITS = {
+  minimum: "at least",
+  maximum: "at most",
+  exclusiveMinimum: "above",
+  exclusiveMaximum: "below",
+  minLength: "shortest",
+  maxLength: "longest",
+  pattern: "matches",
+  format: "format",
+};
+
+const PREFIX = "value:";
+
+const PATTERNS: Readonly<Record<string, string>> = {
+  integer: "[+\\-]?\\d+",
+  number: "[+\\-]?(\\d+\\.?\\d*|\\.\\d+)([eE][+\\-]?\\d+)?",
+};
 
 /** One property of an object's JSON Schema. */
 export interface Property {
@@ -13,17 +33,6 @@ export interface Property {
   /** Its bounds and pattern, in words. */
   readonly limits: string;
 }
-
-const LIMITS = {
-  minimum: "at least",
-  maximum: "at most",
-  exclusiveMinimum: "above",
-  exclusiveMaximum: "below",
-  minLength: "shortest",
-  maxLength: "longest",
-  pattern: "matches",
-  format: "format",
-};
 
 export function schemaProperties(root: JsonObject | null | undefined): Property[] {
   const required = Array.isArray(root?.required) ? root.required : [];
@@ -56,12 +65,6 @@ function typeOf(schema: Json | undefined): string {
   if (schema.type === "array" && schema.items) return `array of ${typeOf(schema.items)}`;
   return [schema.type].flat().map(jsonToText).join(" | ");
 }
-
-const PREFIX = "value:";
-const PATTERNS: Readonly<Record<string, string>> = {
-  integer: "[+\\-]?\\d+",
-  number: "[+\\-]?(\\d+\\.?\\d*|\\.\\d+)([eE][+\\-]?\\d+)?",
-};
 
 /** What was entered in the form, as text. A default that was left alone is not sent, so it stays the author's own. */
 export function enteredIn(form: HTMLFormElement, properties: readonly Property[]): Record<string, string> {

@@ -1,9 +1,6 @@
 import type { ReactNode } from "react";
+import { statusText } from "../../base/format.ts";
 import type { CallStatus, RunStatus, StepStatus } from "../../history/rest-types.ts";
-import { statusText } from "./format.ts";
-
-export type AnyStatus = RunStatus | StepStatus | CallStatus;
-type Tone = "good" | "bad" | "warn" | "busy" | "quiet";
 
 /** Each has a shape as well as a colour, for those who cannot tell the colours apart. */
 const LOOKS: Readonly<Record<AnyStatus, readonly [Tone, IconName]>> = {
@@ -22,20 +19,6 @@ const LOOKS: Readonly<Record<AnyStatus, readonly [Tone, IconName]>> = {
   denied: ["warn", "barred"],
   skipped: ["quiet", "dash"],
 };
-
-export function toneOf(status: AnyStatus): Tone {
-  return LOOKS[status][0];
-}
-
-export function Status({ status, bare = false }: { status: AnyStatus; bare?: boolean }): ReactNode {
-  const [tone, icon] = LOOKS[status];
-  return (
-    <span className={`status ${tone}`} title={bare ? statusText(status) : undefined}>
-      <Icon name={icon} />
-      <span className={bare ? "unseen" : undefined}>{statusText(status)}</span>
-    </span>
-  );
-}
 
 const RING = "M14 8A6 6 0 1 1 2 8a6 6 0 0 1 12 0";
 
@@ -61,7 +44,25 @@ const PATHS = {
   spin: "M14 8a6 6 0 1 1-6-6",
 } as const;
 
+export type AnyStatus = RunStatus | StepStatus | CallStatus;
+
+type Tone = "good" | "bad" | "warn" | "busy" | "quiet";
+
 export type IconName = keyof typeof PATHS;
+
+export function toneOf(status: AnyStatus): Tone {
+  return LOOKS[status][0];
+}
+
+export function Status({ status, bare = false }: { status: AnyStatus; bare?: boolean }): ReactNode {
+  const [tone, icon] = LOOKS[status];
+  return (
+    <span className={`status ${tone}`} title={bare ? statusText(status) : undefined}>
+      <Icon name={icon} />
+      <span className={bare ? "unseen" : undefined}>{statusText(status)}</span>
+    </span>
+  );
+}
 
 export function Icon({ name }: { name: IconName }): ReactNode {
   return (

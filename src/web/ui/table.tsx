@@ -11,6 +11,11 @@ export interface TableColumn<Row> {
   cell(row: Row): ReactNode;
 }
 
+interface SortableColumn<Row> extends TableColumn<Row> {
+  /** Makes its heading a link that puts the largest first. */
+  size?(row: Row): number;
+}
+
 interface TableProps<Row> {
   readonly label: string;
   readonly columns: readonly TableColumn<Row>[];
@@ -52,11 +57,6 @@ export function DataTable<Row>({ label, columns, rows, keyOf, isCurrent }: Table
 function followRow({ target, currentTarget }: MouseEvent): void {
   if ((target as Element).closest("a, button, input, label") || String(getSelection())) return;
   currentTarget.querySelector<HTMLElement>("[data-row]")?.click();
-}
-
-interface SortableColumn<Row> extends TableColumn<Row> {
-  /** Makes its heading a link that puts the largest first. */
-  size?(row: Row): number;
 }
 
 export function useSorted<Row>(

@@ -5,9 +5,10 @@ import { countText, escapeControls, shortLine, withoutColours } from "./format.t
 import { usePaged } from "./table.tsx";
 
 const FIRST_CHARACTERS = 1500;
-
 const MORE_CHARACTERS = 100_000;
 const MOST_MEMBERS = 40;
+const MOST_MARKS = 500;
+const KEY = /^(\s*(?:- )?)([\w.-]+)(:(?: .*)?)$/;
 
 interface TextProps {
   readonly text: string;
@@ -78,8 +79,6 @@ function unquoted(json: string): string {
   return json.startsWith('"') ? JSON.parse(json) : json;
 }
 
-const MOST_MARKS = 500;
-
 export function searchPattern(wanted: string): RegExp {
   return new RegExp(`(${wanted.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")})`, "i");
 }
@@ -91,8 +90,6 @@ export function Marked({ text, wanted }: { text: string; wanted: string | undefi
   const rest = parts.splice(2 * MOST_MARKS).join("");
   return [...parts.map((part, index) => (index % 2 === 1 ? <mark key={index}>{part}</mark> : part)), rest];
 }
-
-const KEY = /^(\s*(?:- )?)([\w.-]+)(:(?: .*)?)$/;
 
 /** YAML with numbered lines, each of which has an address. */
 export function YamlSource({ text }: { text: string }): ReactNode {

@@ -54,6 +54,6 @@ export function stagedChat(project = new Project()) {
     panel: () => [...(frame().panel?.lines ?? []), ...(frame().panel?.below ?? [])].join("\n"),
     /** Without the welcome. */
     scrollback: (width = 80) =>
-      controller.transcript.blocks.slice(1).flatMap((block) => block(lookOf(width))),
+      controller.scrollback.blocks.slice(1).flatMap((block) => block(lookOf(width))),
   };
 }

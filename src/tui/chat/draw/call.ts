@@ -1,21 +1,20 @@
 import stringWidth from "string-width";
 import type { ChatCall, SavedDag, ShownRun } from "../../../author/chat-types.ts";
 import { oneLine } from "../../../base/display-text.ts";
+import { plural, statusText } from "../../../base/format.ts";
 import { isJsonObject, jsonToText } from "../../../base/json.ts";
 import type { Step } from "../../../dag/step.ts";
 import { readTail } from "../../../runtime/output-stream.ts";
 import { formatDuration } from "../../../runtime/run-log.ts";
 import type { StepRecord } from "../../../store/records.ts";
-import { elapsed, indent, safeLines } from "../../format.ts";
+import { elapsed, fit, indent, safeLines } from "../../format.ts";
 import {
   clipped,
-  fit,
   fitPlain,
   hangingIndent,
   type Look,
   narrowed,
   padded,
-  plural,
   wrapPlain,
 } from "../../terminal/text.ts";
 import { diffSize, drawDiff } from "./code.ts";
@@ -27,6 +26,8 @@ const DIFF_LINES = 30;
 const SHOWS_RESULT = new Set(["shell", "validate", "ask_user"]);
 /** The long folders before a reference page and before a diagnostic's file, which tell a person nothing. */
 const KNOWN_FOLDERS = /^\/\S*\/agent\/(?=references\/)|^\/\S*\/(?=[^\s/]+\.ya?ml:\d+:\d+: )/gm;
+const MOST_STEPS = 12;
+const UNEVENTFUL = new Set(["succeeded", "not_started", "skipped"]);
 
 /**
  * One line for a look-up, and a few more for a failure, a save or a run. `spinner` stands for "running".
@@ -90,7 +91,7 @@ function noteOn({ status, result, durationMs = 0, run, tool }: ChatCall): string
   const isHidden = status === "succeeded" && !run && !SHOWS_RESULT.has(tool);
   const notes = [
     isHidden && lines > 1 ? plural(lines, "line") : "",
-    run ? run.status.replace("_", " ") : "",
+    run ? statusText(run.status) : "",
     durationMs >= 1000 && tool !== "ask_user" ? formatDuration(durationMs) : "",
   ];
   return notes.filter(Boolean).join(" · ");
@@ -121,9 +122,6 @@ function savedGraph({ dag }: SavedDag, look: Look): string[] {
 function summary({ action, options: { commands } }: Step): string {
   return Array.isArray(commands) ? commands.map(jsonToText).join("; ") : action;
 }
-
-const MOST_STEPS = 12;
-const UNEVENTFUL = new Set(["succeeded", "not_started", "skipped"]);
 
 /** A row for each step, with its time and the last line that it wrote. */
 function drawRun(run: ShownRun, look: Look, spinner?: string): string[] {
@@ -157,7 +155,7 @@ function drawRun(run: ShownRun, look: Look, spinner?: string): string[] {
 
 function lastOutputLine({ status, stdoutFile, attempts }: StepRecord, { tails }: ShownRun): string {
   if (status !== "running" && status !== "succeeded")
-    return status === "not_started" ? "" : status.replace("_", " ");
+    return status === "not_started" ? "" : statusText(status);
   const output =
     safeLines(tails ? (tails.get(stdoutFile ?? "") ?? "") : readTail(stdoutFile ?? "", 400)).at(-1) ?? "";
   return attempts > 1 ? `attempt ${attempts}  ${output}` : output;

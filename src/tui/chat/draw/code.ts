@@ -1,6 +1,15 @@
+// Diffs and highlighted YAML.
+
 import type { FileEdit } from "../../../author/chat-types.ts";
+import { wrapExact } from "../../format.ts";
 import type { Style } from "../../style.ts";
-import { escapeInvisible, hangingIndent, type Look, narrowed, wrapExact } from "../../terminal/text.ts";
+import { escapeInvisible, hangingIndent, type Look, narrowed } from "../../terminal/text.ts";
+
+const ENTRY = /^(\s*)((?:- +)*)(?:("[^"]*"|'[^']*'|[\w$][^:#]*):(?=\s|$))?(.*)$/s;
+const BLOCK_START = /^\s*[|>][-+\d]*\s*(#.*)?$/;
+const CONSTANT = /^\s*(-?\d[\d.]*|true|false|null|~)\s*$/;
+const COMMENT = /^((?:\s*(?:"(?:[^"\\]|\\.)*"|'[^']*'))?.*?)((?:^|\s)#.*)?$/s;
+const REFERENCE = /(\$\{[^}]*\}|\$\w+|\{\{.*?\}\})/;
 
 interface DiffLine {
   /** "+", "-", " ", or "@" between hunks and "\" for a remark on the line before. */
@@ -53,12 +62,6 @@ function parseDiff(diff: string): DiffLine[] {
       return { sign: sign ?? " ", number: sign === "-" ? before : after, text: sign ? line.slice(1) : line };
     });
 }
-
-const ENTRY = /^(\s*)((?:- +)*)(?:("[^"]*"|'[^']*'|[\w$][^:#]*):(?=\s|$))?(.*)$/s;
-const BLOCK_START = /^\s*[|>][-+\d]*\s*(#.*)?$/;
-const CONSTANT = /^\s*(-?\d[\d.]*|true|false|null|~)\s*$/;
-const COMMENT = /^((?:\s*(?:"(?:[^"\\]|\\.)*"|'[^']*'))?.*?)((?:^|\s)#.*)?$/s;
-const REFERENCE = /(\$\{[^}]*\}|\$\w+|\{\{.*?\}\})/;
 
 /** Works by the line, not with a parser, since it is given half-written files and pieces of diffs. */
 export function highlightYaml(lines: readonly string[], style: Style): string[] {

@@ -1,6 +1,7 @@
 import stringWidth from "string-width";
 import type { StepOutline } from "../../../store/events.ts";
-import { fit, fitPlain, type Look, padded } from "../../terminal/text.ts";
+import { fit } from "../../format.ts";
+import { fitPlain, type Look, padded } from "../../terminal/text.ts";
 
 export interface GraphNode extends StepOutline {
   /** Painted, and one column wide. */

@@ -1,12 +1,11 @@
 import type { ChatItem, ChatNotice, PermissionQuestion } from "../../../author/chat-types.ts";
-import { indent } from "../../format.ts";
+import { indent, wrapExact } from "../../format.ts";
 import {
   clipped,
   escapeInvisible,
   hangingIndent,
   type Look,
   narrowed,
-  wrapExact,
   wrapPlain,
   wrapProse,
 } from "../../terminal/text.ts";

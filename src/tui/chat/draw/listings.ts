@@ -1,10 +1,13 @@
+// The welcome, and what /help, /dags, /runs and /tools print.
+
 import stringWidth from "string-width";
 import type { Chats, ListedDag, ToolSummary } from "../../../author/chat-types.ts";
 import { shortPath } from "../../../author/files.ts";
+import { plural } from "../../../base/format.ts";
 import type { RunRecord } from "../../../store/records.ts";
-import { elapsed, formatTime, indent } from "../../format.ts";
+import { elapsed, fit, formatTime, indent } from "../../format.ts";
 import type { MenuItem } from "../../terminal/panel.ts";
-import { fit, fitPlain, hangingIndent, type Look, padded, plural, wrapPlain } from "../../terminal/text.ts";
+import { fitPlain, hangingIndent, type Look, padded, wrapPlain } from "../../terminal/text.ts";
 
 const KEYS: readonly MenuItem[] = [
   { label: "enter", note: "Send, or queue while the agent works" },

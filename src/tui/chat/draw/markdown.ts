@@ -1,15 +1,8 @@
 import { Lexer, type MarkedToken, type Token, type Tokens } from "marked";
 import stringWidth from "string-width";
 import { stripControls } from "../../../base/display-text.ts";
-import {
-  fit,
-  hangingIndent,
-  type Look,
-  narrowed,
-  padded,
-  wrapExact,
-  wrapProse,
-} from "../../terminal/text.ts";
+import { fit, wrapExact } from "../../format.ts";
+import { hangingIndent, type Look, narrowed, padded, wrapProse } from "../../terminal/text.ts";
 import { highlightYaml } from "./code.ts";
 
 export function drawMarkdown(text: string, look: Look): string[] {

@@ -1,14 +1,17 @@
+// What is redrawn while the agent works: unfinished calls, the spinner and the footer.
+
 import stringWidth from "string-width";
 import type { ChatView } from "../../../author/chat-types.ts";
-import { costText } from "../../../base/format.ts";
+import { costText, tokensOf } from "../../../base/format.ts";
 import { SCRIPTED_PROVIDER } from "../../../llm/providers.ts";
-import { compactCount } from "../../format.ts";
-import { fit, fitPlain, type Look, spaced } from "../../terminal/text.ts";
+import { compactCount, fit } from "../../format.ts";
+import { fitPlain, type Look, spaced } from "../../terminal/text.ts";
 import { drawCall } from "./call.ts";
 import { drawItem } from "./item.ts";
 
 export const SPINNER_MS = 100;
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
+const NEARLY_FULL = 0.8;
 
 /** The items that cannot go to the scrollback yet. The call that is being asked about is there already. */
 export function drawUnsettled(view: ChatView, from: number, look: Look, busyMs: number): string[] {
@@ -43,8 +46,6 @@ function spinnerAt(ms: number): string {
   return SPINNER.charAt(Math.floor(ms / SPINNER_MS) % SPINNER.length);
 }
 
-const NEARLY_FULL = 0.8;
-
 /** The model, tokens, cost and context use, and a hint on the right. A narrow screen loses the least useful first. */
 export function drawFooter(
   { model, usage, context }: ChatView,
@@ -52,7 +53,7 @@ export function drawFooter(
   { style, width }: Look,
 ): string {
   const share = context.window ? context.tokens / context.window : 0;
-  const isUsed = usage.inputTokens + usage.outputTokens > 0;
+  const isUsed = tokensOf(usage) > 0;
   const scripted = model?.provider === SCRIPTED_PROVIDER ? " (scripted)" : "";
   const name = fitPlain(model?.model ?? "no model", 28) + scripted;
   const tokens = isUsed
