@@ -1,6 +1,11 @@
 import { CsvError, type Options, parse } from "csv-parse";
 import { parse as parseAll } from "csv-parse/sync";
 
+const UNCLOSED = 'a quote is not closed. Close it, and write a quote within quotes twice ("").';
+
+/** Bounds the memory that a quote or a line without an end can take. */
+export const LONGEST_ROW = 32 * 1024 * 1024;
+
 export interface CsvRecord {
   readonly line: number;
   readonly cells: string[];
@@ -12,7 +17,15 @@ export interface CsvSyntax {
   readonly ltrim: boolean;
 }
 
-const UNCLOSED = 'a quote is not closed. Close it, and write a quote within quotes twice ("").';
+/** What a file's start looks like when it is split at one delimiter. */
+export interface DelimiterGuess {
+  /** The header, or without one the first row of data. Absent if the file has no rows. */
+  readonly first?: CsvRecord;
+  /** How much speaks for the delimiter: 0 for nothing. */
+  readonly evidence: number;
+  /** Of readings with equal evidence, the greater wins. */
+  readonly tieBreak?: number;
+}
 
 /** A file that was converted to CRLF has it within its fields too. */
 export function hasCrlf(text: string): boolean {
@@ -62,16 +75,6 @@ export async function* csvRecords(
   };
   for await (const chunk of chunks) if (chunk !== "") yield* feed(chunk);
   yield* feed();
-}
-
-/** What a file's start looks like when it is split at one delimiter. */
-export interface DelimiterGuess {
-  /** The header, or without one the first row of data. Absent if the file has no rows. */
-  readonly first?: CsvRecord;
-  /** How much speaks for the delimiter: 0 for nothing. */
-  readonly evidence: number;
-  /** Of readings with equal evidence, the greater wins. */
-  readonly tieBreak?: number;
 }
 
 /** A first line such as `sep=;`, which spreadsheets obey. */
@@ -127,9 +130,6 @@ export function foldColumnName(name: string): string {
     .toLowerCase()
     .replace(/[\s_\p{Cf}-]+/gu, "");
 }
-
-/** Bounds the memory that a quote or a line without an end can take. */
-export const LONGEST_ROW = 32 * 1024 * 1024;
 
 /** A fault of the file. Whoever reads the file adds its name. */
 export class RowError extends Error {

@@ -19,6 +19,12 @@ import { freeToolName, toolDefinition } from "../../tools/definition.ts";
 import { authored, outside } from "../../values/scope.ts";
 import { type AgentProgress, MOST_RUNS, SET_TASK_STATUS } from "./tasks.ts";
 
+const MAX_RESULT_BYTES = 512 * 1024;
+const STDERR_LABEL = "end of stderr";
+const STDERR_TAIL_BYTES = 2000;
+/** Leaves room in a result for all that is said beside stdout. */
+const STDOUT_BYTES = MAX_RESULT_BYTES - 8 * 1024;
+
 /** The tools that every agent has: its steps, and those for its tasks and its questions. */
 export async function agentTools(
   progress: AgentProgress,
@@ -128,12 +134,6 @@ async function openParams(
   const slots = bindParams(child.dag.name, declared.entries, fixed, declared.schema !== undefined);
   return { ...declared, entries: declared.entries.filter((_, index) => !slots[index]?.value) };
 }
-
-const MAX_RESULT_BYTES = 512 * 1024;
-const STDERR_LABEL = "end of stderr";
-const STDERR_TAIL_BYTES = 2000;
-/** Leaves room in a result for all that is said beside stdout. */
-const STDOUT_BYTES = MAX_RESULT_BYTES - 8 * 1024;
 
 /** What the model is told of a step that it called. */
 async function stepOutcome(

@@ -31,6 +31,14 @@ import { checkZipName, writeZip } from "./zip.ts";
 
 const DEFAULT_LEVEL = 6;
 
+interface PackRequest {
+  readonly source: string;
+  readonly destination: string;
+  readonly format: ArchiveFormat;
+  readonly selection: Selection;
+  readonly totals: { filesAdded: number; bytesArchived: number };
+}
+
 export const createArchive: Executor = async (context) => {
   const { signal } = context;
   const options = Options.of(context);
@@ -107,14 +115,6 @@ function levelIn(options: Options): number {
       `with.compression_level is ${level}. Give a whole number from 0 to 9, or -1 for the default.`,
     );
   return level === -1 ? DEFAULT_LEVEL : level;
-}
-
-interface PackRequest {
-  readonly source: string;
-  readonly destination: string;
-  readonly format: ArchiveFormat;
-  readonly selection: Selection;
-  readonly totals: { filesAdded: number; bytesArchived: number };
 }
 
 /** What goes into a new archive. A folder goes in under its own name, unless its path ends in a dot. */

@@ -6,6 +6,8 @@ import { type EntryType, explainFileError } from "../file/disk.ts";
 import { globMatcher } from "../file/glob.ts";
 import { Options } from "../options.ts";
 
+const MAX_REPORTED_ERRORS = 100;
+
 /** An entry that was read. None of it can be trusted. */
 export interface ArchiveEntry {
   readonly name: string;
@@ -42,8 +44,6 @@ export async function readToEnd(content: AsyncIterable<Buffer>): Promise<number>
   for await (const chunk of content) size += chunk.length;
   return size;
 }
-
-const MAX_REPORTED_ERRORS = 100;
 
 /** Which entries a step takes, what it calls them, and what it does about those that fail. */
 export class Selection {

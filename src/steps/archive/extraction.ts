@@ -5,6 +5,10 @@ import { moveTree } from "../file/copy-tree.ts";
 import { alreadyExists, lookUp, typeOf, wrongType } from "../file/disk.ts";
 import { type ArchiveEntry, EntryError, normalizeName, readToEnd } from "./entry.ts";
 
+const MAX_PART_BYTES = 255;
+const MAX_PATH_BYTES = 4095;
+const REMEDY = 'Leave it out with "exclude", or do not trust this archive.';
+
 interface Leaf {
   /** Its name in the archive. */
   readonly name: string;
@@ -146,10 +150,6 @@ async function save(entry: ArchiveEntry, path: string): Promise<number> {
 async function setTime(path: string, time: Date | undefined): Promise<void> {
   if (time && Number.isFinite(time.getTime())) await utimes(path, time, time);
 }
-
-const MAX_PART_BYTES = 255;
-const MAX_PATH_BYTES = 4095;
-const REMEDY = 'Leave it out with "exclude", or do not trust this archive.';
 
 function checkName(name: string): void {
   if (name.startsWith("/") || name.split("/").includes(".."))

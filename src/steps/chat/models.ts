@@ -12,11 +12,6 @@ import { parseParts, wholeReference } from "../../values/references.ts";
 import { resolve } from "../../values/scope.ts";
 import { Options } from "../options.ts";
 
-type ModelContext = WarningContext &
-  Pick<StepContext, "scope" | "workingDir" | "hostVariable" | "secrets"> & {
-    readonly loaded: Parameters<typeof fileFolder>[0];
-  };
-
 /** One for the process, so that a server's refusals are met, and reported, once. */
 const SERVERS = new ServerMemory();
 
@@ -28,6 +23,15 @@ export const OF_ONE_PROVIDER: readonly string[] = [
   "headers",
   "extra_body",
 ];
+
+type ModelContext = WarningContext &
+  Pick<StepContext, "scope" | "workingDir" | "hostVariable" | "secrets"> & {
+    readonly loaded: Parameters<typeof fileFolder>[0];
+  };
+
+interface WarningContext extends Pick<StepContext, "stderr"> {
+  readonly conversation: Pick<StepContext["conversation"], "record">;
+}
 
 /** The block's model, or each of its fallback list. All are checked before the first is asked. */
 export async function openModels(llm: JsonObject, context: ModelContext): Promise<[Model, ...Model[]]> {
@@ -152,10 +156,6 @@ function webSearchOf(llm: Options): ModelSettings["webSearch"] {
     blockedDomains: domains("blocked_domains"),
     userLocation: location.length > 0 ? Object.fromEntries(location) : undefined,
   };
-}
-
-interface WarningContext extends Pick<StepContext, "stderr"> {
-  readonly conversation: Pick<StepContext["conversation"], "record">;
 }
 
 /** Goes to the step's log and to whoever follows the run. */

@@ -25,6 +25,9 @@ const MARK_LABEL = "dagwright.mark";
 const REMOVER_LABEL = "dagwright.remover";
 const THIS_PROCESS = randomUUID();
 
+const POLL_MS = 50;
+const KILL_ROUNDS = 5;
+
 type StopRequest = Omit<Stopping, "runFolder">;
 
 /** The first part of a mark, which a top-level run shares with all beneath it. */
@@ -105,9 +108,6 @@ async function cleanUp({ engine, mark, inside }: CleanupNote, graceMs: number): 
   const found = await container.inspect(cleaningUp()).catch(tolerating(404));
   if (found?.State.Running) await endProcesses(container, inside.user, ending);
 }
-
-const POLL_MS = 50;
-const KILL_ROUNDS = 5;
 
 /**
  * Docker cannot signal an exec'd process, so a shell in the container does: given a signal, a mark and sessions, it

@@ -9,6 +9,10 @@ import { FILES_ROOT } from "./files.ts";
 import { ensureImage } from "./image.ts";
 import { type ContainerOptions, envList, expandRaw } from "./options.ts";
 
+const MOUNT = /^(?:\/[^:]*|[a-zA-Z0-9][\w.-]*):\/[^:]*(?::r[ow])?$/;
+const PORT = /^(?:(?:([\d.]+):|\[([0-9a-fA-F:]+)\]:)?(\d+):)?(\d+)(?:\/(tcp|udp|sctp))?$/;
+const HIGHEST_PORT = 65_535;
+
 /** A container's first process. */
 export interface MainProcess extends Pick<Launch, "argv" | "env"> {
   readonly replacesEntrypoint: boolean;
@@ -16,6 +20,8 @@ export interface MainProcess extends Pick<Launch, "argv" | "env"> {
   readonly isCommand?: boolean;
   readonly stopSignal?: string;
 }
+
+type PortBindings = Record<string, { HostIp: string; HostPort: string }[]>;
 
 /** Pulls the image if need be, and creates a container without starting it. */
 export async function createContainer(
@@ -62,12 +68,6 @@ export async function createContainer(
     );
   });
 }
-
-type PortBindings = Record<string, { HostIp: string; HostPort: string }[]>;
-
-const MOUNT = /^(?:\/[^:]*|[a-zA-Z0-9][\w.-]*):\/[^:]*(?::r[ow])?$/;
-const PORT = /^(?:(?:([\d.]+):|\[([0-9a-fA-F:]+)\]:)?(\d+):)?(\d+)(?:\/(tcp|udp|sctp))?$/;
-const HIGHEST_PORT = 65_535;
 
 /** Docker's `HostConfig`, and the ports that the container must expose for it. */
 function hostConfig(

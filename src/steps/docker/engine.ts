@@ -8,16 +8,22 @@ import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { BlockContext } from "../../runtime/executor.ts";
 import type { Scope } from "../../values/scope.ts";
 
-export interface DockerContext extends BlockContext {
-  readonly docker: Docker;
-}
-
 const CLEAN_UP_PATIENCE_MS = 60_000;
 const USUAL_SOCKET = "/var/run/docker.sock";
 
 const VARIABLES = ["DOCKER_HOST", "DOCKER_API_VERSION", "DOCKER_TLS_VERIFY", "DOCKER_CERT_PATH"] as const;
 
+/** Those of Node's own agents. */
+const POOL = { keepAlive: true, timeout: 5000 };
+
+export interface DockerContext extends BlockContext {
+  readonly docker: Docker;
+}
+
 export type EngineVariables = Readonly<Partial<Record<(typeof VARIABLES)[number], string>>>;
+
+/** How Node hands a request to its agent, which its types leave out. */
+type Receiving = { addRequest(request: ClientRequest, options: unknown): void };
 
 /** Docker's own variables. The DAG may set them, but an outside caller cannot choose the engine. */
 export function engineVariables(
@@ -112,12 +118,6 @@ export function explainDockerError(error: unknown): unknown {
 export function cleaningUp(): { abortSignal: AbortSignal } {
   return { abortSignal: AbortSignal.timeout(CLEAN_UP_PATIENCE_MS) };
 }
-
-/** Those of Node's own agents. */
-const POOL = { keepAlive: true, timeout: 5000 };
-
-/** How Node hands a request to its agent, which its types leave out. */
-type Receiving = { addRequest(request: ClientRequest, options: unknown): void };
 
 /**
  * The library hears only of a request's errors, and Node raises none once the headers have come. It would wait

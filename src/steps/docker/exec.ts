@@ -10,6 +10,16 @@ const HELPER_OUTPUT_BYTES = 1024 * 1024;
 /** The engine reports a failure to start as the process's own output. */
 const START_FAILURE = /^(?:OCI runtime exec failed|unable to find (?:user|group))/;
 
+/** How long the output of a stopped process is awaited. */
+export const LAST_OUTPUT_MS = 1000;
+const HEADER_BYTES = 8;
+const STDOUT = 1;
+
+interface Sinks {
+  readonly stdout: OutputSink;
+  readonly stderr: OutputSink;
+}
+
 export function createExec(
   container: Container,
   options: ExecCreateOptions,
@@ -83,16 +93,6 @@ export async function runHelper(
     return undefined;
   }
 }
-
-interface Sinks {
-  readonly stdout: OutputSink;
-  readonly stderr: OutputSink;
-}
-
-/** How long the output of a stopped process is awaited. */
-export const LAST_OUTPUT_MS = 1000;
-const HEADER_BYTES = 8;
-const STDOUT = 1;
 
 /**
  * Sorts Docker's frames into stdout and stderr until the stream ends. A terminal's output has no frames.

@@ -22,6 +22,10 @@ import { ContainerOptions, containerTargetOf, envList, expandRaw } from "./optio
 import { type ContainerPlan, planContainerStep } from "./plan.ts";
 import { awaitReady, endService, startService } from "./service.ts";
 
+const START_POLL_MS = 20;
+
+type Context = StepContext & DockerContext;
+
 /** Runs a `docker.run` step, a shell or `exec` step that has a container, or `program` in such a step's place. */
 export function runInContainer(context: StepContext, program?: FilledProgram): Promise<Execution> {
   return run(context, program).catch((error: unknown) => {
@@ -56,8 +60,6 @@ async function run(context: StepContext, program: FilledProgram | undefined): Pr
   await awaitReady(context, container, { waitFor: "running", isForeign: true });
   return runIn(container);
 }
-
-type Context = StepContext & DockerContext;
 
 /** Runs a step in a container made for it. A stopped step leaves none, whatever its settings say. */
 async function runInOwnContainer(
@@ -140,8 +142,6 @@ async function runMain(
     listening.abort();
   }
 }
-
-const START_POLL_MS = 20;
 
 /** Runs a step's commands in a running container, in order, and stops at the first that fails. */
 async function runInside(

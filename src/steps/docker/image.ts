@@ -11,6 +11,10 @@ import type { ContainerOptions } from "./options.ts";
 const POLICIES = ["always", "missing", "never", "fallback", "true", "false"] as const;
 const ARCHITECTURES: Readonly<Record<string, string>> = { x86_64: "amd64", aarch64: "arm64" };
 
+const HUB = "docker.io";
+const HUB_ALIASES = ["index.docker.io", "registry-1.docker.io", "registry.hub.docker.com"];
+const VARIABLE = "DOCKER_AUTH_CONFIG";
+
 /** Makes sure that the engine has the image, pulling it as the policy says. */
 export async function ensureImage(
   session: DockerContext,
@@ -86,10 +90,6 @@ function describeProgress({ id, status, progressDetail }: JsonObject): string {
   const share = total ? ` ${Math.floor((4 * Number(current ?? 0)) / Number(total)) * 25}%` : "";
   return `${id ? `${id}: ` : ""}${status}${share}`;
 }
-
-const HUB = "docker.io";
-const HUB_ALIASES = ["index.docker.io", "registry-1.docker.io", "registry.hub.docker.com"];
-const VARIABLE = "DOCKER_AUTH_CONFIG";
 
 export function registryOf(image: string): string {
   const [first = "", ...rest] = image.split("/");

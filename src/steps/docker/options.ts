@@ -11,6 +11,25 @@ import { Options } from "../options.ts";
 const NAME = /^\/?[a-zA-Z0-9][\w.-]*$/;
 const IMAGE = /^(?!.*(?:\.\.|\/\/|\/\.))[\w[][\w.:/@[\]-]*$/;
 
+const NO_RAW: ContainerTarget["raw"] = { container: {}, host: {}, network: {}, exec: {} };
+const NUMERIC_KEY = /^(?:memory.*|cpu(?:shares|period|quota|count)|nanocpus|shmsize|pidslimit)$/i;
+
+/** Paths on this machine. One that a command names is kept: it may be mounted, and `rm -r $DIR/*` must not lose it. */
+const HOST_PATH = /^(?:DAG_RUN_\w+_(?:FILE|DIR)|DAG_PUSHBACK_\w+_FILE|DAGU_OUTPUT_FILE)$/;
+
+/** A container as it is written, with `docker.run`'s options in the spelling of a `container` block. */
+interface ContainerTarget {
+  /** `shared` is created once for the run, `own` for the step, and `existing` by someone else. */
+  readonly kind: "shared" | "own" | "existing";
+  readonly written: JsonObject;
+  /** How messages refer to the block. */
+  readonly label: string;
+  /** Docker's `Config`, `HostConfig`, `NetworkingConfig` and exec options. */
+  readonly raw: Readonly<Record<"container" | "host" | "network" | "exec", JsonObject>>;
+}
+
+type HostVariable = StepContext["hostVariable"];
+
 /** A container's settings, filled in from one scope as they are read. */
 export class ContainerOptions extends Options {
   readonly target: ContainerTarget;
@@ -63,19 +82,6 @@ export class ContainerOptions extends Options {
     throw new UserError(`"${text}" is not ${expected}. Correct it, or define what it refers to.`);
   }
 }
-
-/** A container as it is written, with `docker.run`'s options in the spelling of a `container` block. */
-interface ContainerTarget {
-  /** `shared` is created once for the run, `own` for the step, and `existing` by someone else. */
-  readonly kind: "shared" | "own" | "existing";
-  readonly written: JsonObject;
-  /** How messages refer to the block. */
-  readonly label: string;
-  /** Docker's `Config`, `HostConfig`, `NetworkingConfig` and exec options. */
-  readonly raw: Readonly<Record<"container" | "host" | "network" | "exec", JsonObject>>;
-}
-
-const NO_RAW: ContainerTarget["raw"] = { container: {}, host: {}, network: {}, exec: {} };
 
 export function containerTargetOf({ step, loaded }: StepContext): ContainerTarget {
   const block =
@@ -135,7 +141,6 @@ const KNOWN_KEYS = [
     "Resources",
   ],
 ];
-const NUMERIC_KEY = /^(?:memory.*|cpu(?:shares|period|quota|count)|nanocpus|shmsize|pidslimit)$/i;
 
 /** One of Docker's own option blocks, whose keys people write in any case. */
 function rawBlock(written: Json | undefined): JsonObject {
@@ -159,11 +164,6 @@ export function expandRaw(block: JsonObject, scope: Scope): JsonObject {
     }),
   );
 }
-
-type HostVariable = StepContext["hostVariable"];
-
-/** Paths on this machine. One that a command names is kept: it may be mounted, and `rm -r $DIR/*` must not lose it. */
-const HOST_PATH = /^(?:DAG_RUN_\w+_(?:FILE|DIR)|DAG_PUSHBACK_\w+_FILE|DAGU_OUTPUT_FILE)$/;
 
 /** `scope` without what only makes sense on the host. */
 export function withoutHostPaths(scope: Scope, commands: readonly string[], host: HostVariable): Scope {

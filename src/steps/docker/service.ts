@@ -18,6 +18,19 @@ import type { ContainerOptions } from "./options.ts";
 /** In `wait` the shell heeds its trap, and reaps what steps leave behind. */
 const KEEPALIVE = ["/bin/sh", "-c", "trap 'exit 0' TERM INT; while :; do sleep 86400 & wait $!; done"];
 
+const READY_SECONDS = 120;
+const POLL_MS = 100;
+const LONGEST_LINE = 64 * 1024;
+
+interface Readiness {
+  readonly waitFor: "running" | "healthy";
+  readonly logPattern?: string;
+  /** Someone else may yet start it. */
+  readonly isForeign?: boolean;
+}
+
+type ReadinessContext = Pick<DockerContext, "signal" | "stderr" | "warn" | "secrets">;
+
 export function startupOf(settings: ContainerOptions): "keepalive" | "entrypoint" | "command" {
   return settings.choice("startup", ["keepalive", "entrypoint", "command"]) ?? "keepalive";
 }
@@ -72,19 +85,6 @@ export async function endService(
   if (startupOf(settings) !== "keepalive") await stopContainer(container, session.stopping);
   await removeContainer(container);
 }
-
-const READY_SECONDS = 120;
-const POLL_MS = 100;
-const LONGEST_LINE = 64 * 1024;
-
-interface Readiness {
-  readonly waitFor: "running" | "healthy";
-  readonly logPattern?: string;
-  /** Someone else may yet start it. */
-  readonly isForeign?: boolean;
-}
-
-type ReadinessContext = Pick<DockerContext, "signal" | "stderr" | "warn" | "secrets">;
 
 /** Waits until commands can run in the container. The error says what was awaited and how the container stood. */
 export async function awaitReady(

@@ -19,8 +19,6 @@ import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { Executor } from "../../runtime/executor.ts";
 import { formatMode } from "./mode.ts";
 
-export type EntryType = "file" | "directory" | "symlink" | "other";
-
 export const FOLDER_MODE = 0o750;
 
 const NOUNS: Record<EntryType, string> = {
@@ -29,6 +27,29 @@ const NOUNS: Record<EntryType, string> = {
   symlink: "a link",
   other: "a device, pipe or socket",
 };
+
+const DRAFT_PREFIX = ".dagwright-draft-";
+
+const DENIED = "cannot be used: permission denied. Check its owner and mode, and those of its folder.";
+const FULL = "cannot be written: the disk or the quota is full. Free some space, then retry.";
+
+export type EntryType = "file" | "directory" | "symlink" | "other";
+
+export interface WalkEntry {
+  readonly path: string;
+  /** Relative to where the walk began. */
+  readonly name: string;
+  readonly stats: Stats;
+}
+
+interface WalkOptions {
+  readonly signal: AbortSignal;
+  readonly followLinks?: boolean;
+  /** Whether to go into a folder. By default every one. */
+  enters?(name: string): boolean;
+  /** Lets the walk go on past what cannot be read, unless it throws. */
+  failed?(error: unknown): void;
+}
 
 export function typeOf(stats: Stats): EntryType {
   if (stats.isFile()) return "file";
@@ -110,8 +131,6 @@ export function entryDetails(stats: Stats): { type: EntryType; size: number; mod
   return { type: typeOf(stats), size: stats.size, mode: formatMode(stats.mode), modTime: stats.mtime };
 }
 
-const DRAFT_PREFIX = ".dagwright-draft-";
-
 export function draftIn(folder: string): string {
   return join(folder, DRAFT_PREFIX + randomBytes(8).toString("hex"));
 }
@@ -178,22 +197,6 @@ export async function removeTree(path: string | Buffer, signal?: AbortSignal): P
   }
 }
 
-export interface WalkEntry {
-  readonly path: string;
-  /** Relative to where the walk began. */
-  readonly name: string;
-  readonly stats: Stats;
-}
-
-interface WalkOptions {
-  readonly signal: AbortSignal;
-  readonly followLinks?: boolean;
-  /** Whether to go into a folder. By default every one. */
-  enters?(name: string): boolean;
-  /** Lets the walk go on past what cannot be read, unless it throws. */
-  failed?(error: unknown): void;
-}
-
 /** All that a folder holds, sorted by name, with each folder before its content. */
 export async function* walk(root: string, options: WalkOptions): AsyncGenerator<WalkEntry> {
   const skip = (error: unknown): undefined => {
@@ -232,9 +235,6 @@ async function statEntry(
     );
   return target;
 }
-
-const DENIED = "cannot be used: permission denied. Check its owner and mode, and those of its folder.";
-const FULL = "cannot be written: the disk or the quota is full. Free some space, then retry.";
 
 const EXPLANATIONS: Record<string, string> = {
   ENOENT: "does not exist. Check the path, which starts from the step's working folder.",

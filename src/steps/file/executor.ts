@@ -31,6 +31,10 @@ import { globMatcher } from "./glob.ts";
 import { parseMode } from "./mode.ts";
 import { fileTargetOf, pathIn, removablePathIn, requireRecursive } from "./paths.ts";
 
+const FILE_MODE = 0o600;
+
+export type FileAction = keyof typeof EXECUTORS;
+
 const statFile: Executor = async (context) => {
   const options = Options.of(context);
   const path = pathIn(context, "path");
@@ -114,8 +118,6 @@ const listFiles: Executor = async (context) => {
   await printList(context, { operation: "list", path: shown }, "entries", entries(), () => totals);
   return {};
 };
-
-const FILE_MODE = 0o600;
 
 export const writeFile: Executor = async (context) => {
   const options = Options.of(context);
@@ -283,8 +285,6 @@ const EXECUTORS = {
   "artifact.read": readFile,
   "artifact.list": listFiles,
 };
-
-export type FileAction = keyof typeof EXECUTORS;
 
 export function fileExecutor(action: FileAction): Executor {
   return withFileErrors(EXECUTORS[action]);

@@ -8,6 +8,8 @@ import { buildEnvironment } from "../../values/launch.ts";
 import { placeOf } from "../shell/place.ts";
 import { type AgentInvocation, readInvocations } from "./invocation.ts";
 
+const CHUNK_BYTES = 64 * 1024;
+
 /** Tries the agent and then each fallback. Only the last can print as it goes, since a failed one's stdout is dropped. */
 export const runHarness: Executor = async (context) => {
   const { signal, stdout, stderr } = context;
@@ -49,8 +51,6 @@ async function invoke(
   );
   return { ...execution, outside: true };
 }
-
-const CHUNK_BYTES = 64 * 1024;
 
 /** Holds output on disk until it is known to be wanted. The file has no name, since its text is not masked yet. */
 class Spool implements OutputSink {

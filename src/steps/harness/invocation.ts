@@ -7,6 +7,9 @@ import { authored, type Scope, type Value } from "../../values/scope.ts";
 import { Options } from "../options.ts";
 import { placeOf } from "../shell/place.ts";
 
+/** `managed` chooses between ways of hosting an agent, of which we have one. */
+const NOT_FLAGS = new Set(["provider", "prompt", "stdin", "fallback", "managed"]);
+
 /** How a coding agent is called. Most of its fields are those of an entry under `harnesses`. */
 interface CodingAgent {
   readonly binary: string;
@@ -20,6 +23,14 @@ interface CodingAgent {
   readonly ignoresStdin?: boolean;
   /** Flags that are on unless the step sets them to false. */
   readonly defaultFlags?: readonly string[];
+}
+
+export interface AgentInvocation {
+  readonly provider: string;
+  readonly argv: string[];
+  readonly stdin?: string;
+  /** Why it cannot run. It fails when its turn comes, since another agent may be able to. */
+  readonly refusal?: string;
 }
 
 function taking(binary: string, ...prefixArgs: string[]): CodingAgent {
@@ -44,17 +55,6 @@ const CODING_AGENTS: ReadonlyMap<string, CodingAgent> = new Map([
   ["pi", taking("pi", "-p")],
   ["qwen", taking("qwen", "-p")],
 ]);
-
-export interface AgentInvocation {
-  readonly provider: string;
-  readonly argv: string[];
-  readonly stdin?: string;
-  /** Why it cannot run. It fails when its turn comes, since another agent may be able to. */
-  readonly refusal?: string;
-}
-
-/** `managed` chooses between ways of hosting an agent, of which we have one. */
-const NOT_FLAGS = new Set(["provider", "prompt", "stdin", "fallback", "managed"]);
 
 /** The step's own invocation and then its fallbacks, all checked before any runs. */
 export function readInvocations(context: StepContext): AgentInvocation[] {

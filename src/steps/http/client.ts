@@ -8,9 +8,12 @@ import type { BodyPart } from "../../values/http.ts";
 import { proxiesOf } from "../../values/proxies.ts";
 import type { HttpRequest } from "./request.ts";
 
-export type HttpResponse = Dispatcher.ResponseData;
-
 const MOST_REDIRECTS = 10;
+
+/** Any other header may be a credential, whatever its name. */
+const HARMLESS_HEADERS = new Set(["accept", "accept-encoding", "accept-language", "range", "user-agent"]);
+
+export type HttpResponse = Dispatcher.ResponseData;
 
 /** One step's connections. It sets no time limit of its own beyond connecting. */
 export class HttpClient {
@@ -78,9 +81,6 @@ async function* bytesOf(parts: readonly BodyPart[]): AsyncGenerator<Buffer> {
     else if (part.size > 0) yield* createReadStream(part.path, { end: part.size - 1 });
   }
 }
-
-/** Any other header may be a credential, whatever its name. */
-const HARMLESS_HEADERS = new Set(["accept", "accept-encoding", "accept-language", "range", "user-agent"]);
 
 /** The request that a redirect asks for. Another origin gets neither the credentials nor the body. */
 function redirected(request: HttpRequest, status: number, location: string): HttpRequest {

@@ -17,6 +17,8 @@ import { type HttpRequest, readRequest } from "./request.ts";
 
 const CREDENTIAL = /auth|cookie|token|key|secret|password|signature|session/i;
 
+const JSON_BODY_LIMIT_MIB = 32;
+
 export const sendRequest: Executor = async (context) => {
   const { stdout, stderr } = context;
   const options = Options.of(context);
@@ -75,8 +77,6 @@ function headerLines(arrow: string, headers: readonly [string, unknown][]): stri
     .map(([name, value]) => `${arrow} ${name}: ${CREDENTIAL.test(name) ? MASK : value}\n`)
     .join("");
 }
-
-const JSON_BODY_LIMIT_MIB = 32;
 
 /** The status line, the headers and an empty line. */
 function headOf(response: HttpResponse): string {

@@ -11,6 +11,11 @@ import { openFile, withFileErrors } from "../file/disk.ts";
 import { inlineData, isDataText } from "../inline-data.ts";
 import { Options } from "../options.ts";
 
+const FILE_PREFIX = "file://";
+
+const KEPT_STDERR = 64 * 1024;
+const RUNTIME_ERROR = 5;
+
 /** What the executor gives the worker. */
 export interface JqJob {
   readonly program: JqProgram;
@@ -22,8 +27,6 @@ export interface JqJob {
 
 export type JqReport =
   { readonly stream: "stdout" | "stderr"; readonly chunk: Uint8Array } | { readonly exitCode: number };
-
-const FILE_PREFIX = "file://";
 
 export const filterJson: Executor = withFileErrors(async (context) => {
   const options = Options.of(context);
@@ -55,9 +58,6 @@ function namedFile(data: string, context: StepContext): string | undefined {
   if (!data.startsWith(FILE_PREFIX)) return undefined;
   return new Options({ data: data.slice(FILE_PREFIX.length) }, context, "with").path("data");
 }
-
-const KEPT_STDERR = 64 * 1024;
-const RUNTIME_ERROR = 5;
 
 async function runJq(job: Omit<JqJob, "inFlight">, context: StepContext): Promise<Execution> {
   const { signal } = context;

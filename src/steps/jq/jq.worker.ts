@@ -6,14 +6,28 @@ import { serveJobs } from "../../base/worker-thread.ts";
 import { VALUES_VARIABLE } from "../../values/jq.ts";
 import type { JqJob, JqReport } from "./executor.ts";
 
-type Reader = JqSystem["read"];
-type Send = (report: JqReport) => void;
-
 /** Arguments go on jq's small stack, so the values and the filter are read as files. This name opens the next. */
 const NEXT_FILE = "/dev/stdin";
 const READ_FILES = ["--slurpfile", VALUES_VARIABLE, NEXT_FILE, "--from-file"];
 const CHUNK_BYTES = 64 * 1024;
 const MOST_IN_FLIGHT = 4;
+
+type Reader = JqSystem["read"];
+
+type Send = (report: JqReport) => void;
+
+/** All that jq sees of the world. It has no files besides, and none of the host's variables. */
+interface JqSystem {
+  readonly environment: readonly (readonly [string, string])[];
+  /** Fills `target` from the file that is open, and gives the count: 0 at its end. */
+  read(target: Uint8Array): number;
+  close(): void;
+  write(descriptor: number, bytes: Uint8Array): void;
+}
+
+type SystemCall = (...args: number[]) => number;
+
+type Imports = Record<string, Record<string, SystemCall>>;
 
 serveJobs<JqJob, JqReport>(async (job, send) => {
   const { input } = job;
@@ -74,18 +88,6 @@ function textReader(text: string): Reader {
     return count;
   };
 }
-
-/** All that jq sees of the world. It has no files besides, and none of the host's variables. */
-interface JqSystem {
-  readonly environment: readonly (readonly [string, string])[];
-  /** Fills `target` from the file that is open, and gives the count: 0 at its end. */
-  read(target: Uint8Array): number;
-  close(): void;
-  write(descriptor: number, bytes: Uint8Array): void;
-}
-
-type SystemCall = (...args: number[]) => number;
-type Imports = Record<string, Record<string, SystemCall>>;
 
 // Node's types leave this global out.
 declare const WebAssembly: {

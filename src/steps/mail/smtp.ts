@@ -13,6 +13,12 @@ import { MASK, type Secrets, SHORTEST_UNDECLARED } from "../../values/secrets.ts
 import { sizeOfInput } from "../file/disk.ts";
 import { Options } from "../options.ts";
 
+const PATIENCE_MS = 30_000;
+
+/** Servers refuse large mail, and a notice that does not arrive is worse than a log that is cut. */
+const LOG_BYTES = 2 ** 20;
+const ALL_LOGS_BYTES = 8 * LOG_BYTES;
+
 /** What sending needs of a step's context. A notification has the same. */
 type MailContext = Pick<
   StepContext,
@@ -26,8 +32,6 @@ interface SmtpServer {
   readonly username: string;
   readonly password: string;
 }
-
-const PATIENCE_MS = 30_000;
 
 export function readServer(context: MailContext): SmtpServer {
   const { loaded, hostVariable, secrets } = context;
@@ -127,10 +131,6 @@ export function readEnvelope(
   if (!from) throw new UserError(`The mail has no sender. Give an address as ${options.name("from")}.`);
   return { from, to, cc, bcc };
 }
-
-/** Servers refuse large mail, and a notice that does not arrive is worse than a log that is cut. */
-const LOG_BYTES = 2 ** 20;
-const ALL_LOGS_BYTES = 8 * LOG_BYTES;
 
 export function attachFile(path: string, secrets: Secrets, field: string): Attachment {
   sizeOfInput(path, field);

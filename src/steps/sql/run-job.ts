@@ -3,6 +3,11 @@ import { UserError } from "../../base/user-error.ts";
 import type { QueryJob, SqlJob } from "./job.ts";
 import type { JobOutput, SqlCell, SqlSession } from "./session.ts";
 
+interface RowWriter {
+  write(columns: readonly string[], rows: readonly (readonly SqlCell[])[]): void;
+  end(): void;
+}
+
 export async function runJob(job: SqlJob, session: SqlSession, output: JobOutput): Promise<void> {
   if (job.kind === "query") return runQuery(job, session, output);
   return (await import("./import/run.ts")).runImport(job, session, output);
@@ -39,11 +44,6 @@ async function runQuery(job: QueryJob, session: SqlSession, output: JobOutput): 
   writer.end();
   if (session.inTransaction) await explained("The commit", session.execute("COMMIT"));
   if (room < 0) output.note(`Only the first ${job.maxRows} rows were printed (with.max_rows).`);
-}
-
-interface RowWriter {
-  write(columns: readonly string[], rows: readonly (readonly SqlCell[])[]): void;
-  end(): void;
 }
 
 function rowWriter(job: QueryJob, output: JobOutput): RowWriter {

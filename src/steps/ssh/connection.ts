@@ -10,17 +10,29 @@ import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import { hostKeyCheck } from "./host-key.ts";
 import type { Login, SshTarget } from "./target.ts";
 
+/** How long a host gets, beyond any grace time, to answer once its step has been stopped. */
+export const PATIENCE_MS = 3000;
+const KEEPALIVE = { keepaliveInterval: 15_000, keepaliveCountMax: 4 };
+const RETRY_DELAYS_MS = [100, 200, 400, 800, 1600];
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+const DEFAULT_KEYS = ["id_rsa", "id_ecdsa", "id_ed25519", "id_dsa"];
+
 export interface SshConnection {
   readonly client: Client;
   /** How messages refer to the host. */
   readonly name: string;
 }
 
-/** How long a host gets, beyond any grace time, to answer once its step has been stopped. */
-export const PATIENCE_MS = 3000;
-const KEEPALIVE = { keepaliveInterval: 15_000, keepaliveCountMax: 4 };
-const RETRY_DELAYS_MS = [100, 200, 400, 800, 1600];
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
+interface Hop {
+  readonly client: Client;
+  close(): void;
+}
+
+interface Attempt {
+  readonly label: string;
+  readonly method: AnyAuthMethod;
+}
 
 /** sshd hangs up on some connections when many log in at once, as parallel steps do. */
 class TurnedAway extends UserError {}
@@ -64,11 +76,6 @@ export async function openChannel<Channel>(
   } finally {
     signal.removeEventListener("abort", abort);
   }
-}
-
-interface Hop {
-  readonly client: Client;
-  close(): void;
 }
 
 async function logInPatiently(
@@ -182,13 +189,6 @@ function deferred<Result>(): {
     settle = { resolve, reject };
   });
   return { promise, ...settle };
-}
-
-const DEFAULT_KEYS = ["id_rsa", "id_ecdsa", "id_ed25519", "id_dsa"];
-
-interface Attempt {
-  readonly label: string;
-  readonly method: AnyAuthMethod;
 }
 
 /** The ways to log in to one host, handed out one at a time. */

@@ -19,6 +19,8 @@ import { type SshConnection, withConnection } from "./connection.ts";
 import { runInSession } from "./session.ts";
 import { readTarget } from "./target.ts";
 
+const OUTPUT_FILE_KEY = "paths.step_output_file";
+
 type ShellOptions = { commands: string[]; shell?: string[]; shell_args?: string[] };
 
 interface Command {
@@ -27,7 +29,16 @@ interface Command {
   launch(scope: Scope, folder: string): RemoteLaunch;
 }
 
-const OUTPUT_FILE_KEY = "paths.step_output_file";
+/** The shells that a step could use, strongest first, each as written. */
+interface Shells {
+  /** Among an SSH step's options. */
+  readonly own?: Json;
+  /** In the DAG's `ssh` block. */
+  readonly shared?: Json;
+  /** The step's `shell`. */
+  readonly fallback?: Json;
+  readonly byDefault: readonly string[];
+}
 
 export const runSsh: Executor = (context) => {
   const { options } = context.step;
@@ -97,17 +108,6 @@ async function runCommand(
   const localOutputFile = context.scope.context.get(OUTPUT_FILE_KEY);
   if (outputFile && localOutputFile) appendFileSync(localOutputFile.text, outputs, { mode: 0o600 });
   return exitCode;
-}
-
-/** The shells that a step could use, strongest first, each as written. */
-interface Shells {
-  /** Among an SSH step's options. */
-  readonly own?: Json;
-  /** In the DAG's `ssh` block. */
-  readonly shared?: Json;
-  /** The step's `shell`. */
-  readonly fallback?: Json;
-  readonly byDefault: readonly string[];
 }
 
 /** The DAG's `ssh.shell` gives way to a `#!` line, and to a step that is written in another language. */

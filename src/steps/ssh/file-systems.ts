@@ -2,6 +2,9 @@ import * as fs from "node:fs/promises";
 import type { FileEntry, SFTPWrapper, Stats } from "ssh2";
 import { errorCode } from "../../base/user-error.ts";
 
+const NO_SUCH_FILE = "2";
+const UNSUPPORTED = "8";
+
 export interface FileInfo {
   readonly kind: "file" | "folder" | "link" | "other";
   readonly size: number;
@@ -40,6 +43,8 @@ interface StatsLike extends Record<"isFile" | "isDirectory" | "isSymbolicLink", 
   readonly size: number;
   readonly mode: number;
 }
+
+type Request<Result> = (done: (error?: Error | null, result?: Result) => void) => void;
 
 function toEntry(stats: StatsLike): FileInfo {
   const kind = stats.isFile()
@@ -82,11 +87,6 @@ function toOpenFile(handle: fs.FileHandle): OpenFile {
     close: () => handle.close(),
   };
 }
-
-type Request<Result> = (done: (error?: Error | null, result?: Result) => void) => void;
-
-const NO_SUCH_FILE = "2";
-const UNSUPPORTED = "8";
 
 export class RemoteFiles implements FileSystem {
   readonly #sftp: SFTPWrapper;

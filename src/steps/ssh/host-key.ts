@@ -5,12 +5,6 @@ import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import { singleQuoted } from "../../values/words.ts";
 import type { Login, SshTarget } from "./target.ts";
 
-interface HostKeyCheck {
-  /** Those that we have a key for come first: a server shows only one of its keys. */
-  readonly algorithms: ServerHostKeyAlgorithm[];
-  refusal(key: Buffer): UserError | undefined;
-}
-
 const ALGORITHMS: readonly ServerHostKeyAlgorithm[] = [
   "ssh-ed25519",
   "ecdsa-sha2-nistp256",
@@ -20,6 +14,25 @@ const ALGORITHMS: readonly ServerHostKeyAlgorithm[] = [
   "rsa-sha2-256",
   "ssh-rsa",
 ];
+
+interface HostKeyCheck {
+  /** Those that we have a key for come first: a server shows only one of its keys. */
+  readonly algorithms: ServerHostKeyAlgorithm[];
+  refusal(key: Buffer): UserError | undefined;
+}
+
+interface HostKey {
+  readonly type: string;
+  readonly blob: Buffer;
+  readonly line: number;
+}
+
+/** What a `known_hosts` file says of one host. */
+interface KnownKeys {
+  readonly trusted: HostKey[];
+  readonly revoked: HostKey[];
+  readonly authorities: HostKey[];
+}
 
 /** Without a file, any key will do. */
 export async function hostKeyCheck(
@@ -80,19 +93,6 @@ async function readKnownHosts(file: string): Promise<string> {
       `The known hosts in ${file} cannot be read (${errorMessage(error)}). Check known_host_file.`,
     );
   }
-}
-
-interface HostKey {
-  readonly type: string;
-  readonly blob: Buffer;
-  readonly line: number;
-}
-
-/** What a `known_hosts` file says of one host. */
-interface KnownKeys {
-  readonly trusted: HostKey[];
-  readonly revoked: HostKey[];
-  readonly authorities: HostKey[];
 }
 
 function knownHostName(host: string, port: number): string {

@@ -7,6 +7,10 @@ import type { ByteSink } from "../../values/secrets.ts";
 import { type RemoteLaunch, START_SUPERVISOR, type Supervision, supervisorScript } from "../../values/ssh.ts";
 import { openChannel, PATIENCE_MS, type SshConnection } from "./connection.ts";
 
+/** How long output is awaited after the command has ended, when something that it started holds the channel. */
+const LINGER_MS = 250;
+const NOISE_LIMIT = 4096;
+
 interface RemoteResult {
   readonly exitCode: number;
   /** What the command wrote to its output file. */
@@ -14,10 +18,6 @@ interface RemoteResult {
 }
 
 type RemoteOptions = Omit<Supervision, "separator" | "stopSignal" | "graceMs">;
-
-/** How long output is awaited after the command has ended, when something that it started holds the channel. */
-const LINGER_MS = 250;
-const NOISE_LIMIT = 4096;
 
 /** Runs one command, in a session of its own, to its end. */
 export async function runInSession(

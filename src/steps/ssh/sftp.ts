@@ -12,6 +12,20 @@ import { openChannel, PATIENCE_MS, withConnection } from "./connection.ts";
 import { type FileInfo, type FileSystem, LOCAL_FILES, type OpenFile, RemoteFiles } from "./file-systems.ts";
 import { readTarget } from "./target.ts";
 
+const FILES_IN_FLIGHT = 8;
+
+const CHUNK_BYTES = 32 * 1024;
+/** Requests overlap, or each chunk would wait for a round trip. */
+const CHUNKS_IN_FLIGHT = 64;
+
+interface Ends {
+  readonly from: FileSystem;
+  readonly to: FileSystem;
+  /** The source is not trusted: nothing is written through a link, and no link may lead out of the destination. */
+  readonly confined: boolean;
+  readonly signal: AbortSignal;
+}
+
 export const upload: Executor = (context) =>
   transfer("upload", localPath(context, "source"), remotePath(context, "destination"), context);
 
@@ -65,16 +79,6 @@ function remotePath({ step, scope, allowedHostVariable }: StepContext, key: stri
   if (path !== "") return path;
   throw new UserError(`with.${key} is empty. Give a path, or check what ${written || "it"} holds.`);
 }
-
-interface Ends {
-  readonly from: FileSystem;
-  readonly to: FileSystem;
-  /** The source is not trusted: nothing is written through a link, and no link may lead out of the destination. */
-  readonly confined: boolean;
-  readonly signal: AbortSignal;
-}
-
-const FILES_IN_FLIGHT = 8;
 
 /** One recursive copy. Each file is written under a temporary name, and renamed once it is whole. */
 class Copy {
@@ -244,10 +248,6 @@ function staysInside(link: string, depth: number): boolean {
     !link.startsWith("/") && climbs <= depth && segments.slice(0, climbs).every((segment) => segment === "..")
   );
 }
-
-const CHUNK_BYTES = 32 * 1024;
-/** Requests overlap, or each chunk would wait for a round trip. */
-const CHUNKS_IN_FLIGHT = 64;
 
 /** Copies `size` bytes, so that a growing file gets no holes. A size of 0 may be untrue, as in /proc. */
 async function copyBytes(from: OpenFile, to: OpenFile, size: number, signal: AbortSignal): Promise<number> {

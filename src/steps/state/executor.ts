@@ -11,6 +11,24 @@ import type { SealedValue, Secrets } from "../../values/secrets.ts";
 import { printList, printReport } from "../json-report.ts";
 import { Options } from "../options.ts";
 
+/** Scope, namespace and key together must fit in an entry of a PostgreSQL index. */
+const MAX_NAME_BYTES = 1024;
+
+const MAX_BYTES = 1024 * 1024;
+
+interface Change {
+  readonly old: StateEntry | undefined;
+  readonly version: number;
+  readonly hash: string | undefined;
+}
+
+/** Each string is sealed by itself, so the JSON stays valid whatever a secret has become when it is read again. */
+interface Stored {
+  readonly masked: Json;
+  /** By the string's place among the value's strings. */
+  readonly secrets: Record<number, SealedValue["secrets"]>;
+}
+
 async function get(context: StepContext): Promise<Execution> {
   const options = Options.of(context);
   const at = keyOf(context);
@@ -97,12 +115,6 @@ function report(context: StepContext, members: object, shown?: StateEntry): Exec
   return { outside: shown?.outside, declared: jsonMembers(JSON.stringify(members)) };
 }
 
-interface Change {
-  readonly old: StateEntry | undefined;
-  readonly version: number;
-  readonly hash: string | undefined;
-}
-
 /** Writes the step's value if `wanted` says so of the entry, and asks again if another run wrote in between. */
 async function change(
   context: StepContext,
@@ -134,9 +146,6 @@ function describe({ scope, namespace, key }: StateKey): string {
 
 export const STATE_EXECUTORS = { get, set, diff, list, delete: remove } satisfies Record<string, Executor>;
 
-/** Scope, namespace and key together must fit in an entry of a PostgreSQL index. */
-const MAX_NAME_BYTES = 1024;
-
 function spaceOf(context: StepContext): StateSpace {
   const options = Options.of(context);
   const scope = options.choice("scope", ["dag", "root_dag", "global", "custom"]) ?? "dag";
@@ -163,15 +172,6 @@ function nameIn(context: StepContext, option: string): string {
       `with.${option} holds a secret, which would be stored in the clear. Put secrets in the value.`,
     );
   return text;
-}
-
-const MAX_BYTES = 1024 * 1024;
-
-/** Each string is sealed by itself, so the JSON stays valid whatever a secret has become when it is read again. */
-interface Stored {
-  readonly masked: Json;
-  /** By the string's place among the value's strings. */
-  readonly secrets: Record<number, SealedValue["secrets"]>;
 }
 
 function sealState(json: Json, outside: boolean, known: Secrets): StateWrite {

@@ -7,6 +7,10 @@ import { Options, readDuration } from "../options.ts";
 /** Timers stand still while the machine sleeps, so the clock is read again this often. */
 const CLOCK_CHECK_MS = 10_000;
 
+const MOMENT = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/;
+
+const SHORTEST_INTERVAL_MS = 10;
+
 export const waitDuration: Executor = async (context) => {
   await pause(readDuration(Options.of(context), "duration"), context.signal);
   return {};
@@ -40,8 +44,6 @@ async function exists(path: string): Promise<boolean> {
   }
 }
 
-const MOMENT = /^(\d{4}-\d\d-\d\d)T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d)$/;
-
 function readMoment(options: Options, key: string): number {
   const text = options.text(key)?.trim() ?? "";
   const day = MOMENT.exec(text)?.[1];
@@ -52,8 +54,6 @@ function readMoment(options: Options, key: string): number {
     `${options.name(key)} is "${text}", which is not a moment. Give one with its zone, such as 2030-01-31T09:00:00Z.`,
   );
 }
-
-const SHORTEST_INTERVAL_MS = 10;
 
 /** Looks until `obstacle` finds none. Each new one is logged, so that a step that timed out shows why. */
 export async function poll(

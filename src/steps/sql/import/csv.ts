@@ -13,6 +13,9 @@ import type { ImportJob } from "../job.ts";
 import type { JobOutput, SqlColumn, SqlTable } from "../session.ts";
 import { findColumn, namedColumns, noSuchColumn, type RowSource, type SourceRow, shown } from "./source.ts";
 
+const DELIMITERS = [",", ";", "\t", "|"];
+const ROWS_SEARCHED = 20;
+
 /** Which cell fills which column. */
 interface Mapping {
   readonly columns: readonly SqlColumn[];
@@ -21,6 +24,11 @@ interface Mapping {
   readonly width: number;
   /** Cells under an empty heading, which must be empty too. */
   readonly unnamed?: readonly number[];
+}
+
+interface Layout extends DelimiterGuess {
+  /** Whether a title or the like stands above the header. */
+  readonly hasTitle: boolean;
 }
 
 export async function csvSource(
@@ -148,14 +156,6 @@ function rowReader(
     return { line, columns, fields: isCrlf ? fields.map((field) => field.replaceAll("\r\n", "\n")) : fields };
   };
 }
-
-interface Layout extends DelimiterGuess {
-  /** Whether a title or the like stands above the header. */
-  readonly hasTitle: boolean;
-}
-
-const DELIMITERS = [",", ";", "\t", "|"];
-const ROWS_SEARCHED = 20;
 
 /** Finds the delimiter and the header in a file's start, by the names or else the number of the wanted columns. */
 function findLayout(

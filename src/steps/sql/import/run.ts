@@ -10,6 +10,15 @@ import { jsonlSource } from "./jsonl.ts";
 import { namedColumns, type RowSource, type SourceRow } from "./source.ts";
 import { ValueError, valueReader } from "./values.ts";
 
+/** SQLite's limit on parameters, which is below PostgreSQL's. */
+const MOST_VALUES = 32_766;
+const MOST_CHARACTERS = 2_000_000;
+
+interface Row {
+  readonly line: number;
+  readonly values: readonly BoundValue[];
+}
+
 /** Loads a file in one transaction, and prints the counts. */
 export async function runImport(job: ImportJob, session: SqlSession, output: JobOutput): Promise<void> {
   checkReadable(job.path);
@@ -103,15 +112,6 @@ function checkReadable(path: string): void {
     throw new UserError(`${path} cannot be read (${errorMessage(error)}). Correct with.import.input_file.`);
   }
 }
-
-interface Row {
-  readonly line: number;
-  readonly values: readonly BoundValue[];
-}
-
-/** SQLite's limit on parameters, which is below PostgreSQL's. */
-const MOST_VALUES = 32_766;
-const MOST_CHARACTERS = 2_000_000;
 
 /** Gathers rows into statements, within a transaction that is open. */
 class Inserter {

@@ -4,8 +4,6 @@ import type { ImportJob } from "../job.ts";
 import type { BoundValue, SqlColumn } from "../session.ts";
 import { type Field, shown } from "./source.ts";
 
-type ValueReader = (field: Field) => BoundValue;
-
 /** In a column that is not for text, these can only mean NULL. */
 const NOTHING = /^(?:|null|\\N)$/i;
 const ISO_TIME = /^(?:\d{4}-\d\d-\d\d[ T]?)?(?:\d\d:\d\d(?::\d\d(?:\.\d+)?)? ?(?:Z|UTC|[-+][\d:]+)?)?$/;
@@ -13,6 +11,22 @@ const BOOLEANS = new Map([
   ...["true", "t", "yes", "y", "on", "1"].map((word) => [word, true] as const),
   ...["false", "f", "no", "n", "off", "0"].map((word) => [word, false] as const),
 ]);
+
+const PLAIN = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
+const WITH_MARK: Readonly<Record<Mark, RegExp>> = {
+  ".": /^([-+]?(?:\d*|[1-9]\d{0,2}(?:[,'’\s]\d{3})+))(?:\.(\d*))?(e[-+]?\d+)?$/i,
+  ",": /^([-+]?(?:\d*|[1-9]\d{0,2}(?:[.'’\s]\d{3})+))(?:,(\d*))?(e[-+]?\d+)?$/i,
+};
+const YEAR_FIRST = /^(\d{4})([-./])(\d\d?)\2(\d\d?)(?![\d.])(.*)$/s;
+const YEAR_LAST = /^(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d.])(.*)$/s;
+const MONTH_NAMED = /^(?:(\d\d?)[- ]([a-z]{3,9})\.?[- ]|([a-z]{3,9})\.? (\d\d?),? )(\d{4}|\d\d)(?!\d)(.*)$/is;
+const MONTHS = "january february march april may june july august september october november december".split(
+  " ",
+);
+
+type ValueReader = (field: Field) => BoundValue;
+
+type Mark = "." | ",";
 
 /** Turns one column's fields into values to bind. Numbers stay text, so that no digit is lost. */
 export function valueReader(
@@ -84,20 +98,6 @@ function arrayLiteral(array: string): string {
 
 /** A value that cannot be stored as it was meant. Its reader adds the line and column. */
 export class ValueError extends Error {}
-
-type Mark = "." | ",";
-
-const PLAIN = /^[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?$/i;
-const WITH_MARK: Readonly<Record<Mark, RegExp>> = {
-  ".": /^([-+]?(?:\d*|[1-9]\d{0,2}(?:[,'’\s]\d{3})+))(?:\.(\d*))?(e[-+]?\d+)?$/i,
-  ",": /^([-+]?(?:\d*|[1-9]\d{0,2}(?:[.'’\s]\d{3})+))(?:,(\d*))?(e[-+]?\d+)?$/i,
-};
-const YEAR_FIRST = /^(\d{4})([-./])(\d\d?)\2(\d\d?)(?![\d.])(.*)$/s;
-const YEAR_LAST = /^(\d\d?)([-./]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d.])(.*)$/s;
-const MONTH_NAMED = /^(?:(\d\d?)[- ]([a-z]{3,9})\.?[- ]|([a-z]{3,9})\.? (\d\d?),? )(\d{4}|\d\d)(?!\d)(.*)$/is;
-const MONTHS = "january february march april may june july august september october november december".split(
-  " ",
-);
 
 function isPlainNumber(text: string): boolean {
   return PLAIN.test(text);

@@ -9,6 +9,13 @@ import type { SqlJob } from "../job.ts";
 import type { ConnectionRequest, LendConnection } from "./executor.ts";
 import type { PoolLimits } from "./pool-limits.ts";
 
+const PATIENCE_SEC = 5;
+/** After `DISCARD ALL` a custom setting is empty rather than unset, and seeds, libraries and links stay. */
+const OUTLIVES_RESET =
+  /\b(?:set_config|setseed|dblink_connect\w*)\b|\bSET\s+(?:(?:SESSION|LOCAL)\s+)?(?:"?seed\b|[\w"]+\.)|\bLOAD\s*'/i;
+/** An open session is in the way of these, or would go on with the defaults and rights that it began with. */
+const CONCERNS_SESSIONS = /\b(?:CREATE|ALTER|DROP)\s+DATABASE\b|\b(?:ALTER|DROP)\s+(?:ROLE|USER)\b/i;
+
 interface Pooled {
   readonly connection: PostgresConnection;
   readonly identity: string;
@@ -165,13 +172,6 @@ export class PostgresPool {
     this.#admit();
   }
 }
-
-const PATIENCE_SEC = 5;
-/** After `DISCARD ALL` a custom setting is empty rather than unset, and seeds, libraries and links stay. */
-const OUTLIVES_RESET =
-  /\b(?:set_config|setseed|dblink_connect\w*)\b|\bSET\s+(?:(?:SESSION|LOCAL)\s+)?(?:"?seed\b|[\w"]+\.)|\bLOAD\s*'/i;
-/** An open session is in the way of these, or would go on with the defaults and rights that it began with. */
-const CONCERNS_SESSIONS = /\b(?:CREATE|ALTER|DROP)\s+DATABASE\b|\b(?:ALTER|DROP)\s+(?:ROLE|USER)\b/i;
 
 function leavesTraces(job: SqlJob): boolean {
   return mentions(job, OUTLIVES_RESET);

@@ -11,11 +11,27 @@ import type { BoundValue, RefusedRow, RowConsumer, SqlColumn, SqlSession, SqlTab
 import type { StepOutput } from "../step.ts";
 import { cellReader } from "./cells.ts";
 
-type TextRow = (string | null)[];
-
 /** Values were escaped, and statements cut, by these rules. */
 const RELIED_ON = { standard_conforming_strings: "on", client_encoding: "UTF8" };
 const BATCH = { firstRows: 16, mostRows: 2000, characters: 500_000 };
+
+const CANCEL_REQUEST_CODE = 80_877_102;
+const REPEAT_MS = 200;
+const LEAST_GRACE_MS = 1000;
+
+const CONSTRAINED = `
+  SELECT a.attname FROM pg_constraint c JOIN pg_attribute a ON a.attrelid = c.conrelid AND a.attnum = ANY (c.conkey)
+  WHERE c.conrelid = to_regclass($1) AND c.conname = $2 ORDER BY a.attnum`;
+
+type TextRow = (string | null)[];
+
+interface Batch {
+  readonly rows: TextRow[];
+  readonly fields: readonly pg.FieldDef[];
+  readonly rowCount: number | null;
+}
+
+type RunQuery = (sql: string, values?: readonly BoundValue[]) => Promise<string[][]>;
 
 export class PostgresSession implements SqlSession {
   readonly dialect = "postgres";
@@ -158,12 +174,6 @@ export class PostgresSession implements SqlSession {
   }
 }
 
-interface Batch {
-  readonly rows: TextRow[];
-  readonly fields: readonly pg.FieldDef[];
-  readonly rowCount: number | null;
-}
-
 function readBatch(cursor: Cursor<TextRow>, size: number): Promise<Batch> {
   return new Promise((resolve, reject) =>
     cursor.read(size, (error, rows, result?: pg.QueryResult) =>
@@ -173,10 +183,6 @@ function readBatch(cursor: Cursor<TextRow>, size: number): Promise<Batch> {
     ),
   );
 }
-
-const CANCEL_REQUEST_CODE = 80_877_102;
-const REPEAT_MS = 200;
-const LEAST_GRACE_MS = 1000;
 
 /**
  * Has the server cancel the running statement, which merely hanging up would not do. The request is repeated,
@@ -207,8 +213,6 @@ function requestCancel(client: pg.Client): Socket {
   return socket;
 }
 
-type RunQuery = (sql: string, values?: readonly BoundValue[]) => Promise<string[][]>;
-
 const COLUMNS = `
   SELECT a.attrelid::regclass, a.attname, CASE
       WHEN base.typname IN ('int2', 'int4', 'int8') THEN 'integer'
@@ -223,10 +227,6 @@ const COLUMNS = `
   JOIN pg_type base ON base.oid = coalesce(nullif(own.typbasetype, 0), own.oid)
   WHERE a.attrelid = to_regclass($1) AND a.attnum > 0 AND NOT a.attisdropped AND a.attgenerated = ''
   ORDER BY a.attnum`;
-
-const CONSTRAINED = `
-  SELECT a.attname FROM pg_constraint c JOIN pg_attribute a ON a.attrelid = c.conrelid AND a.attnum = ANY (c.conkey)
-  WHERE c.conrelid = to_regclass($1) AND c.conname = $2 ORDER BY a.attnum`;
 
 /** The name is tried as SQL would read it, and then exactly as it is spelled. */
 async function findTable(name: string, ask: RunQuery): Promise<SqlTable | undefined> {

@@ -19,6 +19,14 @@ import type { SqliteReport, SqliteRequest } from "./sqlite.worker.ts";
 const WORKER = fileURLToPath(new URL("./sqlite.worker.js", import.meta.url));
 const RECOVERY_MS = 5000;
 
+/** The short forms that Go's drivers know. */
+const PRAGMA_NAMES: Readonly<Record<string, string>> = {
+  _fk: "foreign_keys",
+  _journal: "journal_mode",
+  _sync: "synchronous",
+  _timeout: "busy_timeout",
+};
+
 /** The job runs in a process of its own: SQLite blocks its thread, and this binding can be interrupted only by a kill. */
 export const runSqlite: Executor = (context) =>
   runSqlStep(context, "sqlite", async (job, options, output) => {
@@ -79,14 +87,6 @@ async function runWorker(request: SqliteRequest, context: StepContext, output: S
     output.signal.removeEventListener("abort", kill);
   }
 }
-
-/** The short forms that Go's drivers know. */
-const PRAGMA_NAMES: Readonly<Record<string, string>> = {
-  _fk: "foreign_keys",
-  _journal: "journal_mode",
-  _sync: "synchronous",
-  _timeout: "busy_timeout",
-};
 
 async function findTarget(context: StepContext, options: Options): Promise<SqliteTarget> {
   const written = jsonToText(options.written.dsn ?? "");

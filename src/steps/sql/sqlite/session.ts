@@ -12,8 +12,6 @@ import type {
   SqlTable,
 } from "../session.ts";
 
-type Stored = null | string | number | bigint | Uint8Array;
-
 const BATCH = { rows: 500, characters: 500_000 };
 const STATEMENTS_KEPT = 16;
 /** By the declared type. The first match wins. */
@@ -25,6 +23,20 @@ const KINDS: readonly (readonly [RegExp, SqlColumn["kind"]])[] = [
   [/date|time/i, "date"],
   [/blob/i, "blob"],
 ];
+
+/** The step's own time limit ends the wait for a lock. */
+const FOREVER_MS = 2 ** 31 - 1;
+
+type Stored = null | string | number | bigint | Uint8Array;
+
+/** Which database to open, and how. */
+export interface SqliteTarget {
+  /** Absent for a private database in memory. */
+  readonly path?: string;
+  readonly mode: "ro" | "rw" | "rwc";
+  readonly pragmas: readonly string[];
+  readonly lock: boolean;
+}
 
 export class SqliteSession implements SqlSession {
   readonly dialect = "sqlite";
@@ -137,18 +149,6 @@ function toCell(value: Stored): SqlCell {
   const text = String(value);
   return { text, json: text.endsWith("Infinity") ? JSON.stringify(text) : text };
 }
-
-/** Which database to open, and how. */
-export interface SqliteTarget {
-  /** Absent for a private database in memory. */
-  readonly path?: string;
-  readonly mode: "ro" | "rw" | "rwc";
-  readonly pragmas: readonly string[];
-  readonly lock: boolean;
-}
-
-/** The step's own time limit ends the wait for a lock. */
-const FOREVER_MS = 2 ** 31 - 1;
 
 export function openDatabase(
   { path = ":memory:", mode, pragmas }: SqliteTarget,
