@@ -1,7 +1,7 @@
 import { isJsonObject, type Json } from "../base/json.ts";
 import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
-import { DEFAULT_POOL_LIMITS, type PoolLimits } from "../steps/sql/postgres/pool-limits.ts";
+import { DEFAULT_POOL_LIMITS, type PoolLimits } from "../steps/sql/postgres/use-pool.ts";
 
 /** The config file's `worker` block. What is undefined is left to the worker's flags and defaults. */
 export interface WorkerSettings {

@@ -1,3 +1,5 @@
+// Reads CSV for `data.*` and `*.import` steps, and guesses its delimiter.
+
 import { CsvError, type Options, parse } from "csv-parse";
 import { parse as parseAll } from "csv-parse/sync";
 

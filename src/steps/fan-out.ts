@@ -1,3 +1,5 @@
+// What `parallel` and `foreach` share: reading the items, running a child for each, and summing up the children.
+
 import { mapLimited } from "../base/async.ts";
 import { type Json, jsonItems, jsonToText, tryParseJson } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";

@@ -1,3 +1,5 @@
+// `with.data` of the jq, template and data steps, read so that numbers keep their digits.
+
 import { type ExactJson, isJsonNumber, Numeral } from "../base/exact-json.ts";
 import type { Json } from "../base/json.ts";
 import type { StepSite } from "../dag/step-type.ts";
@@ -5,7 +7,7 @@ import { mapScalars } from "../dag/yaml/node.ts";
 import { expand, refuseNul } from "../values/expand.ts";
 import type { Scope } from "../values/scope.ts";
 
-/** Options are plain JSON, so a number that JSON would respell travels as its digits after this. */
+/** Options are plain JSON, so a number that JSON would change, such as 1.10, is kept as this prefix and its digits. */
 const DIGITS = "!!number ";
 
 /** For a spec's `check`: keeps the digits of the numbers in `with.data`. One such as `0600` becomes text. */

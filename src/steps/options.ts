@@ -17,9 +17,9 @@ export class Options {
   readonly #context: OptionsContext;
   readonly #label: string;
 
-  constructor(written: Json | undefined, place: OptionsContext, label: string) {
+  constructor(written: Json | undefined, context: OptionsContext, label: string) {
     this.written = isJsonObject(written) ? written : {};
-    this.#context = place;
+    this.#context = context;
     this.#label = label;
   }
 
@@ -119,7 +119,7 @@ export class Options {
   }
 }
 
-/** Milliseconds, from `1h30m` or a number of seconds. */
+/** An option in milliseconds, from `1h30m` or a number of seconds. */
 export function readDuration(options: Options, key: string, byDefault = "0"): number {
   const text = (options.text(key) ?? byDefault).trim();
   if (/^\d+(?:\.\d+)?$/.test(text)) return Number(text) * 1000;

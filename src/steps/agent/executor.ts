@@ -57,13 +57,13 @@ export const runAgent: Executor = async (context) => {
   return { ...(!isExcused && result), outside: true };
 };
 
-/** The calls behind a rejected step in its turn may rely on it. */
+/** After a person rejects a step, later calls of the same turn are refused, since they may rely on that step. */
 function untilRejected(tool: Tool, progress: AgentProgress): Tool {
   const refusal = { status: "denied", result: "A person rejected an earlier step, so nothing ran." } as const;
   return { ...tool, call: async (request) => (progress.rejected ? refusal : tool.call(request)) };
 }
 
-/** Whether an earlier attempt took the conversation to a bad end, at which this one would only arrive again. */
+/** Whether an earlier attempt ended the conversation in failure. A retry would then end at once unless the model is told to go on. */
 function hadFailed({ thread, maxTurns }: Conversation, progress: AgentProgress): boolean {
   const calls = thread.lastTurn?.calls;
   if (calls?.some(({ phase }) => phase !== "finished")) return false;

@@ -1,3 +1,5 @@
+// An agent DAG's tasks: the messages that set them, and their state as the conversation shows it.
+
 import { oneLine } from "../../base/display-text.ts";
 import { isJsonObject } from "../../base/json.ts";
 import type { StoredMessage } from "../../conversation/events.ts";
@@ -37,7 +39,7 @@ export function tasksOf({ blocks }: Dag): Task[] {
     .map(({ name, description }) => ({ name: String(name), description: String(description) }));
 }
 
-/** How an agent stands. It is read from the conversation each time, so a resumed run needs nothing else. */
+/** The state of an agent's tasks and limits. It is read from the conversation each time, so a resumed run needs nothing else. */
 export class AgentProgress {
   readonly #thread: Thread;
   readonly #tasks: readonly Task[];
@@ -68,7 +70,7 @@ export class AgentProgress {
     return [...states.values()];
   }
 
-  /** What the controller prints. */
+  /** A line for each task, which the agent's step prints at its end. */
   get summary(): string {
     return this.tasks
       .map(({ name, status, reason }) => `${name}: ${status}${reason ? ` (${oneLine(reason, 1000)})` : ""}\n`)

@@ -57,7 +57,7 @@ function setTaskStatus(progress: AgentProgress): Tool {
         additionalProperties: false,
       },
     },
-    // The recorded call is itself the change.
+    // Nothing is stored here: a task's status is read back from the recorded calls.
     async call({ arguments: { task, status } }) {
       const open = progress.named("open").filter((name) => name !== task);
       const rest = open.length > 0 ? `Still open: ${open.join(", ")}.` : "No task is open.";

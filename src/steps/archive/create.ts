@@ -23,7 +23,7 @@ import {
 import { pathIn } from "../file/paths.ts";
 import { printReport } from "../json-report.ts";
 import { Options } from "../options.ts";
-import { EntryError, type Member, readToEnd, Selection } from "./entry.ts";
+import { drainContent, EntryError, type Member, Selection } from "./entry.ts";
 import { type ArchiveFormat, formatOfFile } from "./formats.ts";
 import { chooseFormat, readArchive } from "./read.ts";
 import { writeTar } from "./tar.ts";
@@ -72,7 +72,7 @@ export const createArchive: Executor = async (context) => {
       const mode = (stats.mode | 0o600) & (old?.mode ?? 0o666) & 0o666;
       await write(members, format, level, createWriteStream(draft, { flags: "wx", mode, flush: true }));
       if (verifyPerformed)
-        for await (const entry of readArchive(draft, format, signal)) await readToEnd(entry.content());
+        for await (const entry of readArchive(draft, format, signal)) await drainContent(entry.content());
     });
   }
   const { skipped: filesSkipped, errors } = selection;

@@ -1,3 +1,5 @@
+// An archive's entries, whatever its format, and which of them a step takes.
+
 import type { Stats } from "node:fs";
 import { oneLine } from "../../base/display-text.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
@@ -8,7 +10,7 @@ import { Options } from "../options.ts";
 
 const MAX_REPORTED_ERRORS = 100;
 
-/** An entry that was read. None of it can be trusted. */
+/** An entry read from an archive. Its name, size and target are untrusted. */
 export interface ArchiveEntry {
   readonly name: string;
   readonly type: EntryType | "hardlink";
@@ -39,7 +41,7 @@ export class EntryError extends UserError {
 }
 
 /** Reads to the end, which checks whatever checksum there is, and gives the size. */
-export async function readToEnd(content: AsyncIterable<Buffer>): Promise<number> {
+export async function drainContent(content: AsyncIterable<Buffer>): Promise<number> {
   let size = 0;
   for await (const chunk of content) size += chunk.length;
   return size;

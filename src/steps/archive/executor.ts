@@ -6,7 +6,7 @@ import { pathIn } from "../file/paths.ts";
 import { printList, printReport } from "../json-report.ts";
 import { Options } from "../options.ts";
 import { createArchive } from "./create.ts";
-import { type ArchiveEntry, readToEnd, Selection } from "./entry.ts";
+import { type ArchiveEntry, drainContent, Selection } from "./entry.ts";
 import { Extraction } from "./extraction.ts";
 import type { ArchiveFormat } from "./formats.ts";
 import { chooseFormat, DamagedArchive, detectFormat, readArchive } from "./read.ts";
@@ -39,7 +39,7 @@ const extractArchive: Executor = async (context) => {
       try {
         if (path !== "") await unpacking.add(entry, path);
         else if (!isFolder) {
-          if (verifyPerformed) await readToEnd(entry.content());
+          if (verifyPerformed) await drainContent(entry.content());
           selection.skipped++;
         }
       } catch (error) {
@@ -73,7 +73,7 @@ const listArchive: Executor = async (context) => {
   async function* files(): AsyncGenerator<object> {
     for await (const entry of entries) {
       const { name: path, type, mode, modTime, target } = entry;
-      const size = verified || entry.size === undefined ? await readToEnd(entry.content()) : entry.size;
+      const size = verified || entry.size === undefined ? await drainContent(entry.content()) : entry.size;
       if (!selection.takes(path)) continue;
       const isDir = type === "directory";
       if (!isDir) totals.totalFiles++;

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { oneLine } from "../../base/display-text.ts";
 import { moveTree } from "../file/copy-tree.ts";
 import { alreadyExists, lookUp, typeOf, wrongType } from "../file/disk.ts";
-import { type ArchiveEntry, EntryError, normalizeName, readToEnd } from "./entry.ts";
+import { type ArchiveEntry, drainContent, EntryError, normalizeName } from "./entry.ts";
 
 const MAX_PART_BYTES = 255;
 const MAX_PATH_BYTES = 4095;
@@ -92,9 +92,9 @@ export class Extraction {
         const fault = `needs a folder where the archive has a ${leaf.isSymlink ? "link" : "file"}.`;
         throw new EntryError(entry.name, `${fault} Leave one of them out with "exclude".`);
       }
-      const place = join(this.#destination, folder);
-      const old = await lookUp(place);
-      if (old && !old.isDirectory()) throw wrongType(place, typeOf(old), "directory");
+      const onDisk = join(this.#destination, folder);
+      const old = await lookUp(onDisk);
+      if (old && !old.isDirectory()) throw wrongType(onDisk, typeOf(old), "directory");
     }
     return folders;
   }
@@ -107,10 +107,10 @@ export class Extraction {
         name,
         'would take the place of another entry. Leave one of them out with "exclude".',
       );
-    const place = join(this.#destination, path);
-    const old = await lookUp(place);
-    if (old && !old.isFile() && !old.isSymbolicLink()) throw wrongType(place, typeOf(old), "file");
-    if (old && !this.#overwrite) throw alreadyExists(place);
+    const onDisk = join(this.#destination, path);
+    const old = await lookUp(onDisk);
+    if (old && !old.isFile() && !old.isSymbolicLink()) throw wrongType(onDisk, typeOf(old), "file");
+    if (old && !this.#overwrite) throw alreadyExists(onDisk);
   }
 
   async #stage(entry: ArchiveEntry): Promise<string> {
@@ -128,7 +128,7 @@ export class Extraction {
           'is a hard link to something other than a file unpacked before it. Take that file too, or leave the link out with "exclude".',
         );
       if (this.#staging) await link(original, staged);
-    } else this.bytes += await (this.#staging ? save(entry, staged) : readToEnd(entry.content()));
+    } else this.bytes += await (this.#staging ? save(entry, staged) : drainContent(entry.content()));
     this.#linkable.set(normalizeName(name), staged);
     return staged;
   }

@@ -27,7 +27,7 @@ const SIGNATURES = Object.entries({
   rar: "526172211a07",
 });
 
-/** Nothing after this fault can be read. */
+/** The archive cannot be read any further, so `continue_on_error` does not apply. */
 export class DamagedArchive extends UserError {}
 
 /** The format that the step names, or else the one that was `found` for the archive. */

@@ -1,3 +1,5 @@
+// What a step's `llm` options say about its conversation: the opening messages, the budgets and the printed answer.
+
 import type { Json, JsonObject } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
 import { Budget } from "../../conversation/budget.ts";

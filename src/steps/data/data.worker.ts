@@ -10,8 +10,8 @@ import { type DataJob, type DataReport, isTable, type Warn } from "./job.ts";
 serveJobs<DataJob, DataReport>(async (job, report) => {
   const warn: Warn = (warning) => report({ warning });
   try {
-    const datum = await read(job, warn);
-    report({ output: await write(job.select === undefined ? datum : pick(datum, job.select), job, warn) });
+    const value = await read(job, warn);
+    report({ output: await write(job.select === undefined ? value : pick(value, job.select), job, warn) });
   } catch (error) {
     report({ error: errorMessage(error) });
   }
@@ -34,24 +34,24 @@ async function parse(text: string, name: string, job: DataJob): Promise<ExactJso
     : (await import("./yaml.ts")).readYaml(content, name);
 }
 
-function pick(datum: ExactJson, select: string): ExactJson {
-  const json = selectJsonText(stringifyExactJson(datum), select);
+function pick(value: ExactJson, select: string): ExactJson {
+  const json = selectJsonText(stringifyExactJson(value), select);
   if (json !== undefined) return parseExactJson(json, "The part");
   throw new UserError(
     `The data has nothing at ${select}. Give a path such as .items[0].name, or use jq.filter for more than a path.`,
   );
 }
 
-async function write(datum: ExactJson, job: DataJob, warn: Warn): Promise<string> {
-  if (job.to === "text" || (job.raw && typeof datum === "string"))
-    return (Array.isArray(datum) ? datum : [datum]).map(line).join("");
-  if (isTable(job.to)) return (await import("./table.ts")).writeTable(datum, job, warn);
+async function write(value: ExactJson, job: DataJob, warn: Warn): Promise<string> {
+  if (job.to === "text" || (job.raw && typeof value === "string"))
+    return (Array.isArray(value) ? value : [value]).map(line).join("");
+  if (isTable(job.to)) return (await import("./table.ts")).writeTable(value, job, warn);
   return job.to === "json"
-    ? `${stringifyExactJson(datum, { pretty: true })}\n`
-    : (await import("./yaml.ts")).writeYaml(datum);
+    ? `${stringifyExactJson(value, { pretty: true })}\n`
+    : (await import("./yaml.ts")).writeYaml(value);
 }
 
-function line(datum: ExactJson): string {
-  const text = typeof datum === "string" ? datum : stringifyExactJson(datum);
+function line(value: ExactJson): string {
+  const text = typeof value === "string" ? value : stringifyExactJson(value);
   return text.endsWith("\n") ? text : `${text}\n`;
 }

@@ -95,9 +95,9 @@ function headerNames({ line, cells }: CsvRecord): string[] {
 }
 
 /** A row for each item of a list. Any other value is one row. */
-export function writeTable(datum: ExactJson, job: DataJob, warn: Warn): string {
+export function writeTable(value: ExactJson, job: DataJob, warn: Warn): string {
   const delimiter = (isTable(job.from) ? undefined : job.delimiter) ?? (job.to === "tsv" ? "\t" : ",");
-  const { header, rows } = toTable(Array.isArray(datum) ? datum : [datum], job.columns);
+  const { header, rows } = toTable(Array.isArray(value) ? value : [value], job.columns);
   let hasFormula = false;
   const field = (cell: ExactJson, _: number, row: readonly ExactJson[]): string => {
     const text = typeof cell === "string" ? cell : cell === null ? "" : stringifyExactJson(cell);

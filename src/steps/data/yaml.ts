@@ -23,8 +23,8 @@ export function readYaml(text: string, name: string): ExactJson {
 }
 
 /** Text that an older reader would take for something else, such as `no` or `0600`, is quoted. */
-export function writeYaml(datum: ExactJson): string {
-  return stringify(datum, {
+export function writeYaml(data: ExactJson): string {
+  return stringify(data, {
     customTags: [DIGITS],
     compat: "yaml-1.1",
     lineWidth: 0,

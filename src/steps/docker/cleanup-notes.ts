@@ -1,3 +1,6 @@
+// Notes on disk of what a run has started in Docker, so that another process can end it after a crash.
+// Every run looks for them, so this file does not import the Docker client.
+
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";

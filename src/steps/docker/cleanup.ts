@@ -1,3 +1,5 @@
+// Stops and removes a step's containers and processes, including those that a dead process left behind.
+
 import { randomUUID } from "node:crypto";
 import { readFileSync, rmSync } from "node:fs";
 import { dirname } from "node:path";
@@ -30,7 +32,7 @@ const KILL_ROUNDS = 5;
 
 type StopRequest = Omit<Stopping, "runFolder">;
 
-/** The first part of a mark, which a top-level run shares with all beneath it. */
+/** A mark identifies a step's processes and containers. Its first part is shared by a top-level run and all its children. */
 export function rootMarkOf(mark: string): string {
   return mark.slice(0, mark.indexOf("/") + 1);
 }
@@ -46,11 +48,13 @@ export function labelsFor(mark: string, endsWithStep: boolean): Record<string, s
 /** Removes the step containers that a dead process left of this run, and gives those that bear `mark`. */
 export async function findEarlier({ docker, signal }: DockerContext, mark: string): Promise<ContainerInfo[]> {
   const filters = { label: [`${ROOT_MARK_LABEL}=${rootMarkOf(mark)}`] };
-  const family = await docker.listContainers({ all: true, filters, abortSignal: signal });
-  // One process at a time carries a run, so any other that is named here has died.
-  const abandoned = family.filter(({ Labels }) => (Labels[REMOVER_LABEL] ?? THIS_PROCESS) !== THIS_PROCESS);
+  const ofRootRun = await docker.listContainers({ all: true, filters, abortSignal: signal });
+  // Only one process at a time owns a run, so any other process that a label names has died.
+  const abandoned = ofRootRun.filter(
+    ({ Labels }) => (Labels[REMOVER_LABEL] ?? THIS_PROCESS) !== THIS_PROCESS,
+  );
   await Promise.all(abandoned.map(({ Id }) => removeContainer(docker.getContainer(Id))));
-  return family.filter((info) => info.Labels[MARK_LABEL] === mark && !abandoned.includes(info));
+  return ofRootRun.filter((info) => info.Labels[MARK_LABEL] === mark && !abandoned.includes(info));
 }
 
 /** Stops and removes the containers that bear exactly this mark. */
@@ -67,7 +71,7 @@ export async function stopContainer(container: Container, { graceMs, force }: St
   await container.stop({ t: Math.ceil(graceMs / 1000), abortSignal: force }).catch(() => {});
 }
 
-/** With its anonymous volumes. Named ones stay. */
+/** Removes its anonymous volumes too. Named ones stay. */
 export async function removeContainer(container: Container): Promise<void> {
   try {
     await container.remove({ force: true, v: true, ...cleaningUp() });

@@ -56,7 +56,8 @@ export async function createContainer(
   const Env = envList({ ...(Init && { TINI_KILL_PROCESS_GROUP: "1" }), ...main.env });
   const platform = settings.word("platform");
   session.signal.throwIfAborted();
-  // Apart, since the library would otherwise repeat the body in the URL. Not abortable, since the engine would go on.
+  // Query and body are given apart, or dockerode repeats the body in the URL. There is no abort signal, since the
+  // engine would create the container anyway.
   const request = {
     _query: { ...(name && { name }), ...(platform && { platform }) },
     _body: { ...body, Env, HostConfig: { ...host, Init } },

@@ -37,7 +37,7 @@ export async function dagContainer(user: User): Promise<Container> {
   }
 }
 
-/** A container that someone else runs is left for the steps to find. */
+/** Starts the DAG's container before the first step. An existing one (`exec`) is looked up by each step instead. */
 export async function startDagContainer(user: User): Promise<void> {
   if (blockTarget(user.loaded.dag.blocks.container, "shared").kind !== "shared") return;
   await dagContainer(user).catch((error: unknown) => {

@@ -1,3 +1,5 @@
+// Connects to the Docker engine, and explains its errors.
+
 import { readFileSync } from "node:fs";
 import { type ClientRequest, Agent as HttpAgent } from "node:http";
 import { Agent as HttpsAgent } from "node:https";
@@ -13,7 +15,7 @@ const USUAL_SOCKET = "/var/run/docker.sock";
 
 const VARIABLES = ["DOCKER_HOST", "DOCKER_API_VERSION", "DOCKER_TLS_VERIFY", "DOCKER_CERT_PATH"] as const;
 
-/** Those of Node's own agents. */
+/** The settings of Node's default agents. */
 const POOL = { keepAlive: true, timeout: 5000 };
 
 export interface DockerContext extends BlockContext {
@@ -41,7 +43,7 @@ export function connectDocker(variables: EngineVariables): Docker {
   const address = variables.DOCKER_HOST;
   const version = variables.DOCKER_API_VERSION?.replace(/^v?/, "v");
   try {
-    // The library would read Compose's DOCKER_CLIENT_TIMEOUT, which is in seconds, as milliseconds of silence.
+    // dockerode would read Compose's DOCKER_CLIENT_TIMEOUT, which is in seconds, as milliseconds of silence.
     const docker = new Docker({
       version,
       timeout: undefined,
@@ -56,7 +58,7 @@ export function connectDocker(variables: EngineVariables): Docker {
   }
 }
 
-/** Every key is set, because the library fills those that are absent from this process's variables. */
+/** Every key is set, because dockerode fills those that are absent from this process's variables. */
 function connection(address: string, variables: EngineVariables): Docker.DockerOptions {
   const plain = {
     protocol: "http",
@@ -68,7 +70,7 @@ function connection(address: string, variables: EngineVariables): Docker.DockerO
   if (address.startsWith("unix://"))
     return { ...plain, socketPath: address.slice("unix://".length) || USUAL_SOCKET };
   const url = new URL(address.includes("://") ? address : `tcp://${address}`);
-  // The library's SSH transport would accept any host key.
+  // dockerode's SSH transport would accept any host key.
   if (!["tcp:", "http:", "https:"].includes(url.protocol))
     throw new Error(
       `${url.protocol}// is not supported, only unix:// and tcp:// (ssh -L can forward a socket)`,
@@ -85,7 +87,7 @@ export function statusOf(error: unknown): number | undefined {
   return error instanceof Error && "statusCode" in error ? Number(error.statusCode) : undefined;
 }
 
-/** For `catch`: these answers mean that there is nothing to find or to do. */
+/** For `catch`: these statuses mean that there is nothing to find or to do. */
 export function tolerating(...statuses: number[]): (error: unknown) => undefined {
   return (error) => {
     if (statuses.includes(statusOf(error) ?? 0)) return undefined;
@@ -93,7 +95,7 @@ export function tolerating(...statuses: number[]): (error: unknown) => undefined
   };
 }
 
-/** The engine's own words, without the library's guess at what the status means. */
+/** The engine's own words, without dockerode's guess at what the status means. */
 export function engineMessage(error: unknown): string {
   return errorMessage(error)
     .replace(/^\(HTTP code \d+\) [^-]* - /, "")
@@ -120,8 +122,8 @@ export function cleaningUp(): { abortSignal: AbortSignal } {
 }
 
 /**
- * The library hears only of a request's errors, and Node raises none once the headers have come. It would wait
- * for ever, even through an abort, if the engine went away during an answer, such as the one to `wait`.
+ * dockerode hears only of a request's errors, and Node raises none once the headers have come. It would wait
+ * for ever, even through an abort, if the engine went away during a response, such as the one to `wait`.
  */
 function reportingCutOffs(agent: HttpAgent): HttpAgent {
   const addRequest = (agent as HttpAgent & Receiving).addRequest.bind(agent);

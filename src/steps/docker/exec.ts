@@ -1,3 +1,5 @@
+// Starts a process in a running container, and reads Docker's output streams.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Container, Exec, ExecCreateOptions } from "dockerode";
 import type { Execution, OutputSink } from "../../runtime/executor.ts";
@@ -96,7 +98,7 @@ export async function runHelper(
 
 /**
  * Sorts Docker's frames into stdout and stderr until the stream ends. A terminal's output has no frames.
- * The library's own reader recurses once for each frame and copies what is left each time.
+ * dockerode's own reader recurses once for each frame and copies what is left each time.
  */
 export async function copyOutput(
   stream: AsyncIterable<unknown> | Iterable<Buffer>,

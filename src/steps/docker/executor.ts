@@ -169,7 +169,7 @@ async function runInside(
   }
 }
 
-/** Once for each process that carries the run on, since the one before may have died. */
+/** Ends what the step left in the container, once in each process that retries the run: the earlier process may have died. */
 async function endEarlierAttempt(
   { run, stopping }: StepContext,
   container: Container,

@@ -1,3 +1,5 @@
+// Copies a step's scripts and large values into a container, and its output file back.
+
 import { randomUUID } from "node:crypto";
 import { createWriteStream } from "node:fs";
 import { posix } from "node:path";

@@ -75,7 +75,7 @@ export class ContainerOptions extends Options {
     return { User: this.word("user", User), WorkingDir: expandPath(folder, this.scope).text || undefined };
   }
 
-  /** Names become part of a request's path. */
+  /** Names are checked because they become part of a request's path. */
   #fitting(key: string, pattern: RegExp, expected: string): string {
     const text = this.word(key) ?? "";
     if (pattern.test(text)) return text;

@@ -1,3 +1,5 @@
+// A container that stays running while commands are run in it: starting it, awaiting readiness, ending it.
+
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Container, ContainerInspectInfo } from "dockerode";
@@ -15,7 +17,7 @@ import { copyOutput } from "./exec.ts";
 import { newFolder, putFiles } from "./files.ts";
 import type { ContainerOptions } from "./options.ts";
 
-/** In `wait` the shell heeds its trap, and reaps what steps leave behind. */
+/** Keeps a container running. Only while in `wait` does the shell run its trap and reap orphaned processes. */
 const KEEPALIVE = ["/bin/sh", "-c", "trap 'exit 0' TERM INT; while :; do sleep 86400 & wait $!; done"];
 
 const READY_SECONDS = 120;
@@ -25,7 +27,7 @@ const LONGEST_LINE = 64 * 1024;
 interface Readiness {
   readonly waitFor: "running" | "healthy";
   readonly logPattern?: string;
-  /** Someone else may yet start it. */
+  /** The run did not create the container, so one that is stopped may yet be started. */
   readonly isForeign?: boolean;
 }
 

@@ -32,12 +32,12 @@ const OPTIONS = settings("The container. With neither `image` nor `container_nam
   exec: dictionary("Docker's exec options, for a running container."),
 });
 
-export const DOCKER_TYPES: readonly StepType[] = ["docker", "container"].map((family) => ({
-  action: `${family}.run`,
-  description: family === "docker" ? "Runs commands in a Docker container." : "The same as `docker.run`.",
+export const DOCKER_TYPES: readonly StepType[] = ["docker", "container"].map((prefix) => ({
+  action: `${prefix}.run`,
+  description: prefix === "docker" ? "Runs commands in a Docker container." : "The same as `docker.run`.",
   loadExecutor: async () => (await import("./executor.ts")).runInContainer,
   options: OPTIONS,
-  oldSpelling: { types: [family], moved: { command: "command", script: "command", shell: "shell" } },
+  oldSpelling: { types: [prefix], moved: { command: "command", script: "command", shell: "shell" } },
   check: checkContainerSource,
 }));
 

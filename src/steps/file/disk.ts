@@ -1,3 +1,5 @@
+// File operations that several step types share: looking paths up, atomic writes, walking a folder, and errors.
+
 import { randomBytes } from "node:crypto";
 import { accessSync, constants, type Stats, statSync } from "node:fs";
 import {
@@ -135,7 +137,7 @@ export function draftIn(folder: string): string {
   return join(folder, DRAFT_PREFIX + randomBytes(8).toString("hex"));
 }
 
-/** Lends a free name in the folder, and removes whatever is still there afterwards. */
+/** Gives `work` an unused temporary path in the folder, and afterwards removes whatever is still at that path. */
 export async function withDraft<T>(folder: string, work: (draft: string) => Promise<T>): Promise<T> {
   const draft = draftIn(folder);
   try {
@@ -255,7 +257,7 @@ export function explainFileError(error: unknown): unknown {
   const explanation = EXPLANATIONS[errorCode(error) ?? ""];
   if (explanation === undefined) return error;
   const { path = "The file" } = error as NodeJS.ErrnoException;
-  // A draft's name means nothing to the reader. Its folder is what is at fault.
+  // A temporary name means nothing to the user, so its folder is shown.
   const [shown = path] = path.split(`/${DRAFT_PREFIX}`);
   return new UserError(`${oneLine(shown, 500) || "/"} ${explanation}`);
 }

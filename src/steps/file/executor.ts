@@ -119,7 +119,7 @@ const listFiles: Executor = async (context) => {
   return {};
 };
 
-export const writeFile: Executor = async (context) => {
+const writeFile: Executor = async (context) => {
   const options = Options.of(context);
   const { path, shown, isArtifact } = await fileTargetOf(context);
   const given = options.text("content") ?? "";

@@ -1,3 +1,5 @@
+// Reads and checks the path options of file, artifact and archive steps.
+
 import { realpath } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { oneLine } from "../../base/display-text.ts";
@@ -11,7 +13,7 @@ import { parseParts } from "../../values/references.ts";
 import { Options } from "../options.ts";
 import { resolveLinks } from "./disk.ts";
 
-/** The subject of a step that serves both files and artifacts. */
+/** The path of a `file.*` step, or of the `artifact.*` step that shares its executor. */
 export interface FileTarget {
   readonly path: string;
   /** The path to print: an artifact's is relative to the artifact folder. */

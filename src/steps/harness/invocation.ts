@@ -7,7 +7,7 @@ import { authored, type Scope, type Value } from "../../values/scope.ts";
 import { Options } from "../options.ts";
 import { placeOf } from "../shell/place.ts";
 
-/** `managed` chooses between ways of hosting an agent, of which we have one. */
+/** Options that are not passed on as flags. `managed` is accepted and has no effect. */
 const NOT_FLAGS = new Set(["provider", "prompt", "stdin", "fallback", "managed"]);
 
 /** How a coding agent is called. Most of its fields are those of an entry under `harnesses`. */
@@ -77,19 +77,19 @@ export function readInvocations(context: StepContext): AgentInvocation[] {
     const start = [program.binary, ...program.prefixArgs];
     const flags = flagWords(options, program, context.scope);
     if (program.promptMode === "stdin") return { provider, argv: [...start, ...flags], stdin: withStdin };
-    // The space is one that `promptArgument` may add.
+    // A prompt may be given a leading space, so that it is not read as a flag.
     if (program.ignoresStdin && !fitsInArgument(` ${withStdin}`)) {
       const refusal = `${provider} gets ${own.name("stdin")} in its prompt, and the two are more than an argument can hold (128 KiB). Write the text to a file, and name that in the prompt.`;
       return { provider, argv: [], refusal };
     }
-    const asked = program.ignoresStdin ? { ...prompt, text: withStdin } : prompt;
-    const asking = [
+    const fullPrompt = program.ignoresStdin ? { ...prompt, text: withStdin } : prompt;
+    const promptWords = [
       ...(program.promptMode === "flag" ? [program.promptFlag ?? "--prompt"] : []),
-      promptArgument(asked, own.name("prompt")),
+      promptArgument(fullPrompt, own.name("prompt")),
     ];
     return {
       provider,
-      argv: [...start, ...(program.promptLast ? [...flags, ...asking] : [...asking, ...flags])],
+      argv: [...start, ...(program.promptLast ? [...flags, ...promptWords] : [...promptWords, ...flags])],
       stdin: program.ignoresStdin ? undefined : stdin,
     };
   });

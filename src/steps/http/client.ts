@@ -28,7 +28,7 @@ export class HttpClient {
     });
   }
 
-  /** Sends `first` and follows redirects, until an answer is no redirect or has the status `stopAt`. */
+  /** Sends `first` and follows redirects, until a response is no redirect or has the status `stopAt`. */
   async send(first: HttpRequest, signal: AbortSignal, stopAt?: number): Promise<HttpResponse> {
     let request = first;
     for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {

@@ -125,7 +125,7 @@ function systemCalls(
   heap: () => Buffer,
 ): Map<string, (original: SystemCall) => SystemCall> {
   const variables = system.environment.map(([name, text]) => Buffer.from(`${name}=${text}\0`));
-  const answer = (address: number, number: number): number => {
+  const store = (address: number, number: number): number => {
     heap().writeUInt32LE(number, address);
     return 0;
   };
@@ -143,21 +143,21 @@ function systemCalls(
       total += length;
       if (length < buffer.length) break;
     }
-    return answer(result, total);
+    return store(result, total);
   };
   const write: SystemCall = (descriptor, vectors, count, result) => {
     const bytes = Buffer.concat(buffers(vectors, count));
     system.write(descriptor, bytes);
-    return answer(result, bytes.length);
+    return store(result, bytes.length);
   };
   const environmentSizes: SystemCall = (count, size) => {
-    answer(count, variables.length);
-    return answer(size, Buffer.concat(variables).length);
+    store(count, variables.length);
+    return store(size, Buffer.concat(variables).length);
   };
   const environment: SystemCall = (pointers, start) => {
     let at = start;
     for (const [index, variable] of variables.entries()) {
-      answer(pointers + 4 * index, at);
+      store(pointers + 4 * index, at);
       at += variable.copy(heap(), at);
     }
     return 0;

@@ -90,7 +90,7 @@ export async function deliver(mail: SendMailOptions, server: SmtpServer, signal:
   );
 }
 
-/** A reference that is left as written would otherwise be sent as the password. */
+/** Refuses a reference to an unset variable, whose own text would otherwise be sent as the login. */
 function defined(smtp: Options, key: string): string {
   const text = smtp.text(key) ?? "";
   const written = findReferences(String(smtp.written[key] ?? ""));

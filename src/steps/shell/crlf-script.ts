@@ -14,9 +14,9 @@ type HintContext = Pick<StepContext, "scope" | "workingDir">;
  * What the system says of a script with CRLF line ends, such as "not found", never names that cause.
  * The text is only roughly parted into commands, since a miss costs no more than this hint.
  */
-export async function crlfHintForText(text: string, site: HintContext): Promise<string | undefined> {
+export async function crlfHintForText(text: string, context: HintContext): Promise<string | undefined> {
   for (const command of text.split(/[\n;&|()]+/, MOST_COMMANDS)) {
-    const hint = await crlfHint(() => splitWords(command), site);
+    const hint = await crlfHint(() => splitWords(command), context);
     if (hint) return hint;
   }
   return undefined;

@@ -1,3 +1,5 @@
+// Runs a query or an import on an open session of either database, and formats the rows.
+
 import { csvCell, withoutFormula } from "../../base/csv.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { QueryJob, SqlJob } from "./job.ts";
@@ -16,25 +18,25 @@ export async function runJob(job: SqlJob, session: SqlSession, output: JobOutput
 async function runQuery(job: QueryJob, session: SqlSession, output: JobOutput): Promise<void> {
   const writer = rowWriter(job, output);
   let room = job.maxRows || Number.POSITIVE_INFINITY;
-  const explained = async <Result>(place: string, work: Promise<Result>): Promise<Result> => {
+  const explained = async <Result>(subject: string, work: Promise<Result>): Promise<Result> => {
     try {
       return await work;
     } catch (error) {
       const reason = session.refusal(error);
-      throw reason === undefined ? error : new UserError(`${place} failed: ${reason}`);
+      throw reason === undefined ? error : new UserError(`${subject} failed: ${reason}`);
     }
   };
 
   if (job.transaction) await explained("The transaction", session.begin(job.isolation));
   for (const statement of job.statements) {
     const { verb, line, selects } = statement;
-    const place = job.statements.length > 1 ? `The ${verb} on line ${line} of the query` : "The query";
+    const subject = job.statements.length > 1 ? `The ${verb} on line ${line} of the query` : "The query";
     const running = session.query(statement, (columns, rows) => {
       writer.write(columns, rows.length > room ? rows.slice(0, Math.max(room, 0)) : rows);
       room -= rows.length;
       return room >= 0 || !selects;
     });
-    const changed = await explained(place, running);
+    const changed = await explained(subject, running);
     if (/^(?:INSERT|UPDATE|DELETE|MERGE|REPLACE)$/.test(verb))
       output.note(`${verb} changed ${changed} row${changed === 1 ? "" : "s"}.`);
   }

@@ -1,3 +1,5 @@
+// What queries and imports need of a database. PostgreSQL and SQLite each implement it.
+
 import type { BoundStatement, SqlDialect, SqlParam } from "../../values/sql/statements.ts";
 import type { Isolation } from "./job.ts";
 

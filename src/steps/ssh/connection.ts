@@ -5,6 +5,7 @@ import { join } from "node:path";
 import type { Duplex } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import ssh2, { type AnyAuthMethod, type Client, type ParsedKey } from "ssh2";
+import { LONGEST_TIMER_MS } from "../../base/async.ts";
 import { oneLine } from "../../base/display-text.ts";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import { hostKeyCheck } from "./host-key.ts";
@@ -14,7 +15,6 @@ import type { Login, SshTarget } from "./target.ts";
 export const PATIENCE_MS = 3000;
 const KEEPALIVE = { keepaliveInterval: 15_000, keepaliveCountMax: 4 };
 const RETRY_DELAYS_MS = [100, 200, 400, 800, 1600];
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 const DEFAULT_KEYS = ["id_rsa", "id_ecdsa", "id_ed25519", "id_dsa"];
 

@@ -103,8 +103,13 @@ async function runCommand(
     outputFile ? [["DAGU_OUTPUT_FILE", OUTPUT_FILE_KEY, outputFile]] : [],
   );
   const workingDir = step.workingDir && expandRemotePath(step.workingDir, whole);
-  const place = { folder, workingDir, outputFile, mark, localPath: allowedHostVariable("PATH") };
-  const { exitCode, outputs } = await runInSession(connection, command.launch(scope, folder), place, context);
+  const remote = { folder, workingDir, outputFile, mark, localPath: allowedHostVariable("PATH") };
+  const { exitCode, outputs } = await runInSession(
+    connection,
+    command.launch(scope, folder),
+    remote,
+    context,
+  );
   const localOutputFile = context.scope.context.get(OUTPUT_FILE_KEY);
   if (outputFile && localOutputFile) appendFileSync(localOutputFile.text, outputs, { mode: 0o600 });
   return exitCode;

@@ -1,3 +1,5 @@
+// The two ends of an SFTP copy, behind one interface.
+
 import * as fs from "node:fs/promises";
 import type { FileEntry, SFTPWrapper, Stats } from "ssh2";
 import { errorCode } from "../../base/user-error.ts";

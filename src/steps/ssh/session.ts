@@ -23,13 +23,13 @@ type RemoteOptions = Omit<Supervision, "separator" | "stopSignal" | "graceMs">;
 export async function runInSession(
   connection: SshConnection,
   launch: RemoteLaunch,
-  place: RemoteOptions,
+  options: RemoteOptions,
   context: StepContext,
 ): Promise<RemoteResult> {
   const { stopping, signal } = context;
   const separator = `\x1e${randomUUID()}`;
   const { stopSignal, graceMs } = stopping;
-  const script = supervisorScript(launch, { ...place, separator, stopSignal, graceMs });
+  const script = supervisorScript(launch, { ...options, separator, stopSignal, graceMs });
   const channel = await openChannel<ClientChannel>(connection, "a session", signal, (opened) =>
     connection.client.exec(START_SUPERVISOR, opened),
   );
@@ -78,9 +78,9 @@ async function superviseChannel(
       void timers.push(setTimeout(action, delayMs));
     const once = (source: AbortSignal, action: () => void): void =>
       source.aborted ? action() : source.addEventListener("abort", action, { signal: listening.signal });
-    const ask = (line: string): void => void (channel.writable && channel.write(line));
+    const send = (line: string): void => void (channel.writable && channel.write(line));
     const kill = (): void => {
-      ask("kill\n");
+      send("kill\n");
       after(PATIENCE_MS, resolve);
     };
     let lingers = false;
@@ -97,7 +97,7 @@ async function superviseChannel(
     once(signal, () => {
       // Until the command starts, a line would be read as part of the script. Closing the channel stops it too.
       if (stdout.passed === 0) return resolve();
-      ask("stop\n");
+      send("stop\n");
       after(graceMs, kill);
       once(force, kill);
     });

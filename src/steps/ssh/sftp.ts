@@ -26,10 +26,10 @@ interface Ends {
   readonly signal: AbortSignal;
 }
 
-export const upload: Executor = (context) =>
+export const sftpUpload: Executor = (context) =>
   transfer("upload", localPath(context, "source"), remotePath(context, "destination"), context);
 
-export const download: Executor = (context) =>
+export const sftpDownload: Executor = (context) =>
   transfer("download", remotePath(context, "source"), localPath(context, "destination"), context);
 
 function transfer(

@@ -23,7 +23,8 @@ const SSH_RUN: StepType = {
 function transfer(direction: "upload" | "download", description: string): StepType {
   return {
     action: `sftp.${direction}`,
-    loadExecutor: async () => (await import("./sftp.ts"))[direction],
+    loadExecutor: async () =>
+      (await import("./sftp.ts"))[direction === "upload" ? "sftpUpload" : "sftpDownload"],
     description,
     options: settings(
       "The paths and the host. The DAG's `ssh` gives defaults.",

@@ -33,9 +33,9 @@ const UNDEFINED_REMEDY = "SSH fields do not see host variables: define it under 
 
 /** The step's own connection options, laid over the DAG's `ssh` block. */
 export function readTarget(context: StepContext, own: JsonObject): SshTarget {
-  const place = { scope: context.scope, workingDir: context.run.workingDir };
-  const step = new Options(own, place, "with");
-  const root = new Options(context.loaded.dag.blocks.ssh, place, "ssh");
+  const inRunFolder = { scope: context.scope, workingDir: context.run.workingDir };
+  const step = new Options(own, inRunFolder, "with");
+  const root = new Options(context.loaded.dag.blocks.ssh, inRunFolder, "ssh");
   const holder = (key: string): Options => (step.has(key) ? step : root);
   const bastion = holder("bastion").block("bastion");
   const isStrict = holder("strict_host_key").flag("strict_host_key") ?? true;

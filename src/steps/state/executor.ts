@@ -25,7 +25,7 @@ interface Change {
 /** Each string is sealed by itself, so the JSON stays valid whatever a secret has become when it is read again. */
 interface Stored {
   readonly masked: Json;
-  /** By the string's place among the value's strings. */
+  /** By the string's position among the value's strings. */
   readonly secrets: Record<number, SealedValue["secrets"]>;
 }
 
@@ -102,7 +102,7 @@ async function list(context: StepContext): Promise<Execution> {
   try {
     await printList(context, { operation: "list", ...space, prefix }, "entries", entries());
   } catch (error) {
-    // What was printed so far can still be captured, so a failure carries the mark too.
+    // What was printed so far can still be captured, so a failure is marked as outside text too.
     if (!(error instanceof UserError) || error instanceof StoreError) throw error;
     return { exitCode: 1, error: error.message, outside };
   }
@@ -176,10 +176,10 @@ function nameIn(context: StepContext, option: string): string {
 
 function sealState(json: Json, outside: boolean, known: Secrets): StateWrite {
   const secrets: Stored["secrets"] = {};
-  const masked = mapStrings(json, (text, place) => {
+  const masked = mapStrings(json, (text, position) => {
     refuseNul(text, "with.value");
     const sealed = known.seal(authored(text));
-    secrets[place] = sealed.secrets;
+    secrets[position] = sealed.secrets;
     return sealed.text;
   });
   const text = JSON.stringify(masked);
@@ -197,7 +197,7 @@ function unsealState({ key, value }: StateEntry, state: StateAccess): Json {
   try {
     return mapStrings(
       masked,
-      (text, place) => state.unseal({ ...authored(text), secrets: secrets[place] }).text,
+      (text, position) => state.unseal({ ...authored(text), secrets: secrets[position] }).text,
     );
   } catch (error) {
     const cause = error instanceof UserError ? errorMessage(error) : "only the run that set it knew it.";
@@ -207,11 +207,11 @@ function unsealState({ key, value }: StateEntry, state: StateAccess): Json {
   }
 }
 
-/** Also sorts keys, so that a string's place does not depend on how the value was written. */
-function mapStrings(json: Json, change: (text: string, place: number) => string): Json {
-  let place = 0;
+/** Also sorts keys, so that a string's position does not depend on how the value was written. */
+function mapStrings(json: Json, change: (text: string, position: number) => string): Json {
+  let position = 0;
   const visit = (node: Json): Json => {
-    if (typeof node === "string") return change(node, place++);
+    if (typeof node === "string") return change(node, position++);
     if (Array.isArray(node)) return node.map(visit);
     if (!isJsonObject(node)) return node;
     return Object.fromEntries(

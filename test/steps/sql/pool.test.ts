@@ -6,8 +6,11 @@ import { withExecutors } from "../../../src/runtime/executor.ts";
 import { EXECUTORS } from "../../../src/steps/catalog.ts";
 import type { SqlJob } from "../../../src/steps/sql/job.ts";
 import { PostgresPool } from "../../../src/steps/sql/postgres/pool.ts";
-import { DEFAULT_POOL_LIMITS, type PoolLimits } from "../../../src/steps/sql/postgres/pool-limits.ts";
-import { usePostgresPool } from "../../../src/steps/sql/postgres/use-pool.ts";
+import {
+  DEFAULT_POOL_LIMITS,
+  type PoolLimits,
+  usePostgresPool,
+} from "../../../src/steps/sql/postgres/use-pool.ts";
 import {
   connectToPostgres,
   identityOf,

@@ -1,3 +1,5 @@
+// The rows that an import reads, and how their names are matched to the table's columns.
+
 import { didYouMean } from "../../../base/nearest.ts";
 import { UserError } from "../../../base/user-error.ts";
 import { foldColumnName } from "../../csv.ts";

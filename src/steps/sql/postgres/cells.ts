@@ -1,3 +1,5 @@
+// Turns PostgreSQL's text for each type into a cell that keeps every digit.
+
 import pg from "pg";
 import { cellToJson } from "../run-job.ts";
 import type { SqlCell } from "../session.ts";

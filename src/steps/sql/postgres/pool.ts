@@ -7,7 +7,6 @@ import {
 } from "../../../store/postgres/connect.ts";
 import type { SqlJob } from "../job.ts";
 import type { ConnectionRequest, LendConnection } from "./executor.ts";
-import type { PoolLimits } from "./pool-limits.ts";
 
 const PATIENCE_SEC = 5;
 /** After `DISCARD ALL` a custom setting is empty rather than unset, and seeds, libraries and links stay. */
@@ -15,6 +14,17 @@ const OUTLIVES_RESET =
   /\b(?:set_config|setseed|dblink_connect\w*)\b|\bSET\s+(?:(?:SESSION|LOCAL)\s+)?(?:"?seed\b|[\w"]+\.)|\bLOAD\s*'/i;
 /** An open session is in the way of these, or would go on with the defaults and rights that it began with. */
 const CONCERNS_SESSIONS = /\b(?:CREATE|ALTER|DROP)\s+DATABASE\b|\b(?:ALTER|DROP)\s+(?:ROLE|USER)\b/i;
+
+export interface PoolLimits {
+  /** Over all servers and users together, idle ones included. */
+  readonly maxOpenConns: number;
+  /** For each DSN. */
+  readonly maxIdleConns: number;
+  /** In seconds, or 0 for no limit. A connection that a step is using is left to it. */
+  readonly connMaxLifetime: number;
+  /** In seconds, or 0 for no limit. */
+  readonly connMaxIdleTime: number;
+}
 
 interface Pooled {
   readonly connection: PostgresConnection;
@@ -24,7 +34,7 @@ interface Pooled {
 
 interface Waiter {
   readonly identity: string;
-  /** Gives it a place, with the idle connection that was in it, which may be to another database. */
+  /** Gives it a slot, with the idle connection that was in it, which may be to another database. */
   admit(occupant: Pooled | undefined): void;
 }
 
@@ -35,9 +45,9 @@ export class PostgresPool {
   readonly #idle = new Map<Pooled, () => void>();
   readonly #waiters = new Set<Waiter>();
   readonly #closing = new Set<Promise<void>>();
-  /** A connection has its place from before it is opened until the server has hung up. */
+  /** A connection has its slot from before it is opened until the server has hung up. */
   #slotsTaken = 0;
-  /** Connections from before then are not used again. */
+  /** Connections opened before this time are not reused. */
   #staleBefore = 0;
 
   constructor(limits: PoolLimits) {
@@ -181,7 +191,7 @@ function concernsOtherSessions(job: SqlJob): boolean {
   return mentions(job, CONCERNS_SESSIONS);
 }
 
-/** The server refuses this within a transaction, so a connection that is left in one does not pass either. */
+/** The server refuses `DISCARD ALL` within a transaction, so a connection left in one is not reused. */
 function wasReset(connection: PostgresConnection, signal: AbortSignal): Promise<boolean> {
   return succeeds("DISCARD ALL", connection, signal);
 }

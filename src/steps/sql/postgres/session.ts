@@ -11,7 +11,7 @@ import type { BoundValue, RefusedRow, RowConsumer, SqlColumn, SqlSession, SqlTab
 import type { StepOutput } from "../step.ts";
 import { cellReader } from "./cells.ts";
 
-/** Values were escaped, and statements cut, by these rules. */
+/** Server settings that our escaping of values and splitting of statements assume. */
 const RELIED_ON = { standard_conforming_strings: "on", client_encoding: "UTF8" };
 const BATCH = { firstRows: 16, mostRows: 2000, characters: 500_000 };
 
@@ -129,8 +129,8 @@ export class PostgresSession implements SqlSession {
   }
 
   readonly #runQuery: RunQuery = async (text, values = []) => {
-    const asking = this.#ready().client.query<string[]>({ text, values: [...values], rowMode: "array" });
-    return (await this.#watched(asking)).rows;
+    const pending = this.#ready().client.query<string[]>({ text, values: [...values], rowMode: "array" });
+    return (await this.#watched(pending)).rows;
   };
 
   #ready(): PostgresConnection {
@@ -153,14 +153,14 @@ export class PostgresSession implements SqlSession {
     const ended = new AbortController();
     const cancel = (): void => void cancelUntil(ended.signal, client, this.#stopping);
     let fail: (error: unknown) => void = () => {};
-    const answer = new Promise<Result>((resolve, reject) => {
+    const response = new Promise<Result>((resolve, reject) => {
       fail = reject;
       request.then(resolve, reject);
     });
     client.on("error", fail).connection.on("errorMessage", fail);
     this.#signal.addEventListener("abort", cancel);
     try {
-      return await answer;
+      return await response;
     } catch (error) {
       if (error instanceof pg.DatabaseError) throw error;
       throw new UserError(
@@ -229,9 +229,9 @@ const COLUMNS = `
   ORDER BY a.attnum`;
 
 /** The name is tried as SQL would read it, and then exactly as it is spelled. */
-async function findTable(name: string, ask: RunQuery): Promise<SqlTable | undefined> {
+async function findTable(name: string, query: RunQuery): Promise<SqlTable | undefined> {
   for (const spelling of [name, name.split(".").map(quoteName).join(".")]) {
-    const rows = await ask(COLUMNS, [spelling]).catch((error: unknown) => {
+    const rows = await query(COLUMNS, [spelling]).catch((error: unknown) => {
       if (error instanceof pg.DatabaseError && /^(?:42602|42601|0A000)$/.test(error.code ?? "")) return [];
       throw error;
     });
@@ -241,19 +241,19 @@ async function findTable(name: string, ask: RunQuery): Promise<SqlTable | undefi
   return undefined;
 }
 
-export async function columnsAtFault(
+async function columnsAtFault(
   { error, table, columns, values }: RefusedRow,
-  ask: RunQuery,
+  query: RunQuery,
 ): Promise<string[]> {
   if (!(error instanceof pg.DatabaseError)) return [];
   if (error.column) return [error.column];
   const parameter = columns[Number(/portal.*?\$(\d+)/.exec(error.where ?? "")?.[1]) - 1];
   if (parameter) return [parameter.name];
-  if (error.constraint) return (await ask(CONSTRAINED, [table.sqlName, error.constraint])).flat();
+  if (error.constraint) return (await query(CONSTRAINED, [table.sqlName, error.constraint])).flat();
   // A value that is too long or too large comes with no column, so each is converted by itself.
   for (const [index, { name }] of columns.entries()) {
     const convert = `SELECT json_populate_record(NULL::${table.sqlName}, json_build_object($1::text, $2::text))`;
-    const failure = await ask(convert, [name, values[index] ?? null]).catch((failure: unknown) => failure);
+    const failure = await query(convert, [name, values[index] ?? null]).catch((failure: unknown) => failure);
     if (failure instanceof pg.DatabaseError) return failure.code === error.code ? [name] : [];
   }
   return [];

@@ -1,6 +1,14 @@
 import type { Executor } from "../../../runtime/executor.ts";
-import type { PostgresPool } from "./pool.ts";
-import type { PoolLimits } from "./pool-limits.ts";
+import type { PoolLimits, PostgresPool } from "./pool.ts";
+
+export type { PoolLimits };
+
+export const DEFAULT_POOL_LIMITS: PoolLimits = {
+  maxOpenConns: 25,
+  maxIdleConns: 5,
+  connMaxLifetime: 300,
+  connMaxIdleTime: 60,
+};
 
 export interface PooledSteps {
   /** By action, for `withExecutors`. */

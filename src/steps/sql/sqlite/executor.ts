@@ -124,7 +124,7 @@ function toPragmas([key, value]: [string, string]): string[] {
 
 /**
  * Shared "memory" is a file in the run's scratch folder, so it outlives a step that is killed, and is still there
- * when a failed or waiting run is carried on.
+ * when a failed or waiting run is resumed.
  */
 async function sharedFile({ run }: StepContext, name: string): Promise<string> {
   const scratch = run.scope.context.get("paths.work_dir")?.text;

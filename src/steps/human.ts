@@ -1,9 +1,12 @@
-import { dictionary, record, text } from "../../dag/fields/define.ts";
-import type { StepType } from "../step-type.ts";
+import { isJsonObject, type JsonObject } from "../base/json.ts";
+import { dictionary, record, text } from "../dag/fields/define.ts";
+import type { Execution, StepContext } from "../runtime/executor.ts";
+import { expand } from "../values/expand.ts";
+import type { StepType } from "./step-type.ts";
 
 export const HUMAN_TASK: StepType = {
   action: "human.task",
-  loadExecutor: async () => (await import("./executor.ts")).runHumanTask,
+  loadExecutor: async () => runHumanTask,
   description: "Waits for a person, whose answers become the step's outputs.",
   options: record(
     "What to ask.",
@@ -22,3 +25,13 @@ export const HUMAN_TASK: StepType = {
     }
   },
 };
+
+async function runHumanTask({ step, scope }: StepContext): Promise<Execution> {
+  const { prompt, form } = step.options as { prompt: string; form?: JsonObject };
+  const inputs = isJsonObject(form?.properties) ? Object.keys(form.properties) : [];
+  const required = Array.isArray(form?.required) ? form.required.map(String) : [];
+  return {
+    status: "waiting",
+    question: { kind: "task", prompt: expand(prompt, scope).text, inputs, required, form },
+  };
+}

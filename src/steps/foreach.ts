@@ -1,11 +1,13 @@
-import { UserError } from "../../base/user-error.ts";
-import type { Dag } from "../../dag/dag.ts";
-import type { Foreach } from "../../dag/step.ts";
-import type { Executor, StepContext } from "../../runtime/executor.ts";
-import { expand } from "../../values/expand.ts";
-import type { Scope } from "../../values/scope.ts";
-import { authored } from "../../values/scope.ts";
-import { executionOf, expandItems, fanOut, succeeded, summarise } from "../fan-out.ts";
+import { UserError } from "../base/user-error.ts";
+import type { Dag } from "../dag/dag.ts";
+import { record } from "../dag/fields/define.ts";
+import type { Foreach } from "../dag/step.ts";
+import type { Execution, StepContext } from "../runtime/executor.ts";
+import { expand } from "../values/expand.ts";
+import type { Scope } from "../values/scope.ts";
+import { authored } from "../values/scope.ts";
+import { executionOf, expandItems, fanOut, succeeded, summarise } from "./fan-out.ts";
+import type { StepType } from "./step-type.ts";
 
 interface Item {
   readonly index: number;
@@ -13,8 +15,24 @@ interface Item {
   readonly scope: Scope;
 }
 
+export const FOREACH: StepType = {
+  action: "foreach",
+  loadExecutor: async () => runForeach,
+  description: "Runs the steps under the step's `foreach` once per item. The step needs no `action`.",
+  options: record("It has no options.", {}),
+  check({ step, report }) {
+    if (!step.has("foreach"))
+      report.error(step.location, 'The step needs "foreach", with "items" and "steps".');
+    if (step.has("run"))
+      report.error(
+        step.locationOf("run"),
+        'A step cannot have both "run" and "foreach". Put the command in "foreach.steps".',
+      );
+  },
+};
+
 /** Runs the body once for each item, as a child run that shares this step's scope. */
-export const runForeach: Executor = async (context) => {
+async function runForeach(context: StepContext): Promise<Execution> {
   const { step, loaded, signal, stdout, runChild } = context;
   const foreach = step.foreach as Foreach;
   const body = { ...loaded, dag: bodyDag(loaded.dag, step.name, foreach) };
@@ -43,7 +61,7 @@ export const runForeach: Executor = async (context) => {
     `${JSON.stringify({ summary: summarise(children), items: done.map(({ item }) => item), outputs }, null, 2)}\n`,
   );
   return executionOf(children);
-};
+}
 
 function itemsOf(foreach: Foreach, { scope: outer }: StepContext): Item[] {
   const keys = new Set<string>();
