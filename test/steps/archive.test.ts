@@ -120,16 +120,10 @@ test("the system's programs read our archives, and we read theirs", async (conte
   expect(error("locked")).toContain("is encrypted");
 });
 
-test("selects, renames and overwrites entries", async () => {
+test("packs the entries that are selected, and replaces an archive only when told to", async () => {
   const project = site();
-  project.write("busy/site/run.sh", "mine");
-  project.write(
-    "twins.tar",
-    tarOf({ path: "a/x" }, { path: "b/x" }, { path: "a/x" }, hardlink("c", "./b/x")),
-  );
   project.write("loop/odd\\name", "");
   symlinkSync(".", project.path("loop/self"));
-  const from = { source: "a.tgz" };
   const { json, error } = await runActions(project, {
     pack: ["archive.create", { source: "site", destination: "a.tgz" }],
     again: ["archive.create", { source: "site", destination: "a.tgz" }],
@@ -161,6 +155,33 @@ test("selects, renames and overwrites entries", async () => {
       "archive.create",
       { source: "loop", destination: "loop.zip", follow_symlinks: true, continue_on_error: true },
     ],
+  });
+  expect(error("again")).toContain("already exists");
+  expect([json("dry_pack").filesAdded, project.has("dry")]).toEqual([6, false]);
+  expect(json("listed").files.map(({ path, type }: Record<string, string>) => `${type} ${path}`)).toEqual([
+    "directory data/",
+    "file data/blob",
+    "file data/empty",
+    "file data/link",
+    "file run.sh",
+    "directory void/",
+  ]);
+  expect(json("loop").errors).toEqual([
+    expect.stringContaining("Windows path"),
+    expect.stringContaining("folder that holds it"),
+  ]);
+});
+
+test("selects, renames and overwrites entries when it unpacks", async () => {
+  const project = site();
+  project.write("busy/site/run.sh", "mine");
+  project.write(
+    "twins.tar",
+    tarOf({ path: "a/x" }, { path: "b/x" }, { path: "a/x" }, hardlink("c", "./b/x")),
+  );
+  const from = { source: "a.tgz" };
+  const { json, error } = await runActions(project, {
+    pack: ["archive.create", { source: "site", destination: "a.tgz" }],
     some: [
       "archive.extract",
       { ...from, destination: "some", include: "site/data", exclude: "**/blob", strip_components: 1 },
@@ -178,24 +199,7 @@ test("selects, renames and overwrites entries", async () => {
     twins: ["archive.extract", { source: "twins.tar", destination: "twins" }],
     collide: ["archive.extract", { source: "twins.tar", destination: "dry", preserve_paths: false }],
   });
-  expect(error("again")).toContain("already exists");
-  expect([json("dry_pack").filesAdded, json("dry").filesExtracted, project.has("dry")]).toEqual([
-    6,
-    6,
-    false,
-  ]);
-  expect(json("listed").files.map(({ path, type }: Record<string, string>) => `${type} ${path}`)).toEqual([
-    "directory data/",
-    "file data/blob",
-    "file data/empty",
-    "file data/link",
-    "file run.sh",
-    "directory void/",
-  ]);
-  expect(json("loop").errors).toEqual([
-    expect.stringContaining("Windows path"),
-    expect.stringContaining("folder that holds it"),
-  ]);
+  expect([json("dry").filesExtracted, project.has("dry")]).toEqual([6, false]);
   expect(pathsIn(project, "some")).toEqual(["data", "data/a.csv", "data/empty", "data/link"]);
   expect(pathsIn(project, "flat")).toEqual(["a.csv", "run.sh"]);
   expect(error("busy")).toContain("run.sh already exists");

@@ -21,22 +21,14 @@ import { Project, step } from "../support/project.ts";
 
 const modeOf = (path: string) => (statSync(path).mode & 0o7777).toString(8);
 
-test("writes, reads and describes files", async () => {
-  const wide = `\uFEFF"${"é😀\n".repeat(20_000)}`;
-  const project = new Project({
-    kept: "old",
-    swapped: "old",
-    inplace: "old",
-    real: "old",
-    wide,
-    binary: Buffer.from([0xff, 0, 1]),
-  });
+test("writes files, and refuses to replace what it should not", async () => {
+  const project = new Project({ kept: "old", swapped: "old", inplace: "old", real: "old" });
   chmodSync(project.path("swapped"), 0o664);
   symlinkSync("real", project.path("link"));
   execFileSync("mkfifo", [project.path("pipe")]);
   const inodes = () => ["swapped", "inplace"].map((name) => statSync(project.path(name)).ino);
   const [swapped, inplace] = inodes();
-  const { json, text, error, run } = await runActions(
+  const { json, error } = await runActions(
     project,
     {
       fresh: ["file.write", { path: "a/b/new", content: "é ${WHO}", create_dirs: true }],
@@ -50,17 +42,6 @@ test("writes, reads and describes files", async () => {
       home: ["file.write", { path: "~/note", content: "x" }],
       local: ["file.write", { path: "here", content: "x" }, { working_dir: "a" }],
       bad_mode: ["file.write", { path: "m", content: "x", mode: "${WHO}" }],
-      raw: ["file.read", { path: project.path("a/b/new"), max_bytes: 6 }],
-      bytes: ["file.read", { path: "binary" }],
-      as_json: ["file.read", { path: "wide", format: "json" }],
-      not_text: ["file.read", { path: "binary", format: "json" }],
-      large: ["file.read", { path: "kept", max_bytes: 2 }],
-      pipe_read: ["file.read", { path: "pipe" }],
-      absent: ["file.read", { path: "absent" }],
-      of_link: ["file.stat", { path: "link" }],
-      of_target: ["file.stat", { path: "link", follow_symlinks: true }],
-      tolerated: ["file.stat", { path: "absent", missing_ok: true }],
-      missing: ["file.stat", { path: "absent" }],
     },
     { env: { WHO: "Ann" } },
   );
@@ -83,9 +64,49 @@ test("writes, reads and describes files", async () => {
   expect(inodes()[1]).toBe(inplace);
   expect(json("dry")).toMatchObject({ bytes: 3, dryRun: true });
   expect(pathsIn(project, ".").filter((name) => /dry|none|draft|^m$/.test(name))).toEqual([]);
+  for (const [id, message] of Object.entries({
+    orphan: "create_dirs: true",
+    exists: "overwrite: true",
+    pipe_write: "pipe or socket",
+    bad_mode: "not an octal mode",
+  }))
+    expect(error(id), id).toContain(message);
+});
+
+test("reads a file as bytes or as JSON", async () => {
+  const wide = `\uFEFF"${"é😀\n".repeat(20_000)}`;
+  const project = new Project({ "a/b/new": "é Ann", kept: "old", wide, binary: Buffer.from([0xff, 0, 1]) });
+  execFileSync("mkfifo", [project.path("pipe")]);
+  const { json, text, error, run } = await runActions(project, {
+    raw: ["file.read", { path: project.path("a/b/new"), max_bytes: 6 }],
+    bytes: ["file.read", { path: "binary" }],
+    as_json: ["file.read", { path: "wide", format: "json" }],
+    not_text: ["file.read", { path: "binary", format: "json" }],
+    large: ["file.read", { path: "kept", max_bytes: 2 }],
+    pipe_read: ["file.read", { path: "pipe" }],
+    absent: ["file.read", { path: "absent" }],
+  });
   expect(text("raw")).toBe("é Ann");
   expect(readFileSync(step(run, "bytes").stdoutFile ?? "")).toEqual(Buffer.from([0xff, 0, 1]));
   expect(json("as_json")).toMatchObject({ content: wide, size: Buffer.byteLength(wide), type: "file" });
+  for (const [id, message] of Object.entries({
+    not_text: "not UTF-8",
+    large: "larger than max_bytes",
+    pipe_read: "pipe or socket",
+    absent: "absent does not exist",
+  }))
+    expect(error(id), id).toContain(message);
+});
+
+test("describes a file or a link", async () => {
+  const project = new Project({ real: "new" });
+  symlinkSync("real", project.path("link"));
+  const { json, error } = await runActions(project, {
+    of_link: ["file.stat", { path: "link" }],
+    of_target: ["file.stat", { path: "link", follow_symlinks: true }],
+    tolerated: ["file.stat", { path: "absent", missing_ok: true }],
+    missing: ["file.stat", { path: "absent" }],
+  });
   expect(json("of_link")).toMatchObject({ exists: true, type: "symlink", target: "real" });
   expect(json("of_target")).toMatchObject({
     type: "file",
@@ -93,18 +114,7 @@ test("writes, reads and describes files", async () => {
     modTime: statSync(project.path("real")).mtime.toISOString(),
   });
   expect(json("tolerated").exists).toBe(false);
-  for (const [id, message] of Object.entries({
-    orphan: "create_dirs: true",
-    exists: "overwrite: true",
-    pipe_write: "pipe or socket",
-    bad_mode: "not an octal mode",
-    not_text: "not UTF-8",
-    large: "larger than max_bytes",
-    pipe_read: "pipe or socket",
-    absent: "absent does not exist",
-    missing: "absent does not exist",
-  }))
-    expect(error(id), id).toContain(message);
+  expect(error("missing")).toContain("absent does not exist");
 });
 
 test("copies and moves, and changes nothing when it refuses", async () => {
@@ -192,41 +202,32 @@ test.skipIf(!existsSync("/dev/shm"))("moves a folder to another file system", as
   expect([readFileSync(join(far, "moved/sub/b"), "utf8"), project.has("src")]).toEqual(["B", false]);
 });
 
-test("makes, lists and deletes folders", async () => {
-  const project = new Project({
-    "data/b.csv": "bb",
-    "data/.a.csv": "",
-    "data/q1/c.csv": "",
-    "data/q1/d.txt": "",
-    "junk/sub/x": "",
+const DATA = { "data/b.csv": "bb", "data/.a.csv": "", "data/q1/c.csv": "", "data/q1/d.txt": "" };
+
+test("makes folders", async () => {
+  const project = new Project(DATA);
+  const { json, error } = await runActions(project, {
+    make: ["file.mkdir", { path: "p/q" }],
+    again: ["file.mkdir", { path: "p/q", mode: "0700" }],
+    open: ["file.mkdir", { path: "open", mode: "0777" }],
+    dry_make: ["file.mkdir", { path: "dry", dry_run: true }],
+    blocked: ["file.mkdir", { path: "data/b.csv/sub" }],
   });
-  symlinkSync("../data", project.path("junk/link"));
-  if (process.platform === "linux") writeFileSync(Buffer.from(project.path("junk/\xe9"), "latin1"), "");
-  const { json, error } = await runActions(
-    project,
-    {
-      make: ["file.mkdir", { path: "p/q" }],
-      again: ["file.mkdir", { path: "p/q", mode: "0700" }],
-      open: ["file.mkdir", { path: "open", mode: "0777" }],
-      dry_make: ["file.mkdir", { path: "dry", dry_run: true }],
-      blocked: ["file.mkdir", { path: "data/b.csv/sub" }],
-      top: ["file.list", { path: "data" }],
-      folders: ["file.list", { path: "data", include_dirs: true }],
-      deep: ["file.list", { path: "data", recursive: true, pattern: "**/*.csv" }],
-      empty: ["file.list", { path: "open" }],
-      shallow: ["file.delete", { path: "data" }],
-      blank: ["file.delete", { path: "data/${BLANK}", recursive: true }],
-      dry: ["file.delete", { path: "data", recursive: true, dry_run: true }],
-      absent: ["file.delete", { path: "absent" }],
-      tolerated: ["file.delete", { path: "absent", missing_ok: true }],
-      file: ["file.delete", { path: "data/q1/d.txt" }],
-      tree: ["file.delete", { path: "junk", recursive: true }],
-    },
-    { env: { BLANK: "" } },
-  );
-  const listed = (id: string) => json(id).entries.map(({ path }: { path: string }) => path);
   expect(["make", "again", "dry_make"].map((id) => json(id).created)).toEqual([true, false, true]);
   expect([modeOf(project.path("p/q")), modeOf(project.path("open"))]).toEqual(["750", "777"]);
+  expect(project.has("dry")).toBe(false);
+  expect(error("blocked")).toContain("b.csv is a file");
+});
+
+test("lists folders", async () => {
+  const { json } = await runActions(new Project(DATA), {
+    open: ["file.mkdir", { path: "open" }],
+    top: ["file.list", { path: "data" }],
+    folders: ["file.list", { path: "data", include_dirs: true }],
+    deep: ["file.list", { path: "data", recursive: true, pattern: "**/*.csv" }],
+    empty: ["file.list", { path: "open" }],
+  });
+  const listed = (id: string) => json(id).entries.map(({ path }: { path: string }) => path);
   expect(["top", "folders", "deep", "empty"].map(listed)).toEqual([
     [".a.csv", "b.csv"],
     [".a.csv", "b.csv", "q1"],
@@ -238,14 +239,31 @@ test("makes, lists and deletes folders", async () => {
     directories: 1,
     entries: [{}, { size: 2 }, { type: "directory" }],
   });
-  expect([json("tolerated").deleted, json("tree").deleted, project.has("junk"), project.has("dry")]).toEqual([
+});
+
+test("deletes files and folders, and never a whole folder by mistake", async () => {
+  const project = new Project({ ...DATA, "junk/sub/x": "" });
+  symlinkSync("../data", project.path("junk/link"));
+  if (process.platform === "linux") writeFileSync(Buffer.from(project.path("junk/\xe9"), "latin1"), "");
+  const { json, error } = await runActions(
+    project,
+    {
+      shallow: ["file.delete", { path: "data" }],
+      blank: ["file.delete", { path: "data/${BLANK}", recursive: true }],
+      dry: ["file.delete", { path: "data", recursive: true, dry_run: true }],
+      absent: ["file.delete", { path: "absent" }],
+      tolerated: ["file.delete", { path: "absent", missing_ok: true }],
+      file: ["file.delete", { path: "data/q1/d.txt" }],
+      tree: ["file.delete", { path: "junk", recursive: true }],
+    },
+    { env: { BLANK: "" } },
+  );
+  expect([json("tolerated").deleted, json("tree").deleted, project.has("junk")]).toEqual([
     false,
     true,
     false,
-    false,
   ]);
   expect(pathsIn(project, "data")).toEqual([".a.csv", "b.csv", "q1", "q1/c.csv"]);
-  expect(error("blocked")).toContain("b.csv is a file");
   expect(error("shallow")).toContain("recursive: true");
   expect(error("blank")).toContain("would be all of that folder");
   expect(error("absent")).toContain("does not exist");
