@@ -27,6 +27,14 @@ export function customStepType<Options>(action: string, executor: Executor<Optio
   const schema = JSON.parse(JSON.stringify(executor.optionsSchema ?? {})) as JsonObject;
   return {
     action,
+    traits: {
+      kind: "other",
+      runsOn: ["local"],
+      interprets: {},
+      prints: "other",
+      outputs: "any",
+      resumable: false,
+    },
     description: executor.description ?? "Registered by the program that runs this DAG.",
     options: writtenOptions(schema),
     loadExecutor: async () => (context) => execute(executor, schema, context),

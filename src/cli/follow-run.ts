@@ -50,7 +50,7 @@ async function printLastOutput({ state, loaded }: Finished, files: RunFiles): Pr
   const last = inOrder(loaded.dag.steps).findLast(({ name }) => state.step(name).stdoutFile !== undefined);
   const file = last && state.step(last.name).stdoutFile;
   if (file === undefined) return;
-  const asText = process.stdout.isTTY || last?.action === "chat.completion";
+  const asText = process.stdout.isTTY || last?.traits.kind === "chat";
   if (!state.place && existsSync(file) && statSync(file).size <= SHORT_OUTPUT_BYTES) {
     process.stdout.write(asText ? stripControls(readFileSync(file, "utf8")) : readFileSync(file));
     return;

@@ -37,7 +37,7 @@ export class Validator {
   }
 
   #noteToolsOf(from: LoadedDag): void {
-    const chats = everyStep(from.dag).filter(({ action }) => action === "chat.completion");
+    const chats = everyStep(from.dag).filter(({ traits }) => traits.kind === "chat");
     const patterns = [from.dag.llm, ...chats.map(({ options }) => options)].flatMap((llm) =>
       textsIn(llm?.tools),
     );

@@ -3,8 +3,8 @@ import type { StepTypeSpec } from "./step-type.ts";
 
 export const SHELL_ACTION = "shell";
 
-/** Families of Dagu's step types that load here but cannot run. */
-const UNSUPPORTED_FAMILIES = new Set([
+/** Prefixes of Dagu's step types that load here but cannot run. */
+const UNSUPPORTED_PREFIXES = new Set([
   "k8s",
   "kubernetes",
   "s3",
@@ -18,13 +18,14 @@ const UNSUPPORTED_FAMILIES = new Set([
   "agent",
 ]);
 
-export function familyOf(action: string): string {
+/** The part before the first dot: `file` for `file.read`. */
+export function actionPrefix(action: string): string {
   return action.split(".", 1)[0] ?? action;
 }
 
 export function isUnsupportedAction(action: string): boolean {
   const isPackaged = action.includes("@") || action.startsWith("source:");
-  return isPackaged || UNSUPPORTED_FAMILIES.has(foldKey(familyOf(action)));
+  return isPackaged || UNSUPPORTED_PREFIXES.has(foldKey(actionPrefix(action)));
 }
 
 /** Looks step types up by their names, new and old. A later type replaces an earlier one of the same name. */
@@ -43,8 +44,8 @@ export class StepCatalog {
     return [...this.#byAction.keys()];
   }
 
-  inFamily(family: string): string[] {
-    return this.actions().filter((action) => familyOf(action) === family);
+  withPrefix(prefix: string): string[] {
+    return this.actions().filter((action) => actionPrefix(action) === prefix);
   }
 
   withOldType(type: string): StepTypeSpec[] {

@@ -1,9 +1,9 @@
 // What the specs of step types use to check their options and to rewrite older spellings.
 
-import type { OldStep, StepSite } from "./step-type.ts";
+import type { OldStep, StepCheckContext } from "./step-type.ts";
 import type { MappingEntry, Scalar } from "./yaml/node.ts";
 
-export function exactlyOne({ options, report }: StepSite, first: string, second: string): void {
+export function exactlyOne({ options, report }: StepCheckContext, first: string, second: string): void {
   if (options.has(first) !== options.has(second)) return;
   const problem = options.has(first)
     ? "cannot both be given. Keep one of them"

@@ -1,11 +1,13 @@
 import type { Report, SourceLocation } from "./diagnostic.ts";
 import type { Schema } from "./fields/define.ts";
+import type { StepTraits } from "./step.ts";
 import type { Mapping } from "./yaml/node.ts";
 
 /** What the loader knows of a step type. It holds no executor, so listing every type costs little. */
 export interface StepTypeSpec {
-  /** The value of a step's `action`, usually `family.verb`. */
+  /** The value of a step's `action`, usually `subject.verb`, such as `file.read`. */
   readonly action: string;
+  readonly traits: StepTraits;
   readonly description: string;
   /** The JSON Schema of `with`. */
   readonly options: Schema;
@@ -14,7 +16,7 @@ export interface StepTypeSpec {
   /** Without it, `type: <action>` is accepted, and `command`, `script` and `params` become options. */
   readonly oldSpelling?: OldSpelling;
   /** Rules that involve more than `with`. Called only when the options fit their schema. */
-  check?(site: StepSite): void;
+  check?(context: StepCheckContext): void;
 }
 
 /** How a step written with `type` or `executor` becomes `action` and `with`. */
@@ -39,7 +41,7 @@ export interface OldStep extends StepNodes {
   readonly type: string;
 }
 
-export interface StepSite extends StepNodes {
+export interface StepCheckContext extends StepNodes {
   /** The step's document, laid over the base config. */
   readonly root: Mapping;
   /** Warns when the named DAG is neither in the file nor in the DAG folder. */

@@ -9,6 +9,8 @@ export interface Step {
   readonly depends: readonly string[];
   /** The `StepType` that runs it, such as `shell`, `dag.run` or `chat.completion`. */
   readonly action: string;
+  /** Copied from its step type, so that no code needs to know actions by name. */
+  readonly traits: StepTraits;
   /** The `with` block in canonical spelling, payload included, valid for the step type's schema. */
   readonly options: JsonObject;
   /** Entries from `defaults` come first, here and in `preconditions`. */
@@ -45,6 +47,37 @@ export interface Step {
   readonly approval?: Approval;
   readonly workerSelector?: Json;
 }
+
+/**
+ * What the loader, the checks and the runtime must know of a step type. Each type states every field, with no
+ * default, since one that is forgotten would silently lose a warning. Plain data, like the rest of a `Dag`.
+ */
+export interface StepTraits {
+  /**
+   * Work that code outside the step type treats specially. Each kind has its options under these names:
+   * - `script`: shell text in `command` or `commands`, read by `shell`
+   * - `program`: `command` and `args`, with no shell
+   * - `chat`: the keys of an `llm` block. A replay plays the recording instead of running the step
+   * - `run-dag`, `enqueue-dag`: `dag` and `params`. Only these may have `parallel`
+   * - `write-file`: `path` and `content`
+   * - `human`: none, but it always waits for a person
+   */
+  readonly kind: "script" | "program" | "chat" | "run-dag" | "enqueue-dag" | "write-file" | "human" | "other";
+  /** Where it can run. The first applies unless a `container` or `ssh` block chooses another of them. */
+  readonly runsOn: readonly [StepHost, ...StepHost[]];
+  /** Options that are read as code or as an address. The loader warns if outside text can choose one. */
+  readonly interprets: Readonly<Record<string, Interpretation>>;
+  /** The first two make its output outside text, whatever its options hold. */
+  readonly prints: "model-text" | "http-response" | "other";
+  /** `declared`: only those under the step's `outputs`. `any`: its own too. `run`: its own, which a caller of the DAG gets. */
+  readonly outputs: "declared" | "any" | "run";
+  /** All that it does is in the journal, so it can go on after its worker is lost without repeating anything. */
+  readonly resumable: boolean;
+}
+
+export type StepHost = "local" | "container" | "ssh";
+
+export type Interpretation = "sql" | "jq" | "dag-name" | "url";
 
 export interface Assignment {
   readonly name: string;
@@ -132,15 +165,35 @@ export interface Approval {
 /** In no catalog, so no file can name it. */
 export const CONTROLLER_ACTION = "agent.control";
 
+const CONTROLLER_TRAITS: StepTraits = {
+  kind: "other",
+  runsOn: ["local"],
+  interprets: {},
+  prints: "other",
+  outputs: "any",
+  resumable: true,
+};
+
 /** Puts first an added step, the controller, which holds an agent DAG's conversation and runs the others as tools. */
 export function withController(steps: readonly Step[]): Step[] {
   const taken = new Set(steps.flatMap(({ id, name }) => [id, name]));
   let name = "agent";
   while (taken.has(name)) name += "_";
-  const controller = { name, action: CONTROLLER_ACTION, options: {}, idempotent: false };
+  const controller = {
+    name,
+    action: CONTROLLER_ACTION,
+    traits: CONTROLLER_TRAITS,
+    options: {},
+    idempotent: false,
+  };
   return [{ ...controller, depends: [], env: [], preconditions: [] }, ...steps];
 }
 
 export function controllerOf([first]: readonly Step[]): Step | undefined {
   return first?.action === CONTROLLER_ACTION ? first : undefined;
+}
+
+/** Whether a step names a child DAG in `with.dag`, to run it or to queue it. */
+export function namesChildDag({ kind }: StepTraits): boolean {
+  return kind === "run-dag" || kind === "enqueue-dag";
 }

@@ -20,7 +20,6 @@ import type {
 import { AgentProgress, agentOpeningMessages, RETRY_NOTE, tasksOf } from "../steps/agent/tasks.ts";
 import { agentTools } from "../steps/agent/tools.ts";
 import { effectiveLlm, openingMessages, printedAnswer } from "../steps/chat/llm-options.ts";
-import { CHAT } from "../steps/chat/spec.ts";
 import { openToolbox, type StepToolbox } from "../steps/chat/toolbox.ts";
 import { Options } from "../steps/options.ts";
 import type { Playback } from "./playback.ts";
@@ -163,7 +162,7 @@ export class Player {
   async #callStep(playback: Playback, call: StepCall, { callStep }: StepContext): Promise<CalledStep> {
     if (!callStep) throw new Error("Only the controller of an agent DAG can call steps.");
     const played = playback.calls.get(call.callId)?.call;
-    if (played) played.isChatStep = call.step.action === CHAT.action;
+    if (played) played.isChatStep = call.step.traits.kind === "chat";
     const called = await callStep(call);
     const { name, status, childRunIds } = called.record;
     this.#noteChild(playback, call.callId, childRunIds.at(-1));

@@ -14,8 +14,7 @@ import { type RunControls, Runner } from "../runtime/runner.ts";
 import type { GivenParams } from "../runtime/setup/params.ts";
 import { declaredParams } from "../runtime/setup/params.ts";
 import { RunSecrets } from "../runtime/setup/run-secrets.ts";
-import { EXECUTORS } from "../steps/catalog.ts";
-import { CHAT } from "../steps/chat/spec.ts";
+import { EXECUTORS, STEP_TYPES } from "../steps/catalog.ts";
 import { StoreError } from "../store/store.ts";
 import { Playback } from "./playback.ts";
 import { Player } from "./player.ts";
@@ -86,7 +85,11 @@ async function play(
 /** No step may ask a real model, however far beneath a tool it is. */
 function executorsWith(player: Player): Executors {
   const play: Executor = (context) => player.execute(context);
-  return withExecutors(EXECUTORS, { [CHAT.action]: play, [CONTROLLER_ACTION]: play });
+  const chats = STEP_TYPES.filter(({ traits }) => traits.kind === "chat").map(({ action }) => action);
+  return withExecutors(
+    EXECUTORS,
+    Object.fromEntries([...chats, CONTROLLER_ACTION].map((action) => [action, play])),
+  );
 }
 
 /** A misspelled stub would let the tool that it was meant to hold back run. */
@@ -152,7 +155,7 @@ function findFile(
 function findStep(dag: Dag, { within, step: name }: RecordedConversation, path: string): Step {
   let steps: readonly Step[] = [...dag.steps, ...Object.values({ ...dag.baseHandlers, ...dag.handlers })];
   for (const loop of within) steps = steps.find((step) => step.name === loop)?.foreach?.steps ?? [];
-  const chats = steps.filter(({ action }) => action === CHAT.action || action === CONTROLLER_ACTION);
+  const chats = steps.filter(({ action, traits }) => traits.kind === "chat" || action === CONTROLLER_ACTION);
   const step = chats.find((chat) => chat.name === name) ?? chats.find(({ id }) => id === name);
   if (step) return step;
   const hint = didYouMean(
@@ -167,7 +170,7 @@ function findStep(dag: Dag, { within, step: name }: RecordedConversation, path: 
 /** Whatever else the DAG does may deploy things or tell people, so only its set-up is kept. */
 function withOnlyStep(dag: Dag, step: Step, host: Host): Dag {
   refuseBorrowedFolder(dag, step);
-  const { name, id, action, options, env, workingDir, timeoutSec } = step;
+  const { name, id, action, traits, options, env, workingDir, timeoutSec } = step;
   const unbound = { depends: [], preconditions: [], idempotent: false };
   const keeper = new RunSecrets(host);
   keeper.addDag(dag);
@@ -178,7 +181,7 @@ function withOnlyStep(dag: Dag, step: Step, host: Host): Dag {
       : undefined;
   return {
     ...dag,
-    steps: [{ name, id, action, options, env, workingDir, timeoutSec, ...unbound }],
+    steps: [{ name, id, action, traits, options, env, workingDir, timeoutSec, ...unbound }],
     // No model is asked, so a machine without its key must do.
     secrets: dag.secrets.filter((secret) => !keeper.isProviderKey(secret.name)),
     ...{ handlers: {}, baseHandlers: {}, preconditions: [], blocks: {}, unsupported: [] },

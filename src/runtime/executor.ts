@@ -26,8 +26,6 @@ export type Executor = (context: StepContext) => Promise<Execution>;
 export interface Executors extends ReadonlyMap<string, () => Promise<Executor>> {
   /** Starts or finds the DAG's `container` before the first step, and makes it one of the run's resources. */
   holdContainer?(context: BlockContext): Promise<unknown>;
-  /** Whether a step's `working_dir` is on another machine, and so is neither made nor entered here. */
-  hasRemoteFolder?(context: Pick<StepContext, "step" | "loaded">): boolean;
 }
 
 /** `executors` with some actions added or replaced, and all of its hooks kept. */

@@ -8,14 +8,12 @@ import type { Trigger } from "../store/events.ts";
 import type { Executors } from "./executor.ts";
 import type { DagFinder, LoadedDag } from "./host.ts";
 
-const CONTAINER_ACTIONS = ["shell", "exec", "docker.run", "container.run", "harness.run"];
-
 /** Refuses, before anything runs, a DAG that needs something this version cannot do. */
 export function checkRunnable(dag: Dag, executors: Executors): void {
   const needs = new Set(dag.unsupported);
   for (const step of everyStep(dag)) {
     if (!executors.has(step.action)) needs.add(`action: ${step.action}`);
-    if (step.container !== undefined && !CONTAINER_ACTIONS.includes(step.action))
+    if (step.container !== undefined && !step.traits.runsOn.includes("container"))
       needs.add(`a container for ${step.action}`);
   }
   if (needs.size > 0) throw notSupported(dag.name, [...needs]);
@@ -26,8 +24,8 @@ export function withCallees(root: LoadedDag, finder: DagFinder): Dag[] {
   const identity = ({ dag, file }: LoadedDag): string => `${dag.name} ${file.path}`;
   const found = new Map([[identity(root), root]]);
   for (const caller of found.values()) {
-    for (const { action, options } of everyStep(caller.dag)) {
-      const callee = action === "dag.run" ? findIfThere(String(options.dag), caller, finder) : undefined;
+    for (const { traits, options } of everyStep(caller.dag)) {
+      const callee = traits.kind === "run-dag" ? findIfThere(String(options.dag), caller, finder) : undefined;
       if (callee && !found.has(identity(callee)))
         found.set(identity(callee), { ...callee, dag: asChild(callee.dag) });
     }

@@ -1,6 +1,6 @@
 import type { Dag } from "../dag/dag.ts";
 import type { Step } from "../dag/step.ts";
-import { CONTROLLER_ACTION, controllerOf } from "../dag/step.ts";
+import { controllerOf } from "../dag/step.ts";
 import { type Entry, LOST_STEP_ERROR, type RunEvent } from "../store/events.ts";
 import { RunState, type StepState } from "../store/run-state.ts";
 import { expand } from "../values/expand.ts";
@@ -8,9 +8,6 @@ import { authored } from "../values/scope.ts";
 import { handlerSteps } from "./inspect-dag.ts";
 import { scopeBeforeSetUp } from "./placement.ts";
 import { StepScopes } from "./step/scopes.ts";
-
-/** All that these do is in the journal, so going on with one repeats nothing. */
-const RESUMABLE = ["chat.completion", CONTROLLER_ACTION, "dag.run", "dag.enqueue", "human.task"];
 
 /** What follows `run.lost` when a run goes on without its worker. `entries` hold that loss, or lead up to it. */
 export function afterTakeover(
@@ -57,9 +54,7 @@ export function afterTakeover(
 
 function goesOnAsItIs(step: Step, { result }: StepState): boolean {
   const isBetweenAttempts = result.status === "retrying" || result.exitCode !== undefined;
-  return (
-    isBetweenAttempts || step.idempotent || step.foreach !== undefined || RESUMABLE.includes(step.action)
-  );
+  return isBetweenAttempts || step.idempotent || step.traits.resumable;
 }
 
 /** A limit that the journal cannot tell, such as one from a dotenv file, counts as none. */

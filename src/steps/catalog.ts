@@ -16,7 +16,6 @@ import { MAIL_SEND } from "./mail/spec.ts";
 import { NOOP } from "./noop.ts";
 import { OUTPUTS_WRITE } from "./outputs.ts";
 import { ROUTER } from "./router.ts";
-import { runsOverSsh } from "./shell/place.ts";
 import { EXEC_RUN, SHELL_RUN } from "./shell/spec.ts";
 import { SQL_TYPES } from "./sql/spec.ts";
 import { SSH_TYPES } from "./ssh/spec.ts";
@@ -61,7 +60,6 @@ export function executorsOf(stepTypes: readonly StepType[]): Executors {
       stepTypes.flatMap(({ action, loadExecutor }) => (loadExecutor ? [[action, loadExecutor]] : [])),
     ).set(CONTROLLER_ACTION, async () => (await import("./agent/executor.ts")).runAgent),
     {
-      hasRemoteFolder: runsOverSsh,
       holdContainer: async (context: BlockContext) =>
         (await import("./docker/dag-container.ts")).startDagContainer(context),
     },

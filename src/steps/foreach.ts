@@ -17,6 +17,14 @@ interface Item {
 
 export const FOREACH: StepType = {
   action: "foreach",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: true,
+  },
   loadExecutor: async () => runForeach,
   description: "Runs the steps under the step's `foreach` once per item. The step needs no `action`.",
   options: record("It has no options.", {}),

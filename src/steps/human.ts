@@ -6,6 +6,14 @@ import type { StepType } from "./step-type.ts";
 
 export const HUMAN_TASK: StepType = {
   action: "human.task",
+  traits: {
+    kind: "human",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: true,
+  },
   loadExecutor: async () => runHumanTask,
   description: "Waits for a person, whose answers become the step's outputs.",
   options: record(

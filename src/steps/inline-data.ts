@@ -2,7 +2,7 @@
 
 import { type ExactJson, isJsonNumber, Numeral } from "../base/exact-json.ts";
 import type { Json } from "../base/json.ts";
-import type { StepSite } from "../dag/step-type.ts";
+import type { StepCheckContext } from "../dag/step-type.ts";
 import { mapScalars } from "../dag/yaml/node.ts";
 import { expand, refuseNul } from "../values/expand.ts";
 import type { Scope } from "../values/scope.ts";
@@ -11,7 +11,7 @@ import type { Scope } from "../values/scope.ts";
 const DIGITS = "!!number ";
 
 /** For a spec's `check`: keeps the digits of the numbers in `with.data`. One such as `0600` becomes text. */
-export function keepDigits({ options }: StepSite): void {
+export function keepDigits({ options }: StepCheckContext): void {
   const data = options.get("data");
   if (data === undefined) return;
   const kept = mapScalars(data, (scalar) => {

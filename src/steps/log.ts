@@ -5,6 +5,14 @@ import type { StepType } from "./step-type.ts";
 
 export const LOG_WRITE: StepType = {
   action: "log.write",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => writeLog,
   description: "Prints a message.",
   options: record("What to print.", { message: text("The text. A line break is added if it has none.") }, [

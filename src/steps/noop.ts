@@ -5,6 +5,14 @@ import type { StepType } from "./step-type.ts";
 
 export const NOOP: StepType = {
   action: "noop",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => async () => ({}),
   description: "Does nothing. It joins branches, publishes an `output`, or waits for an `approval`.",
   options: record("It has no options.", {}),

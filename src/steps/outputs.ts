@@ -6,6 +6,14 @@ import type { StepType } from "./step-type.ts";
 
 export const OUTPUTS_WRITE: StepType = {
   action: "outputs.write",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "other",
+    outputs: "run",
+    resumable: false,
+  },
   loadExecutor: async () => writeOutputs,
   description: "Publishes values as outputs of the step and of the run.",
   options: record("What to publish.", { values: keepingSpelling(dictionary("Values by name.")) }, ["values"]),

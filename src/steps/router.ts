@@ -6,6 +6,14 @@ import type { StepType } from "./step-type.ts";
 
 export const ROUTER: StepType = {
   action: "router.route",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => runRouter,
   description: "Runs the steps of every route that matches a value, and skips the others.",
   options: record(

@@ -160,6 +160,14 @@ describe("a lone word after run", () => {
 describe("an embedder's step type", () => {
   const beep: StepTypeSpec = {
     action: "beep",
+    traits: {
+      kind: "other",
+      runsOn: ["local"],
+      interprets: {},
+      prints: "other",
+      outputs: "any",
+      resumable: false,
+    },
     description: "Beeps.",
     options: {
       type: "object",

@@ -12,7 +12,8 @@ import type {
   RetryPolicy,
   Step,
 } from "../step.ts";
-import { familyOf, isUnsupportedAction, SHELL_ACTION } from "../step-catalog.ts";
+import { namesChildDag, type StepTraits } from "../step.ts";
+import { actionPrefix, isUnsupportedAction, SHELL_ACTION } from "../step-catalog.ts";
 import { itemsOf, Mapping, type Node, toJson, toJsonObject, toText } from "../yaml/node.ts";
 import type { BuildContext, WrittenStep } from "./context.ts";
 import { expandMacro } from "./macros.ts";
@@ -22,6 +23,15 @@ import { assignments, jsonAt, oneOf, shellWords, withoutUndefined } from "./read
 export const DEFAULT_MAX_CONCURRENT = 10;
 const MOST_ITEMS = 1000;
 const RESERVED_IDS = ["env", "params", "args", "stdout", "stderr", "output", "outputs"];
+/** A step with an unknown action may load, but it never runs. */
+const UNKNOWN_ACTION_TRAITS: StepTraits = {
+  kind: "other",
+  runsOn: ["local"],
+  interprets: {},
+  prints: "other",
+  outputs: "any",
+  resumable: false,
+};
 export const NEVER_CONTINUE: ContinueOn = {
   failure: false,
   skipped: false,
@@ -48,13 +58,14 @@ export function buildStep(call: Mapping, name: string, context: BuildContext): W
     written.has(key) || defaults === undefined ? written : defaults;
   const policy = (key: string): Node | undefined => policyHolder(key).get(key);
   const signal = policyHolder("signal_on_stop").text("signal_on_stop");
-  const { action, options } = buildAction(written, context);
+  const { action, traits, options } = buildAction(written, context);
   const step = withoutUndefined<Step>({
     name,
     id: written.text("id"),
     description: written.text("description"),
     depends: [],
     action,
+    traits,
     options,
     env: [...assignments(defaults?.get("env")), ...assignments(written.get("env"))],
     preconditions: [
@@ -72,7 +83,7 @@ export function buildStep(call: Mapping, name: string, context: BuildContext): W
     signalOnStop: signal && fullSignalName(signal),
     idempotent: written.flag("idempotent"),
     mailOn: mailOn(written.map("mail_on"), policyHolder("mail_on_error").flag("mail_on_error")),
-    parallel: parallel(written, action, report),
+    parallel: parallel(written, traits, report),
     approval: approval(written.map("approval"), report),
     workerSelector: jsonAt(written, "worker_selector"),
   });
@@ -106,10 +117,10 @@ function mailOn(written: Mapping | undefined, onError: boolean): Step["mailOn"] 
   };
 }
 
-function parallel(step: Mapping, action: string, report: Report): Step["parallel"] {
+function parallel(step: Mapping, traits: StepTraits, report: Report): Step["parallel"] {
   if (!step.has("parallel")) return undefined;
   const location = step.locationOf("parallel");
-  if (action !== "dag.run" && action !== "dag.enqueue") {
+  if (!namesChildDag(traits)) {
     report.error(
       location,
       '"parallel" needs a child DAG ("action: dag.run"). To repeat inline steps, use "foreach".',
@@ -136,7 +147,7 @@ function approval(written: Mapping | undefined, report: Report): Approval | unde
 }
 
 /** What the step does, with its options checked against the step type. */
-function buildAction(step: Mapping, context: BuildContext): { action: string; options: JsonObject } {
+function buildAction(step: Mapping, context: BuildContext): Pick<Step, "action" | "traits" | "options"> {
   const { report, catalog } = context;
   const action = step.text("action") ?? impliedAction(step);
   const options = step.map("with") ?? new Mapping(step.locationOf("action"));
@@ -149,20 +160,20 @@ function buildAction(step: Mapping, context: BuildContext): { action: string; op
   const spec = catalog.get(action);
   if (spec === undefined) {
     reportUnknownAction(action, step, context);
-    return { action, options: toJsonObject(options) };
+    return { action, traits: UNKNOWN_ACTION_TRAITS, options: toJsonObject(options) };
   }
   const errorsBefore = report.errorCount;
   conform(options, spec.options, `the options of ${action}`, report);
   if (report.errorCount === errorsBefore)
     spec.check?.({ step, options, report, root: context.root, expectDag: context.expectDag });
-  if (action !== SHELL_ACTION) return { action, options: toJsonObject(options) };
+  if (action !== SHELL_ACTION) return { action, traits: spec.traits, options: toJsonObject(options) };
   if (options.has("shell_packages"))
     context.refuseAtRun(
       "shell_packages",
       options.locationOf("shell_packages"),
       "Install the packages on the host, or use a container.",
     );
-  return { action, options: shellOptions(step, options, context) };
+  return { action, traits: spec.traits, options: shellOptions(step, options, context) };
 }
 
 function impliedAction(step: Mapping): string {
@@ -188,7 +199,7 @@ function reportUnknownAction(
     refuseAtRun(`the ${action} step type`, location, 'Call its command-line program with "run" instead.');
     return;
   }
-  const siblings = catalog.inFamily(familyOf(action));
+  const siblings = catalog.withPrefix(actionPrefix(action));
   const hint =
     report.suggest(action, [...catalog.actions(), ...(root.map("actions")?.keys() ?? [])]) ||
     (siblings.length > 0 ? ` Use one of ${siblings.join(", ")}.` : "");

@@ -2,6 +2,7 @@ import type { Dag } from "../dag.ts";
 import type { Report } from "../diagnostic.ts";
 import { passedParams } from "../params.ts";
 import type { Step } from "../step.ts";
+import { namesChildDag } from "../step.ts";
 import type { Mapping } from "../yaml/node.ts";
 import { Locator } from "./locator.ts";
 import { isTypo } from "./reference-rules.ts";
@@ -16,8 +17,7 @@ export function checkCalls(dags: readonly Dag[], documents: readonly Mapping[], 
   for (const [index, dag] of dags.entries()) {
     const document = documents[index];
     for (const [step, written] of document ? new Locator(dag, document).steps : []) {
-      const isCall = step.action === "dag.run" || step.action === "dag.enqueue";
-      const callee = isCall ? callees.get(String(step.options.dag)) : undefined;
+      const callee = namesChildDag(step.traits) ? callees.get(String(step.options.dag)) : undefined;
       if (!callee || typeof callee.params.schema === "string") continue;
       budget -= callee.params.entries.length * (passedParams(step.options.params).length + 1);
       if (budget < 0) return;

@@ -74,7 +74,7 @@ function checkAgent(root: Mapping, report: Report): void {
  * In a DAG that waits for a person or is retried, a date there would change between its steps.
  */
 export function checkUnstableEnv(dag: Dag, root: Mapping, report: Report): void {
-  const waits = dag.steps.some(({ approval, action }) => approval || action === "human.task");
+  const waits = dag.steps.some(({ approval, traits }) => approval || traits.kind === "human");
   if (!waits && !root.has("retry_policy")) return;
   for (const item of itemsOf(root.get("env"))) {
     for (const { name, value } of assignments(item)) {

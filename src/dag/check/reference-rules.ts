@@ -192,12 +192,11 @@ export function isTypo(name: string, known: string): boolean {
 
 /** Undefined when the step's outputs are not all known before it runs. */
 function outputNames(
-  { action, outputFields, declaredOutputs, publishes }: Step,
+  { traits, outputFields, declaredOutputs, publishes }: Step,
   field: string,
 ): ReadonlySet<string> | undefined {
   if (field === "output") return outputFields && new Set(Object.keys(outputFields));
-  // Other step types may publish outputs of their own.
-  const isListed = !publishes && (declaredOutputs !== undefined || action === "shell" || action === "exec");
+  const isListed = !publishes && (declaredOutputs !== undefined || traits.outputs === "declared");
   return isListed ? new Set(declaredOutputs?.map(({ name }) => name)) : undefined;
 }
 

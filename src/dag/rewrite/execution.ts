@@ -162,7 +162,7 @@ function reportIfUnknown(
   { catalog, macroNames, report }: RewriteContext,
 ): void {
   if (verbs.length === 0 && (macroNames.has(type) || catalog.get(type) || isUnsupportedAction(type))) return;
-  const remedy = verbs.length > 0 ? verbs : catalog.inFamily(type);
+  const remedy = verbs.length > 0 ? verbs : catalog.withPrefix(type);
   if (remedy.length > 0)
     report.error(
       location,

@@ -1,5 +1,5 @@
 import { findCycles } from "../check/dependencies.ts";
-import { familyOf } from "../step-catalog.ts";
+import { actionPrefix } from "../step-catalog.ts";
 import { itemsOf, list, Mapping, type Node, scalar } from "../yaml/node.ts";
 import type { RewriteContext } from "./context.ts";
 import { type RewrittenStep, rewriteStep } from "./step.ts";
@@ -70,7 +70,7 @@ function nameSteps(groups: readonly RewrittenStep[][], entries: readonly Node[])
 }
 
 function kindOf({ step, hadScript }: RewrittenStep): string {
-  const prefix = familyOf(step.text("action") ?? "");
+  const prefix = actionPrefix(step.text("action") ?? "");
   if (prefix === "docker" || (prefix === "" && step.has("container"))) return "container";
   if (step.has("foreach")) return "foreach";
   if (prefix !== "" && prefix !== "exec") return prefix.replace(/\W+/g, "_");

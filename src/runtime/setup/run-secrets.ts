@@ -55,8 +55,8 @@ export class RunSecrets {
   addDag(dag: Dag): void {
     this.addModels(dag.llm);
     // Other step types have `headers` and `provider` too, with other meanings.
-    for (const { action, options } of everyStep(dag)) {
-      if (action === "chat.completion") this.addModels(options);
+    for (const { traits, options } of everyStep(dag)) {
+      if (traits.kind === "chat") this.addModels(options);
       else if (typeof options.api_key_name === "string") this.#addKeyName(options.api_key_name);
     }
     for (const { provider, key } of dag.secrets) {

@@ -116,8 +116,8 @@ async function stepTools(
 }
 
 /** The child that a step calls, if it is known before the step runs. */
-function childOf({ action, options }: Step, { loaded, dags }: StepContext): LoadedDag | undefined {
-  return action === "dag.run" ? findIfThere(String(options.dag), loaded, dags) : undefined;
+function childOf({ traits, options }: Step, { loaded, dags }: StepContext): LoadedDag | undefined {
+  return traits.kind === "run-dag" ? findIfThere(String(options.dag), loaded, dags) : undefined;
 }
 
 /** The child's parameters that the step sets neither by name nor by position. Those of `parallel` are its items'. */

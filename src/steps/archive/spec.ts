@@ -1,6 +1,6 @@
 import { count, type Fields, flag, oneOrMany, settings, text } from "../../dag/fields/define.ts";
 import { takeSingleCommand } from "../../dag/step-options.ts";
-import type { StepSite } from "../../dag/step-type.ts";
+import type { StepCheckContext } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
 import { formatNamed, formatOfFile, isSupported, unsupportedFormatMessage } from "./formats.ts";
 
@@ -29,8 +29,16 @@ type Verb = "create" | "extract" | "list";
 function archiveType(verb: Verb, description: string, required: readonly string[]): StepType {
   return {
     action: `archive.${verb}`,
+    traits: {
+      kind: "other",
+      runsOn: ["local"],
+      interprets: {},
+      prints: "other",
+      outputs: "any",
+      resumable: false,
+    },
     loadExecutor: async () => (await import("./executor.ts")).ARCHIVE_EXECUTORS[verb],
-    check: (site) => warnOfFormat(site, verb === "create" ? "destination" : "source"),
+    check: (context) => warnOfFormat(context, verb === "create" ? "destination" : "source"),
     description,
     options: settings("The archive and its entries.", OPTIONS, required),
     oldSpelling: {
@@ -47,7 +55,7 @@ export const ARCHIVE_TYPES: readonly StepType[] = [
   archiveType("list", "Prints an archive's entries as JSON.", ["source"]),
 ];
 
-function warnOfFormat({ options, report }: StepSite, archiveKey: string): void {
+function warnOfFormat({ options, report }: StepCheckContext, archiveKey: string): void {
   const key = options.has("format") ? "format" : archiveKey;
   const format = (key === "format" ? formatNamed : formatOfFile)(options.text(key) ?? "");
   if (format !== undefined && !isSupported(format))

@@ -14,6 +14,14 @@ const MESSAGE = record(
 
 export const CHAT: StepType = {
   action: "chat.completion",
+  traits: {
+    kind: "chat",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "model-text",
+    outputs: "any",
+    resumable: true,
+  },
   loadExecutor: async () => (await import("./executor.ts")).runChat,
   description: "Asks a model, which may call DAGs as tools. The reply goes to stdout.",
   options: settings("The request. With no `provider`, these are laid over the DAG's `llm`.", {
@@ -26,8 +34,9 @@ export const CHAT: StepType = {
     rewrite: (old) => flatten(old, "llm"),
     moved: { messages: "messages" },
   },
-  check(site) {
-    exactlyOne(site, "prompt", "messages");
-    for (const { text: name, location } of site.options.scalars("tools")) site.expectDag(name, location);
+  check(context) {
+    exactlyOne(context, "prompt", "messages");
+    for (const { text: name, location } of context.options.scalars("tools"))
+      context.expectDag(name, location);
   },
 };

@@ -1,6 +1,6 @@
 import { ANY_SCALAR, dictionary, either, type Fields, record, TEXT, text } from "../../dag/fields/define.ts";
 import { takeSingleCommand } from "../../dag/step-options.ts";
-import type { OldStep, StepSite } from "../../dag/step-type.ts";
+import type { OldStep, StepCheckContext } from "../../dag/step-type.ts";
 import { Mapping, type Node, scalar, toText } from "../../dag/yaml/node.ts";
 import type { StepType } from "../step-type.ts";
 
@@ -15,6 +15,14 @@ const CHILD: Fields = {
 
 export const DAG_RUN: StepType = {
   action: "dag.run",
+  traits: {
+    kind: "run-dag",
+    runsOn: ["local"],
+    interprets: { dag: "dag-name" },
+    prints: "other",
+    outputs: "any",
+    resumable: true,
+  },
   loadExecutor: async () => (await import("./executor.ts")).runDag,
   description: "Runs another DAG and waits for it.",
   options: record("The child run.", CHILD, ["dag"]),
@@ -28,6 +36,14 @@ export const DAG_RUN: StepType = {
 
 export const DAG_ENQUEUE: StepType = {
   action: "dag.enqueue",
+  traits: {
+    kind: "enqueue-dag",
+    runsOn: ["local"],
+    interprets: { dag: "dag-name" },
+    prints: "other",
+    outputs: "any",
+    resumable: true,
+  },
   loadExecutor: async () => (await import("./executor.ts")).enqueueDag,
   description: "Queues a run of another DAG, and does not wait for it.",
   options: record("The run to queue.", { ...CHILD, queue: text("The queue. By default the child's own.") }, [
@@ -36,7 +52,7 @@ export const DAG_ENQUEUE: StepType = {
   check: checkChild,
 };
 
-function checkChild({ options, expectDag }: StepSite): void {
+function checkChild({ options, expectDag }: StepCheckContext): void {
   for (const { text: name, location } of options.scalars("dag")) expectDag(name, location);
 }
 

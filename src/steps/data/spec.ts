@@ -9,7 +9,7 @@ import {
   text,
 } from "../../dag/fields/define.ts";
 import { exactlyOne } from "../../dag/step-options.ts";
-import type { StepSite } from "../../dag/step-type.ts";
+import type { StepCheckContext } from "../../dag/step-type.ts";
 import { keepDigits } from "../inline-data.ts";
 import type { StepType } from "../step-type.ts";
 import { FORMATS } from "./job.ts";
@@ -32,9 +32,9 @@ const FIELDS: Fields = {
   escape_formulas: flag("Put an apostrophe before a cell that a spreadsheet would run as a formula.", true),
 };
 
-function checkInput(site: StepSite): void {
-  exactlyOne(site, "data", "input");
-  keepDigits(site);
+function checkInput(context: StepCheckContext): void {
+  exactlyOne(context, "data", "input");
+  keepDigits(context);
 }
 
 const loadExecutor: StepType["loadExecutor"] = async () => (await import("./executor.ts")).reshapeData;
@@ -42,6 +42,14 @@ const loadExecutor: StepType["loadExecutor"] = async () => (await import("./exec
 export const DATA_TYPES: readonly StepType[] = [
   {
     action: "data.convert",
+    traits: {
+      kind: "other",
+      runsOn: ["local"],
+      interprets: {},
+      prints: "other",
+      outputs: "any",
+      resumable: false,
+    },
     description: "Converts data from one format to another.",
     options: settings("The data and the formats.", FIELDS, ["from", "to"]),
     check: checkInput,
@@ -49,6 +57,14 @@ export const DATA_TYPES: readonly StepType[] = [
   },
   {
     action: "data.pick",
+    traits: {
+      kind: "other",
+      runsOn: ["local"],
+      interprets: {},
+      prints: "other",
+      outputs: "any",
+      resumable: false,
+    },
     description: "Prints one part of some data.",
     options: settings(
       "The data and the part.",

@@ -88,7 +88,8 @@ export function containerTargetOf({ step, loaded }: StepContext): ContainerTarge
     step.container === undefined
       ? blockTarget(loaded.dag.blocks.container, "shared")
       : blockTarget(step.container, "own");
-  if (["shell", "exec", "harness.run"].includes(step.action)) return block;
+  // Only the options of a step type that always runs in a container describe one.
+  if (step.traits.runsOn.includes("local")) return block;
   const { options } = step;
   const raw = {
     container: rawBlock(options.container),

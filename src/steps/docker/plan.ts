@@ -57,7 +57,7 @@ export async function planContainerStep(
 
   const isService =
     startupOf(settings) !== "keepalive" || settings.has("wait_for") || settings.has("log_pattern");
-  const count = program || step.action === "exec" ? 1 : texts.length;
+  const count = program || step.traits.kind === "program" ? 1 : texts.length;
   const isMain = target.kind === "own" && (count === 0 || (count === 1 && !isService));
   const launches = program
     ? [launchWithInput(program, scope, folder)]
@@ -83,7 +83,7 @@ async function planLaunches(
   texts: readonly string[],
   { scope, folder, isMain }: Pick<ContainerPlan, "scope" | "folder" | "isMain">,
 ): Promise<ContainerLaunch[]> {
-  if (context.step.action === "exec")
+  if (context.step.traits.kind === "program")
     return [{ ...launchProgram(texts, scope, folder), replacesEntrypoint: false }];
   if (texts.length === 0) {
     const argv = settings.words("command") ?? [];

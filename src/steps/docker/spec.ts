@@ -10,7 +10,7 @@ import {
   variables,
 } from "../../dag/fields/define.ts";
 import { PORTS, PULL_POLICY, VOLUMES } from "../../dag/fields/integrations.ts";
-import type { StepSite } from "../../dag/step-type.ts";
+import type { StepCheckContext } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
 
 const OPTIONS = settings("The container. With neither `image` nor `container_name`, the DAG's is used.", {
@@ -34,6 +34,14 @@ const OPTIONS = settings("The container. With neither `image` nor `container_nam
 
 export const DOCKER_TYPES: readonly StepType[] = ["docker", "container"].map((prefix) => ({
   action: `${prefix}.run`,
+  traits: {
+    kind: "script",
+    runsOn: ["container"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: false,
+  },
   description: prefix === "docker" ? "Runs commands in a Docker container." : "The same as `docker.run`.",
   loadExecutor: async () => (await import("./executor.ts")).runInContainer,
   options: OPTIONS,
@@ -41,7 +49,7 @@ export const DOCKER_TYPES: readonly StepType[] = ["docker", "container"].map((pr
   check: checkContainerSource,
 }));
 
-function checkContainerSource({ step, options, root, report }: StepSite): void {
+function checkContainerSource({ step, options, root, report }: StepCheckContext): void {
   const createsOne =
     options.has("image") ||
     options

@@ -1,6 +1,6 @@
 import { choice, count, type Fields, flag, matching, settings, text } from "../../dag/fields/define.ts";
 import { ARTIFACT_PATH } from "../../dag/fields/step.ts";
-import type { StepSite } from "../../dag/step-type.ts";
+import type { StepCheckContext } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
 import type { FileAction } from "./executor.ts";
 import { OCTAL_MODE } from "./mode.ts";
@@ -44,6 +44,14 @@ function fileType(
   const fields = Object.fromEntries([...required, ...optional].map((key) => [key, FIELDS[key]]));
   return {
     action,
+    traits: {
+      kind: action === "file.write" ? "write-file" : "other",
+      runsOn: ["local"],
+      interprets: {},
+      prints: "other",
+      outputs: "any",
+      resumable: false,
+    },
     loadExecutor: async () => (await import("./executor.ts")).fileExecutor(action),
     description,
     options: settings("The paths, and how to treat them.", fields, required),
@@ -75,7 +83,7 @@ export const FILE_TYPES: readonly StepType[] = [
   inArtifactFolder(fileType("artifact.list", "Prints the run's artifacts as JSON.", [], ["path", ...LIST])),
 ];
 
-function checkArtifactPath({ options, report }: StepSite): void {
+function checkArtifactPath({ options, report }: StepCheckContext): void {
   if (!options.has("path") || new RegExp(ARTIFACT_PATH).test(options.text("path") ?? "")) return;
   report.error(
     options.locationOf("path"),

@@ -3,9 +3,9 @@ import { appendFileSync, closeSync, openSync, readSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { errorMessage, UserError } from "../../base/user-error.ts";
+import { hostOfStep } from "../../dag/dag.ts";
 import type { Execution, Executor, OutputSink, StepContext } from "../../runtime/executor.ts";
 import { buildEnvironment } from "../../values/launch.ts";
-import { placeOf } from "../shell/place.ts";
 import { type AgentInvocation, readInvocations } from "./invocation.ts";
 
 const CHUNK_BYTES = 64 * 1024;
@@ -40,7 +40,7 @@ async function invoke(
   stdout: OutputSink,
 ): Promise<Execution> {
   if (refusal !== undefined) return { exitCode: 1, error: refusal };
-  if (placeOf(context) === "container") {
+  if (hostOfStep(context.step, context.loaded.dag) === "container") {
     const { runInContainer } = await import("../docker/executor.ts");
     return { ...(await runInContainer({ ...context, stdout }, { argv, stdin })), outside: true };
   }

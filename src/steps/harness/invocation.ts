@@ -1,11 +1,11 @@
 import { isJsonObject, type Json } from "../../base/json.ts";
 import { UserError } from "../../base/user-error.ts";
+import { hostOfStep } from "../../dag/dag.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expand, expandJson, refuseNul } from "../../values/expand.ts";
 import { fitsInArgument, flagArgument, promptArgument } from "../../values/launch.ts";
 import { authored, type Scope, type Value } from "../../values/scope.ts";
 import { Options } from "../options.ts";
-import { placeOf } from "../shell/place.ts";
 
 /** Options that are not passed on as flags. `managed` is accepted and has no effect. */
 const NOT_FLAGS = new Set(["provider", "prompt", "stdin", "fallback", "managed"]);
@@ -98,7 +98,7 @@ export function readInvocations(context: StepContext): AgentInvocation[] {
 function findProgram(provider: string, context: StepContext): CodingAgent {
   const defined = new Options(context.loaded.dag.blocks.harnesses, context, "harnesses");
   if (Object.hasOwn(defined.written, provider))
-    return readProgram(defined.block(provider), placeOf(context) !== "container");
+    return readProgram(defined.block(provider), hostOfStep(context.step, context.loaded.dag) !== "container");
   const program = CODING_AGENTS.get(provider);
   if (program) return program;
   const names = [...Object.keys(defined.written), ...CODING_AGENTS.keys()].join(", ");

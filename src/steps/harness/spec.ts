@@ -4,6 +4,14 @@ import type { StepType } from "../step-type.ts";
 
 export const HARNESS_RUN: StepType = {
   action: "harness.run",
+  traits: {
+    kind: "other",
+    runsOn: ["local", "container"],
+    interprets: {},
+    prints: "model-text",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => (await import("./executor.ts")).runHarness,
   description: "Runs a coding agent's command-line program.",
   options: harnessSettings(

@@ -17,6 +17,14 @@ import type { StepType } from "../step-type.ts";
 
 export const HTTP_REQUEST: StepType = {
   action: "http.request",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: { url: "url" },
+    prints: "http-response",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => (await import("./executor.ts")).sendRequest,
   description: "Sends an HTTP request. A status outside 2xx fails the step.",
   options: settings(

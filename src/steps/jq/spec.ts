@@ -4,6 +4,14 @@ import type { StepType } from "../step-type.ts";
 
 export const JQ_FILTER: StepType = {
   action: "jq.filter",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: { filter: "jq" },
+    prints: "other",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => (await import("./executor.ts")).filterJson,
   description: "Runs a jq filter over JSON.",
   options: settings(
@@ -17,9 +25,9 @@ export const JQ_FILTER: StepType = {
     ["filter"],
   ),
   oldSpelling: { types: ["jq"], moved: { command: "filter", script: "data" } },
-  check(site) {
-    const { options, report } = site;
-    keepDigits(site);
+  check(context) {
+    const { options, report } = context;
+    keepDigits(context);
     if (options.has("data") && options.has("input"))
       report.error(
         options.locationOf("input"),

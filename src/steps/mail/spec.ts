@@ -3,6 +3,14 @@ import type { StepType } from "../step-type.ts";
 
 export const MAIL_SEND: StepType = {
   action: "mail.send",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => (await import("./executor.ts")).sendMail,
   description: "Sends mail through the DAG's `smtp` server.",
   options: settings(

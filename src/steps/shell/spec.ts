@@ -6,6 +6,14 @@ import type { StepType } from "../step-type.ts";
 
 export const SHELL_RUN: StepType = {
   action: "shell",
+  traits: {
+    kind: "script",
+    runsOn: ["local", "container", "ssh"],
+    interprets: {},
+    prints: "other",
+    outputs: "declared",
+    resumable: false,
+  },
   loadExecutor: async () => (await import("./executor.ts")).runShell,
   description: "Runs the step's `run` in a shell. The step needs no `action`.",
   options: record("How to run the commands.", {
@@ -29,6 +37,14 @@ export const SHELL_RUN: StepType = {
 
 export const EXEC_RUN: StepType = {
   action: "exec",
+  traits: {
+    kind: "program",
+    runsOn: ["local", "container", "ssh"],
+    interprets: {},
+    prints: "other",
+    outputs: "declared",
+    resumable: false,
+  },
   loadExecutor: async () => (await import("./executor.ts")).runProgram,
   description: "Runs a program with no shell in between.",
   options: record(

@@ -90,6 +90,14 @@ function engineTypes(
   return [
     {
       action: `${engine}.query`,
+      traits: {
+        kind: "other",
+        runsOn: ["local"],
+        interprets: { query: "sql" },
+        prints: "other",
+        outputs: "any",
+        resumable: false,
+      },
       description: `Runs SQL on ${product} and prints the rows.`,
       options: settings("The query and the database.", { ...connection, ...QUERY }, ["dsn", "query"]),
       loadExecutor,
@@ -101,6 +109,14 @@ function engineTypes(
     },
     {
       action: `${engine}.import`,
+      traits: {
+        kind: "other",
+        runsOn: ["local"],
+        interprets: {},
+        prints: "other",
+        outputs: "any",
+        resumable: false,
+      },
       description: `Loads a CSV, TSV or JSONL file into a ${product} table.`,
       options: settings("The import and the database.", { ...connection, import: IMPORT }, ["dsn", "import"]),
       loadExecutor,

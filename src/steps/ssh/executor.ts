@@ -49,8 +49,8 @@ export const runSsh: Executor = (context) => {
 
 /** Runs a plain shell step, or an `exec` step, on the host of the DAG's `ssh` block. */
 export const runShellOverSsh: Executor = (context) => {
-  const { action, options } = context.step;
-  if (action === "exec") return runCommands([program(options)], {}, context);
+  const { traits, options } = context.step;
+  if (traits.kind === "program") return runCommands([program(options)], {}, context);
   const { commands, shell: fallback, shell_args: extraArguments = [] } = options as ShellOptions;
   const { shell = [BEST_SHELL], shellArgs = [] } = context.loaded.dag;
   const byDefault = [...shell, ...shellArgs, ...extraArguments];

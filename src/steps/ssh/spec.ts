@@ -1,10 +1,18 @@
 import { choice, settings, text, textOrList } from "../../dag/fields/define.ts";
 import { SSH_CONNECTION } from "../../dag/fields/integrations.ts";
-import type { StepSite } from "../../dag/step-type.ts";
+import type { StepCheckContext } from "../../dag/step-type.ts";
 import type { StepType } from "../step-type.ts";
 
 const SSH_RUN: StepType = {
   action: "ssh.run",
+  traits: {
+    kind: "script",
+    runsOn: ["ssh"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => (await import("./executor.ts")).runSsh,
   description: "Runs commands on another host, each in a session of its own.",
   options: settings(
@@ -23,6 +31,14 @@ const SSH_RUN: StepType = {
 function transfer(direction: "upload" | "download", description: string): StepType {
   return {
     action: `sftp.${direction}`,
+    traits: {
+      kind: "other",
+      runsOn: ["local"],
+      interprets: {},
+      prints: "other",
+      outputs: "any",
+      resumable: false,
+    },
     loadExecutor: async () =>
       (await import("./sftp.ts"))[direction === "upload" ? "sftpUpload" : "sftpDownload"],
     description,
@@ -53,7 +69,7 @@ export const SSH_TYPES: readonly StepType[] = [
   transfer("download", "Copies a file or folder from another host."),
 ];
 
-function checkLogin({ options, root, report }: StepSite): void {
+function checkLogin({ options, root, report }: StepCheckContext): void {
   for (const key of ["host", "user"]) {
     if (options.has(key) || root.map("ssh")?.has(key)) continue;
     report.error(

@@ -19,6 +19,14 @@ type Verb = "get" | "set" | "delete" | "list" | "diff";
 function stateType(verb: Verb, description: string, fields: Fields, required: readonly string[]): StepType {
   return {
     action: `state.${verb}`,
+    traits: {
+      kind: "other",
+      runsOn: ["local"],
+      interprets: {},
+      prints: "other",
+      outputs: "any",
+      resumable: false,
+    },
     loadExecutor: async () => (await import("./executor.ts")).STATE_EXECUTORS[verb],
     description,
     options: settings(

@@ -1,6 +1,6 @@
 import { dictionary, record, text } from "../../dag/fields/define.ts";
 import { exactlyOne } from "../../dag/step-options.ts";
-import type { StepSite } from "../../dag/step-type.ts";
+import type { StepCheckContext } from "../../dag/step-type.ts";
 import { parseTemplate } from "../../template/parse.ts";
 import { checkFunctions } from "../../template/render.ts";
 import { TemplateError } from "../../template/template.ts";
@@ -10,6 +10,14 @@ import type { StepType } from "../step-type.ts";
 
 export const TEMPLATE_RENDER: StepType = {
   action: "template.render",
+  traits: {
+    kind: "other",
+    runsOn: ["local"],
+    interprets: {},
+    prints: "other",
+    outputs: "any",
+    resumable: false,
+  },
   loadExecutor: async () => (await import("./executor.ts")).renderStep,
   description: "Renders a Go text template.",
   options: record("The template and its data.", {
@@ -20,15 +28,15 @@ export const TEMPLATE_RENDER: StepType = {
   }),
   verbatim: ["template"],
   oldSpelling: { types: ["template"], moved: { script: "template" } },
-  check(site) {
-    exactlyOne(site, "template", "template_ref");
-    keepDigits(site);
-    checkSyntax(site);
-    checkReference(site);
+  check(context) {
+    exactlyOne(context, "template", "template_ref");
+    keepDigits(context);
+    checkSyntax(context);
+    checkReference(context);
   },
 };
 
-function checkSyntax({ options, report }: StepSite): void {
+function checkSyntax({ options, report }: StepCheckContext): void {
   try {
     checkFunctions(parseTemplate(options.text("template") ?? ""));
   } catch (error) {
@@ -38,7 +46,7 @@ function checkSyntax({ options, report }: StepSite): void {
 }
 
 /** Text around the reference would have its value pasted into a template. */
-function checkReference({ options, report }: StepSite): void {
+function checkReference({ options, report }: StepCheckContext): void {
   const written = options.text("template_ref");
   if (written === undefined || wholeReference(written)) return;
   report.error(

@@ -5,6 +5,7 @@ import { dirname, resolve } from "node:path";
 import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, type Json } from "../../base/json.ts";
 import type { Dag, DagFile } from "../../dag/dag.ts";
+import { namesChildDag } from "../../dag/step.ts";
 import { type Definition, Definitions } from "../../runtime/definitions.ts";
 import type { DagFinder, Host, LoadedDag } from "../../runtime/host.ts";
 import { everyStep, findIfThere, isGlob, namesMatching } from "../../runtime/inspect-dag.ts";
@@ -86,9 +87,7 @@ async function namedIn(
     globs.push([pattern, (await namesMatching(pattern, dags.names(loaded))).filter(isElsewhere)]);
   const children = documents
     .flatMap(everyStep)
-    .flatMap(({ action, options }) =>
-      action === "dag.run" || action === "dag.enqueue" ? literals(options.dag) : [],
-    );
+    .flatMap(({ traits, options }) => (namesChildDag(traits) ? literals(options.dag) : []));
   const names = [
     ...children,
     ...tools.filter((name) => !isGlob(name)),

@@ -1,5 +1,7 @@
 // The wording of the warnings.
 
+import type { Interpretation } from "../../step.ts";
+
 /** What is done with a value, and how to avoid that. `$VALUE` stands for the reference. */
 export interface Danger {
   readonly effect: string;
@@ -50,11 +52,9 @@ const AS_FILTER: Danger = {
   remedy: 'Write the filter out and use the value in it, as in: select(.name == "$VALUE").',
 };
 
-/** By action, the option that is interpreted when it is one reference and nothing else. */
-export const WHOLE_OPTIONS: ReadonlyMap<string, readonly [option: string, Danger]> = new Map([
-  ["postgres.query", ["query", AS_QUERY]],
-  ["sqlite.query", ["query", AS_QUERY]],
-  ["jq.filter", ["filter", AS_FILTER]],
-  ["dag.run", ["dag", AS_DAG]],
-  ["dag.enqueue", ["dag", AS_DAG]],
-]);
+/** For an option that is one reference and nothing else. A URL is traced part by part instead. */
+export const AS_WHOLE_OPTION: Readonly<Record<Exclude<Interpretation, "url">, Danger>> = {
+  sql: AS_QUERY,
+  jq: AS_FILTER,
+  "dag-name": AS_DAG,
+};

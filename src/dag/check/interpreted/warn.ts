@@ -13,9 +13,11 @@ import type { Report } from "../../diagnostic.ts";
 import type { Compiled } from "../../load.ts";
 import { type PassedParam, passedParams } from "../../params.ts";
 import type { Assignment, Step } from "../../step.ts";
+import { namesChildDag } from "../../step.ts";
+import { SHELL_ACTION } from "../../step-catalog.ts";
 import { type Mapping, scalarsIn } from "../../yaml/node.ts";
 import { Locator } from "../locator.ts";
-import { type Danger, WHOLE_OPTIONS } from "./dangers.ts";
+import { AS_WHOLE_OPTION, type Danger } from "./dangers.ts";
 import {
   traceConditions,
   traceEvaluated,
@@ -31,8 +33,6 @@ import { fileAt, merged, Positions, TaintNode, TaintScope, type TraceContext } f
 const WEBHOOK_VARIABLES = ["WEBHOOK_PAYLOAD", "WEBHOOK_HEADERS"];
 const SHOWN_LENGTH = 60;
 const MODEL_REPLY = { origin: "a model's reply" };
-const ASKS_A_MODEL = new Set(["chat.completion", "harness.run"]);
-const RUNS_COMMAND = new Set(["ssh.run", "docker.run", "container.run"]);
 const PLAIN_TYPES = new Set(["integer", "number", "boolean"]);
 const PLAIN_CLASS = /\[(?:[\w./:@,-]|\\[dw.-])+\]/g;
 const PLAIN_PATTERN = /^\^(?:[\w(){},|+*?/:@-]|\\[dw.-])*\$$/;
@@ -134,7 +134,7 @@ class WorkflowTracer {
       if (step.id !== undefined) results.set(step.id, result);
       if (step.outputVariable) context.variables.get(step.outputVariable.name).takes([result]);
       if (step.stdout && "file" in step.stdout) fileAt(step.stdout.file, context).takes([result]);
-      if (step.outputVariable || step.publishes || step.action === "outputs.write")
+      if (step.outputVariable || step.publishes || step.traits.outputs === "run")
         this.outputs.takes([result]);
     }
     for (const { step, result } of traced) this.#step(step, result, { ...context, step });
@@ -142,13 +142,12 @@ class WorkflowTracer {
   }
 
   #step(step: Step, result: TaintNode, outer: TraceContext): void {
-    const { action, options, parallel, foreach, repeat, outputFields = {} } = step;
-    const ownEnv = action === "shell" ? [] : envOf(options);
-    const context = withEnv([...step.env, ...envOf(step.container), ...ownEnv], outer);
+    const { traits, options, parallel, foreach, repeat, outputFields = {} } = step;
+    const context = withEnv([...step.env, ...envOf(step.container), ...envOf(options)], outer);
     if (parallel) context.variables.replace("ITEM", valueIn(parallel.items, context));
-    if (ASKS_A_MODEL.has(action)) result.mark(MODEL_REPLY);
+    if (traits.prints === "model-text") result.mark(MODEL_REPLY);
     // A fetch is outside text too, but a DAG that nothing outside can steer chose its source itself.
-    if (action === "http.request")
+    if (traits.prints === "http-response")
       result.takes([new TaintNode({ origin: "an HTTP response" }).takes([this.parameters.any])]);
     result.takes([context.files.replace("$DAGU_OUTPUT_FILE", undefined)]);
     result.takes(
@@ -158,11 +157,12 @@ class WorkflowTracer {
     );
     traceConditions([...step.preconditions, ...(repeat?.condition ? [repeat.condition] : [])], context);
 
-    if (action === "http.request" || action === "wait.http") traceUrl(String(options.url), context);
-    const [option = "", danger] = WHOLE_OPTIONS.get(action) ?? [];
-    const whole = options[option];
-    if (danger && typeof whole === "string" && wholeReference(whole))
-      context.interprets(wordOf(whole, context).value, danger);
+    for (const [option, language] of Object.entries(traits.interprets)) {
+      const whole = options[option];
+      if (language === "url") traceUrl(String(whole), context);
+      else if (typeof whole === "string" && wholeReference(whole))
+        context.interprets(wordOf(whole, context).value, AS_WHOLE_OPTION[language]);
+    }
 
     if (foreach) {
       const items = valueIn(foreach.items, context);
@@ -176,17 +176,18 @@ class WorkflowTracer {
   }
 
   #action(step: Step, context: TraceContext): TaintNode {
-    const { action, options } = step;
-    if (action === "exec") return traceProgram(textsIn([options.command ?? "", options.args ?? []]), context);
-    if (action === "dag.run" || action === "dag.enqueue") return this.#call(step, context);
-    if (action !== "shell" && !RUNS_COMMAND.has(action)) {
+    const { action, traits, options } = step;
+    if (traits.kind === "program")
+      return traceProgram(textsIn([options.command ?? "", options.args ?? []]), context);
+    if (namesChildDag(traits)) return this.#call(step, context);
+    if (traits.kind !== "script") {
       const words = textsIn(options).map((text) => wordOf(text, context));
       const printed = merged(words.flatMap(({ value, content }) => [value, content]));
-      if (action === "file.write")
+      if (traits.kind === "write-file")
         fileAt(String(options.path), context).takes([valueIn(options.content, context)]);
       return printed;
     }
-    const fallback = action === "shell" ? (this.#dag.shell ?? []) : [];
+    const fallback = action === SHELL_ACTION ? (this.#dag.shell ?? []) : [];
     const shell = typeof options.shell === "string" ? options.shell.split(/\s+/) : textsIn(options.shell);
     const commands = textsIn(options.commands ?? options.command);
     return merged(commands.map((text) => traceRun(text, { shell, fallback }, context)));
