@@ -41,7 +41,7 @@ const KINDS = {
 type Kind = keyof typeof KINDS;
 export type Kinds<Options> = Readonly<Record<keyof Options, Kind>>;
 
-/** Plain JavaScript has no compiler to say so, and a misspelled `dryRun` or `approval` would do harm. */
+/** A caller in plain JavaScript has no type checker, and a misspelled `dryRun` or `approval` would do harm. */
 export function checkOptions<Options extends object>(options: Options, kinds: Kinds<Options>): void {
   const known = Object.keys(kinds);
   const listing = `The options are ${known.join(", ")}.`;

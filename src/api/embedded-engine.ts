@@ -48,13 +48,13 @@ export async function createEngine(options: Api.EngineOptions = {}): Promise<Api
     const variables = { ...env, ...(databaseUrl && { [STORE_VARIABLE]: databaseUrl }) };
     const found = resolveSettings({ home, config, dags, baseConfig }, variables);
     const settings = { ...found, executionMode: defaultMode ?? found.executionMode };
-    const placer = new PlacementPolicy(settings, options);
+    const placement = new PlacementPolicy(settings, options);
     for (const warning of settings.warnings) log(logger, "warn", warning);
     const folders = {
       logDir: logDir ? resolve(logDir) : undefined,
       artifactsDir: artifactsDir ? resolve(artifactsDir) : undefined,
     };
-    return new EmbeddedEngine(await Engine.open({ ...settings, ...folders }), placer, logger);
+    return new EmbeddedEngine(await Engine.open({ ...settings, ...folders }), placement, logger);
   } catch (error) {
     if (error instanceof UserError && options?.databaseUrl)
       rethrow(new UserError(error.messageFor("library").replaceAll(STORE_VARIABLE, '"databaseUrl"')));
@@ -62,16 +62,16 @@ export async function createEngine(options: Api.EngineOptions = {}): Promise<Api
   }
 }
 
-/** The public face of `Engine`, which shows nothing of the inside. */
+/** The library's `Engine`. It checks its arguments, and lets no internal type or error out. */
 class EmbeddedEngine implements Api.Engine {
   readonly #engine: Engine;
-  readonly #placer: PlacementPolicy;
+  readonly #placement: PlacementPolicy;
   readonly #logger: Api.Logger | undefined;
   readonly #lifetime: Lifetime;
 
-  constructor(engine: Engine, placer: PlacementPolicy, logger: Api.Logger | undefined) {
+  constructor(engine: Engine, placement: PlacementPolicy, logger: Api.Logger | undefined) {
     this.#engine = engine;
-    this.#placer = placer;
+    this.#placement = placement;
     this.#logger = logger;
     this.#lifetime = new Lifetime(() => engine.close());
   }
@@ -107,19 +107,20 @@ class EmbeddedEngine implements Api.Engine {
   }
 
   answer(ref: Api.RunRef, answer: Api.Answer): Promise<Api.Run> {
-    return this.#carry(async (controls, begin) => {
+    return this.#launch(async (controls, begin) => {
       checkOptions(answer, ANSWER);
-      const { approved, step, callId: call, inputs = {}, reason } = answer;
+      const { approved, step, callId, inputs = {}, reason } = answer;
       if (typeof approved !== "boolean") throw new UserError('An answer needs "approved", as true or false.');
       const { runId } = await this.#state(ref);
-      const decision = approved ? "approve" : "reject";
-      const answered = await this.#engine.decide(
-        { runId, step, call, decision, inputs: new Map(Object.entries(inputs)), reason },
+      const action = approved ? "approve" : "reject";
+      const decided = await this.#engine.decide(
+        { runId, step, callId },
+        { action, inputs: new Map(Object.entries(inputs)), reason },
         controls,
       );
       // Another process may go on for long before the run has an event to show.
-      begin(answered.state);
-      const finished = await this.#engine.follow(answered, controls);
+      begin(decided.state);
+      const finished = await this.#engine.follow(decided, controls);
       if (finished.state.status !== "running" && finished.state.status !== "queued") return finished;
       throw new UserError(
         `This engine was closed, and run ${runId} is left to the process that has it. Ask another engine for its status.`,
@@ -128,7 +129,7 @@ class EmbeddedEngine implements Api.Engine {
   }
 
   retry(ref: Api.RunRef): Promise<Api.Run> {
-    return this.#carry(async (controls) => this.#engine.retry(await this.#state(ref), {}, controls));
+    return this.#launch(async (controls) => this.#engine.retry(await this.#state(ref), {}, controls));
   }
 
   registerExecutor<Options>(type: string, executor: Api.Executor<Options>): void {
@@ -154,7 +155,7 @@ class EmbeddedEngine implements Api.Engine {
 
   newWorker(options: Api.WorkerOptions = {}): Promise<Api.Worker> {
     return this.#lifetime.during(() => {
-      this.#placer.needWorkers("A worker");
+      this.#placement.needWorkers("A worker");
       return newWorker(this.#engine, options, this.#lifetime, this.#logger);
     });
   }
@@ -172,32 +173,34 @@ class EmbeddedEngine implements Api.Engine {
     options.signal?.throwIfAborted();
     if (options.dryRun)
       return unrecordedHandle(
-        await this.#lifetime.during(() => dryRecord(this.#engine, runRequest(load(), options, this.#placer))),
+        await this.#lifetime.during(() =>
+          dryRecord(this.#engine, runRequest(load(), options, this.#placement)),
+        ),
       );
-    return this.#carry(
-      (controls) => this.#engine.start(runRequest(load(), options, this.#placer), controls),
+    return this.#launch(
+      (controls) => this.#engine.start(runRequest(load(), options, this.#placement), controls),
       options.signal,
     );
   }
 
-  #carry(
+  #launch(
     work: (controls: RunControls, begin: (state: RunState) => void) => Promise<Finished>,
     signal?: AbortSignal,
   ): Promise<Api.Run> {
     const logEvent = logEvents(this.#logger);
     return runHandle(this, (toHandle, giveHandle) =>
       this.#lifetime.during(async (stop) => {
-        const parting = new RunStopSignal(stop, signal);
+        const runStop = new RunStopSignal(stop, signal);
         const listener: RunControls["listener"] = (event, state) => {
-          parting.see(state);
+          runStop.see(state);
           toHandle(event, state);
           logEvent(event, state);
         };
         const begin = (state: RunState): void => {
-          parting.see(state);
+          runStop.see(state);
           giveHandle(state);
         };
-        return (await work({ stop: parting.signal, listener }, begin)).state;
+        return (await work({ stop: runStop.signal, listener }, begin)).state;
       }, signal),
     );
   }

@@ -34,7 +34,7 @@ export async function newWorker(
   return new EmbeddedWorker(worker, lifetime);
 }
 
-/** The public face of `Worker`. */
+/** The library's `Worker`. */
 class EmbeddedWorker implements Api.Worker {
   readonly id: string;
   readonly #worker: Worker;
@@ -58,7 +58,7 @@ class EmbeddedWorker implements Api.Worker {
   async waitReady(options: Signalled = {}): Promise<void> {
     try {
       const signal = signalIn(options);
-      if (this.#isStopped) throw this.#spent();
+      if (this.#isStopped) throw this.#stoppedError();
       if (!this.#running) throw new UserError(`Worker ${this.id} has not been started. Call start() first.`);
       await unlessAborted(Promise.race([this.#running, this.#worker.ready]), signal);
     } catch (error) {
@@ -78,7 +78,7 @@ class EmbeddedWorker implements Api.Worker {
   }
 
   async #start(options: Signalled): Promise<void> {
-    if (this.#isStopped) throw this.#spent();
+    if (this.#isStopped) throw this.#stoppedError();
     if (this.#running) throw new UserError(`Worker ${this.id} has been started already. Create another.`);
     this.#running = this.#lifetime.during((closing) => {
       const signal = signalIn(options);
@@ -94,7 +94,7 @@ class EmbeddedWorker implements Api.Worker {
     this.#worker.drain();
   }
 
-  #spent(): UserError {
+  #stoppedError(): UserError {
     return new UserError(`Worker ${this.id} has been stopped. Create another.`);
   }
 }

@@ -1,9 +1,12 @@
+// How closing an engine, and a caller's own signal, reach the work that is under way.
 import { interruption } from "../base/async.ts";
 import type { RunState } from "../store/run-state.ts";
 import { StoreError } from "../store/store.ts";
 import { DagwrightError, rethrow } from "./error.ts";
 
-/** Knows all the work that an engine has in hand, so that closing can stop it and wait for it. */
+const sharedSignals = new WeakMap<AbortSignal, AbortSignal>();
+
+/** Tracks an engine's pending work, so that closing can stop it and wait for it. */
 export class Lifetime {
   readonly #closing = interruption([]);
   readonly #pending = new Set<Promise<unknown>>();
@@ -38,15 +41,15 @@ export class Lifetime {
 /** Gives a run's stop signal. Closing the engine stops a run in this process, and only lets go of one for a worker. */
 export class RunStopSignal {
   readonly #stop = interruption([]);
-  readonly #asked: AbortSignal;
+  readonly #requested: AbortSignal;
   readonly #own: AbortSignal | undefined;
   #run: RunState | undefined;
 
-  /** `asked` aborts on closing, or with the caller's `own` signal. */
-  constructor(asked: AbortSignal, own: AbortSignal | undefined) {
-    this.#asked = asked;
+  /** `requested` aborts on closing, or with the caller's `own` signal. */
+  constructor(requested: AbortSignal, own: AbortSignal | undefined) {
+    this.#requested = requested;
     this.#own = own;
-    asked.addEventListener("abort", () => this.#decide(), { once: true });
+    requested.addEventListener("abort", () => this.#abortIfDue(), { once: true });
   }
 
   get signal(): AbortSignal {
@@ -56,28 +59,26 @@ export class RunStopSignal {
   /** Until its first event, nobody knows where a run will go. */
   see(state: RunState): void {
     this.#run ??= state;
-    this.#decide();
+    this.#abortIfDue();
   }
 
-  #decide(): void {
-    if (!this.#asked.aborted || !this.#run || this.signal.aborted) return;
+  #abortIfDue(): void {
+    if (!this.#requested.aborted || !this.#run || this.signal.aborted) return;
     const { runId, started, status, worker } = this.#run;
     const isElsewhere = started.selector !== undefined || status === "queued" || worker !== undefined;
-    // A follower that has lost its store leaves its run as it is.
+    // Whoever follows a run on a worker takes a `StoreError` to mean: stop following, and do not stop the run.
     const left = new StoreError(
       `This engine was closed, and run ${runId} is left to the workers. Ask another engine for its status.`,
     );
-    this.#stop.controller.abort(isElsewhere && !this.#own?.aborted ? left : this.#asked.reason);
+    this.#stop.controller.abort(isElsewhere && !this.#own?.aborted ? left : this.#requested.reason);
   }
 }
 
-const sharedSignals = new WeakMap<AbortSignal, AbortSignal>();
-
 /** Listen to this in place of a caller's signal. Node prints a warning at the eleventh listener of one that runs share. */
 export function sharedSignal(signal: AbortSignal): AbortSignal {
-  const follower = sharedSignals.get(signal) ?? interruption([signal]).signal;
-  sharedSignals.set(signal, follower);
-  return follower;
+  const shared = sharedSignals.get(signal) ?? interruption([signal]).signal;
+  sharedSignals.set(signal, shared);
+  return shared;
 }
 
 /** Stops waiting for `work`, which goes on, and rejects with the signal's reason. */

@@ -1,3 +1,4 @@
+// Turns what a program gives to `registerExecutor` and `registerTool` into a step type and a tool.
 import { once } from "node:events";
 import { pause } from "../base/async.ts";
 import { coerceToSchema } from "../base/coerce.ts";
@@ -14,6 +15,14 @@ import { checkOptions, type Kinds } from "./check-options.ts";
 import type { Executor, FunctionTool } from "./types.ts";
 
 const EXECUTOR_FIELDS: Kinds<Executor> = { description: "text", optionsSchema: "record", run: "function" };
+const TOOL_FIELDS: Kinds<FunctionTool> = {
+  name: "name",
+  description: "text",
+  parameters: "record",
+  readOnly: "flag",
+  approval: "flag",
+  run: "function",
+};
 
 export function customStepType<Options>(action: string, executor: Executor<Options>): StepType {
   if (typeof action !== "string" || !/^[A-Za-z][\w-]*(\.[\w-]+)*$/.test(action))
@@ -98,15 +107,6 @@ async function checkedOptions(filled: JsonObject, schema: JsonObject): Promise<J
   if (problems.length === 0) return options;
   throw new UserError(`The options do not fit: ${problems.join("; ")}. Correct the step's "with".`);
 }
-
-const TOOL_FIELDS: Kinds<FunctionTool> = {
-  name: "name",
-  description: "text",
-  parameters: "record",
-  readOnly: "flag",
-  approval: "flag",
-  run: "function",
-};
 
 export function functionTool<Args>(given: FunctionTool<Args>): (graceMs: number) => Tool {
   checkOptions(given, TOOL_FIELDS);

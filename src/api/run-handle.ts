@@ -12,17 +12,17 @@ export function publicRecord(state: RunState): RunRecord {
   return structuredClone(runRecord(state));
 }
 
-/** Begins `carry`, and gives its handle at the first event or on `begin`. What `carry` throws before that is thrown here. */
+/** Begins `work`, and gives its handle at the first event or on `begin`. What `work` throws before that is thrown here. */
 export async function runHandle(
   engine: Pick<Engine, "status" | "stop">,
-  carry: (listener: RunListener, begin: (state: RunState) => void) => Promise<RunState>,
+  work: (listener: RunListener, begin: (state: RunState) => void) => Promise<RunState>,
 ): Promise<Run> {
   const events = new EventLog();
   let begin: (state: RunState) => void = () => {};
   const begun = new Promise<RunState>((resolve) => {
     begin = resolve;
   });
-  const ended = carry((event, state) => {
+  const ended = work((event, state) => {
     begin(state);
     const shown = publicEvent(event, state);
     if (shown) events.add(shown);

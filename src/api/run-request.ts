@@ -1,3 +1,4 @@
+// Checks the options of `runFile` and `runYaml`, and turns them into a request to start a run.
 import { resolve } from "node:path";
 import { jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
@@ -43,14 +44,14 @@ export function checkRunOptions(options: RunOptions): void {
     throw new UserError(`There is no folder ${resolve(workingDir)}. Create it, or correct "workingDir".`);
 }
 
-export function runRequest(loaded: LoadedDag, options: RunOptions, placer: PlacementPolicy): RunRequest {
+export function runRequest(loaded: LoadedDag, options: RunOptions, policy: PlacementPolicy): RunRequest {
   const { runId, name, workingDir, tags } = options;
   return {
     loaded: renamed(loaded, name),
     params: givenParams(options),
     runId,
     labels: tags,
-    placement: placer.placementOf(loaded.dag, options),
+    placement: policy.placementOf(loaded.dag, options),
     workingDir: workingDir && resolve(workingDir),
   };
 }

@@ -53,7 +53,11 @@ export async function openToolset(
       }
       const { signal, approve } = options;
       return lifetime.during(async (stop) => {
-        const controls = { signal: stop, listener: logEvents(logger), ask: approve && askBy(approve) };
+        const controls = {
+          signal: stop,
+          listener: logEvents(logger),
+          requestDecision: approve && decideBy(approve),
+        };
         const { status, result, outputs, runId } = await calls.call(name, argumentText(args), controls);
         return { status, result, outputs, runId };
       }, signal);
@@ -71,12 +75,12 @@ function argumentText(args: unknown): string {
   }
 }
 
-function askBy(approve: NonNullable<CallOptions["approve"]>): RunControls["ask"] {
+function decideBy(approve: NonNullable<CallOptions["approve"]>): RunControls["requestDecision"] {
   return async ({ asks, tool, arguments: args }, signal) => {
     if (asks !== "consent") return undefined;
     try {
-      const answer = Promise.resolve(approve({ tool, arguments: structuredClone(args) }));
-      return { approved: (await unlessAborted(answer, signal)) === true };
+      const approval = Promise.resolve(approve({ tool, arguments: structuredClone(args) }));
+      return { approved: (await unlessAborted(approval, signal)) === true };
     } catch (error) {
       return signal.aborted
         ? undefined

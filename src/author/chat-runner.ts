@@ -3,7 +3,7 @@ import { dropUnbegunCalls } from "../conversation/calls.ts";
 import type { Conversation } from "../conversation/conversation.ts";
 import type { ConversationEvent, ConversationSink } from "../conversation/events.ts";
 import { type ConversationEnd, converse } from "../conversation/loop.ts";
-import { humanRequestsIn } from "../engine/human-requests.ts";
+import { locateRequests } from "../engine/human-requests.ts";
 import { textOf } from "../llm/messages.ts";
 import type { Executor } from "../runtime/executor.ts";
 import type { LoadedDag } from "../runtime/host.ts";
@@ -13,7 +13,7 @@ import { Options } from "../steps/options.ts";
 import type { RunState } from "../store/run-state.ts";
 import { type ChatLog, noteEvent, syncChatLog } from "./chat-log.ts";
 import type { ModelPicker, OpenModel } from "./model-picker.ts";
-import { answerGate, type QuestionService } from "./questions.ts";
+import { decideInChat, type QuestionService } from "./questions.ts";
 import { seedSkills } from "./skills.ts";
 import { systemPrompt } from "./system-prompt.ts";
 import { AgentTools, ownTools } from "./tools/agent-tools.ts";
@@ -65,16 +65,21 @@ export class ChatRunner {
     let earlier = log.state && (await syncChatLog(services, log, log.state.runId));
     if (controls.stop.aborted) return undefined;
     do {
-      const [asked] = earlier?.status === "waiting" ? await humanRequestsIn(earlier, engine.history) : [];
-      const answer = asked && (await answerGate(asked, questions, controls.stop));
-      if (earlier && asked && !answer) {
+      const open = earlier?.status === "waiting" ? await locateRequests(earlier, engine.history) : [];
+      const located = open.find(({ blocked }) => blocked === undefined);
+      const decision = located && (await decideInChat(located, questions, controls.stop));
+      if (earlier && located && !decision) {
         await engine.stop(earlier.runId);
         return syncChatLog(services, log, earlier.runId);
       }
       const executor = agentStep({ ...stepDeps, dropsUnbegun: queue.hasMail() });
-      earlier = await engine.chats.carry(
-        { executor, workingDir, defaultLlm: picker.configured, earlier, answer },
-        { ...controls, runSecrets: keeper, ask: (call, signal) => questions.decide(call, signal) },
+      earlier = await engine.chats.run(
+        { executor, workingDir, defaultLlm: picker.configured, earlier, decision },
+        {
+          ...controls,
+          runSecrets: keeper,
+          requestDecision: (call, signal) => questions.decide(call, signal),
+        },
       );
     } while (earlier.status === "waiting");
     return earlier;
@@ -108,7 +113,7 @@ function agentStep(stepDeps: AgentStepDeps): Executor {
     const budgets = budgetsOf(new Options(model.llm, context, "llm"), context);
     const tools = new AgentTools({ workspace, context, log, budgets }, questions.attendance);
     const { thread } = context.conversation.open();
-    const ask: ConversationSink["ask"] = async (call, signal) => {
+    const requestDecision: ConversationSink["requestDecision"] = async (call, signal) => {
       const decision = await questions.decide(call, signal, tools.permissionFor(call.callId));
       if (decision?.granted)
         await context.conversation.record(noteEvent({ kind: "grant", key: decision.granted }));
@@ -122,7 +127,7 @@ function agentStep(stepDeps: AgentStepDeps): Executor {
       signal: context.signal,
       mask: workspace.mask,
       tools: await tools.all(stepDeps.ownTools),
-      sink: { ...context.conversation, ask },
+      sink: { ...context.conversation, requestDecision },
       maxTurns: thread.turns + MOST_TURNS,
       inbox: { hasMail: queue.hasMail, take: () => pendingMessages(stepDeps) },
     };

@@ -1,9 +1,10 @@
 import { isJsonObject, jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { CallDecision, CallHumanRequest } from "../conversation/events.ts";
-import { type Answer, checkDecision } from "../engine/check-decision.ts";
-import type { Asked } from "../engine/human-requests.ts";
+import { checkDecision } from "../engine/check-decision.ts";
+import type { LocatedRequest } from "../engine/human-requests.ts";
 import type { PendingDecision } from "../runtime/runner.ts";
+import type { Decision, HumanRequest } from "../store/human-request.ts";
 import type { ChatDecision, ChatQuestion } from "./chat-types.ts";
 import type { Permission } from "./tools/author-tool.ts";
 
@@ -15,8 +16,6 @@ export interface Attendance {
   /** Every call is allowed beforehand. */
   readonly allowsAll: boolean;
 }
-
-type Reply = Omit<Answer, "runId">;
 
 /** Puts questions to the user, one at a time. */
 export class QuestionService {
@@ -109,46 +108,42 @@ function questionInWords({ callId, arguments: given }: CallHumanRequest): ChatQu
  * Asks the user for what a step waits on, in a run that the chat started. `--yes` does not pass such a step: its
  * author asked for a person. Undefined when the run is to be stopped.
  */
-export async function answerGate(
-  asked: Asked,
+export async function decideInChat(
+  located: LocatedRequest,
   questions: QuestionService,
   signal: AbortSignal,
 ): Promise<PendingDecision | undefined> {
   for (let problem: string | undefined; ; ) {
-    const reply = await replyTo(asked, questions, signal, problem);
-    if (!reply) return undefined;
+    const decision = await decisionOn(located.request, questions, signal, problem);
+    if (!decision) return undefined;
     try {
-      return { ...asked, event: await checkDecision(asked, { ...reply, runId: asked.state.runId }) };
+      return await checkDecision(located, decision);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
       // A task cannot be rejected, only left undone.
-      if (reply.decision === "reject") return undefined;
+      if ("action" in decision && decision.action === "reject") return undefined;
       problem = error.problem;
     }
   }
 }
 
-async function replyTo(
-  asked: Asked,
+async function decisionOn(
+  request: HumanRequest,
   questions: QuestionService,
   signal: AbortSignal,
   problem?: string,
-): Promise<Reply | undefined> {
+): Promise<Decision | undefined> {
+  if (request.kind === "call") return questions.decide(request, signal);
   const inputs = new Map<string, string>();
-  if ("call" in asked) {
-    const decision = await questions.decide(asked.call, signal);
-    if (decision?.approved && asked.call.asks === "reply") inputs.set("answer", decision.text ?? "");
-    return decision && { decision: decision.approved ? "approve" : "reject", inputs, reason: decision.text };
-  }
-  if (!questions.attendance.attended) return { decision: "reject", inputs, reason: UNATTENDED };
-  const { state, step, question } = asked;
-  const callId = `${state.runId}/${step}`;
-  const title = `${question.kind === "task" ? "Complete" : "Approve"} step ${step} of ${state.started.dag}?`;
+  if (!questions.attendance.attended) return { action: "reject", inputs, reason: UNATTENDED };
+  const { runId, dag, step, question } = request;
+  const callId = `${runId}/${step}`;
+  const title = `${question.kind === "task" ? "Complete" : "Approve"} step ${step} of ${dag}?`;
   const detail = [question.prompt, problem].filter(Boolean).join("\n") || undefined;
   const answer = await questions.show({ kind: "permission", callId, tool: "run_dag", title, detail }, signal);
   if (!answer) return undefined;
-  if (answer.kind === "no") return { decision: "reject", inputs, reason: answer.reason };
-  if (answer.kind === "reply") return { decision: "reject", inputs, reason: answer.text };
+  if (answer.kind === "no") return { action: "reject", inputs, reason: answer.reason };
+  if (answer.kind === "reply") return { action: "reject", inputs, reason: answer.text };
   const fields = isJsonObject(question.form?.properties) ? Object.keys(question.form.properties) : [];
   for (const name of new Set([...question.inputs, ...fields])) {
     const text = `${name}${question.required.includes(name) ? "" : " (optional)"}?`;
@@ -159,5 +154,5 @@ async function replyTo(
     if (!value) return undefined;
     if (value.kind === "reply" && value.text !== "") inputs.set(name, value.text);
   }
-  return { decision: "approve", inputs };
+  return { action: "approve", inputs };
 }

@@ -12,7 +12,7 @@ import type { RunControls } from "../runtime/runner.ts";
 import { inOrder } from "../runtime/step-order.ts";
 import { runRecord } from "../store/records.ts";
 import { openProgress, type ProgressView } from "../tui/progress.ts";
-import { describeCall, howToAnswer } from "../tui/questions.ts";
+import { describeCall, howToDecide } from "../tui/questions.ts";
 import type { GlobalOptions } from "./context.ts";
 import { note, printJson } from "./output.ts";
 
@@ -38,7 +38,7 @@ export async function followRun(
   if (error !== undefined) note(error);
   if (finished.retry)
     note((await import("../tui/run-view.ts")).describeWait(finished.state.runId, finished.retry));
-  if (!quiet) for (const asked of finished.asked) note(howToAnswer(asked.state.runId, asked));
+  if (!quiet) for (const request of finished.requests) note(howToDecide(request));
   const hadNothingToDo = status === "aborted" && error?.startsWith(UNMET_PRECONDITION);
   const fine = status === "succeeded" || status === "waiting" || hadNothingToDo;
   process.exitCode = fine ? 0 : 1;
@@ -86,7 +86,7 @@ export async function withControls<T>(
   };
   const controls = {
     listener: progress.listener,
-    ask: terminalAsker(progress),
+    requestDecision: terminalAsker(progress),
     stop: stop.signal,
     force: force.signal,
   };

@@ -108,7 +108,7 @@ export class Call {
     }
     if (prepared.asks && !signal.aborted) await this.putQuestion(prepared.asks);
     const question = signal.aborted ? undefined : questionOf(state);
-    const decision = question && (await sink.ask?.(question, signal));
+    const decision = question && (await sink.requestDecision?.(question, signal));
     if (decision)
       await recordEvents(this.#conversation, { type: "call.answered", callId: state.part.id, ...decision });
     if (questionOf(state) && !signal.aborted) return false;

@@ -90,5 +90,5 @@ export interface ConversationSink {
   record(...events: ConversationEvent[]): Promise<void>;
   show(delta: ReplyDelta): void;
   /** Asks a person who is at hand. Without one, or without a decision, the conversation waits. */
-  ask?(question: CallHumanRequest, signal: AbortSignal): Promise<CallDecision | undefined>;
+  requestDecision?(request: CallHumanRequest, signal: AbortSignal): Promise<CallDecision | undefined>;
 }

@@ -25,7 +25,7 @@ export class Extensions {
     return this.#functions;
   }
 
-  /** Changes whenever a file might load differently. Nothing is ever removed, so a count will do. */
+  /** Changes whenever a DAG file might load differently. Nothing is ever removed, so a count will do. */
   get revision(): number {
     return this.#stepTypes.length + this.#functions.size;
   }

@@ -1,11 +1,11 @@
+// The run that stands for one tool call from outside, by an MCP client or a program that uses the library.
 import { UserError } from "../base/user-error.ts";
 import { runCalls } from "../conversation/calls.ts";
 import { type CallDeps, recordEvents } from "../conversation/conversation.ts";
 import type { Tool } from "../conversation/tool.ts";
 import { NO_USAGE } from "../llm/usage.ts";
-import { type Executor, type Executors, type StepContext, withExecutors } from "../runtime/executor.ts";
+import type { Executor, StepContext } from "../runtime/executor.ts";
 import type { DagFinder, LoadedDag } from "../runtime/host.ts";
-import type { RunState } from "../store/run-state.ts";
 import { dagTool } from "../tools/dag-tool.ts";
 
 const CALL_STEP = "call";
@@ -18,8 +18,8 @@ steps:
   - { id: ${CALL_STEP}, action: noop }
 `;
 
-/** What a new call's run is told. One that is taken up again finds it in its journal. */
-export interface CallOpening {
+/** A call that has yet to be recorded. A resumed run finds the same in its journal. */
+export interface NewCall {
   readonly name: string;
   readonly argumentText: string;
   /** Who calls, such as `mcp`. */
@@ -47,37 +47,26 @@ export function callDag(dags: DagFinder, tool: LoadedDag): LoadedDag {
   return { ...tool, dag: { ...dag, name, labels, retention, maxCleanUpTimeSec } };
 }
 
-export function isOutsideCall({ started }: RunState): boolean {
-  return started.trigger === "call";
+/** Without `newCall`, it goes on with the call that the run's journal holds. */
+export function callExecutors(newCall?: NewCall): Record<string, Executor> {
+  return { [CALL_ACTION]: (context) => makeCall(context, newCall) };
 }
 
-export function refuseOutsideCall(state: RunState, command: string): void {
-  if (!isOutsideCall(state)) return;
-  throw new UserError(`Run ${state.runId} is one call of a tool, so there is nothing to ${command}.`, {
-    command: 'Have the client call it again, or run the DAG with "dagwright start".',
-    request: "Have the client call it again, or start a run of the DAG.",
-  });
-}
-
-export function withCallExecutor(executors: Executors, opening: CallOpening | undefined): Executors {
-  return withExecutors(executors, { [CALL_ACTION]: (context) => makeCall(context, opening) });
-}
-
-async function makeCall(context: StepContext, opening: CallOpening | undefined): ReturnType<Executor> {
+async function makeCall(context: StepContext, newCall: NewCall | undefined): ReturnType<Executor> {
   const { loaded, signal, secrets } = context;
-  const offered = opening?.offered ?? [{ ...loaded, dag: loaded.file.dags[0] }];
-  for (const tool of offered) meetSecrets(context, tool);
+  const offered = newCall?.offered ?? [{ ...loaded, dag: loaded.file.dags[0] }];
+  for (const tool of offered) addSecretsOf(context, tool);
   const { thread } = context.conversation.open();
   const conversation: CallDeps = {
     thread,
     signal,
-    tools: opening?.builtIn
-      ? [opening.builtIn]
+    tools: newCall?.builtIn
+      ? [newCall.builtIn]
       : await Promise.all(offered.map((tool) => dagTool(tool, (request) => context.runChild(request)))),
     sink: context.conversation,
     mask: (text) => secrets.mask(text),
   };
-  if (opening && !thread.started) await recordRequest(conversation, opening);
+  if (newCall && !thread.started) await recordRequest(conversation, newCall);
   const turn = thread.lastTurn;
   if (!turn) throw new UserError("The call's arguments were never recorded, so nothing ran. Call it again.");
   await runCalls(conversation, turn);
@@ -89,7 +78,7 @@ async function makeCall(context: StepContext, opening: CallOpening | undefined):
   return { outside: true };
 }
 
-function meetSecrets(context: StepContext, { dag }: LoadedDag): void {
+function addSecretsOf(context: StepContext, { dag }: LoadedDag): void {
   try {
     context.admit(dag);
   } catch (error) {
@@ -99,7 +88,7 @@ function meetSecrets(context: StepContext, { dag }: LoadedDag): void {
 }
 
 /** The caller stands where a model would, so the journal reads as any conversation's does. */
-function recordRequest(conversation: CallDeps, { name, argumentText, caller }: CallOpening): Promise<void> {
+function recordRequest(conversation: CallDeps, { name, argumentText, caller }: NewCall): Promise<void> {
   const part = { type: "tool_call" as const, id: CALL_ID, name, arguments: argumentText };
   const tools = conversation.tools.flatMap(({ definition }) => (definition.name === name ? definition : []));
   return recordEvents(

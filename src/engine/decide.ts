@@ -1,103 +1,146 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { pause } from "../base/async.ts";
-import { ConflictError } from "../base/user-error.ts";
+import { ConflictError, UserError } from "../base/user-error.ts";
 import type { History } from "../history/history.ts";
-import {
-  type DecisionEvent,
-  type PostedDecision,
-  postedKey,
-  readPosted,
-  writePosted,
-} from "../runtime/answers/offers.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import { maskEvent } from "../runtime/journal.ts";
+import { type PostedDecision, postedKey, readPosted, writePosted } from "../runtime/posted-decisions.ts";
+import { afterDecision } from "../runtime/resumption.ts";
 import type { PendingDecision, RunControls } from "../runtime/runner.ts";
 import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import type { Entry } from "../store/events.ts";
+import type { Decision, DecisionEvent, HumanRequest } from "../store/human-request.ts";
+import { checkAllowed } from "../store/run-kinds.ts";
 import { RunState } from "../store/run-state.ts";
 import { JournalConflict, SEE_STATUS } from "../store/store.ts";
-import { refuseChat } from "./chat-runs.ts";
-import { type Answer, callIdOf, checkDecision, chooseAsked } from "./check-decision.ts";
-import { type Asked, openIn } from "./human-requests.ts";
+import { checkDecision } from "./check-decision.ts";
+import { callIdOf, type LocatedRequest, locateRequests } from "./human-requests.ts";
 import type { Finished, RunLauncher } from "./run-launcher.ts";
 
 const POLL_MS = 50;
-/** How long a running run has to take an answer. It looks five times a second, but not during its handlers. */
-const PATIENCE_MS = 30_000;
-/** Long enough for a step that has just asked, or has just been answered, to come to rest. */
-const HINDRANCE_MS = 2000;
+const FOLLOW_POLL_MS = 200;
+const NEVER = new AbortController().signal;
+/** How long a running run has to record a decision. It looks five times a second, but not during its handlers. */
+const RECORD_TIMEOUT_MS = 30_000;
+/** Long enough for a step that has just made a request, or has just had one decided, to settle. */
+const BLOCKED_TIMEOUT_MS = 2000;
 
-/** Takes up a run that no process has. Throws `JournalConflict` if another was quicker. */
-type Resume = (root: RunState, loaded: LoadedDag, answer: PendingDecision) => Promise<Finished>;
-
-/** Returns only once the answer is in the journal, whether this process put it there or the one that has the run. */
-export async function decide(
-  carrier: RunLauncher,
-  answer: Answer,
-  { stop }: RunControls,
-  resume: Resume,
-): Promise<Finished> {
-  const { history } = carrier;
-  const root = await history.state((await history.state(answer.runId)).started.rootRunId);
-  refuseChat(root, "answer from here");
-  const asked = chooseAsked(await openIn(root, history), answer);
-  const event = await checkDecision(asked, answer);
-  const loaded = await carrier.restore(root);
-  const finished = await new Giving(carrier, loaded, asked, event, stop).give(root, resume);
-  return { ...finished, answered: asked };
+/** Names a request in a run or beneath it. `step` and `callId` are needed when several wait. A `HumanRequest` is one. */
+export interface RequestRef {
+  readonly runId: string;
+  readonly step?: string;
+  readonly callId?: string;
 }
 
-/** One answer to one question, while the run may change hands. */
-class Giving {
-  readonly #carrier: RunLauncher;
+/**
+ * Records a decision. If no process has the run, it is resumed here. Otherwise the decision is posted to the process
+ * that has it. Either way this returns only once the decision is in the journal.
+ */
+export async function decide(
+  launcher: RunLauncher,
+  ref: RequestRef,
+  decision: Decision,
+  controls: RunControls,
+): Promise<Finished> {
+  const { history } = launcher;
+  const root = await history.state((await history.state(ref.runId)).started.rootRunId);
+  checkAllowed(root, "decide");
+  const chosen = chooseRequest(await locateRequests(root, history), ref);
+  const pending = await checkDecision(chosen, decision);
+  const loaded = await launcher.restore(root);
+  const finished = await new DecisionWriter(launcher, loaded, chosen, pending, controls).write(root);
+  return { ...finished, decided: chosen.request };
+}
+
+function chooseRequest(open: readonly LocatedRequest[], { runId, step, callId }: RequestRef): LocatedRequest {
+  const all = open.filter(({ lineage }) => lineage.includes(runId));
+  const isInStep = ({ request, state }: LocatedRequest): boolean =>
+    step === undefined ||
+    request.step === step ||
+    state.started.steps.some(({ id, name }) => id === step && name === request.step);
+  const meant = all.filter(
+    (one) => isInStep(one) && (callId === undefined || callIdOf(one.request) === callId),
+  );
+  // A run's own step could not be chosen otherwise, when a child has one of the same name.
+  const own = step === undefined ? [] : meant.filter(({ request }) => request.runId === runId);
+  const [only, ...others] = own.length > 0 ? own : meant;
+  if (only && others.length === 0) return only;
+  if (all.length === 0) throw new ConflictError(`Nothing in run ${runId} waits for an answer.`, SEE_STATUS);
+  const choices = (runWord: string, stepWord: string, callWord: string): string => {
+    const lines = all.map(({ request }) => {
+      const call =
+        request.kind === "call" ? `${callWord}${JSON.stringify(request.callId)}  # ${request.tool}` : "";
+      return `  ${runWord}${request.runId}${stepWord}${JSON.stringify(request.step)}${call}`;
+    });
+    return ["Choose one of:", ...lines].join("\n");
+  };
+  throw new UserError(
+    only
+      ? "Several steps or calls wait."
+      : `No ${callId === undefined ? `step "${step}"` : `call "${callId}"`} waits.`,
+    {
+      command: choices("--run-id ", " --step ", " --call "),
+      request: choices("run ", ", step ", ", callId "),
+    },
+  );
+}
+
+/** Gets one decision into the journal, while other processes may take the run, leave it or decide the same request. */
+class DecisionWriter {
+  readonly #launcher: RunLauncher;
   readonly #loaded: LoadedDag;
-  readonly #asked: Asked;
-  /** How long the asking run's journal was when the question was chosen. */
+  readonly #chosen: LocatedRequest;
+  /** How long the requesting run's journal was when the request was chosen. */
   readonly #position: number;
-  readonly #event: (keeper: RunSecrets) => DecisionEvent;
-  readonly #stop: AbortSignal | undefined;
+  readonly #event: PendingDecision["event"];
+  readonly #controls: RunControls;
+  /** Stored in the event, to tell this decision from another's. */
   readonly #ticket = randomUUID();
   readonly #begunAt = performance.now();
 
   constructor(
-    carrier: RunLauncher,
+    launcher: RunLauncher,
     loaded: LoadedDag,
-    asked: Asked,
-    event: (keeper: RunSecrets) => DecisionEvent,
-    stop: AbortSignal | undefined,
+    chosen: LocatedRequest,
+    { event }: PendingDecision,
+    controls: RunControls,
   ) {
-    this.#carrier = carrier;
+    this.#launcher = launcher;
     this.#loaded = loaded;
-    this.#asked = asked;
-    this.#position = asked.state.length;
-    this.#event = (keeper) => ({ ...event(keeper), ticket: this.#ticket });
-    this.#stop = stop;
+    this.#chosen = chosen;
+    this.#position = chosen.state.length;
+    this.#event = (runSecrets) => ({ ...event(runSecrets), ticket: this.#ticket });
+    this.#controls = controls;
   }
 
-  async give(first: RunState, resume: Resume): Promise<Finished> {
-    const { history } = this.#carrier;
+  async write(first: RunState): Promise<Finished> {
+    const { history } = this.#launcher;
     const handedOver = { position: first.length };
-    let [root, asked]: [RunState, Asked | undefined] = [first, this.#asked];
+    let [root, located]: [RunState, LocatedRequest | undefined] = [first, this.#chosen];
     for (;;) {
-      if (asked.hindrance !== undefined) {
-        if (this.#hasWaited(HINDRANCE_MS)) throw new ConflictError(asked.hindrance);
+      if (located.blocked !== undefined) {
+        if (this.#hasWaited(BLOCKED_TIMEOUT_MS)) throw new ConflictError(located.blocked);
         await sleep(POLL_MS);
-      } else if (asked.holder) await this.#offer(asked, asked.holder);
+      } else if (located.running) await this.#post(located, located.running);
       else {
         try {
-          return await resume(root, this.#loaded, { ...asked, event: this.#event });
+          return await this.#resume(root, located);
         } catch (error) {
-          if (!(error instanceof JournalConflict) || this.#isOurs(await this.#closing())) throw error;
+          if (!(error instanceof JournalConflict) || this.#isOurs(await this.#closingEvent())) throw error;
         }
       }
       root = await history.state(root.runId);
-      asked = (await openIn(root, history)).find((open) => this.#isSame(open));
-      // Read last, so that a question which is open above is known to be the one that was chosen.
-      const closing = await this.#closing();
-      if (this.#isOurs(closing)) return { ...(await this.#finished(root.runId)), handedOver };
-      if (closing || !asked) throw this.#tooLate(root, closing);
-      if (this.#hasWaited(PATIENCE_MS)) {
+      located = (await locateRequests(root, history)).find(({ request }) => this.#isChosen(request));
+      // Read last, so that a request which was found open is known to be the one that was chosen.
+      const closing = await this.#closingEvent();
+      if (this.#isOurs(closing))
+        return {
+          ...(await this.#launcher.finished(await history.state(root.runId), this.#loaded)),
+          handedOver,
+        };
+      if (closing || !located) throw this.#tooLate(root, closing);
+      if (this.#hasWaited(RECORD_TIMEOUT_MS)) {
         throw new ConflictError(
           `Run ${root.runId} has not taken the answer, so it was not recorded. Answer again in a while.`,
           SEE_STATUS,
@@ -106,37 +149,49 @@ class Giving {
     }
   }
 
-  /** Returns once the offer has been recorded, or never can be. */
-  async #offer(asked: Asked, { state: holder, step: through }: NonNullable<Asked["holder"]>): Promise<void> {
-    const { store } = this.#carrier.host;
-    const key = postedKey(holder, this.#ticket);
-    const keeper = new RunSecrets(this.#carrier.host);
-    keeper.addDag(this.#loaded.dag);
-    const offer: PostedDecision = {
-      path: asked.lineage.slice(asked.lineage.indexOf(holder.runId)),
+  /** Throws `JournalConflict` if another process took the run first. */
+  async #resume(root: RunState, { state, lineage }: LocatedRequest): Promise<Finished> {
+    const loaded = this.#loaded;
+    const ended = await this.#launcher.launch(loaded, this.#controls, root, (runner) =>
+      runner.resume(root, afterDecision(loaded.dag, root), { state, lineage, event: this.#event }),
+    );
+    return this.#launcher.finished(ended, loaded);
+  }
+
+  /** Returns once the running run has recorded the decision, or never can. */
+  async #post(
+    { request, state, lineage }: LocatedRequest,
+    { state: running, step: through }: NonNullable<LocatedRequest["running"]>,
+  ): Promise<void> {
+    const { store } = this.#launcher.host;
+    const key = postedKey(running, this.#ticket);
+    const runSecrets = new RunSecrets(this.#launcher.host);
+    runSecrets.addDag(this.#loaded.dag);
+    const posted: PostedDecision = {
+      path: lineage.slice(lineage.indexOf(running.runId)),
       through,
-      order: asked.state.step(asked.step).order,
-      event: maskEvent(this.#event(keeper), keeper.secrets) as DecisionEvent,
+      order: state.step(request.step).order,
+      event: maskEvent(this.#event(runSecrets), runSecrets.secrets) as DecisionEvent,
     };
-    const { result } = holder.step(through);
-    await writePosted(store, key, offer);
+    const { result } = running.step(through);
+    await writePosted(store, key, posted);
     try {
       for (;;) {
         await sleep(POLL_MS);
         await store.settleLostRuns();
-        for (const entry of await store.read(holder.runId, holder.length)) holder.apply(entry);
-        const hasLeft = holder.status !== "running" || postedKey(holder, this.#ticket).key !== key.key;
-        if (hasLeft || (await this.#closing())) return;
-        const declined = (await readPosted(store, key))?.offer.declined;
+        for (const entry of await store.read(running.runId, running.length)) running.apply(entry);
+        const attemptEnded = running.status !== "running" || postedKey(running, this.#ticket).key !== key.key;
+        if (attemptEnded || (await this.#closingEvent())) return;
+        const declined = (await readPosted(store, key))?.posted.declined;
         if (declined?.reason !== undefined)
           throw new ConflictError(`The answer was not recorded. ${declined.reason}`);
         if (declined) return;
-        const isLate = this.#hasWaited(PATIENCE_MS);
-        if ((isLate || holder.step(through).result !== result) && (await store.deleteState(key))) return;
+        const isLate = this.#hasWaited(RECORD_TIMEOUT_MS);
+        if ((isLate || running.step(through).result !== result) && (await store.deleteState(key))) return;
         if (!isLate) continue;
-        if (await this.#closing()) return;
+        if (await this.#closingEvent()) return;
         throw new ConflictError(
-          `Run ${holder.runId} has taken the answer, but has yet to record it.`,
+          `Run ${running.runId} has taken the answer, but has yet to record it.`,
           SEE_STATUS,
         );
       }
@@ -145,15 +200,14 @@ class Giving {
     }
   }
 
-  /** The event after which the question was no longer open. Whatever is asked after it is another question. */
-  async #closing(): Promise<Entry | undefined> {
-    const { state, step } = this.#asked;
-    const callId = callIdOf(this.#asked);
-    return (await this.#carrier.history.entries(state.runId, this.#position)).find(
+  /** The event after which the request was no longer open. What the step requests after it is another request. */
+  async #closingEvent(): Promise<Entry | undefined> {
+    const { request } = this.#chosen;
+    return (await this.#launcher.history.entries(request.runId, this.#position)).find(
       (entry) =>
         "step" in entry &&
-        entry.step === step &&
-        (callId === undefined || ("callId" in entry && entry.callId === callId)),
+        entry.step === request.step &&
+        (request.kind === "step" || ("callId" in entry && entry.callId === request.callId)),
     );
   }
 
@@ -161,23 +215,21 @@ class Giving {
     return entry !== undefined && "ticket" in entry && entry.ticket === this.#ticket;
   }
 
-  #isSame(open: Asked): boolean {
-    const { state, step } = this.#asked;
-    return open.state.runId === state.runId && open.step === step && callIdOf(open) === callIdOf(this.#asked);
+  #isChosen(other: HumanRequest): boolean {
+    const { request } = this.#chosen;
+    return (
+      other.runId === request.runId && other.step === request.step && callIdOf(other) === callIdOf(request)
+    );
   }
 
   #hasWaited(milliseconds: number): boolean {
-    return this.#stop?.aborted === true || performance.now() - this.#begunAt > milliseconds;
-  }
-
-  async #finished(runId: string): Promise<Finished> {
-    return this.#carrier.finished(await this.#carrier.history.state(runId), this.#loaded);
+    return this.#controls.stop?.aborted === true || performance.now() - this.#begunAt > milliseconds;
   }
 
   #tooLate({ runId, lost }: RunState, closing: Entry | undefined): ConflictError {
-    const callId = callIdOf(this.#asked);
-    const what = callId === undefined ? `step "${this.#asked.step}"` : `call "${callId}"`;
-    const other = closing && answerIn(closing);
+    const { request } = this.#chosen;
+    const what = request.kind === "step" ? `step "${request.step}"` : `call "${request.callId}"`;
+    const other = closing && decisionInWords(closing);
     if (other)
       return new ConflictError(`Someone else has just ${other} ${what}, so this answer was not recorded.`);
     if (lost) {
@@ -192,13 +244,10 @@ class Giving {
   }
 }
 
-function answerIn(entry: Entry): string | undefined {
+function decisionInWords(entry: Entry): string | undefined {
   if (entry.type === "call.answered") return entry.approved ? "approved" : "rejected";
   return entry.type === "step.answered" ? entry.answer.replace("_", " ") : undefined;
 }
-
-const FOLLOW_POLL_MS = 200;
-const NEVER = new AbortController().signal;
 
 /** Shows a run that another process has from `position` on, until it ends or waits. `stop` only ends the following. */
 export async function followOwner(

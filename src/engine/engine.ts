@@ -8,27 +8,28 @@ import { DagLibrary } from "../dag-library/library.ts";
 import { History } from "../history/history.ts";
 import type { Recording } from "../replay/recording.ts";
 import type { Replay, ReplayRequest } from "../replay/replay.ts";
-import { refuseReplay } from "../replay/replay-runs.ts";
 import { restoreDag } from "../runtime/dag-source.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
-import { afterDecision, retryStep, retryUnfinished } from "../runtime/resumption.ts";
+import { retryStep, retryUnfinished } from "../runtime/resumption.ts";
 import type { RunControls, Runner } from "../runtime/runner.ts";
 import { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import { type QueueRequest, Queues } from "../schedule/queues.ts";
 import { Webhooks } from "../schedule/webhooks.ts";
+import type { Decision } from "../store/human-request.ts";
+import { checkAllowed } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
 import { SqliteStore } from "../store/sqlite/sqlite-store.ts";
 import type { StateStore, Store } from "../store/store.ts";
 import type { WorkerPool } from "../workers/pool.ts";
 import type { Worker, WorkerOptions } from "../workers/worker.ts";
-import { bareCallDag, type CallOpening, callDag, refuseOutsideCall } from "./call-run.ts";
-import { ChatRuns, refuseChat } from "./chat-runs.ts";
-import type { Answer } from "./check-decision.ts";
-import { relayQuestions } from "./relay.ts";
+import { bareCallDag, callDag, callExecutors, type NewCall } from "./call-run.ts";
+import { ChatRuns } from "./chat-runs.ts";
+import type { RequestRef } from "./decide.ts";
+import { locateRequests } from "./human-requests.ts";
 import { removeRun } from "./remove-run.ts";
 import { type Finished, RunLauncher } from "./run-launcher.ts";
-import { dequeueRun, refuseChild, stopRun } from "./stop-run.ts";
+import { dequeueRun, stopRun } from "./stop-run.ts";
 
 const NEVER = new AbortController().signal;
 
@@ -67,9 +68,9 @@ export class Engine {
       functions: this.extensions.functions,
       notify: async (notice) => (await import("../steps/mail/notification.ts")).sendNotice(notice),
     };
-    this.chats = new ChatRuns(this.#host, settings.home);
     this.state = store;
     this.#launcher = new RunLauncher(this.#host, this.history, this.extensions);
+    this.chats = new ChatRuns(this.#launcher, settings.home);
     this.queues = new Queues(this.#launcher, settings.queueLimits);
     this.webhooks = new Webhooks(this.#host, this.library, this.queues);
     this.workers = workers;
@@ -100,21 +101,18 @@ export class Engine {
     const state = await this.#launcher.launch(loaded, controls, undefined, (runner) =>
       runner.start({ ...request, trigger }),
     );
-    return this.#relay(await this.#launcher.retain(state, loaded, controls), controls);
+    return this.#relayRequests(await this.#launcher.retain(state, loaded, controls), controls);
   }
 
   /** The run of one call from outside. `OutsideCalls` is the way to make one. */
-  async startCall(
-    tool: LoadedDag | undefined,
-    opening: CallOpening,
-    controls: RunControls,
-  ): Promise<Finished> {
+  async startCall(tool: LoadedDag | undefined, call: NewCall, controls: RunControls): Promise<Finished> {
     const { dags, runsFolder } = this.#host;
     const loaded = tool ? callDag(dags, tool) : bareCallDag(dags, join(runsFolder, "call.yaml"));
     const begin = (runner: Runner): Promise<RunState> =>
       runner.start({ params: { entries: [] }, trigger: "call" });
-    const state = await this.#launcher.launch(loaded, controls, undefined, begin, opening);
-    return this.#relay(await this.#launcher.retain(state, loaded, controls), controls);
+    const executors = callExecutors(call);
+    const state = await this.#launcher.launch(loaded, controls, undefined, begin, { executors });
+    return this.#relayRequests(await this.#launcher.retain(state, loaded, controls), controls);
   }
 
   /** Leaves a run for a scheduler to take. An id that is in use throws `JournalConflict`. */
@@ -145,12 +143,10 @@ export class Engine {
     only: { step?: string; downstream?: boolean },
     controls: RunControls,
   ): Promise<Finished> {
-    refuseChild(state, "retry");
-    refuseChat(state, "retry");
-    refuseReplay(state, "retry");
+    checkAllowed(state, "retry");
     if (state.status === "running")
       throw new UserError(`Run ${state.runId} is still running. Wait for it, or stop it first.`);
-    if (only.step !== undefined) refuseOutsideCall(state, "retry by step");
+    if (only.step !== undefined) checkAllowed(state, "retryStep");
     if (
       state.status === "queued" &&
       (state.attempt === 1 || state.queued?.queue === undefined || only.step !== undefined)
@@ -162,7 +158,7 @@ export class Engine {
     if (state.status === "queued") {
       // It only waited for its retry, which now goes ahead as a direct start does: at once, whatever the limit.
       const claim = (runner: Runner): Promise<RunState> => runner.hasten(state);
-      return this.#goOn(state, loaded, controls, claim);
+      return this.#resume(state, loaded, controls, claim);
     }
     if (state.status === "succeeded" && only.step === undefined)
       return this.#launcher.finished(state, loaded);
@@ -170,23 +166,20 @@ export class Engine {
       only.step === undefined
         ? retryUnfinished(loaded.dag, state)
         : retryStep(loaded.dag, state, only.step, only.downstream ?? false);
-    return this.#goOn(state, loaded, controls, (runner) => runner.resume(state, resumed));
+    return this.#resume(state, loaded, controls, (runner) => runner.resume(state, resumed));
   }
 
   /**
-   * Answers a waiting step, in the run or beneath it, and carries the top-level run on. If another process has that
-   * run, this returns once that one has recorded the answer.
+   * Decides a request in a run or beneath it, and resumes the top-level run. If another process has that run, this
+   * returns once that one has recorded the decision.
    */
-  async decide(answer: Answer, controls: RunControls): Promise<Finished> {
-    const { decide } = await import("./decide.ts");
-    return decide(this.#launcher, answer, controls, (root, loaded, pending) =>
-      this.#goOn(root, loaded, controls, (runner) =>
-        runner.resume(root, afterDecision(loaded.dag, root), pending),
-      ),
-    );
+  async decide(ref: RequestRef, decision: Decision, controls: RunControls): Promise<Finished> {
+    const finished = await (await import("./decide.ts")).decide(this.#launcher, ref, decision, controls);
+    if (finished.handedOver) return finished;
+    return { ...(await this.#relayRequests(finished, controls)), decided: finished.decided };
   }
 
-  /** After an answer that was handed over, waits until the run has ended or waits. `stop` only ends the waiting. */
+  /** After a decision that was handed over, waits until the run has ended or waits. `stop` only ends the waiting. */
   async follow(finished: Finished, controls: RunControls): Promise<Finished> {
     if (!finished.handedOver) return finished;
     const { followOwner } = await import("./decide.ts");
@@ -199,22 +192,29 @@ export class Engine {
     return this.#launcher.finished(state, finished.loaded);
   }
 
-  async #goOn(
+  async #resume(
     state: RunState,
     loaded: LoadedDag,
     controls: RunControls,
     work: (runner: Runner) => Promise<RunState>,
   ): Promise<Finished> {
-    const carried = await this.#launcher.launch(loaded, controls, state, work);
-    return this.#relay(await this.#launcher.finished(carried, loaded), controls);
+    const ended = await this.#launcher.launch(loaded, controls, state, work);
+    return this.#relayRequests(await this.#launcher.finished(ended, loaded), controls);
   }
 
-  async #relay(finished: Finished, controls: RunControls): Promise<Finished> {
-    if (!this.workers || !controls.ask || finished.asked.length === 0) return finished;
-    const answer = await relayQuestions(finished.asked, this.history, controls);
-    if (controls.stop?.aborted)
-      return this.#launcher.finished(await this.stop(finished.state.runId), finished.loaded);
-    return answer ? this.follow(await this.decide(answer, controls), controls) : finished;
+  /** A worker has no person at hand, so once its run waits, its calls are put to the person who follows the run here. */
+  async #relayRequests(finished: Finished, controls: RunControls): Promise<Finished> {
+    const { requestDecision, stop = NEVER } = controls;
+    if (!this.workers || !requestDecision || finished.requests.length === 0) return finished;
+    for (const { request, lineage, blocked } of await locateRequests(finished.state, this.history)) {
+      if (request.kind !== "call" || blocked !== undefined) continue;
+      if ((await this.history.records(lineage)).every(({ worker }) => worker === null)) continue;
+      const decision = await requestDecision(request, stop);
+      if (stop.aborted) break;
+      if (decision) return this.follow(await this.decide(request, decision, controls), controls);
+    }
+    if (!stop.aborted) return finished;
+    return this.#launcher.finished(await this.stop(finished.state.runId), finished.loaded);
   }
 
   /** Stops a run, whichever process has it, and returns once it has ended. */
@@ -224,10 +224,7 @@ export class Engine {
 
   /** Stops a run if it is going, then starts a new one with the same parameters from the file as it is now. */
   async restart(state: RunState, controls: RunControls): Promise<Finished> {
-    refuseChild(state, "restart");
-    refuseChat(state, "restart");
-    refuseReplay(state, "restart");
-    refuseOutsideCall(state, "restart");
+    checkAllowed(state, "restart");
     const { source, params, paramsJson, labels, dag: name, defaultWorkingDir: workingDir } = state.started;
     const current = isFile(source.path)
       ? this.library.open(source.path)
@@ -258,7 +255,7 @@ export class Engine {
   }
 
   async remove(state: RunState): Promise<void> {
-    refuseChild(state, "rm");
+    checkAllowed(state, "remove");
     // Once its journal has gone, nothing could find the processes that a lost run left.
     if (state.lost) await this.#launcher.endAbandoned(state);
     if (await removeRun(this.#host.store, this.history, state.runId)) return;
@@ -267,13 +264,20 @@ export class Engine {
 
   /** A run's conversations, with their DAGs' files named relative to `projectFolder`. */
   async record(state: RunState, projectFolder: string): Promise<Recording> {
-    refuseChat(state, "export or replay");
-    refuseOutsideCall(state, "export or replay");
+    checkAllowed(state, "export");
     return (await import("../replay/record-run.ts")).recordRun(this.#host, state, projectFolder);
   }
 
   async prepareReplay(request: ReplayRequest): Promise<Replay> {
-    return (await import("../replay/replay.ts")).prepareReplay(this.#host, this.library, request);
+    const { prepareReplay } = await import("../replay/replay.ts");
+    // A replay stays in this process, and tells nobody of its runs.
+    const options = { host: { notify: undefined, localOnly: true }, untraced: true };
+    return prepareReplay(this.#host, this.library, request, (run, executors, controls) =>
+      this.#launcher.launch(run.loaded, controls, undefined, (runner) => runner.start(run), {
+        ...options,
+        executors,
+      }),
+    );
   }
 }
 

@@ -5,23 +5,24 @@ import { dropRetryNote, retryNotes } from "../runtime/run-retries.ts";
 import { markFired } from "../schedule/ledger.ts";
 import type { RunStatus } from "../store/events.ts";
 import { isOnThisMachine } from "../store/place.ts";
+import { RUN_KINDS } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
-import type { Store } from "../store/store.ts";
+import type { RunFilter, Store } from "../store/store.ts";
 
 const DAY_MS = 24 * 60 * 60 * 1000;
 const ENDED: readonly RunStatus[] = ["succeeded", "partially_succeeded", "failed", "aborted", "rejected"];
 
 /** Deletes a top-level run with its children, logs and artifacts, unless it is running. Says whether it did. */
 export async function removeRun(store: Store, history: History, runId: string): Promise<boolean> {
-  const family = await history.states({ rootRunId: runId });
-  const slot = family.find((state) => state.runId === runId)?.started.scheduledAt;
+  const tree = await history.states({ rootRunId: runId });
+  const slot = tree.find((state) => state.runId === runId)?.started.scheduledAt;
   if (slot !== undefined) await markFired(store, runId, slot);
   if (!(await store.deleteRun(runId))) return false;
-  await (await import("../runtime/answers/offers.ts")).dropPosted(store, runId);
+  await (await import("../runtime/posted-decisions.ts")).dropPosted(store, runId);
   // The id may be used again.
-  for (const state of family)
+  for (const state of tree)
     if (state.runId === runId && state.status === "failed") await dropRetryNote(store, state);
-  for (const { started, prepared, places } of family) {
+  for (const { started, prepared, places } of tree) {
     // Each of these ends in the run's id, so nothing but the run's own files is in it.
     const last = !prepared?.place || isOnThisMachine(prepared.place) ? prepared : undefined;
     const own = places.length === 0 ? [started] : places.filter(isOnThisMachine);
@@ -50,8 +51,20 @@ export async function applyRetention(
   const expired =
     "days" in retention
       ? await store.findRuns({ ...filter, to: Date.now() - kept * DAY_MS })
-      : (await store.findRuns(filter)).slice(kept);
+      : (await store.findRuns(filter)).slice(kept + (await uncountedRuns(store, filter, kept)));
   if (expired.length === 0) return;
   const spared = new Set([latest, ...(await retryNotes(store))].map(({ runId }) => runId));
   for (const runId of expired) if (!spared.has(runId)) await removeRun(store, history, runId);
+}
+
+/** How many uncounted runs, such as replays, lie among the newest `kept` others, which they must not push out. */
+async function uncountedRuns(store: Store, { dag, file }: RunFilter, kept: number): Promise<number> {
+  const filter = { dag, file, topLevel: true };
+  const uncounted = new Set<string>();
+  for (const { uncountedLabel: label } of Object.values(RUN_KINDS))
+    if (label) for (const runId of await store.findRuns({ ...filter, labels: [label] })) uncounted.add(runId);
+  let count = 0;
+  for (const [index, runId] of (await store.findRuns(filter)).entries())
+    if (index < kept + count && uncounted.has(runId)) count++;
+  return count;
 }

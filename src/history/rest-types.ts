@@ -15,6 +15,7 @@ import type { Diagnostic } from "../dag/diagnostic.ts";
 import type { StopReason, ToolDefinition } from "../llm/model.ts";
 import type { Usage } from "../llm/usage.ts";
 import type { RunStatus, StepHumanRequest, StepOutline, StepStatus, Trigger } from "../store/events.ts";
+import type { HumanRequest } from "../store/human-request.ts";
 import type { CallRecord, CallStatus, RunRecord, StepRecord, ToolStats } from "../store/records.ts";
 import type { QueueLoad } from "../store/store.ts";
 import type { WorkerRecord } from "../store/workers.ts";
@@ -25,6 +26,7 @@ export type {
   CallRecord,
   CallStatus,
   Diagnostic,
+  HumanRequest,
   Json,
   JsonObject,
   RunRecord,
@@ -106,8 +108,8 @@ export interface RunDetail extends RunRecord {
   readonly graph: readonly StepOutline[];
   /** From the top-level run down to the parent. */
   readonly ancestors: readonly Ancestor[];
-  /** What is open, in this run or beneath it. */
-  readonly waitingFor: readonly Waiting[];
+  /** What is open, in this run or beneath it. Decide each at its own `runId`, with its `step` and any `callId`. */
+  readonly waitingFor: readonly HumanRequest[];
   /** What the run allows as it stands. */
   readonly actions: readonly ("stop" | "retry" | "dequeue")[];
   /** The `{name}` of its file, if that is in the DAG folder. */
@@ -146,19 +148,6 @@ export interface Ancestor {
   readonly step: string | null;
   readonly callId: string | null;
 }
-
-/** Answer it at its own `runId`, with its `step` and, for a call, its `callId`. */
-export type Waiting = { readonly runId: string; readonly dag: string; readonly step: string } & (
-  | { readonly kind: "step"; readonly question: StepHumanRequest }
-  | {
-      readonly kind: "call";
-      readonly callId: string;
-      readonly tool: string;
-      readonly arguments: Json;
-      /** A `reply` is approved with the input `answer`. */
-      readonly asks: "consent" | "reply";
-    }
-);
 
 /** `GET /runs/{id}/source`: the DAG's text as the run used it. */
 export interface RunSource {

@@ -1,3 +1,4 @@
+// What `--authoring` adds: tools that help a client write DAGs, and the reference pages.
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import {
@@ -20,6 +21,8 @@ export const AUTHORING_TOOLS: readonly Tool[] = READ_ONLY_TOOLS.map(
     annotations: { readOnlyHint: true, openWorldHint: false },
   }),
 );
+const PREFIX = "dagwright://references/";
+const mimeType = "text/markdown";
 
 export async function callAuthoringTool(
   name: string,
@@ -31,9 +34,6 @@ export async function callAuthoringTool(
   const { status, result } = await new OutsideCalls(engine, {}, "mcp").callBuiltIn(tool, argumentText);
   return { content: [{ type: "text", text: result }], isError: status !== "succeeded" };
 }
-
-const PREFIX = "dagwright://references/";
-const mimeType = "text/markdown";
 
 /** Serves the pages of references/ as resources. A URI is looked up in their list, and never made into a path. */
 export function serveReferences(server: Server): void {

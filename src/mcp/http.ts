@@ -15,6 +15,8 @@ import { bearerToken } from "../values/header.ts";
 import type { McpService, OpenTransport } from "./service.ts";
 
 const PATH = "/mcp";
+/** Many clients leave without a word, so beyond this the longest idle session makes room. */
+const MOST_SESSIONS = 256;
 
 export interface HttpSettings extends GateOptions {
   readonly port: number;
@@ -22,13 +24,20 @@ export interface HttpSettings extends GateOptions {
   readonly token: string | undefined;
 }
 
+interface Session {
+  readonly server: Server;
+  readonly transport: WebStandardStreamableHTTPServerTransport;
+  /** Those whose response is still open. Holding a request also keeps its signal working. */
+  readonly requests: Set<Request>;
+}
+
 export async function openHttp(
   service: McpService,
-  setting: HttpSettings,
+  settings: HttpSettings,
   note: (text: string) => void,
 ): Promise<OpenTransport> {
-  const token = setting.token?.trim() || newToken();
-  const gate = new Gate(setting, token);
+  const token = settings.token?.trim() || newToken();
+  const gate = new Gate(settings, token);
   const sessions = new LegacySessions(service);
   const modern = createMcpHandler(({ era }) => service.newServer(era), { legacy: "reject" });
 
@@ -65,8 +74,8 @@ export async function openHttp(
       .then((response) => send(response, outgoing))
       .catch(() => outgoing.destroy());
   });
-  const url = await listen(server, setting, note);
-  if (token !== setting.token?.trim())
+  const url = await listen(server, settings, note);
+  if (token !== settings.token?.trim())
     note(`Token: ${token}\nSet DAGWRIGHT_TOKEN to keep one across starts.`);
   return {
     address: url + PATH,
@@ -93,16 +102,6 @@ async function send({ status, headers, body }: Response, outgoing: ServerRespons
   outgoing.writeHead(status, Object.fromEntries(headers)).flushHeaders();
   if (body) await pipeline(Readable.fromWeb(body), outgoing);
   else outgoing.end();
-}
-
-/** Many clients leave without a word, so beyond this the longest idle session makes room. */
-const MOST_SESSIONS = 256;
-
-interface Session {
-  readonly server: Server;
-  readonly transport: WebStandardStreamableHTTPServerTransport;
-  /** Those whose response is still open. Holding a request also keeps its signal working. */
-  readonly requests: Set<Request>;
 }
 
 /** HTTP clients of the protocol before 2026, which need a session to cancel, be asked and hear of changes. */

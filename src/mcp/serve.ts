@@ -17,11 +17,11 @@ interface ServeMcpDeps extends McpServiceDeps {
 }
 
 /** Serves until it is stopped or its stdio client goes, and returns once no call is left running. */
-export async function serveMcp(setting: ServeMcpDeps): Promise<void> {
-  const { http, stop, note } = setting;
-  const force = interruption(setting.force ? [setting.force] : []);
+export async function serveMcp(deps: ServeMcpDeps): Promise<void> {
+  const { http, stop, note } = deps;
+  const force = interruption(deps.force ? [deps.force] : []);
   const ending = interruption(stop ? [stop] : []);
-  const service = new McpService({ ...setting, force: force.signal });
+  const service = new McpService({ ...deps, force: force.signal });
   let version = versionOf(service.path);
   const tools = await service.tools();
   const hangUp = (): void => {
@@ -29,9 +29,9 @@ export async function serveMcp(setting: ServeMcpDeps): Promise<void> {
     stop?.addEventListener("abort", () => force.controller.abort());
     ending.controller.abort();
   };
-  const front = http ? await openHttp(service, http, note) : openStdio(service, hangUp, note);
+  const transport = http ? await openHttp(service, http, note) : openStdio(service, hangUp, note);
   note(
-    `Serving ${tools.length} ${tools.length === 1 ? "tool" : "tools"} from ${service.path} on ${front.address}`,
+    `Serving ${tools.length} ${tools.length === 1 ? "tool" : "tools"} from ${service.path} on ${transport.address}`,
   );
 
   // Polled, since watching misses files on mounted folders, behind links and in folders made later.
@@ -46,12 +46,12 @@ export async function serveMcp(setting: ServeMcpDeps): Promise<void> {
       listing = errorMessage(error);
       if (listing !== before.listing) note(listing);
     }
-    if (listing !== before.listing) front.toolsChanged();
+    if (listing !== before.listing) transport.toolsChanged();
   }
   await service.close();
   // The SDK sends the stopped calls' results a few promises later.
   await nextTurn();
-  await front.close();
+  await transport.close();
 }
 
 function versionOf(path: string): string {

@@ -16,23 +16,30 @@ export interface McpServiceDeps extends ToolCallDeps {
   readonly authoring: boolean;
 }
 
+/** A transport that is being served. */
+export interface OpenTransport {
+  readonly address: string;
+  toolsChanged(): void;
+  close(): Promise<void>;
+}
+
 /** What all the connections of one `dagwright mcp` share. */
 export class McpService {
   /** The folder or the file that is served. */
   readonly path: string;
-  readonly #setting: McpServiceDeps;
+  readonly #deps: McpServiceDeps;
   readonly #calls: OutsideCalls;
-  readonly #desk: ToolCallService;
+  readonly #toolCalls: ToolCallService;
   #reported: readonly string[] = [];
 
-  constructor(setting: McpServiceDeps) {
-    const { engine, selection } = setting;
+  constructor(deps: McpServiceDeps) {
+    const { engine, selection } = deps;
     const { path } = selection;
     if (path === undefined) this.path = engine.library.folder;
     else this.path = isFolder(path) ? resolve(path) : engine.library.locate(path);
-    this.#setting = setting;
+    this.#deps = deps;
     this.#calls = new OutsideCalls(engine, { ...selection, path: this.path }, "mcp");
-    this.#desk = new ToolCallService(this.#calls, setting);
+    this.#toolCalls = new ToolCallService(this.#calls, deps);
   }
 
   /** A file's problem is reported once, for as long as it stays the same. */
@@ -44,15 +51,15 @@ export class McpService {
         `${loaded.file.path} is left out.\nThe tool name "${definition.name}" is taken by --authoring. Rename the DAG.`,
     );
     const all = [...problems, ...clashes];
-    for (const problem of all) if (!this.#reported.includes(problem)) this.#setting.note(problem);
+    for (const problem of all) if (!this.#reported.includes(problem)) this.#deps.note(problem);
     this.#reported = all;
     const ofDags = tools.filter((tool) => !hidden.includes(tool)).map(listed);
-    return this.#setting.authoring ? [...ofDags, ...AUTHORING_TOOLS] : ofDags;
+    return this.#deps.authoring ? [...ofDags, ...AUTHORING_TOOLS] : ofDags;
   }
 
   /** The SDK wants a server for each connection, or in the newer protocol over HTTP for each request. */
   newServer(era: McpRequestContext["era"]): Server {
-    const { authoring, engine, settings } = this.#setting;
+    const { authoring, engine, settings } = this.#deps;
     const server = new Server(
       { name: "dagwright", version: manifest.version },
       { capabilities: { tools: { listChanged: true }, ...(authoring && { resources: {} }) } },
@@ -60,7 +67,8 @@ export class McpService {
     server.setRequestHandler("tools/list", async () => ({ tools: await this.tools() }));
     server.setRequestHandler("tools/call", ({ params }, context) => {
       const [name, argumentText] = [params.name, JSON.stringify(params.arguments ?? {})];
-      if (!this.#isAuthoring(name)) return this.#desk.take({ name, argumentText, era, server, context });
+      if (!this.#isAuthoring(name))
+        return this.#toolCalls.handle({ name, argumentText, era, server, context });
       const isOneFile = this.path !== settings.dagsFolder && !isFolder(this.path);
       const dagsFolder = isOneFile ? dirname(this.path) : this.path;
       return callAuthoringTool(name, argumentText, engine, { ...settings, dagsFolder });
@@ -71,11 +79,11 @@ export class McpService {
 
   /** Stops every call, and returns once their processes have gone. */
   close(): Promise<void> {
-    return this.#desk.close();
+    return this.#toolCalls.close();
   }
 
   #isAuthoring(name: string): boolean {
-    return this.#setting.authoring && AUTHORING_TOOLS.some((tool) => tool.name === name);
+    return this.#deps.authoring && AUTHORING_TOOLS.some((tool) => tool.name === name);
   }
 }
 
@@ -87,11 +95,4 @@ function listed({ definition: { name, description, parameters }, loaded }: Offer
     inputSchema: { ...parameters, type: "object" },
     annotations: { readOnlyHint: readOnly, destructiveHint: !readOnly, idempotentHint: idempotent },
   };
-}
-
-/** A transport that is being served. */
-export interface OpenTransport {
-  readonly address: string;
-  toolsChanged(): void;
-  close(): Promise<void>;
 }

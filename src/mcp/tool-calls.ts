@@ -15,14 +15,15 @@ import {
 } from "@modelcontextprotocol/server";
 import { interruption, LONGEST_TIMER_MS } from "../base/async.ts";
 import { UserError } from "../base/user-error.ts";
-import type { CallHumanRequest } from "../conversation/events.ts";
-import type { Answer } from "../engine/check-decision.ts";
-import type { Asked } from "../engine/human-requests.ts";
+import type { CallDecision, CallHumanRequest } from "../conversation/events.ts";
 import type { RunListener } from "../runtime/host.ts";
 import { describeEvent } from "../runtime/run-log.ts";
+import type { HumanRequest } from "../store/human-request.ts";
 import type { CallOptions, CallResult, OutsideCalls } from "../toolset/outside-calls.ts";
 
 const FORM_KEY = "decision";
+/** Many clients give up on a request that has been silent for a minute. */
+const REPEAT_MS = 15_000;
 
 export interface ToolCallDeps {
   /** Kills whatever is still running. */
@@ -30,7 +31,7 @@ export interface ToolCallDeps {
   /** For the person who started the server. */
   note(text: string): void;
   describeCall(call: CallHumanRequest): string;
-  howToAnswer(runId: string, asked: Asked): string;
+  howToDecide(request: HumanRequest): string;
 }
 
 interface ClientCall {
@@ -46,68 +47,73 @@ type Response = CallToolResult | InputRequiredResult;
 /** A question that went to the client as a result, and comes back answered in a new request. */
 interface Parked extends Pick<ClientCall, "name" | "argumentText"> {
   readonly call: CallResult;
-  readonly asked: AskedCall;
+  readonly waitsFor: HumanRequest & CallHumanRequest;
+}
+
+interface FormResult {
+  readonly action: "accept" | "decline" | "cancel";
+  readonly content?: Record<string, unknown>;
 }
 
 /** Takes each `tools/call` to its result, through whatever a person must be asked on the way. */
 export class ToolCallService {
   readonly #calls: OutsideCalls;
-  readonly #setting: ToolCallDeps;
+  readonly #deps: ToolCallDeps;
   readonly #closing = interruption([]);
-  readonly #going = new Set<Promise<Response>>();
+  readonly #pending = new Set<Promise<Response>>();
   /** By a key that cannot be guessed, so that a client answers only what it was asked, and once. */
   readonly #parked = new Map<string, Parked>();
 
-  constructor(calls: OutsideCalls, setting: ToolCallDeps) {
+  constructor(calls: OutsideCalls, deps: ToolCallDeps) {
     this.#calls = calls;
-    this.#setting = setting;
+    this.#deps = deps;
   }
 
-  take(request: ClientCall): Promise<Response> {
+  handle(request: ClientCall): Promise<Response> {
     if (this.#closing.signal.aborted) throw new UserError("The server is stopping, so nothing ran.");
     const { mcpReq, http } = request.context;
     const stop = interruption([this.#closing.signal, mcpReq.signal, ...(http?.req ? [http.req.signal] : [])]);
     const progress = new Progress(mcpReq);
-    const going = this.#carry(request, stop.signal, progress).finally(() => {
+    const pending = this.#run(request, stop.signal, progress).finally(() => {
       stop.dispose();
       progress.close();
-      this.#going.delete(going);
+      this.#pending.delete(pending);
     });
-    this.#going.add(going);
-    return going;
+    this.#pending.add(pending);
+    return pending;
   }
 
   async close(): Promise<void> {
     this.#closing.controller.abort();
-    await Promise.allSettled(this.#going);
+    await Promise.allSettled(this.#pending);
     const { signal } = this.#closing;
     await Promise.allSettled(
       [...this.#parked.values()].map(({ call }) => this.#calls.settled(call.runId, { signal })),
     );
   }
 
-  async #carry(request: ClientCall, signal: AbortSignal, progress: Progress): Promise<Response> {
+  async #run(request: ClientCall, signal: AbortSignal, progress: Progress): Promise<Response> {
     const { name, argumentText, era, context } = request;
-    const options = { signal, listener: progress.listener, force: this.#setting.force };
+    const options = { signal, listener: progress.listener, force: this.#deps.force };
     let call = await (this.#resume(request, options) ?? this.#calls.call(name, argumentText, options));
     while (canElicit(request) && !signal.aborted) {
-      const asked = call.asked.find((one) => "call" in one);
-      if (!asked) break;
-      const form = formOf(asked, this.#setting.describeCall(asked.call));
+      const waitsFor = call.requests.find((one) => one.kind === "call");
+      if (!waitsFor) break;
+      const form = formOf(waitsFor, this.#deps.describeCall(waitsFor));
       if (era === "modern") {
         const requestState = randomUUID();
-        this.#parked.set(requestState, { name, argumentText, call, asked });
+        this.#parked.set(requestState, { name, argumentText, call, waitsFor });
         return inputRequired({ inputRequests: { [FORM_KEY]: inputRequired.elicit(form) }, requestState });
       }
-      const reply = await context.mcpReq
+      const filled = await context.mcpReq
         .send({ method: "elicitation/create", params: form }, { signal, timeout: LONGEST_TIMER_MS })
         .catch(() => undefined);
-      call = await this.#answer(call, asked, reply, options);
+      call = await this.#decide(call, waitsFor, filled, options);
     }
     if (call.status !== "waiting") return resultOf(call);
-    const onWaiting = ({ asked }: CallResult): void => {
-      const text = asked.map((one) => this.#setting.howToAnswer(one.state.runId, one)).join("\n");
-      this.#setting.note(text);
+    const onWaiting = ({ requests }: CallResult): void => {
+      const text = requests.map((one) => this.#deps.howToDecide(one)).join("\n");
+      this.#deps.note(text);
       progress.say(text);
     };
     return resultOf(await this.#calls.settled(call.runId, { signal, onWaiting }));
@@ -127,24 +133,24 @@ export class ToolCallService {
       );
     }
     this.#parked.delete(key);
-    const reply = inputResponse(context.mcpReq.inputResponses, FORM_KEY);
-    return this.#answer(parked.call, parked.asked, reply.kind === "elicit" ? reply : undefined, options);
+    const filled = inputResponse(context.mcpReq.inputResponses, FORM_KEY);
+    return this.#decide(parked.call, parked.waitsFor, filled.kind === "elicit" ? filled : undefined, options);
   }
 
-  /** Where the client gave no answer, or another process was first, the client is asked no more. */
-  async #answer(
+  /** Where the client gave no decision, or another process was first, the client is asked no more. */
+  async #decide(
     call: CallResult,
-    asked: AskedCall,
-    reply: FormResult | undefined,
+    waitsFor: HumanRequest & CallHumanRequest,
+    filled: FormResult | undefined,
     options: CallOptions,
   ): Promise<CallResult> {
     try {
-      if (reply) return await this.#calls.decide(answerOf(asked, reply), options);
+      if (filled) return await this.#calls.decide(waitsFor, decisionOf(waitsFor, filled), options);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
-      this.#setting.note(error.message);
+      this.#deps.note(error.message);
     }
-    return { ...call, asked: [] };
+    return { ...call, requests: [] };
   }
 }
 
@@ -159,20 +165,7 @@ function resultOf({ status, result, outputs, runId, childRunId }: CallResult): C
   };
 }
 
-type AskedCall = Extract<Asked, { call: CallHumanRequest }>;
-
-interface FormResult {
-  readonly action: "accept" | "decline" | "cancel";
-  readonly content?: Record<string, unknown>;
-}
-
-interface Caller {
-  readonly era: McpRequestContext["era"];
-  readonly server: Server;
-  readonly context: ServerContext;
-}
-
-function canElicit({ era, server, context }: Caller): boolean {
+function canElicit({ era, server, context }: ClientCall): boolean {
   const envelope: { [CLIENT_CAPABILITIES_META_KEY]?: ClientCapabilities } = context.mcpReq.envelope ?? {};
   const declared = era === "modern" ? envelope[CLIENT_CAPABILITIES_META_KEY] : server.getClientCapabilities();
   const modes = declared?.elicitation;
@@ -181,7 +174,7 @@ function canElicit({ era, server, context }: Caller): boolean {
 }
 
 /** Consent is a field of its own, since a client may accept an empty form without showing it. */
-function formOf({ call }: AskedCall, description: string): ElicitRequestFormParams {
+function formOf(call: CallHumanRequest, description: string): ElicitRequestFormParams {
   if (call.asks === "reply") {
     const properties = { answer: { type: "string", title: "Answer" } } as const;
     return { message: description, requestedSchema: { type: "object", properties, required: ["answer"] } };
@@ -194,16 +187,11 @@ function formOf({ call }: AskedCall, description: string): ElicitRequestFormPara
 }
 
 /** Anything but a clear yes is a refusal. */
-function answerOf({ state, step, call }: AskedCall, { action, content = {} }: FormResult): Answer {
-  const target = { runId: state.runId, step, call: call.callId, inputs: new Map<string, string>() };
+function decisionOf({ asks }: CallHumanRequest, { action, content = {} }: FormResult): CallDecision {
   const { approve, answer } = action === "accept" ? content : ({} as typeof content);
-  if (call.asks === "reply" && typeof answer === "string")
-    return { ...target, decision: "approve", inputs: new Map([["answer", answer]]) };
-  return { ...target, decision: call.asks === "consent" && approve === true ? "approve" : "reject" };
+  if (asks === "reply" && typeof answer === "string") return { approved: true, text: answer };
+  return { approved: asks === "consent" && approve === true };
 }
-
-/** Many clients give up on a request that has been silent for a minute. */
-const REPEAT_MS = 15_000;
 
 /** Tells a client that asked for it how its call is going. There is no total, since steps repeat and branch. */
 class Progress {

@@ -6,7 +6,7 @@ import { callsIn, type RecordedCall, type RecordedConversation } from "./recordi
 import type { Relocations } from "./relocations.ts";
 import { type CallReport, type CallVerdict, type ConversationReport, isSameOutcome } from "./report.ts";
 
-/** One recorded conversation on its way through a replay. */
+/** The state of one recorded conversation during a replay. */
 export class Playback {
   readonly recorded: RecordedConversation;
   /** By call id, each with the conversations that its tool held. */
@@ -15,11 +15,11 @@ export class Playback {
   runId: string | undefined;
   error: string | undefined;
 
-  constructor(recorded: RecordedConversation, places: Relocations, stubs: ReadonlySet<string>) {
+  constructor(recorded: RecordedConversation, relocations: Relocations, stubs: ReadonlySet<string>) {
     this.recorded = recorded;
     for (const call of callsIn(recorded)) {
-      const beneath = (call.conversations ?? []).map((nested) => new Playback(nested, places, stubs));
-      this.calls.set(call.id, { call: new CallPlayback(call, places, stubs), beneath });
+      const beneath = (call.conversations ?? []).map((nested) => new Playback(nested, relocations, stubs));
+      this.calls.set(call.id, { call: new CallPlayback(call, relocations, stubs), beneath });
     }
   }
 
@@ -36,10 +36,10 @@ export class Playback {
 /** One recorded call: whether it runs again, and how its result compares. */
 class CallPlayback {
   readonly recorded: RecordedCall;
-  readonly #places: Relocations;
+  readonly #relocations: Relocations;
   readonly #stubbed: boolean;
   /** Set when the tool was not left to give a result of its own. */
-  #ruling: { readonly verdict: CallVerdict; readonly reason?: string } | undefined;
+  #override: { readonly verdict: CallVerdict; readonly reason?: string } | undefined;
   #began = false;
   /** What an earlier version would have recorded for this call. */
   #formerOutcome: ToolOutcome | undefined;
@@ -49,28 +49,28 @@ class CallPlayback {
   /** It runs a chat step of an agent DAG, whose stderr speaks of a model that a replay does not ask. */
   isChatStep = false;
 
-  constructor(recorded: RecordedCall, places: Relocations, stubs: ReadonlySet<string>) {
+  constructor(recorded: RecordedCall, relocations: Relocations, stubs: ReadonlySet<string>) {
     this.recorded = recorded;
-    this.#places = places;
+    this.#relocations = relocations;
     this.#stubbed = stubs.has(recorded.tool);
     const status = recorded.outcome?.status;
     if (status === undefined || status === "denied" || status === "interrupted")
-      this.#ruling = { verdict: "skipped", reason: `It was ${status ?? "unfinished"} in the recording.` };
+      this.#override = { verdict: "skipped", reason: `It was ${status ?? "unfinished"} in the recording.` };
   }
 
   get mayRun(): boolean {
-    return !this.#stubbed && !this.#ruling;
+    return !this.#stubbed && !this.#override;
   }
 
   /** Asks here and not through `Tool.asks`, since only some calls of a tool run, and none may wait. */
   async play(tool: Tool, request: ToolRequest, { conversation, secrets }: StepContext): Promise<ToolOutcome> {
     const { outcome = { status: "interrupted", result: "The recording has no result." } } = this.recorded;
-    if (this.#stubbed || tool.asks === "reply") this.#ruling ??= { verdict: "stubbed" };
-    if (this.#ruling) return { status: outcome.status, result: this.#places.relocate(outcome.result) };
+    if (this.#stubbed || tool.asks === "reply") this.#override ??= { verdict: "stubbed" };
+    if (this.#override) return { status: outcome.status, result: this.#relocations.relocate(outcome.result) };
     if (tool.asks) {
       const { callId, arguments: given, signal } = request;
       const question = { callId, tool: this.recorded.tool, arguments: given, asks: tool.asks };
-      const decision = await conversation.ask?.(question, signal);
+      const decision = await conversation.requestDecision?.(question, signal);
       if (decision) await conversation.record({ type: "call.answered", callId, ...decision });
       if (!decision?.approved)
         return this.#withhold("denied", "It needs approval. Allow it on a terminal, or add");
@@ -90,12 +90,12 @@ class CallPlayback {
 
   /** Keeps the call from running, if it would. */
   holdBack(reason: string): void {
-    if (this.mayRun) this.#ruling = { verdict: "not_run", reason };
+    if (this.mayRun) this.#override = { verdict: "not_run", reason };
   }
 
   #withhold(status: ToolOutcome["status"], cause: string): ToolOutcome {
     const reason = `${cause} --stub ${this.recorded.tool} to use the recorded result.`;
-    this.#ruling = { verdict: "not_run", reason };
+    this.#override = { verdict: "not_run", reason };
     return { status, result: reason };
   }
 
@@ -111,13 +111,13 @@ class CallPlayback {
       of
         ? {
             status: of.status,
-            result: this.#places.neutral(this.#comparable(of.result)),
+            result: this.#relocations.neutral(this.#comparable(of.result)),
           }
         : null;
     const [recorded, former] = [neutral(outcome), neutral(this.#formerOutcome)];
     const isFormer = recorded && former && isSameOutcome(recorded, former);
-    const replayed = this.#ruling ? null : isFormer ? former : neutral(this.outcome);
-    const { verdict, reason = null } = this.#ruling ?? compare(recorded, replayed);
+    const replayed = this.#override ? null : isFormer ? former : neutral(this.outcome);
+    const { verdict, reason = null } = this.#override ?? compare(recorded, replayed);
     return {
       ...{ callId: id, tool, arguments: given, verdict, reason, recorded, replayed },
       childRunId: this.childRunId ?? null,

@@ -30,15 +30,15 @@ import type { Relocations } from "./relocations.ts";
 /** Stands in for the chat and agent executors while one top-level conversation is replayed, with those that its tools hold. */
 export class Player {
   readonly #top: Playback;
-  readonly #places: Relocations;
+  readonly #relocations: Relocations;
   /** What the enclosing call's tool held. Calls overlap, and a step may lie many runs below its call. */
   readonly #beneathCall = new AsyncLocalStorage<readonly Playback[]>();
   /** By the step's mark, for a `retry_policy` that goes on with its conversation. */
   readonly #playing = new Map<string, Playback>();
 
-  constructor(top: Playback, places: Relocations) {
+  constructor(top: Playback, relocations: Relocations) {
     this.#top = top;
-    this.#places = places;
+    this.#relocations = relocations;
   }
 
   async execute(context: StepContext): Promise<Execution> {
@@ -60,13 +60,13 @@ export class Player {
     playback.runId ??= mark.split("/")[1];
     const { recorded, runId } = playback;
     // An agent's steps share its scratch folder, and one may tell the model of a file there.
-    if (progress && recorded.runId && runId) this.#places.addRun(recorded.runId, runId);
+    if (progress && recorded.runId && runId) this.#relocations.addRun(recorded.runId, runId);
     const callStep = (call: StepCall): Promise<CalledStep> => this.#callStep(playback, call, context);
     const own = progress ? await agentTools(progress, [], { ...context, callStep }) : [];
     const ending = await this.#converse(playback, llm, own, { thread, inherits }, context).finally(() => {
       for (const [id, { call }] of playback.calls) call.outcome = thread.calls.get(id)?.outcome;
     });
-    // What follows a tool's step must see what it saw then.
+    // A nested conversation that failed in the recording fails again, so the tool's later steps go the same way.
     const error = candidates && recorded.error;
     if (progress) context.stdout.write(progress.summary);
     if (error !== undefined) throw new UserError(error);
@@ -84,7 +84,7 @@ export class Player {
       return runId === undefined && name === step.name && [dag, ...within].join(".") === loaded.dag.name;
     });
     const spelled = (messages: readonly RecordedMessage[]): string =>
-      this.#places.neutral(messages.map(({ text }) => text).join("\n"));
+      this.#relocations.neutral(messages.map(({ text }) => text).join("\n"));
     const opening = spelled(said.map(plainMessage));
     const chosen = fitting.find(({ recorded }) => spelled(recorded.messages) === opening) ?? fitting[0];
     if (chosen) return chosen;
@@ -116,7 +116,7 @@ export class Player {
           ? { role, parts: [{ type: "text", text: masked }] }
           : { role, text: masked };
       }),
-      models: [recordedModel(model, () => turns[played()] as RecordedTurn, this.#places)],
+      models: [recordedModel(model, () => turns[played()] as RecordedTurn, this.#relocations)],
       tools: tools.map((tool) => this.#replaying(tool, playback, context)),
       sink: context.conversation,
       signal: context.signal,
@@ -166,7 +166,7 @@ export class Player {
     const called = await callStep(call);
     const { name, status, childRunIds } = called.record;
     this.#noteChild(playback, call.callId, childRunIds.at(-1));
-    // A person could have ended the run here, so what came after needs their word too.
+    // A person could have ended the run here, so no later call may run without their decision.
     if (status === "waiting") {
       const ids = [...playback.calls.keys()];
       for (const id of ids.slice(ids.indexOf(call.callId) + 1))
@@ -179,12 +179,12 @@ export class Player {
     const call = calls.get(callId)?.call;
     if (!call || runId === undefined) return;
     call.childRunId = runId;
-    if (call.recorded.childRunId) this.#places.addRun(call.recorded.childRunId, runId);
+    if (call.recorded.childRunId) this.#relocations.addRun(call.recorded.childRunId, runId);
   }
 }
 
 /** Says whatever `next` gives, whatever it is asked, and costs nothing. */
-function recordedModel(name: string, next: () => RecordedTurn, places: Relocations): Model {
+function recordedModel(name: string, next: () => RecordedTurn, relocations: Relocations): Model {
   return {
     provider: "replay",
     name,
@@ -196,9 +196,9 @@ function recordedModel(name: string, next: () => RecordedTurn, places: Relocatio
         type: "tool_call",
         id,
         name: tool,
-        arguments: places.relocate(given, "json"),
+        arguments: relocations.relocate(given, "json"),
       }));
-      if (text) parts.unshift({ type: "text", text: places.relocate(text) });
+      if (text) parts.unshift({ type: "text", text: relocations.relocate(text) });
       if (thinking) parts.unshift({ type: "thinking", text: thinking });
       yield { type: "reply", reply: { message: { role: "assistant", parts }, stopReason, usage: NO_USAGE } };
     },

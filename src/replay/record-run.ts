@@ -6,6 +6,7 @@ import type { CallState, Exchange } from "../conversation/thread.ts";
 import { isSignedThinking, textOf } from "../llm/messages.ts";
 import type { Host } from "../runtime/host.ts";
 import { RETRY_NOTE } from "../steps/agent/tasks.ts";
+import { kindOf } from "../store/run-kinds.ts";
 import { RunState } from "../store/run-state.ts";
 import { conversationsIn, type HeldConversation } from "../store/transcript.ts";
 import {
@@ -94,7 +95,7 @@ class Recorder {
     const found: RecordedConversation[] = [];
     for (const source of sources) {
       if (typeof source === "string") found.push(...(await this.beneath(source)));
-      else found.push({ ...(await this.#originOf(source.state)), ...(await this.#said(source)) });
+      else found.push({ ...(await this.#originOf(source.state)), ...(await this.#contentOf(source)) });
     }
     return found;
   }
@@ -102,7 +103,7 @@ class Recorder {
   /** A foreach item has no file or parameters of its own. */
   async #originOf({ runId, started, place }: RunState): Promise<Origin> {
     const { dag, source, params, trigger, parentRunId, defaultWorkingDir } = started;
-    if (trigger === "foreach" && parentRunId !== undefined) {
+    if (kindOf(trigger).sharesParentDag && parentRunId !== undefined) {
       const parent = new RunState(parentRunId, await this.#store.read(parentRunId));
       const loop = [...parent.steps.values()].find(({ childRunIds }) => childRunIds.has(runId));
       const outer = await this.#originOf(parent);
@@ -119,13 +120,13 @@ class Recorder {
       params: params.flatMap(({ name, value }) =>
         value ? { name, text: value.text, outside: value.outside } : [],
       ),
-      // A worker's fresh folder only stood for the file's.
+      // On a worker, a new empty folder took the place of the file's own, so nobody chose it.
       workingDir:
         defaultWorkingDir === folder || place?.freshFolder !== undefined ? undefined : defaultWorkingDir,
     };
   }
 
-  async #said(found: Found): Promise<Omit<RecordedConversation, keyof Origin>> {
+  async #contentOf(found: Found): Promise<Omit<RecordedConversation, keyof Origin>> {
     const { held, state, error } = found;
     const { exchanges, started } = held.thread;
     const turns: RecordedTurn[] = [];

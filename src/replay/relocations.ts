@@ -3,7 +3,7 @@ import type { RecordedConversation, Recording } from "./recording.ts";
 
 const GENERATED_RUN_ID = /\d{8}-\d{6}-[\da-f]{10}/g;
 
-/** What has another name now than in the recording: the project's folder, the home and the runs. */
+/** Maps the paths and run ids in a recording to those of the replay: the project's folder, the home and the runs. */
 export class Relocations {
   readonly #recording: Recording;
   readonly #runsFolder: string;

@@ -6,21 +6,22 @@ import type { Dag } from "../dag/dag.ts";
 import { CONTROLLER_ACTION, type Step } from "../dag/step.ts";
 import { dagFileAt } from "../dag-library/dag-files.ts";
 import type { DagLibrary } from "../dag-library/library.ts";
-import { type Executor, type Executors, withExecutors } from "../runtime/executor.ts";
+import type { Executor } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import { everyStep } from "../runtime/inspect-dag.ts";
 import type { NewRun } from "../runtime/new-run.ts";
-import { type RunControls, Runner } from "../runtime/runner.ts";
+import type { RunControls } from "../runtime/runner.ts";
 import type { GivenParams } from "../runtime/setup/params.ts";
 import { declaredParams } from "../runtime/setup/params.ts";
 import { RunSecrets } from "../runtime/setup/run-secrets.ts";
-import { EXECUTORS, STEP_TYPES } from "../steps/catalog.ts";
+import { STEP_TYPES } from "../steps/catalog.ts";
+import { RUN_KINDS } from "../store/run-kinds.ts";
+import type { RunState } from "../store/run-state.ts";
 import { StoreError } from "../store/store.ts";
 import { Playback } from "./playback.ts";
 import { Player } from "./player.ts";
 import { everyCall, type RecordedConversation, type Recording } from "./recording.ts";
 import { Relocations } from "./relocations.ts";
-import { REPLAY_LABEL } from "./replay-runs.ts";
 import { allMatch, type ReplayReport } from "./report.ts";
 
 export interface ReplayRequest extends Pick<ReplayDeps, "folder" | "trusted"> {
@@ -34,46 +35,58 @@ export interface ReplayRequest extends Pick<ReplayDeps, "folder" | "trusted"> {
 /** A replay whose DAGs have all been found. Nothing runs before it is called. */
 export type Replay = (controls: RunControls) => Promise<ReplayReport>;
 
+/** Runs a DAG to its end, with these executors in place of the usual ones. */
+type Launch = (run: NewRun, executors: Record<string, Executor>, controls: RunControls) => Promise<RunState>;
+
+interface ReplayDeps {
+  readonly host: Host;
+  readonly library: DagLibrary;
+  readonly relocations: Relocations;
+  /** The folder that the recording's files are relative to. */
+  readonly folder: string;
+  /** It comes from this home's journal, not from a file that anyone may have written. */
+  readonly trusted: boolean;
+}
+
 export async function prepareReplay(
   host: Host,
   library: DagLibrary,
   request: ReplayRequest,
+  launch: Launch,
 ): Promise<Replay> {
   const { recording, folder, trusted } = request;
   const { conversations } = recording;
   const stubs = checkedStubs(request);
-  const places = new Relocations(recording, host.runsFolder);
+  const relocations = new Relocations(recording, host.runsFolder);
   const chosen = request.dag === undefined ? undefined : library.locate(request.dag);
-  const staged: { run: NewRun; playback: Playback }[] = [];
+  const planned: { run: NewRun; playback: Playback }[] = [];
   for (const recorded of conversations) {
     const file = recorded.file === conversations[0]?.file ? chosen : undefined;
-    const run = await planReplayRun(recorded, file, { host, library, places, folder, trusted });
-    staged.push({ run, playback: new Playback(recorded, places, stubs) });
+    const run = await planReplayRun(recorded, file, { host, library, relocations, folder, trusted });
+    planned.push({ run, playback: new Playback(recorded, relocations, stubs) });
   }
   return async (controls) => {
-    for (const { run, playback } of staged)
+    for (const { run, playback } of planned)
       if (!controls.stop?.aborted)
-        playback.error = await play(host, run, new Player(playback, places), controls);
-    const reports = staged.map(({ playback }) => playback.report());
+        playback.error = await play(launch, run, new Player(playback, relocations), controls);
+    const reports = planned.map(({ playback }) => playback.report());
     return { matches: allMatch(reports), recordedRunId: recording.runId, conversations: reports };
   };
 }
 
 /** Gives the reason, if the conversation was not played to its end. */
 async function play(
-  host: Host,
+  launch: Launch,
   run: NewRun,
   player: Player,
   controls: RunControls,
 ): Promise<string | undefined> {
-  const executors = executorsWith(player);
+  // No step may ask a real model, however far beneath a tool it is.
+  const execute: Executor = (context) => player.execute(context);
+  const chats = STEP_TYPES.filter(({ traits }) => traits.kind === "chat").map(({ action }) => action);
+  const executors = Object.fromEntries([...chats, CONTROLLER_ACTION].map((action) => [action, execute]));
   try {
-    const state = await new Runner(
-      { ...host, notify: undefined, localOnly: true },
-      executors,
-      run.loaded,
-      controls,
-    ).start(run);
+    const state = await launch(run, executors, controls);
     // An agent's step may have failed in the recording too, which is for its call to compare.
     return state.status === "partially_succeeded" ? undefined : state.error;
   } catch (error) {
@@ -82,56 +95,36 @@ async function play(
   }
 }
 
-/** No step may ask a real model, however far beneath a tool it is. */
-function executorsWith(player: Player): Executors {
-  const play: Executor = (context) => player.execute(context);
-  const chats = STEP_TYPES.filter(({ traits }) => traits.kind === "chat").map(({ action }) => action);
-  return withExecutors(
-    EXECUTORS,
-    Object.fromEntries([...chats, CONTROLLER_ACTION].map((action) => [action, play])),
-  );
-}
-
 /** A misspelled stub would let the tool that it was meant to hold back run. */
 function checkedStubs({ recording, stubs }: ReplayRequest): Set<string> {
   const called = [...new Set(everyCall(recording.conversations).map(({ tool }) => tool))];
-  const stranger = stubs.find((name) => !called.includes(name));
-  if (stranger === undefined) return new Set(stubs);
+  const unknown = stubs.find((name) => !called.includes(name));
+  if (unknown === undefined) return new Set(stubs);
   throw new UserError(
-    `The recording has no call of "${stranger}" to stub.${didYouMean(stranger, called)} It calls ${called.join(", ") || "no tool"}.`,
+    `The recording has no call of "${unknown}" to stub.${didYouMean(unknown, called)} It calls ${called.join(", ") || "no tool"}.`,
   );
-}
-
-interface ReplayDeps {
-  readonly host: Host;
-  readonly library: DagLibrary;
-  readonly places: Relocations;
-  /** The folder that the recording's files are relative to. */
-  readonly folder: string;
-  /** It comes from this home's journal, not from a file that anyone may have written. */
-  readonly trusted: boolean;
 }
 
 /** The run that replays a conversation: its step alone, from the file as it is now. */
 async function planReplayRun(
   recorded: RecordedConversation,
   chosenFile: string | undefined,
-  staging: ReplayDeps,
+  deps: ReplayDeps,
 ): Promise<NewRun> {
-  const { host, library, places, folder, trusted } = staging;
-  const path = chosenFile ?? findFile(recorded, staging);
+  const { host, library, relocations, folder, trusted } = deps;
+  const path = chosenFile ?? findFile(recorded, deps);
   const opened = library.open(path);
   const { dags } = opened.file;
   const dag = dags.find(({ name }) => name === recorded.dag) ?? (recorded.document === 0 && dags[0]);
   if (!dag) throw new UserError(`${path} has no DAG "${recorded.dag}". Name the file that does with --dag.`);
-  places.addFile(recorded, path);
+  relocations.addFile(recorded, path);
   const loaded = { ...opened, dag: withOnlyStep(dag, findStep(dag, recorded, path), host) };
-  const workingDir = recorded.workingDir && resolve(folder, places.relocate(recorded.workingDir));
+  const workingDir = recorded.workingDir && resolve(folder, relocations.relocate(recorded.workingDir));
   return {
     loaded,
-    params: await paramsOf(recorded, loaded, staging),
+    params: await paramsOf(recorded, loaded, deps),
     workingDir: workingDir && (trusted || isWithin(workingDir, folder)) ? workingDir : undefined,
-    labels: [REPLAY_LABEL],
+    labels: [RUN_KINDS.replay.uncountedLabel],
     trigger: "replay",
   };
 }
@@ -207,14 +200,14 @@ function refuseBorrowedFolder(dag: Dag, { name, workingDir = "" }: Step): void {
 async function paramsOf(
   { params }: RecordedConversation,
   loaded: LoadedDag,
-  { places, trusted }: ReplayDeps,
+  { relocations, trusted }: ReplayDeps,
 ): Promise<GivenParams> {
   const declared = (await declaredParams(loaded)).entries.map((param) => param.name ?? param.default);
   const entries = params
     .filter(({ name }) => trusted || name === undefined || declared.includes(name))
     .map(({ name, text, outside }) => ({
       name,
-      value: { text: places.relocate(text), outside: outside || !trusted },
+      value: { text: relocations.relocate(text), outside: outside || !trusted },
     }));
   return { entries, declaredOnly: !trusted };
 }

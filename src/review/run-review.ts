@@ -1,13 +1,15 @@
 import { pause } from "../base/async.ts";
 import type { Engine } from "../engine/engine.ts";
-import { type Asked, humanRequestsIn } from "../engine/human-requests.ts";
+import { humanRequestsIn } from "../engine/human-requests.ts";
 import { ConversationIndex } from "../history/conversation-index.ts";
 import { FollowedRun, type LiveEvents, type Observer, POLL_MS } from "../history/followed-run.ts";
 import { childIds, type History } from "../history/history.ts";
-import type { Ancestor, RunDetail, RunEvents, RunSource, Takeover, Waiting } from "../history/rest-types.ts";
+import type { Ancestor, RunDetail, RunEvents, RunSource, Takeover } from "../history/rest-types.ts";
 import type { QueueWait } from "../schedule/queues.ts";
 import type { Entry } from "../store/events.ts";
+import type { HumanRequest } from "../store/human-request.ts";
 import { type RunRecord, runRecord } from "../store/records.ts";
+import { kindOf } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
 import { nameInFolder } from "./dag-review.ts";
 
@@ -77,8 +79,8 @@ export class RunReview {
     };
   }
 
-  async #waitingFor(): Promise<Waiting[]> {
-    return (await humanRequestsIn(this.state, this.#engine.history)).map(waiting);
+  #waitingFor(): Promise<HumanRequest[]> {
+    return humanRequestsIn(this.state, this.#engine.history);
   }
 
   async source(): Promise<RunSource> {
@@ -131,21 +133,12 @@ async function ancestorsOf({ runId, started }: RunState, history: History): Prom
   return [...(await ancestorsOf(state, history)), { runId: state.runId, dag: state.started.dag, ...link }];
 }
 
-function waiting(asked: Asked): Waiting {
-  const place = { runId: asked.state.runId, dag: asked.state.started.dag, step: asked.step };
-  return "call" in asked
-    ? { ...place, kind: "call", ...asked.call }
-    : { ...place, kind: "step", question: asked.question };
-}
-
 function actionsOf({ status, started }: RunState, wait: QueueWait | undefined): RunDetail["actions"] {
   if (status === "running") return ["stop"];
   if (started.parentRunId !== undefined) return [];
   if (wait) return wait.retry === undefined ? ["dequeue"] : ["retry", "dequeue"];
   if (status === "waiting") return ["stop"];
-  return status === "succeeded" || started.trigger === "chat" || started.trigger === "replay"
-    ? []
-    : ["retry"];
+  return status === "succeeded" || kindOf(started.trigger).allows.retry !== true ? [] : ["retry"];
 }
 
 /** Notes each time that a run passes from a lost worker to another. */

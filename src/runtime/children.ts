@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { RunEvent, RunResumed } from "../store/events.ts";
 import { runOutputs, runRecord } from "../store/records.ts";
+import { kindOf } from "../store/run-kinds.ts";
 import { RunState } from "../store/run-state.ts";
 import type { Value } from "../values/scope.ts";
 import type { SealedValue } from "../values/secrets.ts";
@@ -93,11 +94,11 @@ async function runOnWorker(
   child: Pick<RemoteChild, "journal" | "resumption" | "budgets">,
   stop: AbortSignal,
 ): Promise<void> {
-  const { host, listener, force, nesting, rootName, answered } = parent.tree;
+  const { host, listener, force, nesting, rootName, decided } = parent.tree;
   const { state } = child.journal;
   const counted = parent.journal.state.usageOfChild(state.runId);
   const ancestry = { rootDag: rootName, callers: callChain(parent), withinRetry: isWithinRetry(parent) };
-  await workers.runChild({ ...child, ancestry, counted, answered }, { host, listener, stop, force });
+  await workers.runChild({ ...child, ancestry, counted, answered: decided }, { host, listener, stop, force });
   nesting.learnFrom(state.error);
 }
 
@@ -121,7 +122,7 @@ interface Child {
 async function newChild(parent: Run, step: string, request: ChildRequest): Promise<Child> {
   const { runId: parentRunId, started } = parent.journal.state;
   // A call from outside stays with its caller, so it is the tool that distributed mode sends away.
-  const standsAlone = started.trigger === "call";
+  const standsAlone = kindOf(started.trigger).wrapsTool;
   const journal = await beginRun(parent.tree, {
     ...request,
     parentRunId,
@@ -139,7 +140,7 @@ async function earlierChild(parent: Run, step: string, request: ChildRequest): P
   const { children, wokenFor } = parent.journal.state.step(step);
   const runId = request.key === undefined ? undefined : children.get(request.key);
   if (runId === undefined) return undefined;
-  if (wokenFor?.includes(runId)) for (const answered of wokenFor) family.answered.add(answered);
+  if (wokenFor?.includes(runId)) for (const answered of wokenFor) family.decided.add(answered);
   const entries = await family.host.store.read(runId);
   const state = new RunState(runId, entries);
   const loaded = request.scope ? request.loaded : await restoreDag(family.host, state);
@@ -175,7 +176,7 @@ function resumptionOf(
   // On a retry too, since a crash may have come between an answer and the work that it allowed.
   const goesOn =
     child.status === "waiting" &&
-    (parent.tree.answered.delete(child.runId) || (!isWoken && isWithinRetry(parent)));
+    (parent.tree.decided.delete(child.runId) || (!isWoken && isWithinRetry(parent)));
   return goesOn ? afterDecision(dag, child) : undefined;
 }
 
@@ -204,7 +205,7 @@ async function stopWaitingChild(parent: Run, runId: string): Promise<void> {
     family.keeper.addDag(loaded.dag);
     await journal.record(FOR_STOP);
     // A foreach item has no handlers or set-up of its own: those of `loaded` are its parent's.
-    if (state.started.trigger === "foreach") {
+    if (kindOf(state.started.trigger).sharesParentDag) {
       await endWaiting(child);
       await journal.record({ type: "run.finished", ...STOPPED });
     } else await runDag(child, family.force);

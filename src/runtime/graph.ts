@@ -51,7 +51,7 @@ export async function runGraph(
   const heedAnswers = (): void => {
     if (isAnswering || waiting.size === 0 || signal.aborted) return;
     isAnswering = true;
-    void import("./answers/take-offers.ts")
+    void import("./posted-decisions.ts")
       .then(({ recordPostedDecisions }) => recordPostedDecisions(run, { active, signal, takeBack }))
       .catch(fail)
       .finally(() => {

@@ -5,6 +5,7 @@ import { UserError } from "../base/user-error.ts";
 import type { Dag, HandlerName } from "../dag/dag.ts";
 import type { Step } from "../dag/step.ts";
 import type { Trigger } from "../store/events.ts";
+import { kindOf } from "../store/run-kinds.ts";
 import type { Executors } from "./executor.ts";
 import type { DagFinder, LoadedDag } from "./host.ts";
 
@@ -77,12 +78,9 @@ export function handlerSteps(dag: Dag, isChild: boolean): HandlerSteps {
   );
 }
 
-/** Any other run is a part of something that is under way: another run, a chat, or a client's call. */
-const OF_THEIR_OWN: readonly Trigger[] = ["manual", "api", "schedule", "catchup", "webhook", "enqueue"];
-
 /** The queue that a run waits in and counts against, if it has one. */
 export function queueOf(dag: Dag, trigger: Trigger, chosen?: string): string | undefined {
-  if (!OF_THEIR_OWN.includes(trigger)) return undefined;
+  if (!kindOf(trigger).usesQueue) return undefined;
   if (chosen === undefined) return ownQueue(dag);
   if (/^[^\p{C}]{1,200}$/u.test(chosen)) return chosen;
   throw new UserError(

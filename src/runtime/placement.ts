@@ -5,6 +5,7 @@ import { isJsonObject, type Json, jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Trigger } from "../store/events.ts";
+import { kindOf } from "../store/run-kinds.ts";
 import type { Placement } from "../store/selector.ts";
 import { expand } from "../values/expand.ts";
 import { authored, EMPTY_SCOPE, type Scope, type Value, withVariables } from "../values/scope.ts";
@@ -13,8 +14,6 @@ import type { Host, Workers } from "./host.ts";
 
 /** A selector becomes the name of a queue, which must fit in a notification and in an index. */
 const LONGEST_SELECTOR = 1000;
-/** These use executors, or a scope, that only the process which started them has. */
-const BOUND_TO_PROCESS: readonly Trigger[] = ["chat", "call", "replay", "foreach"];
 
 export const NEEDS_POSTGRES =
   "The run stays on this machine: worker_selector needs the PostgreSQL store. Set DAGWRIGHT_DATABASE_URL.";
@@ -53,7 +52,7 @@ export function placementOf(
   },
   own: () => Placement,
 ): Placement {
-  if (BOUND_TO_PROCESS.includes(run.trigger)) return undefined;
+  if (!kindOf(run.trigger).canRunOnWorker) return undefined;
   const byMode =
     availableWorkers(host)?.distributed && (run.standsAlone || run.parentRunId === undefined)
       ? {}

@@ -25,12 +25,12 @@ export interface TreeContext {
   /** The host variables that every process gets. */
   readonly allowedVariables: Readonly<Record<string, string>>;
   readonly listener: RunListener | undefined;
-  readonly ask: ConversationSink["ask"];
+  readonly requestDecision: ConversationSink["requestDecision"];
   /** Aborting one stops the run of that id. It holds the runs in progress. */
   readonly stops: Map<string, AbortController>;
   readonly nesting: NestingGuard;
-  /** The run that has just been answered and those above it, until each goes on. Other waiting runs are left as they are. */
-  readonly answered: Set<string>;
+  /** The run that has just had a decision and those above it, until each goes on. Other waiting runs are left as they are. */
+  readonly decided: Set<string>;
   /** Aborted by a second request to stop: nothing is waited for, and handlers are cut short too. */
   readonly force: AbortSignal;
 }

@@ -3,9 +3,9 @@ import { type Interruption, interruption } from "../base/async.ts";
 import { UserError } from "../base/user-error.ts";
 import type { ConversationSink } from "../conversation/events.ts";
 import type { RunClaimed, RunEvent, RunQueued, RunResumed } from "../store/events.ts";
+import type { DecisionEvent } from "../store/human-request.ts";
 import { RunState } from "../store/run-state.ts";
 import { anyTakes } from "../store/workers.ts";
-import type { DecisionEvent } from "./answers/offers.ts";
 import { parentRun } from "./children.ts";
 import type { Executors } from "./executor.ts";
 import type { Host, LoadedDag, RunListener, Workers } from "./host.ts";
@@ -26,7 +26,7 @@ const STOP_POLL_MS = 200;
 export interface RunControls {
   readonly listener?: RunListener;
   /** Puts a tool call to a person who is at hand. Without it, such a call makes the run wait. */
-  readonly ask?: ConversationSink["ask"];
+  readonly requestDecision?: ConversationSink["requestDecision"];
   /** Stops the run: steps get their stop signal and the grace time, then the handlers run. */
   readonly stop?: AbortSignal;
   /** Kills whatever is still running, handlers included. */
@@ -37,7 +37,7 @@ export interface RunControls {
   readonly runSecrets?: RunSecrets;
 }
 
-/** An answer for the run itself or for one beneath it. `event` is given the means to seal its inputs. */
+/** A checked decision for the run itself or for one beneath it. `event` is given the means to seal its inputs. */
 export interface PendingDecision {
   readonly state: RunState;
   /** The ids of that run and of those above it. */
@@ -63,7 +63,14 @@ export class Runner {
     host: Host,
     executors: Executors,
     loaded: LoadedDag,
-    { listener, ask, stop, force, detached = false, runSecrets: keeper = new RunSecrets(host) }: RunControls,
+    {
+      listener,
+      requestDecision,
+      stop,
+      force,
+      detached = false,
+      runSecrets: keeper = new RunSecrets(host),
+    }: RunControls,
   ) {
     keeper.addDag(loaded.dag);
     this.#loaded = loaded;
@@ -75,12 +82,12 @@ export class Runner {
       executors,
       keeper,
       listener,
-      ask,
+      requestDecision,
       rootName: loaded.dag.name,
       allowedVariables: allowedHostVariables(host, keeper),
       stops: new Map(),
       nesting: new NestingGuard(),
-      answered: new Set(),
+      decided: new Set(),
       force: this.#force.signal,
     };
   }
@@ -95,14 +102,14 @@ export class Runner {
   }
 
   /** Recording `resumed` claims the run, so of two processes that try at once only one goes on. */
-  resume(state: RunState, resumed: RunResumed, answer?: PendingDecision): Promise<RunState> {
-    for (const runId of answer?.lineage ?? []) this.#family.answered.add(runId);
+  resume(state: RunState, resumed: RunResumed, decision?: PendingDecision): Promise<RunState> {
+    for (const runId of decision?.lineage ?? []) this.#family.decided.add(runId);
     return this.#attend(async () => {
       const workers = await this.#workersFor(state);
       const journal = await this.#reopen(
         state,
-        workers ? { ...resumed, answered: answer?.lineage } : resumed,
-        answer,
+        workers ? { ...resumed, answered: decision?.lineage } : resumed,
+        decision,
       );
       if (workers) return this.#follow(workers, journal, { type: "run.queued" });
       if (state.worker !== undefined) await journal.record(this.#claimed(state));
@@ -174,14 +181,14 @@ export class Runner {
     });
   }
 
-  async #reopen(state: RunState, resumed: RunResumed, answer?: PendingDecision): Promise<Journal> {
+  async #reopen(state: RunState, resumed: RunResumed, decision?: PendingDecision): Promise<Journal> {
     const { host, keeper, force } = this.#family;
     const { dag } = this.#loaded;
     const setting = journalDeps(this.#family);
     const { runId, started, lost, attempt } = state;
     const journal = new Journal(state, setting);
-    const event = answer?.event(keeper);
-    const isOwn = answer?.state.runId === runId;
+    const event = decision?.event(keeper);
+    const isOwn = decision?.state.runId === runId;
     await noteRetry(host.store, dag, {
       runId,
       started,
@@ -190,7 +197,7 @@ export class Runner {
       resumedBy: resumed.cause,
     });
     await journal.record(resumed, ...(event && isOwn ? [event] : []));
-    if (answer && event && !isOwn) await new Journal(answer.state, setting).record(event);
+    if (decision && event && !isOwn) await new Journal(decision.state, setting).record(event);
     if (dag.blocks.retry_policy !== undefined) await dropRetryNote(host.store, { runId, attempt });
     if (lost) {
       await endAbandoned(host, state, dag.maxCleanUpTimeSec, force);
@@ -228,7 +235,7 @@ export class Runner {
   async #takeUp(journal: Journal): Promise<RunState> {
     const { runId, attempt, queued } = journal.state;
     const history = attemptHistory(attempt > 1 ? await this.#family.host.store.read(runId) : []);
-    for (const answered of history.resumed?.answered ?? []) this.#family.answered.add(answered);
+    for (const answered of history.resumed?.answered ?? []) this.#family.decided.add(answered);
     const { rootDag = this.#family.rootName, callers = [] } = queued?.ancestry ?? {};
     this.#family = { ...this.#family, rootName: rootDag };
     return this.#carry(journal, {

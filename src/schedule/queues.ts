@@ -2,6 +2,7 @@ import { queueRun, type RunToQueue } from "../runtime/new-run.ts";
 import { owedRetry } from "../runtime/run-retries.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { RunSecrets } from "../runtime/setup/run-secrets.ts";
+import { kindOf } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { DrainControls } from "./drain.ts";
 import type { LaunchedRun, Launcher } from "./launcher.ts";
@@ -45,8 +46,7 @@ export class Queues {
   async add(request: QueueRequest): Promise<RunState> {
     const { host, extensions } = this.#launcher;
     const { executors } = extensions;
-    // A caller that waits for the reply learns of bad parameters now. Any other run fails of them, where history shows it.
-    if (["manual", "api", "enqueue"].includes(request.trigger))
+    if (kindOf(request.trigger).checkedWhenQueued)
       await (await import("../dag-library/dry-run.ts")).planRun(
         request.loaded,
         request.params,

@@ -130,12 +130,12 @@ export const GRAPH: JsonObject = arrayOf(
 const STEP_OF_RUN = { runId: STRING, dag: STRING, step: STRING };
 const WAITING = {
   oneOf: [
-    object<Extract<Rest.Waiting, { kind: "step" }>>("WaitingStep", {
+    object<Extract<Rest.HumanRequest, { kind: "step" }>>("WaitingStep", {
       ...STEP_OF_RUN,
       kind: enumOf("step"),
       question: QUESTION,
     }),
-    object<Extract<Rest.Waiting, { kind: "call" }>>("WaitingCall", {
+    object<Extract<Rest.HumanRequest, { kind: "call" }>>("WaitingCall", {
       ...STEP_OF_RUN,
       kind: enumOf("call"),
       callId: STRING,

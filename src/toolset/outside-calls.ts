@@ -1,9 +1,9 @@
 import { pause } from "../base/async.ts";
 import { cutOffOutcome, type Tool, type ToolOutcome } from "../conversation/tool.ts";
-import type { Answer } from "../engine/check-decision.ts";
 import type { Engine } from "../engine/engine.ts";
-import { type Asked, humanRequestsIn } from "../engine/human-requests.ts";
+import { humanRequestsIn } from "../engine/human-requests.ts";
 import type { RunControls } from "../runtime/runner.ts";
+import type { Decision, HumanRequest } from "../store/human-request.ts";
 import { runRecord } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";
 import { selectedCatalog, type ToolCatalog, type ToolSelection } from "./tool-catalog.ts";
@@ -11,7 +11,7 @@ import { selectedCatalog, type ToolCatalog, type ToolSelection } from "./tool-ca
 const POLL_MS = 200;
 const NEVER = new AbortController().signal;
 
-export interface CallOptions extends Pick<RunControls, "listener" | "ask" | "force"> {
+export interface CallOptions extends Pick<RunControls, "listener" | "requestDecision" | "force"> {
   /** Stops the run. The call then ends as `interrupted`, once its processes have gone. */
   readonly signal?: AbortSignal;
 }
@@ -27,7 +27,7 @@ export interface CallResult {
   /** Absent where nothing ran. */
   readonly childRunId?: string;
   /** What a waiting call waits for. */
-  readonly asked: readonly Asked[];
+  readonly requests: readonly HumanRequest[];
 }
 
 /** DAGs as tools for a caller that is no chat step, such as an MCP client or someone else's loop. */
@@ -56,7 +56,7 @@ export class OutsideCalls {
     return { tools: tools.filter(({ definition }) => this.#isOffered(definition.name)), problems };
   }
 
-  /** An unknown name, bad arguments and a failed run are all results. Without `ask`, an approval leaves it `waiting`. */
+  /** An unknown name, bad arguments and a failed run are all results. Without `requestDecision`, an approval leaves it `waiting`. */
   async call(name: string, argumentText: string, options: CallOptions = {}): Promise<CallResult> {
     // Describing another tool may mean fetching its schema, which must not hold this call up.
     const tool = (await this.list(name)).tools[0]?.loaded;
@@ -77,16 +77,17 @@ export class OutsideCalls {
     return this.#resultOf((await this.#engine.startCall(undefined, opening, {})).state);
   }
 
-  /** Answers what a waiting call asks, and carries it on in this process. */
-  async decide(answer: Answer, options: CallOptions = {}): Promise<CallResult> {
+  /** Decides what a call waits for, and resumes it in this process. */
+  async decide(request: HumanRequest, decision: Decision, options: CallOptions = {}): Promise<CallResult> {
     const controls = controlsOf(options);
-    const { state } = await this.#engine.follow(await this.#engine.decide(answer, controls), controls);
+    const decided = await this.#engine.decide(request, decision, controls);
+    const { state } = await this.#engine.follow(decided, controls);
     const isCutShort = state.status === "running" || state.status === "queued";
     return this.#resultOf(isCutShort ? await this.#engine.stop(state.runId) : state);
   }
 
   /**
-   * Waits until a call has ended, whichever process answers it and carries it on. `signal` stops the call.
+   * Waits until a call has ended, whichever process decides and resumes it. `signal` stops the call.
    * `onWaiting` is told each time that it comes to wait.
    */
   async settled(
@@ -110,7 +111,7 @@ export class OutsideCalls {
     const call = (await history.calls({ runId })).find((found) => found.runId === runId);
     const childRunId = call?.childRunId ?? undefined;
     const outputs = childRunId === undefined ? {} : runRecord(await history.state(childRunId)).outputs;
-    const known = { runId, childRunId, outputs, asked: await humanRequestsIn(state, history) };
+    const known = { runId, childRunId, outputs, requests: await humanRequestsIn(state, history) };
     if (state.status === "waiting") {
       const result = `${state.started.dag} waits for a person. "dagwright status --run-id ${runId}" says how to answer.`;
       return { ...known, status: "waiting", result };
@@ -126,6 +127,6 @@ export class OutsideCalls {
   }
 }
 
-function controlsOf({ signal, listener, ask, force }: CallOptions): RunControls {
-  return { stop: signal, listener, ask, force };
+function controlsOf({ signal, listener, requestDecision, force }: CallOptions): RunControls {
+  return { stop: signal, listener, requestDecision, force };
 }

@@ -2,13 +2,8 @@ import { stripControls } from "../base/display-text.ts";
 import { codePointEscape } from "../base/format.ts";
 import { isJsonObject } from "../base/json.ts";
 import type { CallHumanRequest } from "../conversation/events.ts";
-import type { StepHumanRequest } from "../store/events.ts";
+import type { HumanRequest } from "../store/human-request.ts";
 import { singleQuoted } from "../values/words.ts";
-
-type Waiter = { readonly step: string } & (
-  | { readonly question: StepHumanRequest }
-  | { readonly call: CallHumanRequest }
-);
 
 /** A question as plain text. Of any other call all its arguments, since what a person approves must be what they saw. */
 export function describeCall({ tool, arguments: given, asks }: CallHumanRequest): string {
@@ -19,17 +14,16 @@ export function describeCall({ tool, arguments: given, asks }: CallHumanRequest)
   );
 }
 
-/** What a step or a call of this run waits for, and the command that answers it. */
-export function howToAnswer(runId: string, asked: Waiter): string {
-  const { step } = asked;
+/** What a step or a call waits for, and the command that decides it. */
+export function howToDecide(request: HumanRequest): string {
+  const { runId, step } = request;
   const quoted = (word: string): string => (/^[\w.=-]+$/.test(word) ? word : singleQuoted(word));
-  if ("call" in asked) {
-    const { call } = asked;
-    const [verb, reply] = call.asks === "reply" ? ["asks:", " --input answer=TEXT"] : ["waits on", ""];
+  if (request.kind === "call") {
+    const [verb, reply] = request.asks === "reply" ? ["asks:", " --input answer=TEXT"] : ["waits on", ""];
     // With the step, since the calls of two steps may have one id.
-    return `The model ${verb} ${describeCall(call)}\n  dagwright approve --run-id ${runId} --call ${quoted(call.callId)} --step ${quoted(step)}${reply}  # or reject --reason TEXT`;
+    return `The model ${verb} ${describeCall(request)}\n  dagwright approve --run-id ${runId} --call ${quoted(request.callId)} --step ${quoted(step)}${reply}  # or reject --reason TEXT`;
   }
-  const { kind, prompt, required } = asked.question;
+  const { kind, prompt, required } = request.question;
   const inputs = required.map((name) => ` --input ${quoted(`${name}=VALUE`)}`).join("");
   const [verb, others] =
     kind === "task" ? ["human-task complete", ""] : ["approve", "  # or reject, or push-back"];

@@ -1,12 +1,12 @@
 import { oneLine } from "../base/display-text.ts";
 import { jsonToText } from "../base/json.ts";
-import type { Asked } from "../engine/human-requests.ts";
 import type { RunTree } from "../history/history.ts";
 import { formatDuration } from "../runtime/run-log.ts";
 import type { QueueWait } from "../schedule/queues.ts";
+import type { HumanRequest } from "../store/human-request.ts";
 import type { CallRecord, RunRecord, StepRecord } from "../store/records.ts";
 import { elapsed, formatTime, formatUsage, indent, safeLines } from "./format.ts";
-import { howToAnswer } from "./questions.ts";
+import { howToDecide } from "./questions.ts";
 import type { Style } from "./style.ts";
 
 const EXCERPT = 100;
@@ -14,7 +14,7 @@ const LOG_LINES = 5;
 export const TAIL_BYTES = 1000;
 
 /** A run as a tree: its steps, their tool calls and child runs, and the end of each log. */
-export function renderRun(tree: RunTree, asked: readonly Asked[], style: Style): string {
+export function renderRun(tree: RunTree, requests: readonly HumanRequest[], style: Style): string {
   const { run } = tree;
   const facts = Object.entries({
     file: run.file,
@@ -34,7 +34,7 @@ export function renderRun(tree: RunTree, asked: readonly Asked[], style: Style):
   );
   const error =
     run.error === null ? [] : ["", ...safeLines(run.error).map((line) => style.paint("red", line))];
-  const waits = waitingLines(asked);
+  const waits = waitingLines(requests);
   return [runHeading(run, style), ...indent(facts), "", ...stepLines(tree, style), ...error, ...waits].join(
     "\n",
   );
@@ -107,8 +107,8 @@ function pairs(values: Record<string, string>): string {
 }
 
 /** What a run and those beneath it wait for, each with the command that answers it. */
-function waitingLines(asked: readonly Asked[]): string[] {
-  return asked.flatMap((one) => ["", ...safeLines(howToAnswer(one.state.runId, one))]);
+function waitingLines(requests: readonly HumanRequest[]): string[] {
+  return requests.flatMap((one) => ["", ...safeLines(howToDecide(one))]);
 }
 
 /** What a queued run, or a failed one that is owed a retry, waits for, and how to call that off. */

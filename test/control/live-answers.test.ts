@@ -1,6 +1,6 @@
 import type { ChildProcess } from "node:child_process";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { postedTo, readPosted } from "../../src/runtime/answers/offers.ts";
+import { postedTo, readPosted } from "../../src/runtime/posted-decisions.ts";
 import { RunState } from "../../src/store/run-state.ts";
 import { SqliteStore } from "../../src/store/sqlite/sqlite-store.ts";
 import { engineOf, eventsOf } from "../library/support.ts";

@@ -59,7 +59,9 @@ test("selects tools, and a call is checked, masked and tracked", async () => {
 test("an approval is asked for, or waits for another process, which runs the text that was called", async () => {
   const project = new Project(FILES);
   const calls = (await opened(project))();
-  const refused = await calls.call("pay", "{}", { ask: async () => ({ approved: false, text: "too dear" }) });
+  const refused = await calls.call("pay", "{}", {
+    requestDecision: async () => ({ approved: false, text: "too dear" }),
+  });
   expect(refused).toMatchObject({ status: "denied", result: expect.stringContaining("too dear") });
   const dropped = await calls.settled((await calls.call("pay", "{}")).runId, { signal: AbortSignal.abort() });
   expect(dropped.status).toBe("interrupted");

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { UserError } from "../../base/user-error.ts";
 import { labelsOf } from "../../config/worker-config.ts";
-import { describeCall, howToAnswer } from "../../tui/questions.ts";
+import { describeCall, howToDecide } from "../../tui/questions.ts";
 import {
   collect,
   DEFAULT_HOST,
@@ -200,7 +200,7 @@ async function serve(path: string | undefined, options: Options, command: Comman
     http,
     note,
     describeCall,
-    howToAnswer,
+    howToDecide,
   };
   const { serveMcp } = await import("../../mcp/serve.ts");
   await withEngine(settings, (engine) =>

@@ -4,11 +4,11 @@ import { isJsonObject, type JsonObject, jsonMembers, tryParseJson } from "../../
 import { shipped } from "../../base/shipped.ts";
 import { UserError } from "../../base/user-error.ts";
 import type { Settings } from "../../config/settings.ts";
-import type { Answer } from "../../engine/check-decision.ts";
 import type { Engine } from "../../engine/engine.ts";
 import type { RunSelector } from "../../history/history.ts";
 import { firstConfiguredModel, SCRIPTED_PROVIDER } from "../../llm/providers.ts";
 import type { GivenParams } from "../../runtime/setup/params.ts";
+import type { StepDecision } from "../../store/human-request.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunFilter } from "../../store/store.ts";
 import { authored } from "../../values/scope.ts";
@@ -194,28 +194,29 @@ function named(selector: RunSelector): RunSelector {
 interface DecisionOptions {
   readonly runId: string;
   readonly step?: string;
+  readonly call?: string;
   readonly input?: Map<string, string>;
   readonly inputsJson?: string;
   readonly reason?: string;
 }
 
 export function addAnswerCommands(program: Command): void {
-  withInputs(answering(program.command("approve"), "approve")).description(
+  withInputs(deciding(program.command("approve"), "approve")).description(
     "approve a waiting step or tool call and carry the run on",
   );
-  answering(program.command("reject"), "reject")
+  deciding(program.command("reject"), "reject")
     .description("reject a waiting step, which ends the run, or a tool call, which the model is told")
     .option("--reason <text>", "why; for a tool call, the model reads it");
-  withInputs(answering(program.command("push-back"), "push_back")).description(
+  withInputs(deciding(program.command("push-back"), "push_back")).description(
     "send a waiting step back to be done again",
   );
   const task = program.command("human-task").description("answer a human task, with human-task complete");
-  withInputs(answering(task.command("complete"), "approve")).description(
+  withInputs(deciding(task.command("complete"), "approve")).description(
     "fill in the task's form and carry the run on",
   );
 }
 
-function answering(command: Command, decision: Answer["decision"]): Command {
+function deciding(command: Command, action: StepDecision["action"]): Command {
   return command
     .argument("[dag]", "not needed, since run ids are unique")
     .addOption(runIdOption("the waiting run").makeOptionMandatory())
@@ -225,10 +226,13 @@ function answering(command: Command, decision: Answer["decision"]): Command {
     .action((dag: string | undefined, options: DecisionOptions) =>
       withEngine(settingsOf(command), async (engine) => {
         await engine.history.select({ dag, runId: options.runId });
-        const answer = { ...options, decision, inputs: inputsOf(options) };
-        const { answered } = await followRun(command, engine, (controls) => engine.decide(answer, controls));
+        const ref = { runId: options.runId, step: options.step, callId: options.call };
+        const decision = { action, inputs: inputsOf(options), reason: options.reason };
+        const { decided } = await followRun(command, engine, (controls) =>
+          engine.decide(ref, decision, controls),
+        );
         // As with stop, ending the run is what was asked for.
-        if (decision === "reject" && answered && "question" in answered) process.exitCode = 0;
+        if (action === "reject" && decided?.kind === "step") process.exitCode = 0;
       }),
     );
 }

@@ -200,7 +200,7 @@ function stepConversation({ run, step, callStep }: StepJob): StepConversation {
     budgets: run.budgets,
     record: (...events) => journal.record(...events.map((event) => ({ ...event, step: step.name }))),
     show: (delta) => family.listener?.({ type: "reply.delta", step: step.name, delta }, state),
-    ask: family.ask,
+    requestDecision: family.requestDecision,
     // The spending of an agent DAG's controller includes the steps that it calls.
     spent: () =>
       callStep

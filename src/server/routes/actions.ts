@@ -1,9 +1,9 @@
 import type { JsonObject } from "../../base/json.ts";
 import { ConflictError, UserError } from "../../base/user-error.ts";
-import type { Answer } from "../../engine/check-decision.ts";
 import type * as Rest from "../../history/rest-types.ts";
 import { checkStart, textsAt } from "../../review/dag-review.ts";
 import { RunReview } from "../../review/run-review.ts";
+import type { StepDecision } from "../../store/human-request.ts";
 import { StoreError } from "../../store/store.ts";
 import { json, type Route, type RouteRequest, route } from "../route.ts";
 import {
@@ -70,15 +70,17 @@ function actionRoute(
   return route({ method: "POST", path: `/runs/{id}/${verb}`, operation, summary, body, response });
 }
 
-function answering(verb: string, decision: Answer["decision"], summary: string): Route {
+function deciding(verb: string, action: StepDecision["action"], summary: string): Route {
   return actionRoute(verb, summary, ANSWER, async ({ engine, runs, body }, run) => {
-    const { step, callId: call, reason }: Rest.AnswerRequest = JSON.parse(body.toString());
+    const { step, callId, reason }: Rest.AnswerRequest = JSON.parse(body.toString());
     const { runId, status } = run.state;
     if (status !== "waiting" && status !== "running" && status !== "queued")
       throw new ConflictError(`Run ${runId} waits for no answer: it is ${status}. Look at it again.`);
     const inputs = textsAt(body.toString(), "inputs");
-    const answer = { runId, step, call, reason, decision, inputs, outside: true };
-    return runs.begin(["step.answered", "call.answered"], (controls) => engine.decide(answer, controls));
+    const decision = { action, inputs, reason, outside: true };
+    return runs.begin(["step.answered", "call.answered"], (controls) =>
+      engine.decide({ runId, step, callId }, decision, controls),
+    );
   });
 }
 
@@ -134,12 +136,12 @@ export const ACTION_ROUTES: readonly Route[] = [
       return only.step === undefined || state.status === "running" ? retrying.catch(asConflict) : retrying;
     },
   ),
-  answering("approve", "approve", "Approve a waiting step or call"),
-  answering(
+  deciding("approve", "approve", "Approve a waiting step or call"),
+  deciding(
     "reject",
     "reject",
     "Reject a waiting step, which ends the run, or a call, which the model is told",
   ),
-  answering("push-back", "push_back", "Send a waiting step back to be done again"),
-  answering("complete", "approve", "Complete a human task"),
+  deciding("push-back", "push_back", "Send a waiting step back to be done again"),
+  deciding("complete", "approve", "Complete a human task"),
 ];

@@ -1,5 +1,5 @@
 import { type ReactNode, useRef } from "react";
-import type { AnswerRequest, JsonObject, Waiting } from "../../history/rest-types.ts";
+import type { AnswerRequest, HumanRequest, JsonObject } from "../../history/rest-types.ts";
 import { post, runApi } from "../data/client.ts";
 import { useAction } from "../data/fetched.tsx";
 import { callPath, Link, stepPath } from "../shell/navigation.tsx";
@@ -8,7 +8,7 @@ import { enteredIn, SchemaFields, schemaProperties } from "../ui/schema.tsx";
 import { Status } from "../ui/status.tsx";
 import { JsonValue, Text } from "../ui/text.tsx";
 
-function formOf(waiting: Waiting): JsonObject | undefined {
+function formOf(waiting: HumanRequest): JsonObject | undefined {
   const texts = (names: readonly string[], required: readonly string[]): JsonObject => ({
     properties: Object.fromEntries(names.map((name) => [name, { type: "string" }])),
     required: [...required],
@@ -18,7 +18,7 @@ function formOf(waiting: Waiting): JsonObject | undefined {
   return kind === "task" ? form : texts(inputs, required);
 }
 
-function titleOf(waiting: Waiting): string {
+function titleOf(waiting: HumanRequest): string {
   if (waiting.kind === "call")
     return waiting.asks === "reply"
       ? "The model has a question"
@@ -26,7 +26,7 @@ function titleOf(waiting: Waiting): string {
   return `${escapeName(waiting.step)} ${waiting.question.kind === "task" ? "is a task for a person" : "needs approval"}`;
 }
 
-export function WaitingCard({ waiting }: { waiting: Waiting }): ReactNode {
+export function WaitingCard({ waiting }: { waiting: HumanRequest }): ReactNode {
   const { attempt, busy, problem } = useAction();
   const form = useRef<HTMLFormElement>(null);
   const reason = useRef<HTMLInputElement>(null);

@@ -6,6 +6,7 @@ import { basename, dirname, join } from "node:path";
 import type { Host } from "../../runtime/host.ts";
 import { type FileStore, isPlainPath, type StoredFile } from "../../store/files.ts";
 import { homeId } from "../../store/place.ts";
+import { kindOf } from "../../store/run-kinds.ts";
 import { RunState } from "../../store/run-state.ts";
 import { signatureOf } from "./upload.ts";
 
@@ -18,7 +19,12 @@ const sweptAt = new Map<string, number>();
 
 export async function fetchChildLogs({ store, runsFolder }: Host, state: RunState): Promise<void> {
   const { prepared, status, started, runId } = state;
-  if (!store.files || !prepared?.place || (status === "succeeded" && started.trigger !== "foreach")) return;
+  if (
+    !store.files ||
+    !prepared?.place ||
+    (status === "succeeded" && !kindOf(started.trigger).sharesParentDag)
+  )
+    return;
   if (prepared.place.home === homeId(runsFolder) && existsSync(prepared.logFolder)) return;
   const folder = join(runsFolder, runId, "copied-logs");
   markWorkingCopy(runsFolder, runId);
