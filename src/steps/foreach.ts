@@ -4,8 +4,7 @@ import { record } from "../dag/fields/define.ts";
 import type { Foreach } from "../dag/step.ts";
 import type { Execution, StepContext } from "../runtime/executor.ts";
 import { expand } from "../values/expand.ts";
-import type { Scope } from "../values/scope.ts";
-import { authored } from "../values/scope.ts";
+import { authored, type Scope } from "../values/scope.ts";
 import { executionOf, expandItems, fanOut, succeeded, summarise } from "./fan-out.ts";
 import type { StepType } from "./step-type.ts";
 

@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import ts from "typescript";
 import { expect, test } from "vitest";
 import { customStepType } from "../../src/api/register.ts";
+import { warnOfInterpretedText } from "../../src/dag/check/interpreted/warn.ts";
 import type { StepType } from "../../src/steps/step-type.ts";
 import { OPTIONS, warningsOf } from "../dag/helpers.ts";
 
@@ -18,7 +19,8 @@ const TRAITS = {
 function compileErrors(fields: object): string[] {
   const path = resolve("src/steps/new-type.ts");
   const type = JSON.stringify({ action: "new.type", description: "New.", options: {}, ...fields });
-  const text = `import type { StepType } from "./step-type.ts"; export const NEW: StepType = ${type};`;
+  const text = `import { warnOfInterpretedText } from "../../src/dag/check/interpreted/warn.ts";
+import type { StepType } from "./step-type.ts"; export const NEW: StepType = ${type};`;
   const options = {
     strict: true,
     noEmit: true,
@@ -58,7 +60,10 @@ test("a new step type gets the warning for a model's query from its traits alone
       `steps:
         - { id: ask, action: chat.completion, with: { provider: local, model: m, prompt: hi }, output: SQL }
         - { id: load, depends: ask, action: duckdb.query, with: { query: $SQL } }`,
-      { stepTypes: [...OPTIONS.stepTypes, type] },
+      {
+        stepTypes: [...OPTIONS.stepTypes, type],
+        review: (compiled, report) => warnOfInterpretedText(compiled, new Set(), report),
+      },
     );
   expect(warnings(plain)).toEqual([]);
   expect(warnings({ ...plain, traits: { ...TRAITS, interprets: { query: "sql" } } })).toEqual([

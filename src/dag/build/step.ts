@@ -2,17 +2,18 @@ import type { Json, JsonObject } from "../../base/json.ts";
 import { conform } from "../check/conform.ts";
 import type { Report } from "../diagnostic.ts";
 import { fullSignalName, STEP } from "../fields/step.ts";
-import type {
-  Amount,
-  Approval,
-  Condition,
-  ContinueOn,
-  Pacing,
-  RepeatPolicy,
-  RetryPolicy,
-  Step,
+import {
+  type Amount,
+  type Approval,
+  type Condition,
+  type ContinueOn,
+  namesChildDag,
+  type Pacing,
+  type RepeatPolicy,
+  type RetryPolicy,
+  type Step,
+  type StepTraits,
 } from "../step.ts";
-import { namesChildDag, type StepTraits } from "../step.ts";
 import { actionPrefix, isUnsupportedAction, SHELL_ACTION } from "../step-catalog.ts";
 import { itemsOf, Mapping, type Node, toJson, toJsonObject, toText } from "../yaml/node.ts";
 import type { BuildContext, WrittenStep } from "./context.ts";

@@ -1,8 +1,7 @@
 import type { Dag } from "../dag.ts";
 import type { Report } from "../diagnostic.ts";
 import { passedParams } from "../params.ts";
-import type { Step } from "../step.ts";
-import { namesChildDag } from "../step.ts";
+import { namesChildDag, type Step } from "../step.ts";
 import type { Mapping } from "../yaml/node.ts";
 import { Locator } from "./locator.ts";
 import { isTypo } from "./reference-rules.ts";

@@ -4,8 +4,7 @@ import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { RunResource } from "../../runtime/executor.ts";
 import { findEarlier, labelsFor, removeContainer, rootMarkOf, stopContainer } from "./cleanup.ts";
 import { writeCleanupNote } from "./cleanup-notes.ts";
-import type { DockerContext } from "./engine.ts";
-import { connectDocker, engineVariables, explainDockerError } from "./engine.ts";
+import { connectDocker, type DockerContext, engineVariables, explainDockerError } from "./engine.ts";
 import { blockTarget, ContainerOptions, withContainerEnv, withoutHostPaths } from "./options.ts";
 import { endService, startAndAwait, startService } from "./service.ts";
 

@@ -1,8 +1,7 @@
 import { UserError } from "../../base/user-error.ts";
 import type { Executor, StepContext } from "../../runtime/executor.ts";
 import { checkHeaderValue, checkToken } from "../../values/header.ts";
-import type { Mailbox } from "../../values/mail.ts";
-import { expandMessage } from "../../values/mail.ts";
+import { expandMessage, type Mailbox } from "../../values/mail.ts";
 import { Options } from "../options.ts";
 import { attachFile, attachLogs, deliver, readEnvelope, readMailboxes, readServer } from "./smtp.ts";
 

@@ -3,9 +3,9 @@ import { UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import { expandJson, refuseNul } from "../../values/expand.ts";
 import { fillSql } from "../../values/sql/fill.ts";
-import type { SqlDialect } from "../../values/sql/statements.ts";
 import {
   type BoundStatement,
+  type SqlDialect,
   type SqlParam,
   type SqlParams,
   toStatements,

@@ -3,8 +3,13 @@ import { isDeepStrictEqual } from "node:util";
 import { isJsonObject, type Json, jsonMembers } from "../../base/json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Execution, Executor, StateAccess, StepContext } from "../../runtime/executor.ts";
-import type { StateEntry, StateKey, StateSpace, StateWrite } from "../../store/store.ts";
-import { StoreError } from "../../store/store.ts";
+import {
+  type StateEntry,
+  type StateKey,
+  type StateSpace,
+  type StateWrite,
+  StoreError,
+} from "../../store/store.ts";
 import { expandJson, refuseNul } from "../../values/expand.ts";
 import { authored } from "../../values/scope.ts";
 import type { SealedValue, Secrets } from "../../values/secrets.ts";

@@ -3,8 +3,7 @@ import { Worker } from "node:worker_threads";
 import { errorMessage } from "../../../base/user-error.ts";
 import type { SqlJob } from "../job.ts";
 import { runJob } from "../run-job.ts";
-import type { SqliteTarget } from "./session.ts";
-import { openDatabase, SqliteSession, takeLock } from "./session.ts";
+import { openDatabase, SqliteSession, type SqliteTarget, takeLock } from "./session.ts";
 
 /** Read from stdin. Without a job the database is only opened, which recovers it. */
 export interface SqliteRequest {
