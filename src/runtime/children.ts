@@ -26,8 +26,8 @@ import { StepScopes } from "./step/scopes.ts";
 import { afterTakeover } from "./takeover.ts";
 import { endWaiting } from "./waiting.ts";
 
-/** A run that can start children. Unless one asks for a worker it runs in this process, and costs only its journal rows. */
-export function parentRun(parts: Omit<Run, "runChild" | "stopWaitingChild">): Run {
+/** Completes a `Run` with the means to run and stop its children. */
+export function createRun(parts: Omit<Run, "runChild" | "stopWaitingChild">): Run {
   const run: Run = {
     ...parts,
     runChild: (...request) => runChild(run, ...request),
@@ -36,6 +36,10 @@ export function parentRun(parts: Omit<Run, "runChild" | "stopWaitingChild">): Ru
   return run;
 }
 
+/**
+ * Runs a child DAG until it ends or waits: a new run, or the one that this step had under the same key. Unless it asks
+ * for a worker it runs in this process, and costs only its journal rows.
+ */
 async function runChild(
   parent: Run,
   step: string,
@@ -43,33 +47,26 @@ async function runChild(
   setup: RunSetup,
   signal: AbortSignal,
 ): Promise<ChildRun> {
-  const { tree: family } = parent;
+  const { tree } = parent;
   // Children that start no process would otherwise keep the event loop from ever seeing a stop or a timeout.
   await nextTurn();
-  family.nesting.check(
-    parent,
-    request.loaded,
-    family.stops.size + (await remoteInRecursion(parent, request)),
-  );
+  tree.nesting.check(parent, request.loaded, tree.stops.size + (await remoteInRecursion(parent, request)));
   const { loaded, journal, proceeds, resumption, history } =
     (await earlierChild(parent, step, request)) ?? (await newChild(parent, step, request));
   const { state } = journal;
   const budgets = request.budgets ?? parent.budgets;
-  const workers = state.started.selector && family.host.workers;
+  const workers = state.started.selector && tree.host.workers;
   if (proceeds && workers) await runOnWorker(parent, workers, { journal, resumption, budgets }, signal);
   else if (proceeds) {
     if (resumption.length > 0) await journal.record(...resumption);
     const { scope } = request;
     const inherited = scope && { ...setup, scope, outside: setup.outside || seesOutside(scope) };
     const depth = parent.depth + 1;
-    await runDag(
-      parentRun({ tree: family, loaded, journal, depth, parent, inherited, budgets, history }),
-      signal,
-    );
+    await runDag(createRun({ tree, loaded, journal, depth, parent, inherited, budgets, history }), signal);
   }
   await recordEnd(parent, step, state);
-  await family.host.workers?.fetchChildLogs(family.host, state);
-  const unseal = (value: SealedValue): Value => family.keeper.unseal(value);
+  await tree.host.workers?.fetchChildLogs(tree.host, state);
+  const unseal = (value: SealedValue): Value => tree.runSecrets.unseal(value);
   const unsealAll = (values: Map<string, SealedValue>): Map<string, Value> =>
     new Map([...values].map(([name, value]) => [name, unseal(value)]));
   const { captured, published } = runOutputs(state);
@@ -84,7 +81,7 @@ async function runChild(
     },
     outside: [...state.steps.values()].some(({ result }) => result.outside),
     scopeOver: (outer) => new StepScopes(loaded.dag.steps, state, outer, unseal).afterAll().scope,
-    innermostFailure: (failed) => innermostFailure(family.host, failed),
+    innermostFailure: (failed) => innermostFailure(tree.host, failed),
   };
 }
 
@@ -102,7 +99,7 @@ async function runOnWorker(
   nesting.learnFrom(state.error);
 }
 
-/** How many runs of the family are with the workers, where that bears on the limit for recursion. */
+/** How many runs beneath the top-level run are with the workers, where that bears on the limit for recursion. */
 async function remoteInRecursion(parent: Run, { loaded, placement }: ChildRequest): Promise<number> {
   const { workers } = parent.tree.host;
   if (!workers || !(placement ?? loaded.dag.blocks.worker_selector) || !isRecursive(loaded, parent)) return 0;
@@ -136,16 +133,16 @@ async function newChild(parent: Run, step: string, request: ChildRequest): Promi
 
 /** The child that this step had before its run was resumed. */
 async function earlierChild(parent: Run, step: string, request: ChildRequest): Promise<Child | undefined> {
-  const { tree: family } = parent;
+  const { tree } = parent;
   const { children, wokenFor } = parent.journal.state.step(step);
   const runId = request.key === undefined ? undefined : children.get(request.key);
   if (runId === undefined) return undefined;
-  if (wokenFor?.includes(runId)) for (const answered of wokenFor) family.decided.add(answered);
-  const entries = await family.host.store.read(runId);
+  if (wokenFor?.includes(runId)) for (const answered of wokenFor) tree.decided.add(answered);
+  const entries = await tree.host.store.read(runId);
   const state = new RunState(runId, entries);
-  const loaded = request.scope ? request.loaded : await restoreDag(family.host, state);
-  const journal = new Journal(state, journalDeps(family));
-  family.keeper.addDag(loaded.dag);
+  const loaded = request.scope ? request.loaded : await restoreDag(tree.host, state);
+  const journal = new Journal(state, journalDeps(tree));
+  tree.runSecrets.addDag(loaded.dag);
   // It is on a worker, and has outlived the process that waited for it.
   if (state.started.selector && (state.status === "queued" || state.status === "running"))
     return { loaded, journal, proceeds: true, resumption: [] };
@@ -181,34 +178,29 @@ function resumptionOf(
 }
 
 async function stopWaitingChild(parent: Run, runId: string): Promise<void> {
-  const { tree: family } = parent;
-  const state = new RunState(runId, await family.host.store.read(runId));
-  const workers = state.started.selector && family.host.workers;
+  const { tree } = parent;
+  const state = new RunState(runId, await tree.host.store.read(runId));
+  const workers = state.started.selector && tree.host.workers;
+  const journal = new Journal(state, journalDeps(tree));
   if (state.status === "waiting" && workers) {
-    const child = {
-      journal: new Journal(state, journalDeps(family)),
-      resumption: [FOR_STOP],
-      budgets: [],
-    };
-    await runOnWorker(parent, workers, child, family.force);
+    await runOnWorker(parent, workers, { journal, resumption: [FOR_STOP], budgets: [] }, tree.force);
   } else if (state.status === "waiting") {
-    const loaded = await restoreDag(family.host, state);
-    const journal = new Journal(state, journalDeps(family));
-    const child = parentRun({
-      tree: family,
+    const loaded = await restoreDag(tree.host, state);
+    const child = createRun({
+      tree,
       loaded,
       journal,
       depth: parent.depth + 1,
       parent,
       budgets: parent.budgets,
     });
-    family.keeper.addDag(loaded.dag);
+    tree.runSecrets.addDag(loaded.dag);
     await journal.record(FOR_STOP);
     // A foreach item has no handlers or set-up of its own: those of `loaded` are its parent's.
     if (kindOf(state.started.trigger).sharesParentDag) {
       await endWaiting(child);
       await journal.record({ type: "run.finished", ...STOPPED });
-    } else await runDag(child, family.force);
+    } else await runDag(child, tree.force);
   }
   const caller = [...parent.journal.state.steps.values()].find(({ childRunIds }) => childRunIds.has(runId));
   if (caller) await recordEnd(parent, caller.name, state);

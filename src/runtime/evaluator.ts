@@ -32,7 +32,7 @@ export class FieldEvaluator {
 
   constructor(run: Run, process: ProcessSettings, defaultShell: readonly string[]) {
     this.#journal = run.journal;
-    this.#secrets = run.tree.keeper.secrets;
+    this.#secrets = run.tree.runSecrets.secrets;
     this.#process = process;
     this.#defaultShell = defaultShell;
   }

@@ -22,16 +22,20 @@ export function checkRunnable(dag: Dag, executors: Executors): void {
 
 /** A top-level DAG and those that it calls by a literal name, each as it would run. */
 export function withCallees(root: LoadedDag, finder: DagFinder): Dag[] {
-  const identity = ({ dag, file }: LoadedDag): string => `${dag.name} ${file.path}`;
-  const found = new Map([[identity(root), root]]);
+  const found = new Map([[dagIdentity(root), root]]);
   for (const caller of found.values()) {
     for (const { traits, options } of everyStep(caller.dag)) {
       const callee = traits.kind === "run-dag" ? findIfThere(String(options.dag), caller, finder) : undefined;
-      if (callee && !found.has(identity(callee)))
-        found.set(identity(callee), { ...callee, dag: asChild(callee.dag) });
+      if (callee && !found.has(dagIdentity(callee)))
+        found.set(dagIdentity(callee), { ...callee, dag: asChild(callee.dag) });
     }
   }
   return [...found.values()].map(({ dag }) => dag);
+}
+
+/** Tells apart DAGs of one name in different files. */
+export function dagIdentity({ dag, file }: LoadedDag): string {
+  return `${dag.name} ${file.path}`;
 }
 
 /** The base file's handlers run only for a top-level run. */

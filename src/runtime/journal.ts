@@ -20,28 +20,28 @@ export class Journal {
   readonly state: RunState;
   /** Set once a run of a shared store has its folders. */
   uploader: Uploader | undefined;
-  readonly #setting: JournalDeps;
+  readonly #deps: JournalDeps;
   readonly #runLog = new RunLog();
   #lastWrite: Promise<void> = Promise.resolve();
-  #held: { readonly entry: Entry; readonly timer: NodeJS.Immediate } | undefined;
+  #unwritten: { readonly entry: Entry; readonly timer: NodeJS.Immediate } | undefined;
 
-  constructor(state: RunState, setting: JournalDeps) {
+  constructor(state: RunState, deps: JournalDeps) {
     this.state = state;
-    this.#setting = setting;
+    this.#deps = deps;
   }
 
   static async begin(
     runId: string,
     started: RunStarted,
-    setting: JournalDeps,
+    deps: JournalDeps,
     queued?: RunQueued,
     onlyIf?: StateCondition,
   ): Promise<Journal> {
     const entry = { ...started, at: Date.now() };
     const rest = queued ? [{ ...queued, at: entry.at }] : [];
-    await setting.store.append(runId, 0, [entry, ...rest], onlyIf);
-    const journal = new Journal(new RunState(runId, [entry]), setting);
-    setting.listener?.(entry, journal.state);
+    await deps.store.append(runId, 0, [entry, ...rest], onlyIf);
+    const journal = new Journal(new RunState(runId, [entry]), deps);
+    deps.listener?.(entry, journal.state);
     journal.#apply(rest);
     return journal;
   }
@@ -49,7 +49,7 @@ export class Journal {
   /** Takes a queued run for this process, unless `limit` runs of its queue are running. Says whether it did. */
   async claim(limit: number, worker: string | undefined): Promise<boolean> {
     const entries: Entry[] = [{ type: "run.claimed", worker, at: Date.now() }];
-    const claimed = await this.#setting.store.claim(this.state.runId, this.state.length, entries, limit);
+    const claimed = await this.#deps.store.claim(this.state.runId, this.state.length, entries, limit);
     if (claimed) this.#apply(entries);
     return claimed;
   }
@@ -72,12 +72,12 @@ export class Journal {
   recordWithNext(event: RunEvent): Promise<void> {
     if (this.uploader) return this.record(event);
     const entry = this.#entryOf(event);
-    return this.#inTurn(async () => {
+    return this.#queueWrite(async () => {
       // One at most, so that a listener is shown each event with the state that it led to.
-      if (this.#held) return this.#store([entry]);
+      if (this.#unwritten) return this.#store([entry]);
       this.state.apply(entry);
       // If this write fails then so does the next, which is awaited.
-      this.#held = { entry, timer: setImmediate(() => this.flush().catch(() => {})) };
+      this.#unwritten = { entry, timer: setImmediate(() => this.flush().catch(() => {})) };
     });
   }
 
@@ -88,28 +88,28 @@ export class Journal {
 
   #write(events: readonly RunEvent[]): Promise<void> {
     const entries = events.map((event) => this.#entryOf(event));
-    return this.#inTurn(() => this.#store(entries));
+    return this.#queueWrite(() => this.#store(entries));
   }
 
   #entryOf(event: RunEvent): Entry {
-    return { ...maskEvent(event, this.#setting.secrets), at: Date.now() };
+    return { ...maskEvent(event, this.#deps.secrets), at: Date.now() };
   }
 
   /** Writes keep their order. After one has failed all later ones do, so the journal never has a gap. */
-  #inTurn(write: () => Promise<void>): Promise<void> {
+  #queueWrite(write: () => Promise<void>): Promise<void> {
     this.#lastWrite = this.#lastWrite.then(write);
     return this.#lastWrite;
   }
 
   async #store(entries: readonly Entry[]): Promise<void> {
     const { runId, length } = this.state;
-    const held = this.#held;
-    this.#held = undefined;
-    if (held) {
-      clearImmediate(held.timer);
-      await this.#setting.store.append(runId, length - 1, [held.entry, ...entries]);
-      this.#show(held.entry);
-    } else if (entries.length > 0) await this.#setting.store.append(runId, length, entries);
+    const unwritten = this.#unwritten;
+    this.#unwritten = undefined;
+    if (unwritten) {
+      clearImmediate(unwritten.timer);
+      await this.#deps.store.append(runId, length - 1, [unwritten.entry, ...entries]);
+      this.#show(unwritten.entry);
+    } else if (entries.length > 0) await this.#deps.store.append(runId, length, entries);
     this.#apply(entries);
   }
 
@@ -122,7 +122,7 @@ export class Journal {
 
   #show(entry: Entry): void {
     this.#log(entry);
-    this.#setting.listener?.(entry, this.state);
+    this.#deps.listener?.(entry, this.state);
   }
 
   #log(entry: Entry): void {

@@ -4,7 +4,7 @@ import { type Interruption, interruption } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
 import type { HandlerName } from "../dag/dag.ts";
 import { LOST_RUN_ERROR, type RunStatus } from "../store/events.ts";
-import { StoreError } from "../store/store.ts";
+import { survivableMessage } from "../store/store.ts";
 import { FieldEvaluator } from "./evaluator.ts";
 import { runGraph, skipUncalled } from "./graph.ts";
 import { type HandlerSteps, handlerSteps } from "./inspect-dag.ts";
@@ -27,22 +27,32 @@ import { runStep } from "./step/run-step.ts";
 import { StepScopes } from "./step/scopes.ts";
 import { endWaiting } from "./waiting.ts";
 
+const HANDLER_FOR: Partial<Record<RunStatus, HandlerName>> = {
+  succeeded: "success",
+  partially_succeeded: "success",
+  failed: "failure",
+  rejected: "failure",
+  aborted: "abort",
+};
+
+const CANNOT_WAIT = "a handler cannot wait for a person. Move the approval or task to a step.";
+
 /** Takes a started or resumed run to its end: set-up, preconditions, `init`, the steps, the final handlers. */
 export async function runDag(run: Run, outer: AbortSignal): Promise<void> {
-  const { tree: family, journal } = run;
+  const { tree, journal } = run;
   const stop = interruption([outer]);
   const limit = interruption([stop.signal], run.loaded.dag.timeoutSec);
-  family.stops.set(journal.state.runId, stop.controller);
+  tree.stops.set(journal.state.runId, stop.controller);
   try {
     let outcome = await runPhases(run, stop.signal, limit);
     // A stop that comes during a failed run's handlers still ends its retries.
     if (stop.signal.aborted && willBeRetried(run, outcome)) outcome = stoppedAfter(outcome.error);
     if (outcome.status !== "waiting") await endWaiting(run);
     if (outcome.status !== "waiting" && !run.parent && journal.state.attempt > 1)
-      await family.host.workers?.stopBeneath(family.host, journal.state.runId);
+      await tree.host.workers?.stopBeneath(tree.host, journal.state.runId);
     await journal.record({ type: "run.finished", ...outcome });
   } finally {
-    family.stops.delete(journal.state.runId);
+    tree.stops.delete(journal.state.runId);
     limit.dispose();
     stop.dispose();
   }
@@ -75,25 +85,25 @@ async function runPrepared(
   stop: AbortSignal,
   limit: Interruption,
 ): Promise<RunOutcome> {
-  const { tree: family, journal, loaded } = run;
+  const { tree, journal, loaded } = run;
   const scopes = new StepScopes(loaded.dag.steps, journal.state, setup.scope, (value) =>
-    family.keeper.unseal(value),
+    tree.runSecrets.unseal(value),
   );
   const handlers = new Handlers(run, setup, scopes);
   const reached = await runBody(run, setup, scopes, handlers, limit.signal).catch(outcomeOfError);
   limit.dispose();
-  family.host.lease?.lost.throwIfAborted();
+  tree.host.lease?.lost.throwIfAborted();
   const outcome = interrupted(limit) ?? reached;
-  const sweep = (): Promise<void> =>
-    endLeftovers(journal.state, loaded.dag.maxCleanUpTimeSec * 1000, family.force);
+  const endProcesses = (): Promise<void> =>
+    endLeftovers(journal.state, loaded.dag.maxCleanUpTimeSec * 1000, tree.force);
   const cutShort = outcome === STOPPED || limit.timedOut();
   if (outcome.status !== "waiting") {
     await endWaiting(run);
     await skipUncalled(run);
   }
-  if (cutShort) await sweep();
+  if (cutShort) await endProcesses();
   const final = await handlers.end(outcome, stop);
-  if (!cutShort && stop.aborted) await sweep();
+  if (!cutShort && stop.aborted) await endProcesses();
   await notifyOfRun(run, final, stop, () => scopes.afterAll().scope);
   return final;
 }
@@ -108,7 +118,7 @@ async function runBody(
   const { dag } = run.loaded;
   const { state } = run.journal;
   if (state.resumedBy === "stop" || state.resumedBy === "loss") {
-    // The handlers go ahead although the engine is out of reach.
+    // The handlers still run if the container cannot be reached.
     await holdContainer(run, setup, signal).catch((error: unknown) =>
       run.journal.record({ type: "run.warning", text: errorMessage(error) }),
     );
@@ -136,17 +146,16 @@ function interrupted(limit: Interruption): RunOutcome | undefined {
 }
 
 function outcomeOfError(error: unknown): RunOutcome {
-  if (error instanceof StoreError) throw error;
-  const message = errorMessage(error);
+  const message = survivableMessage(error);
   return { status: "failed", error: message.charAt(0).toUpperCase() + message.slice(1) };
 }
 
 /** Steps of any type may count on the DAG's container, and a resumed run must release it even if no step uses it. */
 async function holdContainer(run: Run, setup: RunSetup, signal: AbortSignal): Promise<void> {
-  const { tree: family, loaded, journal } = run;
+  const { tree, loaded, journal } = run;
   if (run.inherited || loaded.dag.blocks.container === undefined) return;
-  const { secrets } = family.keeper;
-  await family.executors.holdContainer?.({
+  const { secrets } = tree.runSecrets;
+  await tree.executors.holdContainer?.({
     loaded,
     run: setup,
     signal,
@@ -157,19 +166,9 @@ async function holdContainer(run: Run, setup: RunSetup, signal: AbortSignal): Pr
     },
     warn: (text) => journal.record({ type: "run.warning", text }),
     hostVariable: setup.hostVariable,
-    allowedHostVariable: (name) => family.allowedVariables[name],
+    allowedHostVariable: (name) => tree.allowedVariables[name],
   });
 }
-
-const HANDLER_FOR: Partial<Record<RunStatus, HandlerName>> = {
-  succeeded: "success",
-  partially_succeeded: "success",
-  failed: "failure",
-  rejected: "failure",
-  aborted: "abort",
-};
-
-const CANNOT_WAIT = "a handler cannot wait for a person. Move the approval or task to a step.";
 
 /** A run's lifecycle handlers, which are ordinary steps that see how the run stands. */
 class Handlers {

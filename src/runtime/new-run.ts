@@ -32,28 +32,28 @@ export interface NewRun extends Pick<RunStarted, "trigger" | "parentRunId" | "qu
 }
 
 export interface RunToQueue extends NewRun {
-  /** Unless it holds nothing is queued, as if the id were in use. */
+  /** If this does not hold, nothing is queued, as if the id were in use. */
   readonly onlyIf?: StateCondition;
 }
 
-type Starter = Pick<TreeContext, "host" | "executors" | "keeper">;
+type Starter = Pick<TreeContext, "host" | "executors" | "runSecrets">;
 
 /** Checks that a run can start and records that it has. A top-level run for a worker is left queued. */
-export async function beginRun(family: TreeContext, request: NewRun): Promise<Journal> {
-  const { runId, event, isMisplaced } = await startOf(family, request);
+export async function beginRun(tree: TreeContext, request: NewRun): Promise<Journal> {
+  const { runId, event, lacksWorkers } = await startOf(tree, request);
   // A child is queued only once its parent has recorded it, or a crash could leave it to run unseen.
   const queued = event.selector && !event.parentRunId ? { type: "run.queued" as const } : undefined;
-  const journal = await Journal.begin(runId, event, journalDeps(family), queued);
-  if (isMisplaced) await journal.record({ type: "run.warning", text: NEEDS_POSTGRES });
+  const journal = await Journal.begin(runId, event, journalDeps(tree), queued);
+  if (lacksWorkers) await journal.record({ type: "run.warning", text: NEEDS_POSTGRES });
   return journal;
 }
 
-/** Checks the same, and leaves the run in its queue with all that another process needs to carry it. */
+/** Checks the same, and leaves the run in its queue with all that another process needs to run it. */
 export async function queueRun(starter: Starter, request: RunToQueue): Promise<RunState> {
   const { runId, event } = await startOf(starter, request);
   const queue = event.queue ?? ownQueue(request.loaded.dag);
-  const setting = journalDeps({ ...starter, listener: undefined });
-  const { state } = await Journal.begin(runId, event, setting, { type: "run.queued", queue }, request.onlyIf);
+  const deps = journalDeps({ ...starter, listener: undefined });
+  const { state } = await Journal.begin(runId, event, deps, { type: "run.queued", queue }, request.onlyIf);
   await availableWorkers(starter.host)?.deliver(state);
   return state;
 }
@@ -62,41 +62,43 @@ interface Start {
   readonly runId: string;
   readonly event: RunStarted;
   /** It asks for a worker, and the store has none. */
-  readonly isMisplaced: boolean;
+  readonly lacksWorkers: boolean;
 }
 
-async function startOf(family: Starter, request: NewRun): Promise<Start> {
-  const { host, keeper } = family;
+async function startOf(tree: Starter, request: NewRun): Promise<Start> {
+  const { host, runSecrets } = tree;
   const { loaded, params, trigger, parentRunId, webhook } = request;
   const { dag, file } = loaded;
   const runId = request.runId ?? newRunId();
   checkRunId(runId);
   const reachable = parentRunId === undefined ? withCallees(loaded, host.dags) : [];
-  for (const other of reachable) checkRunnable(other, family.executors);
-  admitChild(family, dag);
+  for (const other of reachable) checkRunnable(other, tree.executors);
+  admitChild(tree, dag);
   if ((params.entries.length > 0 || webhook) && dag.secrets.length > 0)
-    foreseeSecrets(keeper, dag, fileFolder(loaded));
+    foreseeSecrets(runSecrets, dag, fileFolder(loaded));
   const declared = await declaredParams(loaded);
   const slots = bindParams(dag.name, declared.entries, params, declared.schema !== undefined);
   const { worker_selector: written } = dag.blocks;
   const placement = placementOf(host, request, () =>
-    written === undefined ? undefined : placementIn(written, scopeBeforeSetUp(dag, slots), keeper.secrets),
+    written === undefined
+      ? undefined
+      : placementIn(written, scopeBeforeSetUp(dag, slots), runSecrets.secrets),
   );
   const selector = typeof placement === "object" ? placement : undefined;
   const event: RunStarted = {
     type: "run.started",
     dag: dag.name,
-    source: await saveSource(family, loaded),
+    source: await saveSource(tree, loaded),
     steps: dag.steps.map(({ name, id, depends }) => ({ name, id, depends })),
-    params: slots.map(({ name, value }) => ({ name, value: value && keeper.secrets.seal(value) })),
-    paramsJson: params.json && keeper.secrets.seal(params.json),
+    params: slots.map(({ name, value }) => ({ name, value: value && runSecrets.secrets.seal(value) })),
+    paramsJson: params.json && runSecrets.secrets.seal(params.json),
     labels: [...new Set([...dag.labels, ...(request.labels ?? [])])],
     trigger,
     queue: queueOf(dag, trigger, request.queue),
     scheduledAt: request.scheduledAt,
     webhook: webhook && {
-      payload: keeper.secrets.seal(webhook.payload),
-      headers: keeper.secrets.seal(webhook.headers),
+      payload: runSecrets.secrets.seal(webhook.payload),
+      headers: runSecrets.secrets.seal(webhook.headers),
     },
     selector: availableWorkers(host) && selector,
     local: placement === "local" || undefined,
@@ -105,7 +107,7 @@ async function startOf(family: Starter, request: NewRun): Promise<Start> {
     folder: join(host.runsFolder, runId),
     defaultWorkingDir: request.workingDir ?? dirname(file.path),
   };
-  return { runId, event, isMisplaced: selector !== undefined && !availableWorkers(host) };
+  return { runId, event, lacksWorkers: selector !== undefined && !availableWorkers(host) };
 }
 
 export function checkRunId(runId: string): void {
@@ -113,17 +115,18 @@ export function checkRunId(runId: string): void {
     throw new UserError(`"${runId}" cannot be a run id. Use up to 64 letters, digits, "_" and "-".`);
 }
 
-export function admitChild(family: Starter, dag: Dag): void {
-  checkRunnable(asChild(dag), family.executors);
-  family.keeper.addDag(dag);
+/** Throws if the DAG could not run, and has its secrets masked from now on. */
+export function admitChild(tree: Starter, dag: Dag): void {
+  checkRunnable(asChild(dag), tree.executors);
+  tree.runSecrets.addDag(dag);
 }
 
 export function journalDeps({
   host,
-  keeper,
+  runSecrets,
   listener,
-}: Pick<TreeContext, "host" | "keeper" | "listener">): JournalDeps {
-  return { store: host.store, secrets: keeper.secrets, listener };
+}: Pick<TreeContext, "host" | "runSecrets" | "listener">): JournalDeps {
+  return { store: host.store, secrets: runSecrets.secrets, listener };
 }
 
 /** Sorts by time, and is short enough to read out. */

@@ -39,19 +39,19 @@ function eventOf({ status, error = "" }: RunOutcome): Notice["event"] | undefine
 }
 
 async function notify(
-  { tree: family, journal, loaded }: Run,
+  { tree, journal, loaded }: Run,
   notice: Pick<Notice, "event" | "status" | "error" | "step">,
   scope: Scope,
   stop: AbortSignal,
 ): Promise<void> {
   const { state } = journal;
-  const { secrets, hostVariable } = family.keeper;
+  const { secrets, hostVariable } = tree.runSecrets;
   const workingDir = state.prepared?.workingDir ?? state.defaultWorkingDir;
   // As with handlers, a stop that has already come does not cut this short; a second one does.
-  const signal = stop.aborted ? family.force : stop;
+  const signal = stop.aborted ? tree.force : stop;
   await journal.flush();
   try {
-    await family.host.notify?.({
+    await tree.host.notify?.({
       ...notice,
       loaded,
       state,

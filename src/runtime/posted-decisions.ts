@@ -92,7 +92,7 @@ export async function recordPostedDecisions(run: Run, graph: HeldGraph): Promise
 }
 
 async function check(
-  { tree: family, journal }: Run,
+  { tree, journal }: Run,
   posted: PostedDecision,
   { active }: HeldGraph,
 ): Promise<Checked> {
@@ -104,7 +104,7 @@ async function check(
   if (child !== undefined && ![...waiting.children.values()].includes(child)) return {};
   if ([...state.steps.values()].some(({ result }) => result.status === "rejected")) return {};
   const runId = path.at(-1) ?? state.runId;
-  const requester = child === undefined ? state : new RunState(runId, await family.host.store.read(runId));
+  const requester = child === undefined ? state : new RunState(runId, await tree.host.store.read(runId));
   if (!isOpen(requester, posted)) return {};
   if (event.type === "call.answered") return { requester, event };
 
@@ -114,7 +114,7 @@ async function check(
       reason: `It would run "${inTheWay}" again, which is still running. Push back once that has ended.`,
     };
   try {
-    return { requester, event: resealed(event, family.keeper) };
+    return { requester, event: resealed(event, tree.runSecrets) };
   } catch (error) {
     return { reason: `An input holds a secret that the run's process cannot read: ${errorMessage(error)}` };
   }
@@ -130,18 +130,18 @@ function isOpen(requester: RunState, { event, order }: PostedDecision): boolean 
 /** The run knows of secrets that the deciding process does not, such as those from files. */
 function resealed(
   event: Extract<DecisionEvent, { type: "step.answered" }>,
-  keeper: RunSecrets,
+  runSecrets: RunSecrets,
 ): DecisionEvent {
   const inputs = Object.entries(event.inputs).map(([name, sealed]) => [
     name,
-    keeper.secrets.seal(keeper.unseal(sealed)),
+    runSecrets.secrets.seal(runSecrets.unseal(sealed)),
   ]);
   return { ...event, inputs: Object.fromEntries(inputs) };
 }
 
 /** Gives the steps that the decision has changed. */
 async function record(
-  { tree: family, journal }: Run,
+  { tree, journal }: Run,
   { path, through }: PostedDecision,
   requester: RunState,
   event: DecisionEvent,
@@ -150,7 +150,7 @@ async function record(
   if (requester !== journal.state) {
     // In this order a crash between the two leaves a request that is made again, not a decision that no step acts on.
     await journal.record(woken);
-    await new Journal(requester, journalDeps(family)).record(event);
+    await new Journal(requester, journalDeps(tree)).record(event);
   } else if (event.type === "call.answered") await journal.record(event, woken);
   else {
     await journal.record(event);

@@ -7,6 +7,7 @@ import type { Entry } from "../store/events.ts";
 import type { Scope } from "../values/scope.ts";
 import type { ChildRequest, ChildRun, Executors, Resources } from "./executor.ts";
 import type { Host, LoadedDag, RunListener } from "./host.ts";
+import { dagIdentity } from "./inspect-dag.ts";
 import type { Journal } from "./journal.ts";
 import type { RunSecrets } from "./setup/run-secrets.ts";
 
@@ -19,7 +20,7 @@ const REFUSAL = new RegExp(`(?:Child runs are nested|\\S+ calls itself with) [^.
 export interface TreeContext {
   readonly host: Host;
   readonly executors: Executors;
-  readonly keeper: RunSecrets;
+  readonly runSecrets: RunSecrets;
   /** The DAG of the top-level run. */
   readonly rootName: string;
   /** The host variables that every process gets. */
@@ -106,14 +107,10 @@ export class NestingGuard {
 }
 
 export function isRecursive(callee: LoadedDag, caller: Run): boolean {
-  return callChain(caller).includes(identity(callee));
+  return callChain(caller).includes(dagIdentity(callee));
 }
 
 /** A run and its callers, from the top. */
 export function callChain({ loaded, parent, above = [] }: Run): string[] {
-  return [...(parent ? callChain(parent) : above), identity(loaded)];
-}
-
-function identity({ dag, file }: LoadedDag): string {
-  return `${dag.name} ${file.path}`;
+  return [...(parent ? callChain(parent) : above), dagIdentity(loaded)];
 }

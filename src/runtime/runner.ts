@@ -6,7 +6,7 @@ import type { RunClaimed, RunEvent, RunQueued, RunResumed } from "../store/event
 import type { DecisionEvent } from "../store/human-request.ts";
 import { RunState } from "../store/run-state.ts";
 import { anyTakes } from "../store/workers.ts";
-import { parentRun } from "./children.ts";
+import { createRun } from "./children.ts";
 import type { Executors } from "./executor.ts";
 import type { Host, LoadedDag, RunListener, Workers } from "./host.ts";
 import { Journal, type JournalDeps } from "./journal.ts";
@@ -42,7 +42,7 @@ export interface PendingDecision {
   readonly state: RunState;
   /** The ids of that run and of those above it. */
   readonly lineage: readonly string[];
-  event(keeper: RunSecrets): DecisionEvent;
+  event(runSecrets: RunSecrets): DecisionEvent;
 }
 
 interface Claim {
@@ -50,10 +50,10 @@ interface Claim {
   readonly limit: number;
 }
 
-/** Carries one run, with its children, until it ends or waits. One that is for a worker it hands over, and follows. */
+/** The way into the runtime: runs a DAG, with its children, until it ends or waits. A run for a worker is handed over and followed. */
 export class Runner {
   readonly #loaded: LoadedDag;
-  #family: TreeContext;
+  #tree: TreeContext;
   readonly #force: Interruption;
   readonly #stop: Interruption;
   readonly #detached: boolean;
@@ -69,22 +69,22 @@ export class Runner {
       stop,
       force,
       detached = false,
-      runSecrets: keeper = new RunSecrets(host),
+      runSecrets = new RunSecrets(host),
     }: RunControls,
   ) {
-    keeper.addDag(loaded.dag);
+    runSecrets.addDag(loaded.dag);
     this.#loaded = loaded;
     this.#detached = detached;
     this.#force = interruption([force, host.lease?.lost].filter((signal) => signal !== undefined));
     this.#stop = interruption(stop ? [stop, this.#force.signal] : [this.#force.signal]);
-    this.#family = {
+    this.#tree = {
       host,
       executors,
-      keeper,
+      runSecrets,
       listener,
       requestDecision,
       rootName: loaded.dag.name,
-      allowedVariables: allowedHostVariables(host, keeper),
+      allowedVariables: allowedHostVariables(host, runSecrets),
       stops: new Map(),
       nesting: new NestingGuard(),
       decided: new Set(),
@@ -93,18 +93,18 @@ export class Runner {
   }
 
   start(request: Omit<NewRun, "loaded">): Promise<RunState> {
-    return this.#attend(async () => {
-      const journal = await beginRun(this.#family, { ...request, loaded: this.#loaded });
-      await noteRetry(this.#family.host.store, this.#loaded.dag, journal.state);
+    return this.#watchingForStops(async () => {
+      const journal = await beginRun(this.#tree, { ...request, loaded: this.#loaded });
+      await noteRetry(this.#tree.host.store, this.#loaded.dag, journal.state);
       const workers = await this.#workersFor(journal.state);
-      return workers ? this.#follow(workers, journal) : this.#carry(journal);
+      return workers ? this.#follow(workers, journal) : this.#run(journal);
     });
   }
 
   /** Recording `resumed` claims the run, so of two processes that try at once only one goes on. */
   resume(state: RunState, resumed: RunResumed, decision?: PendingDecision): Promise<RunState> {
-    for (const runId of decision?.lineage ?? []) this.#family.decided.add(runId);
-    return this.#attend(async () => {
+    for (const runId of decision?.lineage ?? []) this.#tree.decided.add(runId);
+    return this.#watchingForStops(async () => {
       const workers = await this.#workersFor(state);
       const journal = await this.#reopen(
         state,
@@ -113,41 +113,41 @@ export class Runner {
       );
       if (workers) return this.#follow(workers, journal, { type: "run.queued" });
       if (state.worker !== undefined) await journal.record(this.#claimed(state));
-      return this.#carry(journal);
+      return this.#run(journal);
     });
   }
 
   /** Takes a queued run. If its queue has no room, the run is given back as it is. */
   claim(state: RunState, { limit }: Claim): Promise<RunState> {
-    return this.#attend(async () => {
-      const journal = new Journal(state, journalDeps(this.#family));
-      await noteRetry(this.#family.host.store, this.#loaded.dag, state);
-      const { lease, workers } = this.#family.host;
+    return this.#watchingForStops(async () => {
+      const journal = new Journal(state, journalDeps(this.#tree));
+      await noteRetry(this.#tree.host.store, this.#loaded.dag, state);
+      const { lease, workers } = this.#tree.host;
       if (!(await journal.claim(limit, lease?.worker))) return state;
       if (!workers && asksForWorker(this.#loaded.dag))
         await journal.record({ type: "run.warning", text: NEEDS_POSTGRES });
-      return this.#takeUp(journal);
+      return this.#runFromJournal(journal);
     });
   }
 
   /** Starts a queued run at once, whatever its time and its queue's limit. */
   hasten(state: RunState): Promise<RunState> {
-    return this.#attend(async () => {
-      const journal = new Journal(state, journalDeps(this.#family));
+    return this.#watchingForStops(async () => {
+      const journal = new Journal(state, journalDeps(this.#tree));
       const workers = await this.#workersFor(state);
       if (workers) return this.#follow(workers, journal, { type: "run.queued" });
-      await noteRetry(this.#family.host.store, this.#loaded.dag, state);
+      await noteRetry(this.#tree.host.store, this.#loaded.dag, state);
       await journal.record(this.#claimed(state));
-      return this.#takeUp(journal);
+      return this.#runFromJournal(journal);
     });
   }
 
   /** Takes a run from a worker that was lost. `tidy` comes once it is ours, and before any step. */
   takeOver(state: RunState, resumption: readonly RunEvent[], tidy: () => Promise<void>): Promise<RunState> {
-    return this.#attend(async () => {
-      const { store } = this.#family.host;
-      const setting = journalDeps(this.#family);
-      const journal = new Journal(state, setting);
+    return this.#watchingForStops(async () => {
+      const { store } = this.#tree.host;
+      const deps = journalDeps(this.#tree);
+      const journal = new Journal(state, deps);
       const { runId, started, attempt, automaticRetries, resumedBy } = state;
       await noteRetry(store, this.#loaded.dag, {
         runId,
@@ -158,9 +158,9 @@ export class Runner {
       });
       await journal.record({ type: "run.lost" }, ...resumption, this.#claimed(state));
       await tidy();
-      await recordLostUsage(journal, setting);
-      this.#heed(await store.stopRequests(true), new Map([[runId, this.#stop.controller]]));
-      return this.#takeUp(journal);
+      await recordLostUsage(journal, deps);
+      this.#applyStopRequests(await store.stopRequests(true), new Map([[runId, this.#stop.controller]]));
+      return this.#runFromJournal(journal);
     });
   }
 
@@ -171,23 +171,23 @@ export class Runner {
     queued: RunQueued,
     tidy: () => Promise<void>,
   ): Promise<RunState> {
-    return this.#attend(async () => {
+    return this.#watchingForStops(async () => {
       if (state.lost) {
         const journal = await this.#reopen(state, resumed);
         await tidy().finally(() => journal.record(queued));
-      } else await new Journal(state, journalDeps(this.#family)).record(resumed, queued);
-      await this.#family.host.workers?.deliver(state);
+      } else await new Journal(state, journalDeps(this.#tree)).record(resumed, queued);
+      await this.#tree.host.workers?.deliver(state);
       return state;
     });
   }
 
   async #reopen(state: RunState, resumed: RunResumed, decision?: PendingDecision): Promise<Journal> {
-    const { host, keeper, force } = this.#family;
+    const { host, runSecrets, force } = this.#tree;
     const { dag } = this.#loaded;
-    const setting = journalDeps(this.#family);
+    const deps = journalDeps(this.#tree);
     const { runId, started, lost, attempt } = state;
-    const journal = new Journal(state, setting);
-    const event = decision?.event(keeper);
+    const journal = new Journal(state, deps);
+    const event = decision?.event(runSecrets);
     const isOwn = decision?.state.runId === runId;
     await noteRetry(host.store, dag, {
       runId,
@@ -197,11 +197,11 @@ export class Runner {
       resumedBy: resumed.cause,
     });
     await journal.record(resumed, ...(event && isOwn ? [event] : []));
-    if (decision && event && !isOwn) await new Journal(decision.state, setting).record(event);
+    if (decision && event && !isOwn) await new Journal(decision.state, deps).record(event);
     if (dag.blocks.retry_policy !== undefined) await dropRetryNote(host.store, { runId, attempt });
     if (lost) {
       await endAbandoned(host, state, dag.maxCleanUpTimeSec, force);
-      await recordLostUsage(journal, setting);
+      await recordLostUsage(journal, deps);
     }
     return journal;
   }
@@ -209,21 +209,21 @@ export class Runner {
   #claimed({ queued, started }: RunState): RunClaimed {
     return {
       type: "run.claimed",
-      worker: this.#family.host.lease?.worker,
+      worker: this.#tree.host.lease?.worker,
       queue: queued?.queue ?? started.queue,
     };
   }
 
   /** A run with no selector goes back to the workers while there are any, since its secrets and programs are there. */
   async #workersFor({ started, worker }: RunState): Promise<Workers | undefined> {
-    const { workers, lease } = this.#family.host;
+    const { workers, lease } = this.#tree.host;
     if (lease) return undefined;
     if (!workers || started.selector) return workers;
     return worker !== undefined && anyTakes(await workers.list(), {}) ? workers : undefined;
   }
 
   async #follow(workers: Workers, journal: Journal, ...events: RunEvent[]): Promise<RunState> {
-    const { host, listener, force } = this.#family;
+    const { host, listener, force } = this.#tree;
     // The worker hears of stops for itself.
     clearInterval(this.#poll);
     const options = { host, listener, stop: this.#stop.signal, force, detached: this.#detached };
@@ -231,36 +231,36 @@ export class Runner {
     return journal.state;
   }
 
-  /** Carries an attempt that another process began, and so knows only what the journal says. */
-  async #takeUp(journal: Journal): Promise<RunState> {
+  /** Runs an attempt that another process began, and so knows only what the journal says. */
+  async #runFromJournal(journal: Journal): Promise<RunState> {
     const { runId, attempt, queued } = journal.state;
-    const history = attemptHistory(attempt > 1 ? await this.#family.host.store.read(runId) : []);
-    for (const answered of history.resumed?.answered ?? []) this.#family.decided.add(answered);
-    const { rootDag = this.#family.rootName, callers = [] } = queued?.ancestry ?? {};
-    this.#family = { ...this.#family, rootName: rootDag };
-    return this.#carry(journal, {
+    const history = attemptHistory(attempt > 1 ? await this.#tree.host.store.read(runId) : []);
+    for (const answered of history.resumed?.answered ?? []) this.#tree.decided.add(answered);
+    const { rootDag = this.#tree.rootName, callers = [] } = queued?.ancestry ?? {};
+    this.#tree = { ...this.#tree, rootName: rootDag };
+    return this.#run(journal, {
       history,
       above: callers,
       depth: callers.length,
-      budgets: this.#family.host.workers?.budgetsAbove(journal.state) ?? [],
+      budgets: this.#tree.host.workers?.budgetsAbove(journal.state) ?? [],
     });
   }
 
-  async #carry(
+  async #run(
     journal: Journal,
-    place: Pick<Run, "history" | "above" | "depth" | "budgets"> = { depth: 0, budgets: [] },
+    origin: Pick<Run, "history" | "above" | "depth" | "budgets"> = { depth: 0, budgets: [] },
   ): Promise<RunState> {
     const { state } = journal;
-    const run = parentRun({ tree: this.#family, loaded: this.#loaded, journal, ...place });
+    const run = createRun({ tree: this.#tree, loaded: this.#loaded, journal, ...origin });
     await runDag(run, this.#stop.signal);
     if (this.#loaded.dag.blocks.retry_policy !== undefined && !willBeRetried(run, state))
-      await dropRetryNote(this.#family.host.store, state);
+      await dropRetryNote(this.#tree.host.store, state);
     return state;
   }
 
-  async #attend(work: () => Promise<RunState>): Promise<RunState> {
+  async #watchingForStops(work: () => Promise<RunState>): Promise<RunState> {
     // Requests come through the store, so that a stop needs no signal handler and no shared machine.
-    this.#poll = setInterval(() => void this.#heedStopRequests(), STOP_POLL_MS);
+    this.#poll = setInterval(() => void this.#pollStopRequests(), STOP_POLL_MS);
     try {
       return await work();
     } finally {
@@ -270,13 +270,13 @@ export class Runner {
     }
   }
 
-  async #heedStopRequests(): Promise<void> {
+  async #pollStopRequests(): Promise<void> {
     // A store that cannot be read fails the run at its next write, with a better message than this could give.
-    const requests = await this.#family.host.store.stopRequests().catch(() => new Map<string, number>());
-    this.#heed(requests, this.#family.stops);
+    const requests = await this.#tree.host.store.stopRequests().catch(() => new Map<string, number>());
+    this.#applyStopRequests(requests, this.#tree.stops);
   }
 
-  #heed(requests: ReadonlyMap<string, number>, stops: TreeContext["stops"]): void {
+  #applyStopRequests(requests: ReadonlyMap<string, number>, stops: TreeContext["stops"]): void {
     for (const [runId, count] of requests) {
       const controller = stops.get(runId);
       controller?.abort(new UserError(STOPPED.error));
@@ -302,11 +302,11 @@ export async function endAbandoned(
 }
 
 /** A run learns what a child spent when the child ends. After a crash it must be told, or budgets would miss it. */
-async function recordLostUsage(journal: Journal, setting: JournalDeps): Promise<void> {
+async function recordLostUsage(journal: Journal, deps: JournalDeps): Promise<void> {
   for (const { name: step, childRunIds } of journal.state.steps.values()) {
     for (const childRunId of childRunIds) {
-      const child = new RunState(childRunId, await setting.store.read(childRunId));
-      if (child.lost) await recordLostUsage(new Journal(child, setting), setting);
+      const child = new RunState(childRunId, await deps.store.read(childRunId));
+      if (child.lost) await recordLostUsage(new Journal(child, deps), deps);
       const { status, usage } = child;
       if (!isDeepStrictEqual(usage, journal.state.usageOfChild(childRunId)))
         await journal.record({ type: "child.finished", step, childRunId, status, usage });

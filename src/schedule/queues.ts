@@ -53,7 +53,7 @@ export class Queues {
         host.dags,
         executors,
       );
-    return queueRun({ host, executors, keeper: new RunSecrets(host) }, request);
+    return queueRun({ host, executors, runSecrets: new RunSecrets(host) }, request);
   }
 
   /**

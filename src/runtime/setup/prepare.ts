@@ -19,6 +19,7 @@ import { fileFolder } from "../definitions.ts";
 import { FieldEvaluator, seesOutside } from "../evaluator.ts";
 import { Resources } from "../executor.ts";
 import type { FileTransfer } from "../host.ts";
+import { dagIdentity } from "../inspect-dag.ts";
 import { processSettings } from "../process/run-process.ts";
 import type { Run, RunSetup } from "../run.ts";
 import { checkParams, declaredParams, misspelledParams, type ParamSlot } from "./params.ts";
@@ -62,6 +63,7 @@ async function recordSetup(
   );
 }
 
+/** One set-up of a run. Its order matters, since parameters, `env`, dotenv files and folders may each read the others. */
 class Preparation {
   readonly #run: Run;
   readonly #signal: AbortSignal;
@@ -77,7 +79,7 @@ class Preparation {
     this.#transfer = transfer;
     this.#run = run;
     this.#signal = signal;
-    this.#imports = new Imports(run.tree.keeper);
+    this.#imports = new Imports(run.tree.runSecrets);
     this.#fileFolder = fileFolder(run.loaded);
     this.#workingDir = run.journal.state.defaultWorkingDir;
     this.#env = new RootEnv(run.loaded.dag.env, {
@@ -88,21 +90,18 @@ class Preparation {
   }
 
   async complete(): Promise<RunSetup> {
-    const { journal, loaded, tree: family } = this.#run;
+    const { journal, loaded, tree } = this.#run;
     const { state } = journal;
     const { dag } = loaded;
     ensureFolder(scratchFolder(state), "--home");
 
     const identity = withFacts(
-      { ...EMPTY_SCOPE, consts: constsOf(dag), variables: new Map(webhookVariables(state, family.keeper)) },
-      identityFacts(state, family.rootName),
+      { ...EMPTY_SCOPE, consts: constsOf(dag), variables: new Map(webhookVariables(state, tree.runSecrets)) },
+      identityFacts(state, tree.rootName),
     );
     this.#previewDotenv(identity);
     if (this.#transfer)
-      family.keeper.addFinder(
-        `${dag.name} ${loaded.file.path}`,
-        ownSecrets(this.#imports, dag, this.#earlyFolders()),
-      );
+      tree.runSecrets.addFinder(dagIdentity(loaded), ownSecrets(this.#imports, dag, this.#earlyFolders()));
     const slots = await this.#params(identity);
     const early = withParams(identity, slots);
     // A resumed run keeps its folders, even where their names came from a command such as `date`.
@@ -114,17 +113,17 @@ class Preparation {
     const workingDir = this.#workingDir;
     await this.#loadDotenv(early);
     const logFolder = ensureFolder(
-      earlier?.logFolder ?? (await this.#runFolder(dag.logDir, early, family.host.logDir)) ?? state.folder,
+      earlier?.logFolder ?? (await this.#runFolder(dag.logDir, early, tree.host.logDir)) ?? state.folder,
       "log_dir",
     );
     const artifactsFolder = ensureFolder(
       earlier?.artifactsFolder ??
-        (await this.#runFolder(dag.artifactsDir, early, family.host.artifactsDir)) ??
+        (await this.#runFolder(dag.artifactsDir, early, tree.host.artifactsDir)) ??
         join(state.folder, "artifacts"),
       "artifacts.dir",
     );
 
-    const verbatim = state.started.paramsJson && family.keeper.unseal(state.started.paramsJson);
+    const verbatim = state.started.paramsJson && tree.runSecrets.unseal(state.started.paramsJson);
     const own = withVariables(
       withFacts(identity, folderFacts(logFolder, artifactsFolder)),
       paramsJsonVariables(slots, verbatim),
@@ -135,11 +134,11 @@ class Preparation {
     const scope = withVariables(base, [...(await this.#env.all(base, stronger)), ...stronger]);
     if (state.prepared) this.#warnOfRepeatedCommands();
     for (const [variable, { text }] of scope.variables) {
-      if (family.keeper.isProviderKey(variable)) family.keeper.addProviderKey({ variable }, text);
+      if (tree.runSecrets.isProviderKey(variable)) tree.runSecrets.addProviderKey({ variable }, text);
     }
 
     const defaults = slots.flatMap(({ value }, index): [number, SealedValue][] =>
-      value && !state.started.params[index]?.value ? [[index, family.keeper.secrets.seal(value)]] : [],
+      value && !state.started.params[index]?.value ? [[index, tree.runSecrets.secrets.seal(value)]] : [],
     );
     await recordSetup(
       this.#run,
@@ -175,9 +174,9 @@ class Preparation {
   }
 
   async #params(identity: Scope): Promise<ParamSlot[]> {
-    const { journal, loaded, tree: family } = this.#run;
+    const { journal, loaded, tree } = this.#run;
     const declared = await declaredParams(loaded);
-    const slots = storedSlots(journal.state, family.keeper);
+    const slots = storedSlots(journal.state, tree.runSecrets);
     for (const [index, param] of declared.entries.entries()) {
       const slot = slots[index];
       if (!slot || slot.value) continue;
@@ -224,7 +223,7 @@ class Preparation {
   }
 
   async #loadDotenv(scope: Scope): Promise<void> {
-    this.#imports = new Imports(this.#run.tree.keeper);
+    this.#imports = new Imports(this.#run.tree.runSecrets);
     for (const path of this.#run.loaded.dag.dotenv)
       this.#imports.loadDotenv(
         await this.#pathText(path, scope),
@@ -273,9 +272,9 @@ class Preparation {
   }
 
   #defaultShell(scope: Scope): readonly string[] {
-    const { loaded, tree: family } = this.#run;
+    const { loaded, tree } = this.#run;
     const words = loaded.dag.shell?.map((word) => expand(word, scope, { host: this.#host }).text);
-    return words ?? hostShell(family.host.variables);
+    return words ?? hostShell(tree.host.variables);
   }
 
   #expand(subject: string, text: string, scope: Scope, evaluate = false): Promise<Value> {
@@ -288,7 +287,7 @@ class Preparation {
   }
 }
 
-interface Surroundings extends ExpandOptions {
+interface RootEnvDeps extends ExpandOptions {
   evaluate(assignment: Assignment, scope: Scope): Promise<Value>;
   /** A value that is already known to outrank the entry of that name. */
   overriding(name: string): Value | undefined;
@@ -301,12 +300,12 @@ interface Surroundings extends ExpandOptions {
  */
 class RootEnv {
   readonly #entries: readonly Assignment[];
-  readonly #around: Surroundings;
+  readonly #deps: RootEnvDeps;
   readonly #known = new Map<number, { readonly inputs: string; readonly value: Value }>();
 
-  constructor(entries: readonly Assignment[], around: Surroundings) {
+  constructor(entries: readonly Assignment[], deps: RootEnvDeps) {
     this.#entries = entries;
-    this.#around = around;
+    this.#deps = deps;
   }
 
   /** `scope` with the entries that `text` mentions, of those before position `before`. */
@@ -323,7 +322,7 @@ class RootEnv {
       if (!entry || name === except) continue;
       added.push([
         name,
-        this.#around.overriding(name) ??
+        this.#deps.overriding(name) ??
           (await this.#valueAt(index, entry, await this.extend(scope, entry.value, undefined, index))),
       ]);
     }
@@ -345,10 +344,10 @@ class RootEnv {
 
   async #valueAt(index: number, entry: Assignment, scope: Scope): Promise<Value> {
     const inputs = JSON.stringify(
-      findReferences(entry.value).map((reference) => resolveReference(reference, scope, this.#around)?.text),
+      findReferences(entry.value).map((reference) => resolveReference(reference, scope, this.#deps)?.text),
     );
     const known = this.#known.get(index);
-    const value = known?.inputs === inputs ? known.value : await this.#around.evaluate(entry, scope);
+    const value = known?.inputs === inputs ? known.value : await this.#deps.evaluate(entry, scope);
     this.#known.set(index, { inputs, value });
     return value;
   }

@@ -107,7 +107,7 @@ function outputStream(job: StepJob, plan: AttemptPlan, name: keyof Streams): Out
   const log = name === "stdout" ? plan.stdoutFile : plan.stderrFile;
   const paths = destination ? [log, destinationPath(destination, job, plan)] : [log];
   const capture = capturedStreams(step).has(name) ? new Capture(run.loaded.dag.maxOutputSize) : undefined;
-  return new OutputStream(paths, run.tree.keeper.secrets, capture);
+  return new OutputStream(paths, run.tree.runSecrets.secrets, capture);
 }
 
 /** A file is added to, as a log is. An artifact holds the last attempt alone. */
@@ -135,7 +135,7 @@ function stepContext(
   signal: AbortSignal,
 ): StepContext {
   const { run, setup, step, params = [], callStep } = job;
-  const { tree: family, journal } = run;
+  const { tree, journal } = run;
   const started = (pid: number): void => {
     const since = processInfo(pid)?.since;
     // If this write fails then so does the step's next, which is awaited.
@@ -157,21 +157,21 @@ function stepContext(
     scope: plan.scope,
     workingDir: plan.workingDir,
     signal,
-    secrets: family.keeper.secrets,
-    dags: family.host.dags,
-    functions: family.host.functions,
+    secrets: tree.runSecrets.secrets,
+    dags: tree.host.dags,
+    functions: tree.host.functions,
     state: {
-      store: family.host.store,
+      store: tree.host.store,
       dagName: dagNameOf(run),
-      rootDagName: family.rootName,
-      unseal: (sealed) => family.keeper.unseal(sealed),
+      rootDagName: tree.rootName,
+      unseal: (sealed) => tree.runSecrets.unseal(sealed),
     },
     defaultShell: setup.defaultShell,
-    defaultLlm: family.host.defaultLlm,
+    defaultLlm: tree.host.defaultLlm,
     hostVariable: setup.hostVariable,
     conversation: stepConversation(job),
     runProcess: (launch, own) => runProcess(launch, settings, { stdout, stderr, started, ...own }),
-    admit: (dag) => admitChild(family, dag),
+    admit: (dag) => admitChild(tree, dag),
     enqueue: enqueuer(run, step.name),
     callStep: callStep && ((call) => callStep(call, signal)),
     runChild: (request) => {
@@ -193,14 +193,14 @@ function dagNameOf(run: Run): string {
 
 /** Reads and records the step's conversation in the run's journal. */
 function stepConversation({ run, step, callStep }: StepJob): StepConversation {
-  const { tree: family, journal } = run;
+  const { tree, journal } = run;
   const { state } = journal;
   const own = state.step(step.name);
   return {
     budgets: run.budgets,
     record: (...events) => journal.record(...events.map((event) => ({ ...event, step: step.name }))),
-    show: (delta) => family.listener?.({ type: "reply.delta", step: step.name, delta }, state),
-    requestDecision: family.requestDecision,
+    show: (delta) => tree.listener?.({ type: "reply.delta", step: step.name, delta }, state),
+    requestDecision: tree.requestDecision,
     // The spending of an agent DAG's controller includes the steps that it calls.
     spent: () =>
       callStep
@@ -230,11 +230,8 @@ function inheritedConversations(state: RunState, depends: readonly string[]): st
 }
 
 /** Queues runs for one attempt of a step. Their ids come from the step, so going on after a crash finds them again. */
-function enqueuer(
-  { tree: family, journal }: Run,
-  step: string,
-): (request: EnqueueRequest) => Promise<RunRecord> {
-  const { store } = family.host;
+function enqueuer({ tree, journal }: Run, step: string): (request: EnqueueRequest) => Promise<RunRecord> {
+  const { store } = tree.host;
   const { runId: ownId, started } = journal.state;
   let execution: number | undefined;
   return async ({ key, ...request }) => {
@@ -243,7 +240,7 @@ function enqueuer(
     const runId = `${timeInId(started.at)}-${createHash("sha256").update(origin).digest("hex").slice(0, 16)}`;
     const earlier = await store.read(runId);
     if (earlier.length > 0) return runRecord(new RunState(runId, earlier));
-    return runRecord(await queueRun(family, { ...request, runId, trigger: "enqueue" }));
+    return runRecord(await queueRun(tree, { ...request, runId, trigger: "enqueue" }));
   };
 }
 

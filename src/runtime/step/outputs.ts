@@ -55,7 +55,7 @@ export async function collectOutputs(
   }
 
   const outside = result.outside === true || job.inherited.sawOutside();
-  const seal = (text: string): SealedValues[string] => run.tree.keeper.secrets.seal({ text, outside });
+  const seal = (text: string): SealedValues[string] => run.tree.runSecrets.secrets.seal({ text, outside });
   const sealAll = (values: Map<string, string> | undefined): SealedValues | undefined =>
     values?.size ? Object.fromEntries([...values].map(([name, text]) => [name, seal(text)])) : undefined;
   const { name, key, omit } = step.outputVariable ?? {};

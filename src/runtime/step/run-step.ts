@@ -166,15 +166,15 @@ async function amount(written: Amount, field: string, plan: AttemptPlan): Promis
 
 /** A step's scope with what it has just given, for its repeat condition and its approval prompt. */
 function withOwnResult({ run, step }: StepJob, plan: AttemptPlan, result: StepResult): Scope {
-  const { keeper } = run.tree;
-  const output = result.output && keeper.unseal(result.output);
+  const { runSecrets } = run.tree;
+  const output = result.output && runSecrets.unseal(result.output);
   const outputs = Object.entries({ ...result.published, ...result.declared });
   const own = {
     stdoutFile: plan.stdoutFile,
     stderrFile: plan.stderrFile,
     exitCode: result.exitCode,
     output,
-    outputs: Object.fromEntries(outputs.map(([name, value]) => [name, keeper.unseal(value)])),
+    outputs: Object.fromEntries(outputs.map(([name, value]) => [name, runSecrets.unseal(value)])),
   };
   const scope = withVariables(plan.scope, result.variable && output ? [[result.variable.name, output]] : []);
   return { ...scope, step: (name) => (name === step.id || name === step.name ? own : scope.step(name)) };

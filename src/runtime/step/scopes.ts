@@ -198,7 +198,7 @@ function withPushBack({ run, step, inherited }: StepJob): Scope {
   if (!pushBack) return inherited.scope;
   const inputs = Object.entries(pushBack.inputs).map(([name, value]): [string, Value] => [
     name,
-    run.tree.keeper.unseal(value),
+    run.tree.runSecrets.unseal(value),
   ]);
   const summary = {
     iteration: pushBack.iteration,

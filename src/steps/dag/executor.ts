@@ -12,7 +12,7 @@ import { executionOf, expandItems, fanOut, succeeded, summarise } from "../fan-o
 import { Options } from "../options.ts";
 
 /** Runs a child DAG, once or for each item of `parallel`, and prints the result as JSON. */
-export const runDag: Executor = async (context) => {
+export const runDagStep: Executor = async (context) => {
   const { step, signal, stdout, runChild } = context;
   const requests = childRequests(context);
   const [only] = requests;

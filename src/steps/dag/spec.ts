@@ -23,7 +23,7 @@ export const DAG_RUN: StepType = {
     outputs: "any",
     resumable: true,
   },
-  loadExecutor: async () => (await import("./executor.ts")).runDag,
+  loadExecutor: async () => (await import("./executor.ts")).runDagStep,
   description: "Runs another DAG and waits for it.",
   options: record("The child run.", CHILD, ["dag"]),
   oldSpelling: {

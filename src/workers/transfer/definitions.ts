@@ -6,10 +6,10 @@ import { readTextFile } from "../../base/decode-text.ts";
 import { isJsonObject, type Json } from "../../base/json.ts";
 import type { Dag, DagFile } from "../../dag/dag.ts";
 import { namesChildDag } from "../../dag/step.ts";
+import { TextCache } from "../../runtime/dag-source.ts";
 import { type Definition, Definitions } from "../../runtime/definitions.ts";
 import type { DagFinder, Host, LoadedDag } from "../../runtime/host.ts";
 import { everyStep, findIfThere, isGlob, namesMatching } from "../../runtime/inspect-dag.ts";
-import { Texts } from "../../runtime/texts.ts";
 import type { DagOrigin } from "../../store/events.ts";
 import { homeId } from "../../store/place.ts";
 import type { RunState } from "../../store/run-state.ts";
@@ -33,7 +33,7 @@ export async function readDefinitions(host: Host, state: RunState): Promise<Defi
   if (!origin) return undefined;
   const isOrigin = origin.home === homeId(host.runsFolder);
   if (isOrigin && !state.queued && state.worker === undefined && !state.place?.freshFolder) return undefined;
-  const texts = Texts.of(host.store);
+  const texts = TextCache.of(host.store);
   const files = origin.definitions ? (JSON.parse(await texts.read(origin.definitions)) as Definition[]) : [];
   const keys = files.flatMap(({ text, base, parts }) => [
     text,
@@ -48,7 +48,7 @@ export async function readDefinitions(host: Host, state: RunState): Promise<Defi
 
 /** Stores a file with all that it names, however far down. Gives the key of their list, unless it names nothing. */
 async function gatherDefinitions({ store, dags }: Host, root: LoadedDag): Promise<string | undefined> {
-  const texts = Texts.of(store);
+  const texts = TextCache.of(store);
   const reached = new Map([[root.file.path, root]]);
   const list: Definition[] = [];
   for (const loaded of reached.values()) {
