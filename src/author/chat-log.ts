@@ -237,11 +237,11 @@ async function shownRun(history: History, runId: string): Promise<ShownRun> {
   return state.place ? { ...run, tails: await history.files.tails(run, TAIL_BYTES) } : run;
 }
 
-function savedDag({ engine, keeper }: ChatServices, { path, copies }: SaveNote): Dag | undefined {
+function savedDag({ engine, runSecrets }: ChatServices, { path, copies }: SaveNote): Dag | undefined {
   try {
     const { text } = readTextFile(`${copies}.after`);
     const dag = loadDagText(text, path, engine.library.loadOptions(path)).file?.dags[0];
-    return dag && (JSON.parse(keeper.secrets.mask(JSON.stringify(dag))) as Dag);
+    return dag && (JSON.parse(runSecrets.secrets.mask(JSON.stringify(dag))) as Dag);
   } catch {
     return undefined;
   }

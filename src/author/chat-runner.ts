@@ -60,7 +60,7 @@ export class ChatRunner {
   async run(controls: Controls): Promise<RunState | undefined> {
     const { services, picker, workingDir } = this.#deps;
     const { log, questions, queue } = this.#parts;
-    const { engine, keeper } = services;
+    const { engine, runSecrets } = services;
     const stepDeps = await this.#prepare();
     let earlier = log.state && (await syncChatLog(services, log, log.state.runId));
     if (controls.stop.aborted) return undefined;
@@ -77,7 +77,7 @@ export class ChatRunner {
         { executor, workingDir, defaultLlm: picker.configured, earlier, decision },
         {
           ...controls,
-          runSecrets: keeper,
+          runSecrets,
           requestDecision: (call, signal) => questions.decide(call, signal),
         },
       );

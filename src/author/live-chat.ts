@@ -145,7 +145,7 @@ export class LiveChat implements Chat {
     for (const listener of this.#listeners) listener();
   }
 
-  readonly #mask = (text: string): string => this.#deps.services.keeper.secrets.mask(text);
+  readonly #mask = (text: string): string => this.#deps.services.runSecrets.secrets.mask(text);
 
   #start(): Promise<TurnEnd> {
     if (!this.#working) {

@@ -30,12 +30,12 @@ export class ModelPicker {
   configured: JsonObject | undefined;
   /** Known once the model has been opened. */
   contextWindow: number | undefined;
-  readonly #services: Pick<ChatServices, "settings" | "keeper">;
+  readonly #services: Pick<ChatServices, "settings" | "runSecrets">;
   readonly #workingDir: string;
   #llm: JsonObject | undefined;
 
   constructor(
-    services: Pick<ChatServices, "settings" | "keeper">,
+    services: Pick<ChatServices, "settings" | "runSecrets">,
     workingDir: string,
     flags: Partial<ModelChoice>,
   ) {
@@ -46,7 +46,7 @@ export class ModelPicker {
     const own = choiceOf(llm);
     // A project's `.env` does not turn the chat away from a provider whose key the user exported.
     const keyed =
-      firstConfiguredModel(services.keeper.hostVariable) ??
+      firstConfiguredModel(services.runSecrets.hostVariable) ??
       firstConfiguredModel(withDotenvKeys(services, workingDir));
     // A key goes to another address only if its provider was named.
     const fallback = flags.baseUrl ? "local" : keyed?.provider;
@@ -81,8 +81,8 @@ export class ModelPicker {
         `No model is chosen. Set a provider's key, such as ANTHROPIC_API_KEY, in the environment or in .env, or give --provider and --model, or add an "llm" block to ${this.#services.settings.configFile}.`,
       );
     }
-    this.#services.keeper.addModels(llm);
-    const { secrets } = this.#services.keeper;
+    this.#services.runSecrets.addModels(llm);
+    const { secrets } = this.#services.runSecrets;
     const hostVariable = withDotenvKeys(this.#services, this.#workingDir);
     const models = await openModels(llm, {
       ...{ secrets, hostVariable, scope: EMPTY_SCOPE, workingDir: this.#workingDir },
@@ -168,13 +168,13 @@ async function saveLlm(configFile: string, llm: JsonObject): Promise<void> {
  * them, and masked from now on. Nothing else is taken from those files, so neither can say where a key is sent.
  */
 function withDotenvKeys(
-  { keeper, settings }: Pick<ChatServices, "settings" | "keeper">,
+  { runSecrets, settings }: Pick<ChatServices, "settings" | "runSecrets">,
   workingDir: string,
 ): (name: string) => string | undefined {
   // A password manager may mount `.env` as a pipe, which would hold the chat up.
   const folders = [workingDir, settings.dagsFolder].filter((folder) => isFile(join(folder, ".env")));
   const files = folders.map((folder) => {
-    const imports = new Imports(keeper);
+    const imports = new Imports(runSecrets);
     try {
       imports.loadDotenv(".env", [folder], EMPTY_SCOPE);
     } catch {
@@ -183,7 +183,7 @@ function withDotenvKeys(
     return imports;
   });
   return (name) => {
-    const written = keeper.isMasked(name) ? files.map((file) => file.dotenvValue(name)) : [];
-    return written.find((key) => key?.trim() && !wholeReference(key)) ?? keeper.hostVariable(name);
+    const written = runSecrets.isMasked(name) ? files.map((file) => file.dotenvValue(name)) : [];
+    return written.find((key) => key?.trim() && !wholeReference(key)) ?? runSecrets.hostVariable(name);
   };
 }

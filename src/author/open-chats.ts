@@ -54,8 +54,8 @@ async function openServices(settings: Settings, warnings: string[]): Promise<Cha
     );
     referencesFolder = shipped("references");
   }
-  const keeper = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
-  return { settings, engine, keeper, referencesFolder };
+  const runSecrets = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
+  return { settings, engine, runSecrets, referencesFolder };
 }
 
 class HomeChats implements Chats {

@@ -21,8 +21,8 @@ export async function openReadOnlyTool(
   engine: Engine,
   settings: Settings,
 ): Promise<{ definition: Tool["definition"]; call(request: ToolRequest): Promise<ToolOutcome> }> {
-  const keeper = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
-  const services = { settings, engine, keeper, referencesFolder: shipped("references") };
+  const runSecrets = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
+  const services = { settings, engine, runSecrets, referencesFolder: shipped("references") };
   const workspace = await Workspace.open(services, settings.dagsFolder);
   const tool = READ_ONLY_TOOLS.find(({ definition }) => definition.name === name);
   if (!tool) throw new UserError(`Unknown tool "${name}".`);

@@ -22,7 +22,7 @@ const SHOWN_BYTES = 8 * 1024;
 export interface ChatServices {
   readonly settings: Settings;
   readonly engine: Engine;
-  readonly keeper: RunSecrets;
+  readonly runSecrets: RunSecrets;
   readonly referencesFolder: string;
 }
 
@@ -61,11 +61,11 @@ export class Workspace {
     return workspace;
   }
 
-  readonly mask = (text: string): string => this.services.keeper.secrets.mask(text);
+  readonly mask = (text: string): string => this.services.runSecrets.secrets.mask(text);
 
   async learnSecrets(dags: readonly Dag[], path: string): Promise<void> {
     for (const dag of dags) {
-      this.services.keeper.addDag(dag);
+      this.services.runSecrets.addDag(dag);
       await this.#learnFiles(dag, dirname(path));
     }
   }
@@ -134,7 +134,7 @@ export class Workspace {
   }
 
   async #learnFiles(dag: Pick<Dag, "dotenv" | "secrets" | "workingDir">, folder: string): Promise<void> {
-    foreseeSecrets(this.services.keeper, dag, folder);
+    foreseeSecrets(this.services.runSecrets, dag, folder);
     const files = [
       ...dag.dotenv,
       ...dag.secrets.flatMap(({ provider, key }) => (provider === "env" ? [] : key)),

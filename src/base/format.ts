@@ -1,4 +1,4 @@
-// Numbers and costs as text, for the terminal and the pages alike. It must not use Node.
+// Numbers, costs and durations as text, for the terminal and the pages alike. It must not use Node.
 
 interface Cost {
   readonly costUsd?: number;
@@ -64,4 +64,12 @@ export function usageText(usage: Tokens, style: NumberStyle, { unit = "tokens in
 /** A character that would not show, written so that it does. */
 export function codePointEscape(character: string): string {
   return `\\u{${character.codePointAt(0)?.toString(16)}}`;
+}
+
+export function formatDuration(milliseconds: number): string {
+  if (milliseconds < 1000) return `${Math.round(milliseconds)}ms`;
+  if (milliseconds < 60_000) return `${(milliseconds / 1000).toFixed(1)}s`;
+  const minutes = Math.floor(milliseconds / 60_000);
+  if (minutes < 60) return `${minutes}m${Math.floor(milliseconds / 1000) % 60}s`;
+  return `${Math.floor(minutes / 60)}h${minutes % 60}m`;
 }

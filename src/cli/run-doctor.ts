@@ -21,8 +21,8 @@ const MOST_TOKENS = 1024;
 
 /** Tries the model that `dagwright chat` would use with the same flags. Nothing is recorded. */
 export async function runDoctor(settings: Settings, { json, ...flags }: DoctorOptions): Promise<void> {
-  const keeper = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
-  const picker = new ModelPicker({ settings, keeper }, process.cwd(), flags);
+  const runSecrets = new RunSecrets({ variables: settings.variables, defaultLlm: settings.llm });
+  const picker = new ModelPicker({ settings, runSecrets }, process.cwd(), flags);
   const { llm, models } = await picker.open();
   const [{ provider, name }] = models;
   if (provider === SCRIPTED_PROVIDER)
@@ -34,7 +34,7 @@ export async function runDoctor(settings: Settings, { json, ...flags }: DoctorOp
   };
   const masked = (check: Check): Check => ({
     ...check,
-    advice: check.advice && keeper.secrets.mask(check.advice),
+    advice: check.advice && runSecrets.secrets.mask(check.advice),
   });
 
   if (!json) note(`Trying ${provider} model "${name}" with a few short requests.`);

@@ -3,6 +3,7 @@
 import { closeSync, openSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { oneLine } from "../base/display-text.ts";
+import { formatDuration } from "../base/format.ts";
 import { jsonToText } from "../base/json.ts";
 import type { Entry } from "../store/events.ts";
 import type { RunState } from "../store/run-state.ts";
@@ -49,14 +50,6 @@ export function describeEvent(entry: Entry, state: RunState): string | undefined
   const text = describe(entry, state);
   const subject = "step" in entry ? `${state.started.dag}/${entry.step}` : state.started.dag;
   return text === undefined ? undefined : oneLine(`${subject}: ${text}`, LONGEST_LINE);
-}
-
-export function formatDuration(milliseconds: number): string {
-  if (milliseconds < 1000) return `${Math.round(milliseconds)}ms`;
-  if (milliseconds < 60_000) return `${(milliseconds / 1000).toFixed(1)}s`;
-  const minutes = Math.floor(milliseconds / 60_000);
-  if (minutes < 60) return `${minutes}m${Math.floor(milliseconds / 1000) % 60}s`;
-  return `${Math.floor(minutes / 60)}h${minutes % 60}m`;
 }
 
 function describe(entry: Entry, state: RunState): string | undefined {

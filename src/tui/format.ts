@@ -1,8 +1,7 @@
 import { stripControls } from "../base/display-text.ts";
-import { costText, tokensOf, tokenTotalText, usageText } from "../base/format.ts";
+import { costText, formatDuration, tokensOf, tokenTotalText, usageText } from "../base/format.ts";
 import { requirePackage } from "../base/require-package.ts";
 import type { Usage } from "../llm/usage.ts";
-import { formatDuration } from "../runtime/run-log.ts";
 
 /** Each of these characters takes one column. Other text needs libraries that take longer to load than a list takes to print. */
 const PLAIN = /^[ -~…]*$/;

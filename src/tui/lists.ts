@@ -1,9 +1,9 @@
+import { formatDuration } from "../base/format.ts";
 // The tables and lists of runs, calls, queues and workers that commands print.
 
 import { oneLine } from "../base/display-text.ts";
 import { percent } from "../base/format.ts";
 import { jsonToText } from "../base/json.ts";
-import { formatDuration } from "../runtime/run-log.ts";
 import type { QueueRecord } from "../schedule/queues.ts";
 import type { CallRecord, RunRecord, ToolStats } from "../store/records.ts";
 import type { RunState } from "../store/run-state.ts";

@@ -1,7 +1,7 @@
 import { oneLine } from "../base/display-text.ts";
+import { formatDuration } from "../base/format.ts";
 import { jsonToText } from "../base/json.ts";
 import type { RunTree } from "../history/history.ts";
-import { formatDuration } from "../runtime/run-log.ts";
 import type { QueueWait } from "../schedule/queues.ts";
 import type { HumanRequest } from "../store/human-request.ts";
 import type { CallRecord, RunRecord, StepRecord } from "../store/records.ts";

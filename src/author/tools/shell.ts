@@ -26,10 +26,10 @@ async function runCommand(
   signal: AbortSignal,
   { context, workspace }: ToolDeps,
 ): Promise<AuthorToolResult> {
-  const { keeper, settings } = workspace.services;
+  const { runSecrets, settings } = workspace.services;
   // `env_passthrough` may hand a provider's key to the steps that the user wrote, but not to the model.
   const unset = settings.passthrough.names.flatMap((name) =>
-    keeper.isProviderKey(name) ? ["-u", name] : [],
+    runSecrets.isProviderKey(name) ? ["-u", name] : [],
   );
   const argv = [...(unset.length > 0 ? ["env", ...unset] : []), ...context.defaultShell, "-c", command];
   const limit = interruption([signal], TIME_LIMIT_SEC);
@@ -43,7 +43,7 @@ async function runCommand(
       if (room < 0) limit.controller.abort();
     },
   };
-  const [stdout, stderr] = [keeper.secrets.maskStream(output), keeper.secrets.maskStream(output)];
+  const [stdout, stderr] = [runSecrets.secrets.maskStream(output), runSecrets.secrets.maskStream(output)];
   const { exitCode, error } = await context
     .runProcess(() => ({ argv, env: {}, files: [] }), { stdout, stderr, until: limit.signal })
     .finally(limit.dispose);

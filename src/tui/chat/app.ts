@@ -46,8 +46,7 @@ export async function runTerminalChat({ chats, resume }: TerminalChatOptions): P
     quit,
     repaint: screen.repaint,
     edit: (text) => screen.lend(() => editExternally(text)),
-    // As the terminal itself would, this stops the whole foreground job. The call returns once it is continued.
-    suspend: () => screen.lend(async () => void process.kill(0, "SIGTSTP")),
+    suspend: () => screen.suspend(),
   });
 
   const spinner = setInterval(

@@ -70,8 +70,7 @@ class Review {
 
   async #press(key: Keypress): Promise<void> {
     if (key.name === "ctrl+l") return this.#screen.repaint();
-    // As the terminal itself would, this stops the whole foreground job. The call returns once it is continued.
-    if (key.name === "ctrl+z") return this.#screen.lend(async () => void process.kill(0, "SIGTSTP"));
+    if (key.name === "ctrl+z") return this.#screen.suspend();
     const { page } = this.#browser;
     let slow: NodeJS.Timeout | undefined;
     const beginSearch = (): AbortSignal => {

@@ -1,10 +1,10 @@
 import { oneLine } from "../../base/display-text.ts";
+import { formatDuration } from "../../base/format.ts";
 import { isJsonObject, type Json, jsonToText, tryParseJson } from "../../base/json.ts";
 import type { CallItem, ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import type { RunFile } from "../../history/run-files.ts";
 import type { ToolDefinition } from "../../llm/model.ts";
 import type { Usage } from "../../llm/usage.ts";
-import { formatDuration } from "../../runtime/run-log.ts";
 import { runRecord } from "../../store/records.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { elapsed, fit, formatCost, formatTime, indent } from "../format.ts";

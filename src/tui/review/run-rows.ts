@@ -1,9 +1,8 @@
 import stringWidth from "string-width";
-import { plural, statusText } from "../../base/format.ts";
+import { formatDuration, plural, statusText } from "../../base/format.ts";
 import { jsonToText } from "../../base/json.ts";
 import type { ConversationItem, ConversationView } from "../../history/rest-types.ts";
 import type { Usage } from "../../llm/usage.ts";
-import { formatDuration } from "../../runtime/run-log.ts";
 import { runRecord, stepRecord } from "../../store/records.ts";
 import type { RunState, StepState } from "../../store/run-state.ts";
 import { compactCount, elapsed, fit, formatCost } from "../format.ts";

@@ -91,6 +91,11 @@ export class Screen {
     }
   }
 
+  /** Stops the whole foreground job, as the terminal itself would on Ctrl-Z. Returns once it is continued. */
+  suspend(): Promise<void> {
+    return this.lend(async () => void process.kill(0, "SIGTSTP"));
+  }
+
   close(): void {
     this.#isClosed = true;
     process.stdout.off("resize", this.repaint);

@@ -1,10 +1,9 @@
 // Requests and event streams to the REST API, and whether the server is answering.
 
-import { useSyncExternalStore } from "react";
 import { isJsonObject, tryParseJson } from "../../base/json.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import type { ConversationItem, Refusal } from "../../history/rest-types.ts";
-import { token } from "./storage.ts";
+import { observable, token } from "./storage.ts";
 
 const API = "/api/v1";
 const RETRY_MS = 1500;
@@ -21,24 +20,12 @@ type EventOf<Events> = { [Name in keyof Events]: { name: Name; data: Events[Name
 /** How many milliseconds to wait before going again, or nothing when the work is done. */
 type RepeatDelay = number | undefined;
 
-let connection: Connection = { lost: false, refusedToken: null };
+export const connection = observable<Connection>({ lost: false, refusedToken: null });
 
-const listeners = new Set<() => void>();
-
-function updateConnection(next: Partial<Connection>): void {
-  const merged = { ...connection, ...next };
-  if (merged.lost === connection.lost && merged.refusedToken === connection.refusedToken) return;
-  connection = merged;
-  for (const listener of listeners) listener();
-}
-
-function subscribe(listener: () => void): () => void {
-  listeners.add(listener);
-  return () => listeners.delete(listener);
-}
-
-export function useConnection(): Connection {
-  return useSyncExternalStore(subscribe, () => connection);
+function updateConnection(change: Partial<Connection>): void {
+  const before = connection.get();
+  const after = { ...before, ...change };
+  if (after.lost !== before.lost || after.refusedToken !== before.refusedToken) connection.set(after);
 }
 
 export function trustTokenAgain(): void {

@@ -5,16 +5,36 @@ import { useSyncExternalStore } from "react";
 /** What a new tab posts to have the others send it the token. */
 const ASK = 0;
 
-interface StoredValue {
-  get(): string | null;
-  set(value: string | null): void;
-  use(): string | null;
+/** A value outside React. A component that reads it with `use` is drawn again when it is set. */
+interface Observable<T> {
+  get(): T;
+  set(value: T): void;
+  use(): T;
+}
+
+export function observable<T>(initial: T): Observable<T> {
+  let value = initial;
+  const listeners = new Set<() => void>();
+  const subscribe = (listener: () => void): (() => void) => {
+    listeners.add(listener);
+    return () => listeners.delete(listener);
+  };
+  return {
+    get: () => value,
+    set(next) {
+      value = next;
+      for (const listener of listeners) listener();
+    },
+    use: () => useSyncExternalStore(subscribe, () => value),
+  };
 }
 
 /** A value that this browser keeps for this origin: in local storage for all of its tabs, or else for this one. */
-export function stored(name: string, area: "localStorage" | "sessionStorage" = "localStorage"): StoredValue {
+export function stored(
+  name: string,
+  area: "localStorage" | "sessionStorage" = "localStorage",
+): Observable<string | null> {
   const key = `dagwright.${name}`;
-  const listeners = new Set<() => void>();
   // Where the browser forbids storage, the value lasts as long as the page.
   const attempt = <T>(work: () => T): T | null => {
     try {
@@ -23,23 +43,14 @@ export function stored(name: string, area: "localStorage" | "sessionStorage" = "
       return null;
     }
   };
-  let value = attempt(() => window[area].getItem(key));
-  const take = (next: string | null): void => {
-    value = next;
-    for (const listener of listeners) listener();
-  };
-  addEventListener("storage", (event) => event.key === key && take(event.newValue));
-  const subscribe = (listener: () => void): (() => void) => {
-    listeners.add(listener);
-    return () => listeners.delete(listener);
-  };
+  const value = observable(attempt(() => window[area].getItem(key)));
+  addEventListener("storage", (event) => event.key === key && value.set(event.newValue));
   return {
-    get: () => value,
+    ...value,
     set(next) {
       attempt(() => (next === null ? window[area].removeItem(key) : window[area].setItem(key, next)));
-      take(next);
+      value.set(next);
     },
-    use: () => useSyncExternalStore(subscribe, () => value),
   };
 }
 

@@ -1,6 +1,6 @@
 import { Component, type ReactNode, useLayoutEffect, useRef, useState } from "react";
 import { errorMessage } from "../../base/user-error.ts";
-import { trustTokenAgain, useConnection } from "../data/client.ts";
+import { connection, trustTokenAgain } from "../data/client.ts";
 import { shareToken, token, tokenIn } from "../data/storage.ts";
 import { Empty, Page, Problem } from "../ui/page.tsx";
 import { Icon } from "../ui/status.tsx";
@@ -12,7 +12,7 @@ import { ThemeButton } from "./theme.tsx";
 export function App(): ReactNode {
   const path = usePath().replace(/^\/$/, "/runs");
   const held = token.use();
-  const { lost, refusedToken } = useConnection();
+  const { lost, refusedToken } = connection.use();
   const admitted = held && held !== refusedToken;
   const main = useRef<HTMLElement>(null);
   useLayoutEffect(() => {

@@ -1,11 +1,10 @@
 import stringWidth from "string-width";
 import type { ChatCall, SavedDag, ShownRun } from "../../../author/chat-types.ts";
 import { oneLine } from "../../../base/display-text.ts";
-import { plural, statusText } from "../../../base/format.ts";
+import { formatDuration, plural, statusText } from "../../../base/format.ts";
 import { isJsonObject, jsonToText } from "../../../base/json.ts";
 import type { Step } from "../../../dag/step.ts";
 import { readTail } from "../../../runtime/output-stream.ts";
-import { formatDuration } from "../../../runtime/run-log.ts";
 import type { StepRecord } from "../../../store/records.ts";
 import { elapsed, fit, indent, safeLines } from "../../format.ts";
 import {
