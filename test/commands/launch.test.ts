@@ -41,6 +41,14 @@ test("the command keeps compiled code, and runs as written when that is damaged,
   expect(help()).toBe(edited(expected));
 });
 
+test("DAGWRIGHT_NO_CACHE keeps the command from caching", () => {
+  const project = new Project({ "package.json": '{ "type": "module" }' }, { DAGWRIGHT_NO_CACHE: "1" });
+  fs.cpSync(CLI, project.path("dist/cli.js"));
+  fs.cpSync(join(DIST, "command"), project.path("dist/command"), { recursive: true });
+  execFileSync(process.execPath, [project.path("dist/cli.js"), "--help"], { env: project.env });
+  expect([project.has("dist/cache"), project.has("../.cache")]).toEqual([false, false]);
+});
+
 test("compiled code is refused when it is cut short, or when others could have written it", () => {
   const path = new Project().path("cache/main");
   const spoilers: (() => void)[] = [

@@ -1,7 +1,8 @@
 import type { Stats } from "node:fs";
 
-const { statSync } = process.getBuiltinModule("node:fs");
-const { isAbsolute, join } = process.getBuiltinModule("node:path");
+const fs = process.getBuiltinModule("node:fs");
+const { dirname, isAbsolute, join } = process.getBuiltinModule("node:path");
+const { crc32 } = process.getBuiltinModule("node:zlib");
 
 /** Compiled code runs unchecked, so it is taken only from what no other user can have written. */
 function isPrivate({ uid, mode }: Stats): boolean {
@@ -13,6 +14,7 @@ function isPrivate({ uid, mode }: Stats): boolean {
  * Nothing is left in another's folder, as it would be under sudo. Windows has no owners to compare, and no cache.
  */
 export function cacheFolder(installation: string, env: NodeJS.ProcessEnv): string | undefined {
+  if (env.DAGWRIGHT_NO_CACHE) return undefined;
   if (isOwn(installation)) return join(installation, "cache");
   if (isOwn(env.XDG_CACHE_HOME)) return join(env.XDG_CACHE_HOME, "dagwright");
   if (isOwn(env.HOME)) return join(env.HOME, ".cache", "dagwright");
@@ -21,15 +23,11 @@ export function cacheFolder(installation: string, env: NodeJS.ProcessEnv): strin
 
 function isOwn(folder: string | undefined): folder is string {
   try {
-    return folder !== undefined && isAbsolute(folder) && statSync(folder).uid === process.geteuid?.();
+    return folder !== undefined && isAbsolute(folder) && fs.statSync(folder).uid === process.geteuid?.();
   } catch {
     return false;
   }
 }
-
-const fs = process.getBuiltinModule("node:fs");
-const { dirname } = process.getBuiltinModule("node:path");
-const { crc32 } = process.getBuiltinModule("node:zlib");
 
 // A file is a checksum and the content. V8 itself would notice neither damage to compiled code nor
 // a changed source of the same length, so the checksum covers both.
