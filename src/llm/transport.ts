@@ -1,8 +1,12 @@
+// Sends a model's requests. There are two ways behind `sendRequest`: `node:http`, which is quicker, and `fetch`,
+// which honours a proxy and whatever an embedding program has done to it.
+
 import { subscribe } from "node:diagnostics_channel";
 import { Agent, type ClientRequest, type IncomingMessage, request } from "node:http";
 import type { Socket } from "node:net";
 import { pipeline, type Readable } from "node:stream";
 import { constants, createBrotliDecompress, createUnzip } from "node:zlib";
+import { followRedirects } from "../base/redirects.ts";
 import { errorCode } from "../base/user-error.ts";
 import { NEVER_PROXIED, type Proxies } from "../values/proxies.ts";
 
@@ -20,24 +24,27 @@ export function allowDirectRequests(): void {
   isFetchNeeded = false;
 }
 
-/** Redirects are followed here, since `fetch` would take any key but `authorization` along to another origin. */
-export async function sendRequest(
-  url: string | URL,
-  first: RequestInit,
-  idleTimeoutMs?: number,
-): Promise<Received> {
-  let [target, init] = [url, first];
-  for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
-    const response = await sendOnOpenConnection(target, init, idleTimeoutMs);
-    const location = response.headers.get("location");
-    if (location === null || ![301, 302, 303, 307, 308].includes(response.status)) return response;
-    await readToEnd(response.read);
-    const from = new URL(target);
-    const to = new URL(location, from);
-    if (!/^https?:$/.test(to.protocol)) throw new Error("a redirect to what is not an HTTP address");
-    [target, init] = [to, redirected(init, response.status, to.origin === from.origin)];
-  }
-  throw new Error(`more than ${MOST_REDIRECTS} redirects`);
+/** Another origin that a redirect names is sent none of the headers, since any of them may be a key. */
+export function sendRequest(url: string | URL, init: RequestInit, idleTimeoutMs?: number): Promise<Received> {
+  return followRedirects<{ url: string | URL; init: RequestInit }, Received>(
+    { url, init },
+    {
+      limit: MOST_REDIRECTS,
+      send: (hop) => sendOnOpenConnection(hop.url, hop.init, idleTimeoutMs),
+      headOf: ({ status, headers }) => ({ status, location: headers.get("location") }),
+      discard: ({ read }) => readToEnd(read),
+      next: (hop, status, to) => ({
+        url: to,
+        init: redirected(hop.init, status, to.origin === new URL(hop.url).origin),
+      }),
+      error: (fault) =>
+        new Error(
+          fault === "too_many"
+            ? `more than ${MOST_REDIRECTS} redirects`
+            : "a redirect to what is not an HTTP address",
+        ),
+    },
+  );
 }
 
 function redirected(init: RequestInit, status: number, isSameOrigin: boolean): RequestInit {

@@ -2,6 +2,7 @@ import { createReadStream } from "node:fs";
 import { STATUS_CODES } from "node:http";
 import { Readable } from "node:stream";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";
+import { followRedirects } from "../../base/redirects.ts";
 import { errorCode, errorMessage, UserError } from "../../base/user-error.ts";
 import type { StepContext } from "../../runtime/executor.ts";
 import type { BodyPart } from "../../values/http.ts";
@@ -29,19 +30,21 @@ export class HttpClient {
   }
 
   /** Sends `first` and follows redirects, until a response is no redirect or has the status `stopAt`. */
-  async send(first: HttpRequest, signal: AbortSignal, stopAt?: number): Promise<HttpResponse> {
-    let request = first;
-    for (let hops = 0; hops <= MOST_REDIRECTS; hops++) {
-      const response = await this.#sendOnce(request, signal);
-      const { statusCode, headers } = response;
-      const isRedirect = [301, 302, 303, 307, 308].includes(statusCode) && statusCode !== stopAt;
-      if (!isRedirect || typeof headers.location !== "string") return response;
-      discard(response);
-      request = redirected(request, statusCode, headers.location);
-    }
-    throw new UserError(
-      `${new URL(first.url).origin} redirected more than ${MOST_REDIRECTS} times. Check the address, and whether it needs a login.`,
-    );
+  send(first: HttpRequest, signal: AbortSignal, stopAt?: number): Promise<HttpResponse> {
+    return followRedirects<HttpRequest, HttpResponse>(first, {
+      limit: MOST_REDIRECTS,
+      send: (request) => this.#sendOnce(request, signal),
+      headOf: ({ statusCode: status, headers }) =>
+        status === stopAt ? undefined : { status, location: headers.location },
+      discard,
+      next: redirected,
+      error: (fault, { origin }) =>
+        new UserError(
+          fault === "too_many"
+            ? `${origin} redirected more than ${MOST_REDIRECTS} times. Check the address, and whether it needs a login.`
+            : `${origin} redirected to something that is not an HTTP address. Check the address.`,
+        ),
+    });
   }
 
   close(): Promise<void> {
@@ -83,13 +86,8 @@ async function* bytesOf(parts: readonly BodyPart[]): AsyncGenerator<Buffer> {
 }
 
 /** The request that a redirect asks for. Another origin gets neither the credentials nor the body. */
-function redirected(request: HttpRequest, status: number, location: string): HttpRequest {
+function redirected(request: HttpRequest, status: number, to: URL): HttpRequest {
   const from = new URL(request.url);
-  const to = URL.canParse(location, request.url) ? new URL(location, from) : undefined;
-  if (to?.protocol !== "http:" && to?.protocol !== "https:")
-    throw new UserError(
-      `${from.origin} redirected to something that is not an HTTP address. Check the address.`,
-    );
   const becomesGet = status === 303 ? request.method !== "HEAD" : status < 303 && request.method === "POST";
   const body = becomesGet ? undefined : request.body;
   const sameOrigin = to.origin === from.origin;
