@@ -19,8 +19,7 @@ const TRAITS = {
 function compileErrors(fields: object): string[] {
   const path = resolve("src/steps/new-type.ts");
   const type = JSON.stringify({ action: "new.type", description: "New.", options: {}, ...fields });
-  const text = `import { warnOfInterpretedText } from "../../src/dag/check/interpreted/warn.ts";
-import type { StepType } from "./step-type.ts"; export const NEW: StepType = ${type};`;
+  const text = `import type { StepType } from "./step-type.ts"; export const NEW: StepType = ${type};`;
   const options = {
     strict: true,
     noEmit: true,

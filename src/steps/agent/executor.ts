@@ -34,7 +34,7 @@ export const runAgent: Executor = async (context) => {
     get maxTurns() {
       return limit * (progress.retries + 1);
     },
-    mask: (text) => secrets.mask(text),
+    mask: secrets.mask.bind(secrets),
     review: async () => (progress.nudges < MOST_NUDGES ? nudge(progress.named("open")) : undefined),
     isDone: () => progress.rejected || progress.named("open").length === 0,
   };

@@ -31,7 +31,7 @@ export const runChat: Executor = async (context) => {
     maxParallelTools: llm.number("max_parallel_tools"),
     outputSchema: step.outputSchema,
     review: step.outputSchema && schemaReview(step.outputSchema),
-    mask: (text) => secrets.mask(text),
+    mask: secrets.mask.bind(secrets),
   }).finally(close);
   if (ending.reason === "waiting") return { status: "waiting", outside: true };
   if (ending.reason === "max_turns" && failsAtLimit) {

@@ -19,7 +19,7 @@ const CREDENTIAL = /auth|cookie|token|key|secret|password|signature|session/i;
 
 const JSON_BODY_LIMIT_MIB = 32;
 
-export const sendRequest: Executor = async (context) => {
+export const runHttpRequest: Executor = async (context) => {
   const { stdout, stderr } = context;
   const options = Options.of(context);
   const request = readRequest(options, context.scope);

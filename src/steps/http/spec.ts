@@ -25,7 +25,7 @@ export const HTTP_REQUEST: StepType = {
     outputs: "any",
     resumable: false,
   },
-  loadExecutor: async () => (await import("./executor.ts")).sendRequest,
+  loadExecutor: async () => (await import("./executor.ts")).runHttpRequest,
   description: "Sends an HTTP request. A status outside 2xx fails the step.",
   options: settings(
     "The request.",
