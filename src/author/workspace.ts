@@ -10,7 +10,7 @@ import { CHAT_DAG } from "../engine/chat-runs.ts";
 import type { Engine } from "../engine/engine.ts";
 import type { RunSecrets } from "../runtime/setup/run-secrets.ts";
 import { foreseeSecrets } from "../runtime/setup/run-secrets.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import { RunState } from "../store/run-state.ts";
 import { ReadAccess } from "./access.ts";
 import type { ListedDag } from "./chat-types.ts";
@@ -111,7 +111,7 @@ export class Workspace {
       const isPart =
         dag === undefined
           ? parentRunId !== undefined && !chats.has(parentRunId)
-          : kindOf(trigger).sharesParentDag;
+          : runKind(trigger).sharesParentDag;
       if (!isPart) found.push(state);
     }
     return found;

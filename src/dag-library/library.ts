@@ -11,7 +11,7 @@ import type { DagFinder, LoadedDag, SourceText } from "../runtime/host.ts";
 import { dagFileAt, dagFilesIn, isFile, nameIn } from "./dag-files.ts";
 import { Extensions } from "./extensions.ts";
 
-const MOST_TRAVELLED = 1000;
+const MOST_STORED_FILES = 1000;
 const UNKNOWN_TYPE = /^Unknown (?:action|step type) "([^"]*)"/;
 
 /** Finds and loads DAGs. A file is parsed once for as long as it and the base config are unchanged. */
@@ -22,7 +22,8 @@ export class DagLibrary implements DagFinder {
   readonly #extensions: Extensions;
   #base: { readonly version: string; readonly source: SourceText } | undefined;
   readonly #cache = new Map<string, { readonly version: string; readonly result: LoadResult }>();
-  readonly #travelled = new Map<string, DagFile>();
+  /** DAGs that came with a run through the store, and not from the folder. */
+  readonly #storedFiles = new Map<string, DagFile>();
 
   constructor(folder: string, basePath: string | undefined, extensions: Extensions = new Extensions()) {
     this.folder = folder;
@@ -80,8 +81,8 @@ export class DagLibrary implements DagFinder {
     const local = from.file.dags.find((dag) => dag.name === name);
     if (local) return { ...from, dag: local };
     const { definitions } = from;
-    const travelled = definitions?.find(name, from.file.path);
-    if (definitions && travelled) return this.#openTravelled(travelled, definitions);
+    const stored = definitions?.find(name, from.file.path);
+    if (definitions && stored) return this.#openStored(stored, definitions);
     const path = this.#fileNamed(name, fileFolder(from)) ?? this.#fileDeclaring(name);
     if (path !== undefined) return this.open(path);
     if (definitions) {
@@ -121,13 +122,13 @@ export class DagLibrary implements DagFinder {
     );
   }
 
-  #openTravelled(definition: Definition, definitions: Definitions): LoadedDag {
+  #openStored(definition: Definition, definitions: Definitions): LoadedDag {
     const source = ({ path, text }: SourceText): SourceText => ({ path, text: definitions.text(text) });
     const base = definition.base && source(definition.base);
     const key = `${this.#extensions.revision} ${JSON.stringify(definition)}`;
-    const file = this.#travelled.get(key) ?? this.restore(source(definition), base, definitions);
-    if (this.#travelled.size >= MOST_TRAVELLED) this.#travelled.clear();
-    this.#travelled.set(key, file);
+    const file = this.#storedFiles.get(key) ?? this.restore(source(definition), base, definitions);
+    if (this.#storedFiles.size >= MOST_STORED_FILES) this.#storedFiles.clear();
+    this.#storedFiles.set(key, file);
     return { file, dag: file.dags[0], base, definitions };
   }
 

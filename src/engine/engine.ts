@@ -9,6 +9,7 @@ import { History } from "../history/history.ts";
 import type { Recording } from "../replay/recording.ts";
 import type { Replay, ReplayRequest } from "../replay/replay.ts";
 import { restoreDag } from "../runtime/dag-source.ts";
+import type { Executor } from "../runtime/executor.ts";
 import type { Host, LoadedDag } from "../runtime/host.ts";
 import type { NewRun } from "../runtime/new-run.ts";
 import { retryStep, retryUnfinished } from "../runtime/resumption.ts";
@@ -97,20 +98,19 @@ export class Engine {
     request: Omit<NewRun, "trigger"> & Partial<Pick<QueueRequest, "trigger">>,
     controls: RunControls,
   ): Promise<Finished> {
-    const { loaded, trigger = "manual" } = request;
-    const state = await this.#launcher.launch(loaded, controls, undefined, (runner) =>
-      runner.start({ ...request, trigger }),
-    );
-    return this.#relayRequests(await this.#launcher.retain(state, loaded, controls), controls);
+    return this.#start({ ...request, trigger: request.trigger ?? "manual" }, controls);
   }
 
   /** The run of one call from outside. `OutsideCalls` is the way to make one. */
   async startCall(tool: LoadedDag | undefined, call: NewCall, controls: RunControls): Promise<Finished> {
     const { dags, runsFolder } = this.#host;
     const loaded = tool ? callDag(dags, tool) : bareCallDag(dags, join(runsFolder, "call.yaml"));
-    const begin = (runner: Runner): Promise<RunState> =>
-      runner.start({ params: { entries: [] }, trigger: "call" });
-    const executors = callExecutors(call);
+    return this.#start({ loaded, params: { entries: [] }, trigger: "call" }, controls, callExecutors(call));
+  }
+
+  async #start(run: NewRun, controls: RunControls, executors?: Record<string, Executor>): Promise<Finished> {
+    const { loaded } = run;
+    const begin = (runner: Runner): Promise<RunState> => runner.start(run);
     const state = await this.#launcher.launch(loaded, controls, undefined, begin, { executors });
     return this.#relayRequests(await this.#launcher.retain(state, loaded, controls), controls);
   }
@@ -229,15 +229,15 @@ export class Engine {
     const current = isFile(source.path)
       ? this.library.open(source.path)
       : await restoreDag(this.#host, state);
-    const keeper = new RunSecrets(this.#host);
+    const runSecrets = new RunSecrets(this.#host);
     const entries = params.flatMap(({ name, value }) =>
-      value ? [{ name, value: keeper.unseal(value) }] : [],
+      value ? [{ name, value: runSecrets.unseal(value) }] : [],
     );
-    const given = { entries, json: paramsJson && keeper.unseal(paramsJson) };
+    const given = { entries, json: paramsJson && runSecrets.unseal(paramsJson) };
     const { queue, webhook: sealed } = state.started;
     const webhook = sealed && {
-      payload: keeper.unseal(sealed.payload),
-      headers: keeper.unseal(sealed.headers),
+      payload: runSecrets.unseal(sealed.payload),
+      headers: runSecrets.unseal(sealed.headers),
     };
     await this.stop(state.runId);
     await pause(current.dag.restartWaitSec * 1000, controls.stop ?? NEVER);

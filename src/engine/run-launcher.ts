@@ -12,7 +12,7 @@ import type { Launcher } from "../schedule/launcher.ts";
 import { cleanupNoteFiles } from "../steps/docker/cleanup-notes.ts";
 import type { RunEvent } from "../store/events.ts";
 import type { HumanRequest } from "../store/human-request.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
 import { callDag, callExecutors } from "./call-run.ts";
@@ -61,8 +61,8 @@ export class RunLauncher implements Launcher {
   }
 
   /** For the one run that a worker has taken. `executors` replace the usual ones. */
-  holding(store: Store, tenure: WorkerLease, executors: Readonly<Record<string, Executor>>): RunLauncher {
-    return new RunLauncher({ ...this.host, store, lease: tenure }, this.history, this.extensions, executors);
+  holding(store: Store, lease: WorkerLease, executors: Readonly<Record<string, Executor>>): RunLauncher {
+    return new RunLauncher({ ...this.host, store, lease }, this.history, this.extensions, executors);
   }
 
   /** Gives `work` a runner, which is traced if the DAG asks. `earlier` is the run that it will resume. */
@@ -87,7 +87,7 @@ export class RunLauncher implements Launcher {
 
   async restore(state: RunState): Promise<LoadedDag> {
     const loaded = await restoreDag(this.host, state);
-    return kindOf(state.started.trigger).wrapsTool ? callDag(this.host.dags, loaded) : loaded;
+    return runKind(state.started.trigger).wrapsTool ? callDag(this.host.dags, loaded) : loaded;
   }
 
   /** Adds to a run that no process has. Throws `JournalConflict` if the run has moved on since `state` was read. */
@@ -114,12 +114,13 @@ export class RunLauncher implements Launcher {
   async endAbandoned(state: RunState): Promise<void> {
     const { dag } = await restoreDag(this.host, state);
     await endAbandoned(this.host, state, dag.maxCleanUpTimeSec, new AbortController().signal);
-    const carriers = state.places.map(({ carrier }) => carrier);
+    // The stored field `carrier` names the process on a worker that ran it.
+    const processes = state.places.map(({ carrier }) => carrier);
     const tree = (await this.history.states({ rootRunId: state.started.rootRunId }))
       // A child that a worker has outlives its parent's process.
       .filter(({ runId, status }) => runId === state.runId || status !== "running")
       // A takeover is of one process's runs. Another that waits for a decision still needs its container.
-      .filter(({ place }) => !this.host.lease || carriers.includes(place?.carrier));
+      .filter(({ place }) => !this.host.lease || processes.includes(place?.carrier));
     const notes = tree.flatMap(({ folder }) => cleanupNoteFiles(folder));
     if (notes.length === 0) return;
     const { cleanUpFromNotes } = await import("../steps/docker/cleanup.ts");

@@ -6,7 +6,7 @@ import type { FileKind, FileStore, StoredFile } from "../store/files.ts";
 import { filesIn, isPlainPath, LocalFile, MOST_ARTIFACTS, type RunFile } from "../store/files.ts";
 import { isOnThisMachine } from "../store/place.ts";
 import type { RunRecord } from "../store/records.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { Store } from "../store/store.ts";
 
@@ -166,7 +166,8 @@ export class RunFiles {
   /** A foreach item has the artifacts of the run that it is a part of. */
   async #artifactsOwner(runId: string): Promise<string> {
     const [first] = await this.#entries(runId);
-    const whole = first?.type === "run.started" && kindOf(first.trigger).sharesParentDag && first.parentRunId;
+    const whole =
+      first?.type === "run.started" && runKind(first.trigger).sharesParentDag && first.parentRunId;
     return whole ? this.#artifactsOwner(whole) : runId;
   }
 

@@ -6,7 +6,7 @@ import type { CallState, Exchange } from "../conversation/thread.ts";
 import { isSignedThinking, textOf } from "../llm/messages.ts";
 import type { Host } from "../runtime/host.ts";
 import { RETRY_NOTE } from "../steps/agent/tasks.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import { RunState } from "../store/run-state.ts";
 import { conversationsIn, type HeldConversation } from "../store/transcript.ts";
 import {
@@ -103,7 +103,7 @@ class Recorder {
   /** A foreach item has no file or parameters of its own. */
   async #originOf({ runId, started, place }: RunState): Promise<Origin> {
     const { dag, source, params, trigger, parentRunId, defaultWorkingDir } = started;
-    if (kindOf(trigger).sharesParentDag && parentRunId !== undefined) {
+    if (runKind(trigger).sharesParentDag && parentRunId !== undefined) {
       const parent = new RunState(parentRunId, await this.#store.read(parentRunId));
       const loop = [...parent.steps.values()].find(({ childRunIds }) => childRunIds.has(runId));
       const outer = await this.#originOf(parent);

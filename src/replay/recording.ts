@@ -11,45 +11,6 @@ import type { StopReason, ToolDefinition } from "../llm/model.ts";
 export const RECORDING_FORMAT = "dagwright-recording";
 /** People commit these files, so a change that an older reader would misread needs a new version. */
 export const RECORDING_VERSION = 1;
-const TEXT = { type: "string" };
-const NAME = { type: "string", minLength: 1, maxLength: 4096, pattern: "^[^\\u0000]*$" };
-const listOf = (items: JsonObject): JsonObject => ({ type: "array", items });
-const fields = (required: JsonObject, optional: JsonObject = {}): JsonObject => ({
-  type: "object",
-  properties: { ...required, ...optional },
-  required: Object.keys(required),
-});
-const CONVERSATIONS = listOf({ $ref: "#/$defs/conversation" });
-const STATUS = { enum: ["succeeded", "failed", "invalid", "denied", "interrupted"] };
-const CALL = fields(
-  { id: NAME, tool: TEXT, arguments: TEXT },
-  { outcome: fields({ status: STATUS, result: TEXT }), childRunId: NAME, conversations: CONVERSATIONS },
-);
-const TURN = fields(
-  { text: TEXT, stopReason: { enum: ["end", "max_tokens", "pause"] }, calls: listOf(CALL) },
-  { thinking: TEXT, correction: TEXT },
-);
-const CONVERSATION = fields(
-  {
-    ...{ dag: NAME, project: NAME, file: NAME, step: NAME, provider: TEXT, model: TEXT },
-    document: { type: "integer", minimum: 0 },
-    within: listOf(TEXT),
-    params: listOf(fields({ text: TEXT }, { name: TEXT })),
-    messages: listOf(fields({ role: { enum: ["system", "user", "assistant"] }, text: TEXT })),
-    turns: listOf(TURN),
-  },
-  { runId: NAME, workingDir: NAME, error: TEXT },
-);
-const RECORDING: JsonObject = {
-  ...fields({
-    version: { enum: [RECORDING_VERSION] },
-    runId: NAME,
-    runsFolder: NAME,
-    runIds: listOf(NAME),
-    conversations: { ...CONVERSATIONS, minItems: 1 },
-  }),
-  $defs: { conversation: CONVERSATION },
-};
 
 /** A run's conversations, as `export` writes them. */
 export interface Recording {
@@ -122,6 +83,46 @@ export function everyCall(conversations: readonly RecordedConversation[]): Recor
 export function callsIn({ turns }: RecordedConversation): RecordedCall[] {
   return turns.flatMap(({ calls }) => calls);
 }
+
+const TEXT = { type: "string" };
+const NAME = { type: "string", minLength: 1, maxLength: 4096, pattern: "^[^\\u0000]*$" };
+const listOf = (items: JsonObject): JsonObject => ({ type: "array", items });
+const fields = (required: JsonObject, optional: JsonObject = {}): JsonObject => ({
+  type: "object",
+  properties: { ...required, ...optional },
+  required: Object.keys(required),
+});
+const CONVERSATIONS = listOf({ $ref: "#/$defs/conversation" });
+const STATUS = { enum: ["succeeded", "failed", "invalid", "denied", "interrupted"] };
+const CALL = fields(
+  { id: NAME, tool: TEXT, arguments: TEXT },
+  { outcome: fields({ status: STATUS, result: TEXT }), childRunId: NAME, conversations: CONVERSATIONS },
+);
+const TURN = fields(
+  { text: TEXT, stopReason: { enum: ["end", "max_tokens", "pause"] }, calls: listOf(CALL) },
+  { thinking: TEXT, correction: TEXT },
+);
+const CONVERSATION = fields(
+  {
+    ...{ dag: NAME, project: NAME, file: NAME, step: NAME, provider: TEXT, model: TEXT },
+    document: { type: "integer", minimum: 0 },
+    within: listOf(TEXT),
+    params: listOf(fields({ text: TEXT }, { name: TEXT })),
+    messages: listOf(fields({ role: { enum: ["system", "user", "assistant"] }, text: TEXT })),
+    turns: listOf(TURN),
+  },
+  { runId: NAME, workingDir: NAME, error: TEXT },
+);
+const RECORDING: JsonObject = {
+  ...fields({
+    version: { enum: [RECORDING_VERSION] },
+    runId: NAME,
+    runsFolder: NAME,
+    runIds: listOf(NAME),
+    conversations: { ...CONVERSATIONS, minItems: 1 },
+  }),
+  $defs: { conversation: CONVERSATION },
+};
 
 /** Reads an exported file, which anyone may have written. */
 export async function readRecording(path: string): Promise<Recording> {

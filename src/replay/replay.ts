@@ -165,8 +165,8 @@ function withOnlyStep(dag: Dag, step: Step, host: Host): Dag {
   refuseBorrowedFolder(dag, step);
   const { name, id, action, traits, options, env, workingDir, timeoutSec } = step;
   const unbound = { depends: [], preconditions: [], idempotent: false };
-  const keeper = new RunSecrets(host);
-  keeper.addDag(dag);
+  const runSecrets = new RunSecrets(host);
+  runSecrets.addDag(dag);
   // An agent's steps are its tools, and must find their container, host or mail server as they did.
   const tools =
     action === CONTROLLER_ACTION
@@ -176,7 +176,7 @@ function withOnlyStep(dag: Dag, step: Step, host: Host): Dag {
     ...dag,
     steps: [{ name, id, action, traits, options, env, workingDir, timeoutSec, ...unbound }],
     // No model is asked, so a machine without its key must do.
-    secrets: dag.secrets.filter((secret) => !keeper.isProviderKey(secret.name)),
+    secrets: dag.secrets.filter((secret) => !runSecrets.isProviderKey(secret.name)),
     ...{ handlers: {}, baseHandlers: {}, preconditions: [], blocks: {}, unsupported: [] },
     ...tools,
   };

@@ -9,7 +9,7 @@ import type { QueueWait } from "../schedule/queues.ts";
 import type { Entry } from "../store/events.ts";
 import type { HumanRequest } from "../store/human-request.ts";
 import { type RunRecord, runRecord } from "../store/records.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
 import { nameInFolder } from "./dag-review.ts";
 
@@ -138,7 +138,7 @@ function actionsOf({ status, started }: RunState, wait: QueueWait | undefined): 
   if (started.parentRunId !== undefined) return [];
   if (wait) return wait.retry === undefined ? ["dequeue"] : ["retry", "dequeue"];
   if (status === "waiting") return ["stop"];
-  return status === "succeeded" || kindOf(started.trigger).allows.retry !== true ? [] : ["retry"];
+  return status === "succeeded" || runKind(started.trigger).allows.retry !== true ? [] : ["retry"];
 }
 
 /** Notes each time that a run passes from a lost worker to another. */

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { RunEvent, RunResumed } from "../store/events.ts";
 import { runOutputs, runRecord } from "../store/records.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import { RunState } from "../store/run-state.ts";
 import type { Value } from "../values/scope.ts";
 import type { SealedValue } from "../values/secrets.ts";
@@ -95,7 +95,7 @@ async function runOnWorker(
   const { state } = child.journal;
   const counted = parent.journal.state.usageOfChild(state.runId);
   const ancestry = { rootDag: rootName, callers: callChain(parent), withinRetry: isWithinRetry(parent) };
-  await workers.runChild({ ...child, ancestry, counted, answered: decided }, { host, listener, stop, force });
+  await workers.runChild({ ...child, ancestry, counted, decided }, { host, listener, stop, force });
   nesting.learnFrom(state.error);
 }
 
@@ -119,7 +119,7 @@ interface Child {
 async function newChild(parent: Run, step: string, request: ChildRequest): Promise<Child> {
   const { runId: parentRunId, started } = parent.journal.state;
   // A call from outside stays with its caller, so it is the tool that distributed mode sends away.
-  const standsAlone = kindOf(started.trigger).wrapsTool;
+  const standsAlone = runKind(started.trigger).wrapsTool;
   const journal = await beginRun(parent.tree, {
     ...request,
     parentRunId,
@@ -137,7 +137,7 @@ async function earlierChild(parent: Run, step: string, request: ChildRequest): P
   const { children, wokenFor } = parent.journal.state.step(step);
   const runId = request.key === undefined ? undefined : children.get(request.key);
   if (runId === undefined) return undefined;
-  if (wokenFor?.includes(runId)) for (const answered of wokenFor) tree.decided.add(answered);
+  if (wokenFor?.includes(runId)) for (const id of wokenFor) tree.decided.add(id);
   const entries = await tree.host.store.read(runId);
   const state = new RunState(runId, entries);
   const loaded = request.scope ? request.loaded : await restoreDag(tree.host, state);
@@ -170,7 +170,7 @@ function resumptionOf(
   // A step that is woken within a retry has given its children their next attempt already.
   if (repeats === undefined ? !isWoken && owesRetry(parent, child) : repeats === "if_lost" && child.lost)
     return retryUnfinished(dag, child);
-  // On a retry too, since a crash may have come between an answer and the work that it allowed.
+  // On a retry too, since a crash may have come between a decision and the work that it allowed.
   const goesOn =
     child.status === "waiting" &&
     (parent.tree.decided.delete(child.runId) || (!isWoken && isWithinRetry(parent)));
@@ -197,7 +197,7 @@ async function stopWaitingChild(parent: Run, runId: string): Promise<void> {
     tree.runSecrets.addDag(loaded.dag);
     await journal.record(FOR_STOP);
     // A foreach item has no handlers or set-up of its own: those of `loaded` are its parent's.
-    if (kindOf(state.started.trigger).sharesParentDag) {
+    if (runKind(state.started.trigger).sharesParentDag) {
       await endWaiting(child);
       await journal.record({ type: "run.finished", ...STOPPED });
     } else await runDag(child, tree.force);

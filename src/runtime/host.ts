@@ -149,7 +149,7 @@ export interface RemoteChild {
   /** What its parent has already counted of its usage. */
   readonly counted: Usage;
   /** The ids of the runs that a person's decision lets go on. */
-  readonly answered: ReadonlySet<string>;
+  readonly decided: ReadonlySet<string>;
 }
 
 /** What a `FileTransfer` uses of a `Run`. */

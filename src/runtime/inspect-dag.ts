@@ -5,7 +5,7 @@ import { UserError } from "../base/user-error.ts";
 import type { Dag, HandlerName } from "../dag/dag.ts";
 import type { Step } from "../dag/step.ts";
 import type { Trigger } from "../store/events.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import type { Executors } from "./executor.ts";
 import type { DagFinder, LoadedDag } from "./host.ts";
 
@@ -84,7 +84,7 @@ export function handlerSteps(dag: Dag, isChild: boolean): HandlerSteps {
 
 /** The queue that a run waits in and counts against, if it has one. */
 export function queueOf(dag: Dag, trigger: Trigger, chosen?: string): string | undefined {
-  if (!kindOf(trigger).usesQueue) return undefined;
+  if (!runKind(trigger).usesQueue) return undefined;
   if (chosen === undefined) return ownQueue(dag);
   if (/^[^\p{C}]{1,200}$/u.test(chosen)) return chosen;
   throw new UserError(

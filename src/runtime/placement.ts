@@ -5,7 +5,7 @@ import { isJsonObject, type Json, jsonToText } from "../base/json.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Dag } from "../dag/dag.ts";
 import type { Trigger } from "../store/events.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import type { Placement } from "../store/selector.ts";
 import { expand } from "../values/expand.ts";
 import { authored, EMPTY_SCOPE, type Scope, type Value, withVariables } from "../values/scope.ts";
@@ -52,7 +52,7 @@ export function placementOf(
   },
   own: () => Placement,
 ): Placement {
-  if (!kindOf(run.trigger).canRunOnWorker) return undefined;
+  if (!runKind(run.trigger).canRunOnWorker) return undefined;
   const byMode =
     availableWorkers(host)?.distributed && (run.standsAlone || run.parentRunId === undefined)
       ? {}

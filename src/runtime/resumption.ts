@@ -17,7 +17,7 @@ const UNFINISHED: readonly StepStatus[] = ["failed", "aborted", "rejected", "par
 export const FOR_STOP: RunResumed = { type: "run.resumed", cause: "stop", reopened: [], reset: [] };
 export const FOR_LOSS: RunResumed = { ...FOR_STOP, cause: "loss" };
 
-/** After an answer: steps that waited for a child run go on, and nothing that has ended runs again. */
+/** After a decision: steps that waited for a child run go on, and nothing that has ended runs again. */
 export function afterDecision(dag: Dag, state: RunState): RunResumed {
   const reset = handlersToReset(dag, state);
   return { type: "run.resumed", cause: "answer", reopened: waitingForChildren(state), reset };

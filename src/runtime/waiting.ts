@@ -10,7 +10,7 @@ export async function endWaiting(run: Pick<Run, "journal" | "stopWaitingChild">)
   for (const runId of [...state.waitingChildren]) await run.stopWaitingChild(runId);
   const steps = [...state.steps.values()];
   const waiting = steps.filter(({ result }) => result.status === "waiting").map(({ name }) => name);
-  // These were answered, but stopped before their turn came, so nothing else ends their calls.
+  // These had a decision, but stopped before their turn came, so nothing else ends their calls.
   const woken = steps
     .filter(({ result, reopened, wokenFor }) => result.status === "aborted" && reopened && wokenFor)
     .map(({ name }) => name);

@@ -2,7 +2,7 @@ import { queueRun, type RunToQueue } from "../runtime/new-run.ts";
 import { owedRetry } from "../runtime/run-retries.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { RunSecrets } from "../runtime/setup/run-secrets.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
 import type { DrainControls } from "./drain.ts";
 import type { LaunchedRun, Launcher } from "./launcher.ts";
@@ -46,7 +46,7 @@ export class Queues {
   async add(request: QueueRequest): Promise<RunState> {
     const { host, extensions } = this.#launcher;
     const { executors } = extensions;
-    if (kindOf(request.trigger).checkedWhenQueued)
+    if (runKind(request.trigger).checkedWhenQueued)
       await (await import("../dag-library/dry-run.ts")).planRun(
         request.loaded,
         request.params,

@@ -205,7 +205,7 @@ export interface StepAnswered {
   readonly reason?: string;
   /** For a push-back, the steps that run again and see the inputs. */
   readonly rewound?: readonly string[];
-  /** By this, whoever answered tells their answer from another's. */
+  /** By this, the deciding process tells its decision from another's. */
   readonly ticket?: string;
 }
 

@@ -103,14 +103,14 @@ export const RUN_KINDS = {
   foreach: { ...CHILD, canRunOnWorker: false, sharesParentDag: true },
 } satisfies Record<Trigger, RunKind>;
 
-export function kindOf(trigger: Trigger): RunKind {
+export function runKind(trigger: Trigger): RunKind {
   // A later version that shares the store may have written a trigger which this one does not know.
   return RUN_KINDS[trigger] ?? { ...TOP_LEVEL, usesQueue: false };
 }
 
 /** Throws the refusal of the run's kind, unless that allows the action. */
 export function checkAllowed(run: Run, action: RunAction): void {
-  const rule = kindOf(run.started.trigger).allows[action];
+  const rule = runKind(run.started.trigger).allows[action];
   if (rule !== true) throw rule(run, ACTION_WORDS[action]);
 }
 

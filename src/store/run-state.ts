@@ -216,7 +216,7 @@ export class RunState {
         this.#endStep(this.step(entry.step), entry.result, entry.at);
         break;
       case "step.answered":
-        this.#answer(entry);
+        this.#applyDecision(entry);
         break;
       case "step.woken":
         this.#reopen(entry.step, "everything");
@@ -312,7 +312,7 @@ export class RunState {
     step.order = this.length;
   }
 
-  #answer({ step: name, answer, inputs, reason, rewound, at }: StepAnswered & { at: number }): void {
+  #applyDecision({ step: name, answer, inputs, reason, rewound, at }: StepAnswered & { at: number }): void {
     const step = this.step(name);
     const { question: _, onceApproved = "succeeded", ...result } = step.result;
     if (Object.values(inputs).some(({ outside }) => outside)) result.outside = true;

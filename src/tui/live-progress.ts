@@ -4,7 +4,7 @@ import type { RunFiles } from "../history/run-files.ts";
 import type { LiveEvent, RunListener } from "../runtime/host.ts";
 import { readTail } from "../runtime/output-stream.ts";
 import { type CallRecord, runRecord, stepRecord } from "../store/records.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import type { RunState } from "../store/run-state.ts";
 import { indent, safeLines } from "./format.ts";
 import { callHeading, runHeading, stepHeading } from "./run-view.ts";
@@ -119,7 +119,7 @@ export class LiveProgress {
     if (event.type === "step.finished") {
       this.#active.delete(key);
       // A tool's own steps are summed up by its call.
-      if (!kindOf(state.started.trigger).isToolCall) this.#ended.push(this.#heading(active));
+      if (!runKind(state.started.trigger).isToolCall) this.#ended.push(this.#heading(active));
     }
   }
 

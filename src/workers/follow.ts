@@ -68,7 +68,7 @@ export async function followRemote(
 /** Queues a child with what it must know of the runs above it, follows it, and counts what it spent. */
 export async function runRemoteChild(
   pool: FollowDeps,
-  { journal, resumption, budgets, ancestry, counted, answered }: RemoteChild,
+  { journal, resumption, budgets, ancestry, counted, decided }: RemoteChild,
   options: FollowOptions,
 ): Promise<void> {
   const { state } = journal;
@@ -78,7 +78,7 @@ export async function runRemoteChild(
   const queued = { type: "run.queued" as const, ancestry: { ...ancestry, budgets: shares } };
   const isThere = resumption.length === 0 && state.queued !== undefined;
   const reopening = resumption.map((event) =>
-    event.type === "run.resumed" ? { ...event, answered: [...answered] } : event,
+    event.type === "run.resumed" ? { ...event, answered: [...decided] } : event,
   );
   const follow = (): Promise<void> =>
     followRemote(pool, journal, isThere ? [] : [...reopening, queued], options);

@@ -7,7 +7,7 @@ import { afterTakeover } from "../runtime/takeover.ts";
 import type { Launcher } from "../schedule/launcher.ts";
 import { loadQueued } from "../schedule/queued-runs.ts";
 import type { Entry } from "../store/events.ts";
-import { kindOf } from "../store/run-kinds.ts";
+import { runKind } from "../store/run-kinds.ts";
 import { RunState } from "../store/run-state.ts";
 import { dueAt, type Store, StoreError, unlessTaken } from "../store/store.ts";
 import type { TakenJob } from "./job-queues.ts";
@@ -106,7 +106,7 @@ async function takeOver(
     );
   }
   const { dag } = loaded;
-  const isTool = kindOf(state.started.trigger).isToolCall;
+  const isTool = runKind(state.started.trigger).isToolCall;
   // Its caller tells the model that the call was cut off.
   if (isTool && !dag.asTool.idempotent) return giveUp(state, undefined, deps);
   const lost = new RunState(state.runId, [...entries, { type: "run.lost", at: Date.now() }]);

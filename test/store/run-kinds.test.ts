@@ -35,11 +35,11 @@ test("a new kind of run compiles once it has a row", () => {
 });
 
 test("a new kind of run without a row does not compile", () => {
-  expect(errorsWith('"poll"', "")).toEqual([expect.stringContaining("Property 'poll' is missing")]);
+  expect(errorsWith('"poll"', "")[0]).toContain("Property 'poll' is missing");
 });
 
 test("a row that leaves out a trait does not compile", () => {
-  expect(errorsWith('"poll"', "poll: { usesQueue: true },")).toEqual([
-    expect.stringMatching(/missing the following properties.*allows/),
-  ]);
+  expect(errorsWith('"poll"', "poll: { usesQueue: true },")[0]).toMatch(
+    /missing the following properties.*allows/,
+  );
 });

@@ -4,7 +4,7 @@ import { jsonToText } from "../../base/json.ts";
 import type { ConversationView, TurnItem } from "../../history/rest-types.ts";
 import { addUsage, NO_USAGE, type Usage } from "../../llm/usage.ts";
 import { runRecord } from "../../store/records.ts";
-import { kindOf } from "../../store/run-kinds.ts";
+import { runKind } from "../../store/run-kinds.ts";
 import type { RunState } from "../../store/run-state.ts";
 import {
   compactCount,
@@ -26,7 +26,7 @@ export function isFailure(status: string): boolean {
 
 /** The trigger, or for a call from outside, who called. */
 export function startedBy({ started, steps }: RunState): string {
-  const [opening] = kindOf(started.trigger).wrapsTool ? ([...steps.values()][0]?.conversation ?? []) : [];
+  const [opening] = runKind(started.trigger).wrapsTool ? ([...steps.values()][0]?.conversation ?? []) : [];
   return opening?.type === "conversation.started" ? oneLine(opening.model, 12) : started.trigger;
 }
 

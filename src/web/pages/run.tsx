@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
 import { tokensOf } from "../../base/format.ts";
 import type { RunDetail, RunRecord, RunSource, Unmatched } from "../../history/rest-types.ts";
-import { kindOf } from "../../store/run-kinds.ts";
+import { runKind } from "../../store/run-kinds.ts";
 import { labelText } from "../../store/selector.ts";
 import { summarize, wentWrong } from "../conversation/summarize.ts";
 import { TimelineTab } from "../conversation/timeline.tsx";
@@ -126,7 +126,7 @@ export function RunDetailPage({ runId, tab }: { runId: string; tab: string }): R
 
 /** Each run above is a link to the very call or step that started the next one down. */
 function Lineage({ run: { ancestors, runId, trigger } }: { run: RunDetail }): ReactNode {
-  const [list, name] = LISTS[kindOf(trigger).listedUnder];
+  const [list, name] = LISTS[runKind(trigger).listedUnder];
   return (
     <>
       <Link to={list}>{name}</Link>

@@ -6,7 +6,7 @@ import { basename, dirname, join } from "node:path";
 import type { Host } from "../../runtime/host.ts";
 import { type FileStore, isPlainPath, type StoredFile } from "../../store/files.ts";
 import { homeId } from "../../store/place.ts";
-import { kindOf } from "../../store/run-kinds.ts";
+import { runKind } from "../../store/run-kinds.ts";
 import { RunState } from "../../store/run-state.ts";
 import { signatureOf } from "./upload.ts";
 
@@ -22,7 +22,7 @@ export async function fetchChildLogs({ store, runsFolder }: Host, state: RunStat
   if (
     !store.files ||
     !prepared?.place ||
-    (status === "succeeded" && !kindOf(started.trigger).sharesParentDag)
+    (status === "succeeded" && !runKind(started.trigger).sharesParentDag)
   )
     return;
   if (prepared.place.home === homeId(runsFolder) && existsSync(prepared.logFolder)) return;

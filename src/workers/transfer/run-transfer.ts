@@ -5,7 +5,7 @@ import { isWithin } from "../../base/is-within.ts";
 import type { FileTransfer, Host, TransferredRun } from "../../runtime/host.ts";
 import type { FileStore } from "../../store/files.ts";
 import { homeId, type RunPlace } from "../../store/place.ts";
-import { kindOf } from "../../store/run-kinds.ts";
+import { runKind } from "../../store/run-kinds.ts";
 import type { RunState } from "../../store/run-state.ts";
 import { fetchArtifacts, fetchLogs, markWorkingCopy, sweepNowAndThen } from "./download.ts";
 import { ArtifactCopies, likenessOf, RunUploader, UploadBatch } from "./upload.ts";
@@ -120,7 +120,7 @@ function locateRun({ runsFolder }: Host, run: TransferredRun): RunPlace {
     return { home, folder, workingDir: started.defaultWorkingDir };
   // Runs in one process share it, as they would share their files' folder.
   const freshFolder = above?.freshFolder ?? join(folder, "work");
-  const workingDir = (kindOf(started.trigger).isToolCall && callersFolder(run, home)) || freshFolder;
+  const workingDir = (runKind(started.trigger).isToolCall && callersFolder(run, home)) || freshFolder;
   return { home, folder, workingDir, freshFolder, carrier: above?.carrier ?? `${runId} ${state.losses}` };
 }
 
