@@ -12,7 +12,7 @@ import { Frontier, type NumberedStep } from "./step-order.ts";
 
 /** Bounds open files when a graph is very wide and sets no limit of its own. */
 const MOST_ACTIVE_STEPS = 1000;
-const ANSWER_POLL_MS = 200;
+const DECISION_POLL_MS = 200;
 
 /** Runs each step once those that it depends on have ended. Steps that ended in an earlier attempt are kept. */
 export async function runGraph(
@@ -34,7 +34,7 @@ export async function runGraph(
   let startedSteps = 0;
   let wake = (): void => {};
   let poll: NodeJS.Timeout | undefined;
-  let isAnswering = false;
+  let isDeciding = false;
 
   const somethingEnds = (): Promise<void> =>
     new Promise((resolve) => {
@@ -48,25 +48,25 @@ export async function runGraph(
     frontier.takeBack(names);
     for (const name of names) waiting.delete(name);
   };
-  const heedAnswers = (): void => {
-    if (isAnswering || waiting.size === 0 || signal.aborted) return;
-    isAnswering = true;
+  const pollDecisions = (): void => {
+    if (isDeciding || waiting.size === 0 || signal.aborted) return;
+    isDeciding = true;
     void import("./posted-decisions.ts")
       .then(({ recordPostedDecisions }) => recordPostedDecisions(run, { active, signal, takeBack }))
       .catch(fail)
       .finally(() => {
-        isAnswering = false;
+        isDeciding = false;
         wake();
       });
   };
-  const awaitAnswer = (name: string): void => {
+  const awaitDecision = (name: string): void => {
     waiting.add(name);
-    poll ??= setInterval(heedAnswers, ANSWER_POLL_MS);
+    poll ??= setInterval(pollDecisions, DECISION_POLL_MS);
   };
   const settle = (step: Step): void => {
     active.delete(step.name);
     if (state.step(step.name).result.status === "waiting") {
-      awaitAnswer(step.name);
+      awaitDecision(step.name);
       return;
     }
     scopes.handDown(step);
@@ -95,12 +95,12 @@ export async function runGraph(
 
   // A step that still waits from an earlier attempt may be decided on before `max_active_steps` lets the loop reach it.
   if (state.attempt > 1)
-    for (const { name } of steps) if (state.step(name).result.status === "waiting") awaitAnswer(name);
+    for (const { name } of steps) if (state.step(name).result.status === "waiting") awaitDecision(name);
   const room = maxActiveSteps > 0 ? maxActiveSteps : MOST_ACTIVE_STEPS;
   for (;;) {
-    const next = failures.length === 0 && !isAnswering && active.size < room ? frontier.take() : undefined;
+    const next = failures.length === 0 && !isDeciding && active.size < room ? frontier.take() : undefined;
     if (next) await advance(next).catch((error: unknown) => abandon(next.step, error));
-    else if (active.size === 0 && !isAnswering) break;
+    else if (active.size === 0 && !isDeciding) break;
     else await somethingEnds();
   }
   clearInterval(poll);

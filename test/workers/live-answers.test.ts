@@ -39,7 +39,7 @@ test("a worker takes answers for its run and for a child on a worker, and a take
 
   const engine = await cluster.engine();
   const approve = (step: string, ...inputs: [string, string][]) =>
-    engine.decide({ runId: "main", step, decision: "approve", inputs: new Map(inputs) }, {});
+    engine.decide({ runId: "main", step }, { action: "approve", inputs: new Map(inputs) }, {});
   const names = ["ann", "bob"];
   const answers = await Promise.allSettled(names.map((name) => approve("gate", ["WHO", name])));
   expect(answers.map(({ status }) => status).sort()).toEqual(["fulfilled", "rejected"]);

@@ -626,7 +626,9 @@ describe.concurrent("workers", SLOW, () => {
         });
 
         // Whoever follows a run is asked what a worker has nobody to ask.
-        const asker = await cluster.start("asker", "asker", { ask: async () => ({ approved: true }) });
+        const asker = await cluster.start("asker", "asker", {
+          requestDecision: async () => ({ approved: true }),
+        });
         expect([asker.status, asker.worker, cluster.lines("careful")]).toEqual(["succeeded", "c", ["g"]]);
       });
 
