@@ -60,8 +60,8 @@ export class Options {
   }
 
   /** A map of names to text. */
-  entries(key: string): [string, Value][] {
-    return Object.entries(this.block(key).written).map(([name, item]) => [name, this.#fill(item ?? "")]);
+  entries(key: string): [string, string][] {
+    return Object.entries(this.block(key).written).map(([name, item]) => [name, this.#fill(item ?? "").text]);
   }
 
   /** A map of any shape, with references filled in inside its strings. */

@@ -27,11 +27,11 @@ const LONGEST_TIMEOUT_MS = 600_000;
 /** Undefined when tracing is off. */
 export function readCollector(otel: Options, secrets: Secrets): Collector | undefined {
   if (!otel.flag("enabled")) return undefined;
-  const headers = otel.entries("headers").map(([name, { text }]) => {
+  const headers = otel.entries("headers").map(([name, text]) => {
     const field = `otel.headers.${checkToken(name, "A name in otel.headers")}`;
     return [name, checkHeaderValue(filledIn(text, field), field)];
   });
-  const resource = otel.entries("resource").map(([name, { text }]) => [name, secrets.mask(text)]);
+  const resource = otel.entries("resource").map(([name, text]) => [name, secrets.mask(text)]);
   return {
     ...addressOf(otel),
     headers: Object.fromEntries(headers),

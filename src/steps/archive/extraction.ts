@@ -2,7 +2,7 @@ import { link, mkdir, symlink, utimes, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { oneLine } from "../../base/display-text.ts";
 import { moveTree } from "../file/copy-tree.ts";
-import { alreadyExists, lookUp, typeOf, wrongType } from "../file/disk.ts";
+import { alreadyExists, linkStaysInside, lookUp, typeOf, wrongType } from "../file/disk.ts";
 import { type ArchiveEntry, drainContent, EntryError, normalizeName } from "./entry.ts";
 
 const MAX_PART_BYTES = 255;
@@ -158,17 +158,8 @@ function checkName(name: string): void {
     throw new EntryError(name, `has a name that is too long or holds a NUL. ${REMEDY}`);
 }
 
-/**
- * A link may climb first, no higher than the destination, and then only descend. It climbs through real folders,
- * and each link that it descends through obeys this rule too, so no chain of them leads out. A `..` after a name
- * is refused because that name might be a link.
- */
 function checkLink(name: string, path: string, target = ""): void {
-  const parts = normalizeName(target).split("/");
-  const climbs = parts.lastIndexOf("..") + 1;
-  const staysInside =
-    climbs < path.split("/").length && parts.slice(0, climbs).every((part) => part === "..");
-  if (target === "" || !isPossible(target) || target.startsWith("/") || !staysInside)
+  if (target === "" || !isPossible(target) || !linkStaysInside(target, path.split("/").length - 1))
     throw new EntryError(
       name,
       `is a link to "${oneLine(target, 200)}", which could lead out of the destination. ${REMEDY}`,

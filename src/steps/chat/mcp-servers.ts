@@ -67,7 +67,7 @@ function serverOf(name: string, options: Options, reach: McpServer["reach"]): Mc
 function programOf(options: Options, { scope, hostVariable: host }: StepContext): McpProgram {
   const command = expandPath(jsonToText(options.written.command ?? ""), scope, { host }).text;
   if (command === "") throw new UserError(`${options.name("command")} is empty. Name the server's program.`);
-  const env = Object.fromEntries(options.entries("env").map(([name, { text }]) => [name, text]));
+  const env = Object.fromEntries(options.entries("env"));
   return { argv: [command, ...options.texts("args")], env };
 }
 

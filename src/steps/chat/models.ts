@@ -114,7 +114,7 @@ function settingsOf(llm: Options): ModelSettings {
     baseUrl: llm.text("base_url"),
     apiKeyName: llm.text("api_key_name"),
     api: llm.choice("api", ["responses", "chat", "anthropic", "gemini"]),
-    headers: Object.fromEntries(llm.entries("headers").map(([name, { text }]) => [name, text])),
+    headers: Object.fromEntries(llm.entries("headers")),
     extraBody: llm.object("extra_body"),
     toolChoice: llm.choice("tool_choice", ["auto", "required"]),
     toolMode: llm.choice("tool_mode", ["native", "json"]),
@@ -149,7 +149,7 @@ function webSearchOf(llm: Options): ModelSettings["webSearch"] {
     : llm.flag("web_search");
   if (!enabled) return undefined;
   const domains = (key: string): string[] | undefined => (search.has(key) ? search.texts(key) : undefined);
-  const location = search.entries("user_location").map(([name, { text }]) => [name, text]);
+  const location = search.entries("user_location");
   return {
     maxUses: search.number("max_uses"),
     allowedDomains: domains("allowed_domains"),

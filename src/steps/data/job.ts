@@ -1,7 +1,7 @@
 import type { MarkedText } from "../../values/data-text.ts";
 
 export const FORMATS = ["json", "yaml", "csv", "tsv", "text"] as const;
-export type DataFormat = (typeof FORMATS)[number];
+type DataFormat = (typeof FORMATS)[number];
 
 /** What the executor gives the worker. */
 export interface DataJob {

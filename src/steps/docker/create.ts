@@ -14,7 +14,7 @@ const PORT = /^(?:(?:([\d.]+):|\[([0-9a-fA-F:]+)\]:)?(\d+):)?(\d+)(?:\/(tcp|udp|
 const HIGHEST_PORT = 65_535;
 
 /** A container's first process. */
-export interface MainProcess extends Pick<Launch, "argv" | "env"> {
+interface MainProcess extends Pick<Launch, "argv" | "env"> {
   readonly replacesEntrypoint: boolean;
   /** A step's own command, which is to be stopped as a local one would be. */
   readonly isCommand?: boolean;
@@ -25,7 +25,7 @@ type PortBindings = Record<string, { HostIp: string; HostPort: string }[]>;
 
 /** Pulls the image if need be, and creates a container without starting it. */
 export async function createContainer(
-  session: DockerContext,
+  context: DockerContext,
   settings: ContainerOptions,
   main: MainProcess,
   labels: Readonly<Record<string, string>>,
@@ -33,7 +33,7 @@ export async function createContainer(
   const { target, scope } = settings;
   const name = settings.word("name") && settings.containerName("name");
   const raw = expandRaw(target.raw.container, scope) as ContainerCreateOptions;
-  const { host, exposed } = hostConfig(session, settings);
+  const { host, exposed } = hostConfig(context, settings);
   const body: ContainerCreateOptions = {
     ...raw,
     ...settings.identity("container"),
@@ -48,21 +48,21 @@ export async function createContainer(
     StopSignal: main.stopSignal ?? raw.StopSignal,
     NetworkingConfig: expandRaw(target.raw.network, scope),
   };
-  const image = await ensureImage(session, settings);
+  const image = await ensureImage(context, settings);
   const hasEntrypoint =
     !main.replacesEntrypoint && (raw.Entrypoint ?? image.Config?.Entrypoint ?? []).length > 0;
   // Process 1 ignores a signal that it does not handle, so Docker's init takes that place. An entrypoint may need it.
   const Init = host.Init ?? ((main.isCommand && !hasEntrypoint) || undefined);
   const Env = envList({ ...(Init && { TINI_KILL_PROCESS_GROUP: "1" }), ...main.env });
   const platform = settings.word("platform");
-  session.signal.throwIfAborted();
+  context.signal.throwIfAborted();
   // Query and body are given apart, or dockerode repeats the body in the URL. There is no abort signal, since the
   // engine would create the container anyway.
   const request = {
     _query: { ...(name && { name }), ...(platform && { platform }) },
     _body: { ...body, Env, HostConfig: { ...host, Init } },
   };
-  return session.docker.createContainer(request as ContainerCreateOptions).catch((error: unknown) => {
+  return context.docker.createContainer(request as ContainerCreateOptions).catch((error: unknown) => {
     if (statusOf(error) !== 409) throw error;
     throw new UserError(
       `A container named ${name} already exists. Remove it, choose another name, or run in it with "exec".`,
@@ -72,13 +72,13 @@ export async function createContainer(
 
 /** Docker's `HostConfig`, and the ports that the container must expose for it. */
 function hostConfig(
-  session: DockerContext,
+  context: DockerContext,
   settings: ContainerOptions,
 ): { host: HostConfig; exposed: string[] } {
   const { scope, target } = settings;
   const raw = expandRaw(target.raw.host, scope) as HostConfig;
   const mount = (text: string): string =>
-    expandMount(text, scope, session.run.workingDir, { host: session.allowedHostVariable });
+    expandMount(text, scope, context.run.workingDir, { host: context.allowedHostVariable });
   const rawBinds = [target.raw.host.Binds ?? []].flat().map(jsonToText);
   const restart = settings.choice("restart_policy", ["no", "always", "unless-stopped"]);
   const bindings: PortBindings = { ...raw.PortBindings };

@@ -46,7 +46,7 @@ export async function startDagContainer(user: User): Promise<void> {
 
 async function open(user: User): Promise<DagContainer> {
   const engine = engineVariables(user.run.scope, user.hostVariable);
-  const session = { ...user, docker: connectDocker(engine) };
+  const context = { ...user, docker: connectDocker(engine) };
   const settings = new ContainerOptions(
     blockTarget(user.loaded.dag.blocks.container, "shared"),
     user.run.scope,
@@ -54,7 +54,7 @@ async function open(user: User): Promise<DagContainer> {
   const isKept = settings.flag("keep_container") ?? false;
   const mark = `${rootMarkOf(user.stopping.mark)}${user.run.scope.context.get("run.id")?.text}/`;
   const takeNoteBack = isKept ? undefined : writeCleanupNote(user, { engine, mark });
-  const container = await findOrStart(session, settings, mark, isKept).catch((error: unknown) => {
+  const container = await findOrStart(context, settings, mark, isKept).catch((error: unknown) => {
     takeNoteBack?.();
     throw user.signal.aborted ? new OpenerStopped() : error;
   });
@@ -62,7 +62,7 @@ async function open(user: User): Promise<DagContainer> {
     container,
     async release(status) {
       if (isKept || status === "waiting") return;
-      await endService(session, settings, container).catch((error: unknown) => {
+      await endService(context, settings, container).catch((error: unknown) => {
         throw new UserError(
           `The container ${container.id.slice(0, 12)} could not be removed. ${errorMessage(explainDockerError(error))}`,
         );
@@ -73,24 +73,24 @@ async function open(user: User): Promise<DagContainer> {
 }
 
 async function findOrStart(
-  session: DockerContext,
+  context: DockerContext,
   settings: ContainerOptions,
   mark: string,
   isKept: boolean,
 ): Promise<Container> {
-  const { scope } = session.run;
-  const [earlier] = await findEarlier(session, mark);
+  const { scope } = context.run;
+  const [earlier] = await findEarlier(context, mark);
   if (earlier) {
-    const container = session.docker.getContainer(earlier.Id);
+    const container = context.docker.getContainer(earlier.Id);
     const isRetry = scope.context.get("trigger.type")?.text === "retry";
     // Either way, nothing that the last attempt started is still running.
-    if (isRetry) await (isKept ? stopContainer(container, session.stopping) : removeContainer(container));
+    if (isRetry) await (isKept ? stopContainer(container, context.stopping) : removeContainer(container));
     if (!isRetry || isKept) {
-      if (isRetry || earlier.State !== "running") await startAndAwait(session, settings, container);
+      if (isRetry || earlier.State !== "running") await startAndAwait(context, settings, container);
       return container;
     }
   }
-  const host = session.hostVariable;
+  const host = context.hostVariable;
   const inside = withContainerEnv(withoutHostPaths(scope, [], host), scope, [settings.written.env], host);
-  return startService(session, settings, inside, labelsFor(mark, false));
+  return startService(context, settings, inside, labelsFor(mark, false));
 }

@@ -3,10 +3,10 @@ import type { Container, Exec, ExecCreateOptions } from "dockerode";
 import { pause } from "../../base/async.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Execution, StepContext } from "../../runtime/executor.ts";
-import type { ContainerLaunch, FilledProgram } from "../../values/container.ts";
+import type { FilledProgram } from "../../values/container.ts";
 import { endProcesses, findEarlier, labelsFor, removeContainer, stopContainer } from "./cleanup.ts";
 import { withCleanupNote } from "./cleanup-notes.ts";
-import { createContainer, type MainProcess } from "./create.ts";
+import { createContainer } from "./create.ts";
 import { dagContainer } from "./dag-container.ts";
 import {
   cleaningUp,
@@ -36,8 +36,8 @@ export function runInContainer(context: StepContext, program?: FilledProgram): P
 async function run(context: StepContext, program: FilledProgram | undefined): Promise<Execution> {
   const target = containerTargetOf(context);
   const settings = new ContainerOptions(target, context.scope);
-  const work = await planContainerStep(context, settings, program);
-  if (work.launches.length === 0)
+  const plan = await planContainerStep(context, settings, program);
+  if (plan.launches.length === 0)
     throw new UserError('The step has no command to run in the existing container. Put one in "run".');
   const { mark } = context.stopping;
   const engine = engineVariables(
@@ -47,14 +47,14 @@ async function run(context: StepContext, program: FilledProgram | undefined): Pr
   const runIn = (container: Container): Promise<Execution> => {
     const inside = { container: container.id, user: settings.identity("exec").User };
     return withCleanupNote(context, { engine, mark, inside }, () =>
-      runInside(context, settings, container, work),
+      runInside(context, settings, container, plan),
     );
   };
   if (target.kind === "shared") return runIn(await dagContainer(context));
   const docker = connectDocker(engine);
   if (target.kind === "own")
     return withCleanupNote(context, { engine, mark }, () =>
-      runInOwnContainer({ ...context, docker }, settings, work),
+      runInOwnContainer({ ...context, docker }, settings, plan),
     );
   const container = docker.getContainer(settings.containerName("exec").replace(/^\//, ""));
   await awaitReady(context, container, { waitFor: "running", isForeign: true });
@@ -65,17 +65,22 @@ async function run(context: StepContext, program: FilledProgram | undefined): Pr
 async function runInOwnContainer(
   context: Context,
   settings: ContainerOptions,
-  work: ContainerPlan,
+  plan: ContainerPlan,
 ): Promise<Execution> {
   const { docker, stopping, signal } = context;
   const isKept = settings.flag("keep_container") ?? settings.flag("auto_remove") === false;
   const labels = labelsFor(stopping.mark, !isKept);
   for (const { Id } of await findEarlier(context, stopping.mark))
     await removeContainer(docker.getContainer(Id));
-  const launch = work.isMain ? work.launches[0] : undefined;
+  const launch = plan.isMain ? plan.launches[0] : undefined;
   const container = launch
-    ? await createContainer(context, settings, mainProcess(context, launch), labels)
-    : await startService(context, settings, work.scope, labels);
+    ? await createContainer(
+        context,
+        settings,
+        { ...launch, isCommand: true, stopSignal: context.step.signalOnStop },
+        labels,
+      )
+    : await startService(context, settings, plan.scope, labels);
   let hasRun = false;
   const tidy = (): Promise<void> => {
     if (isKept && hasRun && !signal.aborted)
@@ -84,8 +89,8 @@ async function runInOwnContainer(
   };
   try {
     const execution = await (launch
-      ? runMain(context, settings, container, work)
-      : runInside(context, settings, container, work));
+      ? runMain(context, settings, container, plan)
+      : runInside(context, settings, container, plan));
     hasRun = true;
     return execution;
   } finally {
@@ -97,18 +102,14 @@ async function runInOwnContainer(
   }
 }
 
-function mainProcess({ step }: StepContext, launch: ContainerLaunch): MainProcess {
-  return { ...launch, isCommand: true, stopSignal: step.signalOnStop };
-}
-
 async function runMain(
   context: Context,
   settings: ContainerOptions,
   container: Container,
-  work: ContainerPlan,
+  plan: ContainerPlan,
 ): Promise<Execution> {
   const { signal, stopping } = context;
-  await putFiles(container, work.files, signal);
+  await putFiles(container, plan.files, signal);
   const listening = new AbortController();
   const abortSignal = listening.signal;
   try {
@@ -132,7 +133,7 @@ async function runMain(
     }
     const waited = container.wait({ abortSignal: signal });
     const [ended] = await Promise.all([waited, copied]).catch(stopIfAborted);
-    await work.collect(container);
+    await plan.collect(container);
     const wasStarved = ended.StatusCode !== 0 && (await container.inspect()).State.OOMKilled;
     return {
       exitCode: ended.StatusCode,
@@ -148,7 +149,7 @@ async function runInside(
   context: StepContext,
   settings: ContainerOptions,
   container: Container,
-  work: ContainerPlan,
+  plan: ContainerPlan,
 ): Promise<Execution> {
   const options: ExecCreateOptions = {
     ...expandRaw(settings.target.raw.exec, settings.scope),
@@ -157,15 +158,15 @@ async function runInside(
   if (settings.target.kind === "existing") await endEarlierAttempt(context, container, options.User);
   let execution: Execution = {};
   try {
-    await putFiles(container, work.files, context.signal);
-    for (const { argv, env } of work.launches) {
+    await putFiles(container, plan.files, context.signal);
+    for (const { argv, env } of plan.launches) {
       execution = await runOne(context, container, { ...options, Cmd: argv, Env: envList(env) });
       if (execution.exitCode !== 0) break;
     }
-    await work.collect(container);
+    await plan.collect(container);
     return execution;
   } finally {
-    if (work.files.length > 0) await runHelper(container, ["rm", "-rf", work.folder], "0");
+    if (plan.files.length > 0) await runHelper(container, ["rm", "-rf", plan.folder], "0");
   }
 }
 

@@ -17,13 +17,13 @@ const VARIABLE = "DOCKER_AUTH_CONFIG";
 
 /** Makes sure that the engine has the image, pulling it as the policy says. */
 export async function ensureImage(
-  session: DockerContext,
+  context: DockerContext,
   settings: ContainerOptions,
 ): Promise<ImageInspectInfo> {
   const image = settings.image();
   const platform = settings.word("platform");
   const policy = settings.choice("pull_policy", POLICIES) ?? "missing";
-  const inspect = (): Promise<ImageInspectInfo> => session.docker.getImage(image).inspect();
+  const inspect = (): Promise<ImageInspectInfo> => context.docker.getImage(image).inspect();
   const found = await inspect().catch(tolerating(404));
   const local = found && suits(found, platform) ? found : undefined;
   const neverPulls = policy === "never" || policy === "false";
@@ -33,10 +33,10 @@ export async function ensureImage(
       `The engine has no image ${image}${platform ? ` for ${platform}` : ""}, and the pull policy is never. Build or pull it first.`,
     );
   try {
-    await pull(session, settings, image, platform);
+    await pull(context, settings, image, platform);
   } catch (error) {
-    if (policy !== "fallback" || !local || session.signal.aborted) throw error;
-    await session.warn(`${errorMessage(error)} The local image is used.`);
+    if (policy !== "fallback" || !local || context.signal.aborted) throw error;
+    await context.warn(`${errorMessage(error)} The local image is used.`);
   }
   return inspect();
 }
@@ -48,14 +48,14 @@ function suits({ Os, Architecture }: ImageInspectInfo, platform: string | undefi
 }
 
 async function pull(
-  session: DockerContext,
+  context: DockerContext,
   settings: ContainerOptions,
   image: string,
   platform: string | undefined,
 ): Promise<void> {
   const registry = registryOf(image);
-  const login = loginFor(registry, session, settings.scope);
-  session.secrets.addPassword(`the password for ${registry}`, login?.password);
+  const login = loginFor(registry, context, settings.scope);
+  context.secrets.addPassword(`the password for ${registry}`, login?.password);
   const failure = (cause: string): UserError => {
     const remedy = /auth|denied|credentials|\b40[13]\b/i.test(cause)
       ? `Check its name, and ${login ? "the" : "give a"} login for ${registry} in registry_auths or DOCKER_AUTH_CONFIG.`
@@ -64,9 +64,9 @@ async function pull(
   };
   // Without a tag the engine would pull every tag.
   const fromImage = /[:@][^/]*$/.test(image) ? image : `${image}:latest`;
-  session.stderr.write(`Pulling ${fromImage}\n`);
-  const input = await session.docker
-    .createImage({ fromImage, platform, authconfig: login, abortSignal: session.signal })
+  context.stderr.write(`Pulling ${fromImage}\n`);
+  const input = await context.docker
+    .createImage({ fromImage, platform, authconfig: login, abortSignal: context.signal })
     .catch((error: unknown) => {
       throw statusOf(error) === undefined ? error : failure(engineMessage(error));
     });
@@ -78,10 +78,10 @@ async function pull(
     const error = (isJsonObject(event.errorDetail) && event.errorDetail.message) || event.error;
     if (error) throw failure(String(error));
     const text = describeProgress(event);
-    if (!shown.has(text)) session.stderr.write(`${text}\n`);
+    if (!shown.has(text)) context.stderr.write(`${text}\n`);
     shown.add(text);
   }
-  session.signal.throwIfAborted();
+  context.signal.throwIfAborted();
 }
 
 /** Progress in quarters, so that a log gets a few lines for each layer. */

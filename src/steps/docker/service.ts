@@ -39,7 +39,7 @@ export function startupOf(settings: ContainerOptions): "keepalive" | "entrypoint
 
 /** Starts a container that commands are then run in. `inside` holds the variables of its first process. */
 export async function startService(
-  session: DockerContext,
+  context: DockerContext,
   settings: ContainerOptions,
   inside: Scope,
   labels: Readonly<Record<string, string>>,
@@ -49,10 +49,10 @@ export async function startService(
   if (!argv) throw new UserError('"startup: command" needs the container\'s "command". Add it.');
   const launch = launchVerbatim(argv, inside, newFolder());
   const main = { ...launch, replacesEntrypoint: startup === "keepalive" };
-  const container = await createContainer(session, settings, main, labels);
+  const container = await createContainer(context, settings, main, labels);
   try {
-    await putFiles(container, launch.files, session.signal);
-    await startAndAwait(session, settings, container);
+    await putFiles(container, launch.files, context.signal);
+    await startAndAwait(context, settings, container);
     return container;
   } catch (error) {
     await removeContainer(container);
@@ -61,13 +61,13 @@ export async function startService(
 }
 
 export async function startAndAwait(
-  session: DockerContext,
+  context: DockerContext,
   settings: ContainerOptions,
   container: Container,
 ): Promise<void> {
   const waitFor = settings.choice("wait_for", ["running", "healthy"]) ?? "running";
   try {
-    await container.start({ abortSignal: session.signal }).catch(tolerating(304));
+    await container.start({ abortSignal: context.signal }).catch(tolerating(304));
   } catch (error) {
     if (startupOf(settings) !== "keepalive" || !engineMessage(error).includes(`"${KEEPALIVE[0]}"`))
       throw error;
@@ -75,16 +75,16 @@ export async function startAndAwait(
       `${settings.image()} has no /bin/sh to keep its container running. Set "startup" to entrypoint or command, or give each command a container of its own.`,
     );
   }
-  await awaitReady(session, container, { waitFor, logPattern: settings.text("log_pattern") });
+  await awaitReady(context, container, { waitFor, logPattern: settings.text("log_pattern") });
 }
 
 /** A real service gets the grace time, so that it can save its data. */
 export async function endService(
-  session: DockerContext,
+  context: DockerContext,
   settings: ContainerOptions,
   container: Container,
 ): Promise<void> {
-  if (startupOf(settings) !== "keepalive") await stopContainer(container, session.stopping);
+  if (startupOf(settings) !== "keepalive") await stopContainer(container, context.stopping);
   await removeContainer(container);
 }
 

@@ -103,6 +103,16 @@ export async function locate(path: string): Promise<string> {
   return join(await resolveLinks(dirname(path)), basename(path));
 }
 
+/**
+ * Whether a link that is `depth` folders below a root stays within that root. It may climb first and then only
+ * descend: a `..` after a name is refused because that name might be a link. So no chain of such links leads out.
+ */
+export function linkStaysInside(target: string, depth: number): boolean {
+  const parts = target.split("/").filter((part) => part !== "." && part !== "");
+  const climbs = parts.lastIndexOf("..") + 1;
+  return !target.startsWith("/") && climbs <= depth && parts.slice(0, climbs).every((part) => part === "..");
+}
+
 export function isSameEntry(one: Stats, other: Stats): boolean {
   return one.dev === other.dev && one.ino === other.ino;
 }

@@ -14,7 +14,7 @@ import { Options } from "../options.ts";
 import { resolveLinks } from "./disk.ts";
 
 /** The path of a `file.*` step, or of the `artifact.*` step that shares its executor. */
-export interface FileTarget {
+interface FileTarget {
   readonly path: string;
   /** The path to print: an artifact's is relative to the artifact folder. */
   readonly shown: string;

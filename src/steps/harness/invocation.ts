@@ -116,7 +116,7 @@ function readProgram(entry: Options, isLocal: boolean): CodingAgent {
     promptFlag: entry.text("prompt_flag"),
     promptLast: entry.text("prompt_position") === "after_flags",
     singleDash: entry.text("flag_style") === "single_dash",
-    optionFlags: new Map(entry.entries("option_flags").map(([key, { text }]) => [key, text])),
+    optionFlags: new Map(entry.entries("option_flags")),
   };
 }
 

@@ -13,7 +13,7 @@ import { MASK } from "../../values/secrets.ts";
 import { writeAtomically } from "../file/disk.ts";
 import { Options } from "../options.ts";
 import { explainHttpFailure, HttpClient, type HttpResponse, statusLine } from "./client.ts";
-import { type HttpRequest, readRequest } from "./request.ts";
+import { readRequest } from "./request.ts";
 
 const CREDENTIAL = /auth|cookie|token|key|secret|password|signature|session/i;
 
@@ -32,11 +32,12 @@ export const runHttpRequest: Executor = async (context) => {
   const client = new HttpClient(context, options.flag("skip_tls_verify") ?? false);
   const limit = interruption([context.signal], seconds);
   try {
-    if (debug) logRequest(request, stderr);
+    if (debug) stderr.write(`> ${request.method} ${request.url}\n${headerLines(">", [...request.headers])}`);
     const response = await client.send(request, limit.signal);
     // Without a listener, a connection that breaks before the body is read would end the process.
     response.body.on("error", () => {});
-    if (debug) logResponse(response, stderr);
+    if (debug)
+      stderr.write(`< ${statusLine(response)}\n${headerLines("<", Object.entries(response.headers))}`);
     const ok = response.statusCode >= 200 && response.statusCode < 300;
     if (!asJson && !silent) stdout.write(headOf(response));
     // An error page goes to the log, and never replaces the file.
@@ -63,14 +64,6 @@ export const runHttpRequest: Executor = async (context) => {
     await client.close();
   }
 };
-
-function logRequest({ method, url, headers }: HttpRequest, log: OutputSink): void {
-  log.write(`> ${method} ${url}\n${headerLines(">", [...headers])}`);
-}
-
-function logResponse(response: HttpResponse, log: OutputSink): void {
-  log.write(`< ${statusLine(response)}\n${headerLines("<", Object.entries(response.headers))}`);
-}
 
 function headerLines(arrow: string, headers: readonly [string, unknown][]): string {
   return headers

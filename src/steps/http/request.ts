@@ -42,14 +42,14 @@ const FILE_TYPES: Readonly<Record<string, string>> = {
 /** The request that the options of `http.request` or `wait.http` describe. */
 export function readRequest(options: Options, scope: Scope): HttpRequest {
   const method = checkToken(options.text("method") ?? "GET", options.name("method")).toUpperCase();
-  const url = expandUrl(String(options.written.url), texts(options, "query"), scope, options.name("url"));
+  const url = expandUrl(String(options.written.url), options.entries("query"), scope, options.name("url"));
   const headers = new Map([["user-agent", "dagwright"]]);
   const { username, password } = new URL(url);
   if (username || password) {
     const login = Buffer.from(`${percentDecode(username)}:${percentDecode(password)}`);
     headers.set("authorization", `Basic ${login.toString("base64")}`);
   }
-  for (const [name, text] of texts(options, "headers")) {
+  for (const [name, text] of options.entries("headers")) {
     checkToken(name, "A header's name");
     headers.set(name.toLowerCase(), checkHeaderValue(text, options.name(`headers.${name}`)));
   }
@@ -65,7 +65,7 @@ function readBody(
   declared: string | undefined,
   scope: Scope,
 ): { type: string; parts: BodyPart[] } | undefined {
-  const fields = texts(options, "form");
+  const fields = options.entries("form");
   const files = options.block("files");
   const uploads = Object.keys(files.written).map((name) => {
     const path = files.path(name) ?? "";
@@ -82,8 +82,4 @@ function readBody(
   if (!hasForm) return undefined;
   if (uploads.length > 0 || !isForm(declared)) return multipart(fields, uploads);
   return { type: declared ?? FORM_TYPE, parts: [Buffer.from(encodeFields(fields))] };
-}
-
-function texts(options: Options, key: string): [string, string][] {
-  return options.entries(key).map(([name, { text }]) => [name, text]);
 }

@@ -16,7 +16,7 @@ export async function runJob(job: SqlJob, session: SqlSession, output: JobOutput
 }
 
 async function runQuery(job: QueryJob, session: SqlSession, output: JobOutput): Promise<void> {
-  const writer = rowWriter(job, output);
+  const writer = job.format === "csv" ? csvWriter(job, output) : jsonWriter(job.format === "json", output);
   let room = job.maxRows || Number.POSITIVE_INFINITY;
   const explained = async <Result>(subject: string, work: Promise<Result>): Promise<Result> => {
     try {
@@ -46,10 +46,6 @@ async function runQuery(job: QueryJob, session: SqlSession, output: JobOutput): 
   writer.end();
   if (session.inTransaction) await explained("The commit", session.execute("COMMIT"));
   if (room < 0) output.note(`Only the first ${job.maxRows} rows were printed (with.max_rows).`);
-}
-
-function rowWriter(job: QueryJob, output: JobOutput): RowWriter {
-  return job.format === "csv" ? csvWriter(job, output) : jsonWriter(job.format === "json", output);
 }
 
 export function cellToJson(cell: SqlCell): string {

@@ -7,6 +7,7 @@ import { jsonToText } from "../../base/json.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import type { Execution, Executor, StepContext } from "../../runtime/executor.ts";
 import { expandRemotePath, withoutLocalPaths } from "../../values/ssh.ts";
+import { linkStaysInside } from "../file/disk.ts";
 import { Options } from "../options.ts";
 import { openChannel, PATIENCE_MS, withConnection } from "./connection.ts";
 import { type FileInfo, type FileSystem, LOCAL_FILES, type OpenFile, RemoteFiles } from "./file-systems.ts";
@@ -175,7 +176,7 @@ class Copy {
   async #link(source: string, target: string, depth: number): Promise<void> {
     const { from, to, confined } = this.#ends;
     const text = await from.readlink(source);
-    if (confined && !staysInside(text, depth))
+    if (confined && !linkStaysInside(text, depth))
       this.skipped.push(`${source} is a link that leads out of the folder`);
     else await this.#writeAtomically(target, (temporary) => to.symlink(text, temporary));
   }
@@ -238,15 +239,6 @@ class Copy {
 /** Unlike `join`, leaves `..` for the file system to resolve. */
 function inside(folder: string, name: string): string {
   return folder.endsWith("/") ? folder + name : `${folder}/${name}`;
-}
-
-/** A `..` after a name could climb from wherever another link leads, so only leading ones are allowed. */
-function staysInside(link: string, depth: number): boolean {
-  const segments = link.split("/").filter((segment) => segment !== "." && segment !== "");
-  const climbs = segments.lastIndexOf("..") + 1;
-  return (
-    !link.startsWith("/") && climbs <= depth && segments.slice(0, climbs).every((segment) => segment === "..")
-  );
 }
 
 /** Copies `size` bytes, so that a growing file gets no holes. A size of 0 may be untrue, as in /proc. */

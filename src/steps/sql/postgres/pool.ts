@@ -57,13 +57,16 @@ export class PostgresPool {
   readonly lend: LendConnection = async (request, work) => {
     const { job, output } = request;
     const pooled = await this.#take(request);
-    const needsFreshStart = concernsOtherSessions(job);
+    const needsFreshStart = mentions(job, CONCERNS_SESSIONS);
     let isClean = false;
     try {
       if (needsFreshStart) await this.#retireAll(performance.now());
       await work(pooled.connection);
       // A failure can leave a statement half read, and a stop a cancel request on its way to the next step.
-      isClean = !needsFreshStart && !leavesTraces(job) && (await wasReset(pooled.connection, output.signal));
+      isClean =
+        !needsFreshStart &&
+        !mentions(job, OUTLIVES_RESET) &&
+        (await wasReset(pooled.connection, output.signal));
     } finally {
       if (needsFreshStart) await this.#retireAll(performance.now());
       if (isClean && this.#idleMsLeft(pooled) > 0) this.#keep(pooled);
@@ -181,14 +184,6 @@ export class PostgresPool {
     this.#slotsTaken--;
     this.#admit();
   }
-}
-
-function leavesTraces(job: SqlJob): boolean {
-  return mentions(job, OUTLIVES_RESET);
-}
-
-function concernsOtherSessions(job: SqlJob): boolean {
-  return mentions(job, CONCERNS_SESSIONS);
 }
 
 /** The server refuses `DISCARD ALL` within a transaction, so a connection left in one is not reused. */
