@@ -38,7 +38,7 @@ interface AgentStepDeps {
   readonly system: string;
   readonly ownTools: readonly LoadedDag[];
   /** Takes the user's messages out of the queue. */
-  readonly queue: { hasMail(): boolean; take(): string[] };
+  readonly queue: { hasMessages(): boolean; take(): string[] };
   /** Cancels the calls that a crash left unstarted. Set when there is a new message, which may say not to make them. */
   readonly dropsUnbegun: boolean;
 }
@@ -72,7 +72,7 @@ export class ChatRunner {
         await engine.stop(earlier.runId);
         return syncChatLog(services, log, earlier.runId);
       }
-      const executor = agentStep({ ...stepDeps, dropsUnbegun: queue.hasMail() });
+      const executor = agentStep({ ...stepDeps, dropsUnbegun: queue.hasMessages() });
       earlier = await engine.chats.run(
         { executor, workingDir, defaultLlm: picker.configured, earlier, decision },
         {
@@ -129,7 +129,7 @@ function agentStep(stepDeps: AgentStepDeps): Executor {
       tools: await tools.all(stepDeps.ownTools),
       sink: { ...context.conversation, requestDecision },
       maxTurns: thread.turns + MOST_TURNS,
-      inbox: { hasMail: queue.hasMail, take: () => pendingMessages(stepDeps) },
+      inbox: { hasMessages: queue.hasMessages, take: () => pendingMessages(stepDeps) },
     };
     if (stepDeps.dropsUnbegun) await dropUnbegunCalls(conversation);
     const ending = await converse(conversation);

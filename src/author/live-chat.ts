@@ -48,7 +48,7 @@ export class LiveChat implements Chat {
     this.#log = log;
     this.#questions = new QuestionService(deps.attendance, this.#mask, () => this.publish());
     this.#runner = new ChatRunner(deps, log, this.#questions, {
-      hasMail: () => this.#queued.length > 0 && !this.#stop.signal.aborted,
+      hasMessages: () => this.#queued.length > 0 && !this.#stop.signal.aborted,
       take: () => this.#takeQueued().map(this.#mask),
     });
     this.view = this.#currentView();

@@ -67,8 +67,8 @@ export async function checkArguments(text: string, tool: ToolDefinition): Promis
     if (/\p{Surrogate}/u.test(value)) problems.push(`"${name}" must not contain half of a surrogate pair`);
   }
   if (problems.length === 0) return { arguments: values, texts };
-  const stranger = Object.keys(values).find((name) => !schemaOf(name));
-  const hint = stranger === undefined ? "" : didYouMean(stranger, Object.keys(properties));
+  const undeclared = Object.keys(values).find((name) => !schemaOf(name));
+  const hint = undeclared === undefined ? "" : didYouMean(undeclared, Object.keys(properties));
   return refuse(`Invalid arguments: ${problems.slice(0, MAX_PROBLEMS_SHOWN).join("; ")}.${hint}`);
 }
 

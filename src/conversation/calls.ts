@@ -14,29 +14,29 @@ const MOST_READERS = 8;
 /** Gives a result to each call of a turn that has none. False when one has to wait for a person. */
 export async function runCalls(conversation: CallDeps, turn: Exchange): Promise<boolean> {
   const open = turn.calls.filter(({ phase }) => phase !== "finished");
-  const calls: Call[] = [];
+  const calls: ToolCall[] = [];
   for (const state of open)
-    calls.push(await Call.check(conversation, state, turn.stopReason === "max_tokens"));
+    calls.push(await ToolCall.check(conversation, state, turn.stopReason === "max_tokens"));
 
   for (const group of overlapping(calls, conversation)) {
     const finished = await mapLimited(group, conversation.maxParallelTools ?? MOST_READERS, (call) =>
-      call.answer(),
+      call.advance(),
     );
     if (finished.every(Boolean) || conversation.signal.aborted) continue;
     // The calls behind a waiting one may rely on it, so they do not run. Those next in line may be decided already.
-    for (const call of calls.slice(calls.indexOf(group.at(-1) as Call) + 1))
+    for (const call of calls.slice(calls.indexOf(group.at(-1) as ToolCall) + 1))
       if (!(await call.putQuestion())) break;
     return false;
   }
-  if (conversation.signal.aborted) for (const call of calls) await call.answer();
+  if (conversation.signal.aborted) for (const call of calls) await call.advance();
   return true;
 }
 
 /** The calls in order, in groups whose members may run side by side. */
-function overlapping(calls: readonly Call[], { maxParallelTools }: CallDeps): Call[][] {
-  const mayOverlap = (call: Call | undefined): boolean =>
+function overlapping(calls: readonly ToolCall[], { maxParallelTools }: CallDeps): ToolCall[][] {
+  const mayOverlap = (call: ToolCall | undefined): boolean =>
     call !== undefined && (maxParallelTools ? maxParallelTools > 1 : call.readOnly);
-  const groups: Call[][] = [];
+  const groups: ToolCall[][] = [];
   for (const call of calls) {
     const last = groups.at(-1);
     if (last && mayOverlap(call) && mayOverlap(last[0])) last.push(call);
@@ -54,7 +54,7 @@ type Checked =
   | { readonly problem: string };
 
 /** One call, taken from wherever the journal left it towards its result. */
-export class Call {
+export class ToolCall {
   readonly #conversation: CallDeps;
   readonly #state: CallState;
   readonly #checked: Checked;
@@ -65,8 +65,8 @@ export class Call {
     this.#checked = checked;
   }
 
-  static async check(conversation: CallDeps, state: CallState, cutShort: boolean): Promise<Call> {
-    return new Call(
+  static async check(conversation: CallDeps, state: CallState, cutShort: boolean): Promise<ToolCall> {
+    return new ToolCall(
       conversation,
       state,
       cutShort ? { problem: CUT_SHORT } : await checked(state, conversation.tools),
@@ -95,7 +95,7 @@ export class Call {
   }
 
   /** False when the call is left waiting. After a stop it always gets a result. */
-  async answer(): Promise<boolean> {
+  async advance(): Promise<boolean> {
     const state = this.#state;
     const { signal, sink } = this.#conversation;
     if (state.phase === "finished") return true;
@@ -210,7 +210,7 @@ export function stoppedOutcome(call: CallState): ToolOutcome {
 export async function dropUnbegunCalls(conversation: CallDeps): Promise<void> {
   const stopped = { ...conversation, signal: AbortSignal.abort() };
   for (const state of conversation.thread.lastTurn?.calls ?? []) {
-    if (!hasBegun(state)) await (await Call.check(stopped, state, false)).answer();
+    if (!hasBegun(state)) await (await ToolCall.check(stopped, state, false)).advance();
   }
 }
 

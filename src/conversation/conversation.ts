@@ -32,7 +32,7 @@ export interface Conversation {
   /** Ends the conversation between turns, without an answer. */
   isDone?(): boolean;
   /** What a person has said meanwhile. It joins the conversation before the next request, even after an answer. */
-  readonly inbox?: { hasMail(): boolean; take(): ConversationEvent[] };
+  readonly inbox?: { hasMessages(): boolean; take(): ConversationEvent[] };
 }
 
 /** What making calls needs, which is no model. */

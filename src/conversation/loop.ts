@@ -7,7 +7,7 @@ import { ModelCaller, toolWrittenIn } from "./model-caller.ts";
 import type { Exchange, Thread } from "./thread.ts";
 
 export interface ConversationEnd {
-  /** At `waiting` a call needs a person; call `converse` again once they have answered. */
+  /** At `waiting` a call needs a person; call `converse` again once they have decided. */
   readonly reason: "answered" | "max_tokens" | "max_turns" | "waiting" | "done";
   /** The answer, or else the last reply that had any text. */
   readonly message: AssistantMessage | undefined;
@@ -21,17 +21,17 @@ export async function converse(conversation: Conversation): Promise<Conversation
   const { thread, models, signal, inbox } = conversation;
   for (const budget of conversation.budgets ?? []) for (const model of models) budget.admit(model);
   if (!thread.started) await recordEvents(conversation, ...openingOf(conversation));
-  const asker = new ModelCaller(conversation);
+  const caller = new ModelCaller(conversation);
 
   for (let hasAsked = false; ; hasAsked = true) {
     const turn = thread.lastTurn;
     if (turn && turn.calls.length > 0) {
-      const answered = await runCalls(conversation, turn);
+      const finished = await runCalls(conversation, turn);
       signal.throwIfAborted();
-      if (!answered) return { reason: "waiting", message: undefined };
-    } else if (turn && isAnswer(turn, hasAsked) && !inbox?.hasMail()) {
+      if (!finished) return { reason: "waiting", message: undefined };
+    } else if (turn && isAnswer(turn, hasAsked) && !inbox?.hasMessages()) {
       const message = turn.message as AssistantMessage;
-      const text = (await asker.correctionFor(turn)) ?? (await conversation.review?.(textOf(message)));
+      const text = (await caller.correctionFor(turn)) ?? (await conversation.review?.(textOf(message)));
       if (text === undefined)
         return { reason: turn.stopReason === "end" ? "answered" : "max_tokens", message };
       await recordEvents(conversation, {
@@ -43,8 +43,8 @@ export async function converse(conversation: Conversation): Promise<Conversation
     if (conversation.isDone?.()) return { reason: "done", message: lastSpoken(conversation) };
     if (thread.turns >= conversation.maxTurns)
       return { reason: "max_turns", message: lastSpoken(conversation) };
-    if (inbox?.hasMail()) await recordEvents(conversation, ...inbox.take());
-    await takeTurn(conversation, asker);
+    if (inbox?.hasMessages()) await recordEvents(conversation, ...inbox.take());
+    await takeTurn(conversation, caller);
   }
 }
 
@@ -64,15 +64,15 @@ function openingOf({ models: [model], tools, messages, inherits }: Conversation)
 
 /** A reply that ran out of tokens before its first word failed the attempt that got it, so a later one asks again. */
 function isAnswer({ message, stopReason }: Exchange, isFresh: boolean): boolean {
-  const isStillborn =
+  const isCutBeforeText =
     stopReason === "max_tokens" && message.role === "assistant" && textOf(message).trim() === "";
-  return stopReason !== "pause" && (isFresh || !isStillborn);
+  return stopReason !== "pause" && (isFresh || !isCutBeforeText);
 }
 
-async function takeTurn(conversation: Conversation, asker: ModelCaller): Promise<void> {
+async function takeTurn(conversation: Conversation, caller: ModelCaller): Promise<void> {
   const { thread, maxTurns } = conversation;
   const started = performance.now();
-  const reply = await asker.next();
+  const reply = await caller.next();
   if (!(reply instanceof ModelError)) {
     const durationMs = Math.round(performance.now() - started);
     return recordEvents(conversation, {

@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import type { RunDetail } from "../../src/history/rest-types.ts";
-import { Takeovers } from "../../src/review/run-review.ts";
+import { Takeovers } from "../../src/server/run-review.ts";
 import type { Entry } from "../../src/store/events.ts";
 import { escapeName } from "../../src/web/ui/format.ts";
 import { engineOf } from "../library/support.ts";

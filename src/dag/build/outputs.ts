@@ -2,7 +2,7 @@ import { conform } from "../check/conform.ts";
 import type { Report } from "../diagnostic.ts";
 import { OUTPUT_FIELD, OUTPUT_VARIABLE } from "../fields/step.ts";
 import type { Destination, OutputField, OutputVariable, Step } from "../step.ts";
-import { type Mapping, type Node, textOf, toJson, toText } from "../yaml/node.ts";
+import { type Mapping, type Node, nodeText, toJson, toText } from "../yaml/node.ts";
 import { objectAt, oneOf, withoutUndefined } from "./readers.ts";
 
 type Outputs = Pick<
@@ -29,12 +29,12 @@ export function buildOutputs(step: Mapping, report: Report): Outputs {
 function destination(node: Node | undefined): Destination | undefined {
   const artifact = node?.kind === "map" ? node.text("artifact") : undefined;
   if (artifact !== undefined) return { artifact };
-  const file = textOf(node);
+  const file = nodeText(node);
   return file ? { file } : undefined;
 }
 
 function outputVariable(output: Node, report: Report): OutputVariable | undefined {
-  const name = (output.kind === "map" ? output.text("name") : textOf(output))?.trim().replace(/^\$/, "");
+  const name = (output.kind === "map" ? output.text("name") : nodeText(output))?.trim().replace(/^\$/, "");
   if (!name) return undefined;
   if (output.kind !== "map") {
     if (!VARIABLE_NAME.test(name))
@@ -99,7 +99,7 @@ function declaredOutputs(step: Mapping, report: Report): Step["declaredOutputs"]
     );
   const seen = new Set<string>();
   return step.items("outputs").map((item) => {
-    const name = (item.kind === "map" ? item.text("name") : textOf(item)) ?? "";
+    const name = (item.kind === "map" ? item.text("name") : nodeText(item)) ?? "";
     if (seen.has(name)) report.error(item.location, `The output "${name}" is declared twice. Remove one.`);
     seen.add(name);
     return { name, type: item.kind === "map" && item.text("type") === "json" ? "json" : "string" };

@@ -11,10 +11,10 @@ import {
   type Mapping,
   mapScalars,
   type Node,
+  nodeText,
   type Scalar,
   type ScalarValue,
   scalar,
-  textOf,
   toJson,
 } from "../yaml/node.ts";
 
@@ -286,7 +286,7 @@ function reportError(error: ErrorObject, root: Node, rootLabel: string, report: 
     .slice(1)
     .map((part) => part.replaceAll("~1", "/").replaceAll("~0", "~"));
   const node = path.reduce(childAt, root);
-  if (holdsReference(textOf(node) ?? "")) return;
+  if (holdsReference(nodeText(node) ?? "")) return;
   const label = path.length === 0 ? rootLabel : `"${path.join(".")}"`;
   if (error.keyword === "additionalProperties" && node.kind === "map") {
     const key = String(error.params.additionalProperty);

@@ -1,7 +1,7 @@
 // The keys for containers, SSH, mail and coding agents, which the top level and step types share.
 
 import type { Report } from "../diagnostic.ts";
-import { type Node, textOf } from "../yaml/node.ts";
+import { type Node, nodeText } from "../yaml/node.ts";
 import {
   checkRegex,
   choice,
@@ -78,7 +78,7 @@ const CONTAINER_SETTINGS = settings("A container to create from `image`, or a ru
   ),
   wait_for: choice("The state to wait for before the first step.", ["running", "healthy"], "running"),
   log_pattern: hinted(text("A regular expression to wait for in the container's log."), {
-    check: (node, report) => checkRegex(textOf(node) ?? "", node.location, report),
+    check: (node, report) => checkRegex(nodeText(node) ?? "", node.location, report),
   }),
   restart_policy: choice("Docker's restart policy.", ["no", "always", "unless-stopped"]),
   keep_container: flag("Leave the container in place after the run."),

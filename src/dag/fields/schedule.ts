@@ -1,7 +1,7 @@
 import { requirePackage } from "../../base/require-package.ts";
 import { errorMessage } from "../../base/user-error.ts";
 import type { Report } from "../diagnostic.ts";
-import { type Node, textOf } from "../yaml/node.ts";
+import { type Node, nodeText } from "../yaml/node.ts";
 import {
   amount,
   choice,
@@ -67,7 +67,7 @@ export const SCHEDULE_FIELDS: Fields = {
 };
 
 function checkCron(node: Node, report: Report): void {
-  const written = textOf(node) ?? "";
+  const written = nodeText(node) ?? "";
   const problem = cronProblem(written);
   if (problem === undefined) return;
   report.error(
@@ -98,7 +98,7 @@ function checkTick(node: Node, report: Report): void {
 }
 
 function checkWholeMinute(node: Node, report: Report): void {
-  if (Date.parse(textOf(node) ?? "") % 60_000 !== 0) {
+  if (Date.parse(nodeText(node) ?? "") % 60_000 !== 0) {
     report.error(node.location, '"at" must be a real time on a whole minute, such as 2030-01-31T09:00:00Z.');
   }
 }

@@ -1,6 +1,6 @@
 import { constants } from "node:os";
 import type { Report } from "../diagnostic.ts";
-import { type Node, textOf } from "../yaml/node.ts";
+import { type Node, nodeText } from "../yaml/node.ts";
 import {
   amount,
   anything,
@@ -116,13 +116,13 @@ export function fullSignalName(written: string): string {
 }
 
 function checkSignal(node: Node, report: Report): void {
-  const name = fullSignalName(textOf(node) ?? "");
+  const name = fullSignalName(nodeText(node) ?? "");
   // The usual ones go first, to win a tie for the nearest name.
   const known = ["SIGTERM", "SIGINT", "SIGKILL", ...Object.keys(constants.signals)];
   if (known.includes(name)) return;
   report.error(
     node.location,
-    `Unknown signal "${textOf(node)}".${report.suggest(name, known) || " Use a name such as SIGTERM or SIGINT."}`,
+    `Unknown signal "${nodeText(node)}".${report.suggest(name, known) || " Use a name such as SIGTERM or SIGINT."}`,
   );
 }
 

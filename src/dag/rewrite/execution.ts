@@ -2,7 +2,7 @@ import type { SourceLocation } from "../diagnostic.ts";
 import { isUnsupportedAction, SHELL_ACTION } from "../step-catalog.ts";
 import { moveAll, moveToOption } from "../step-options.ts";
 import type { OldStep } from "../step-type.ts";
-import { Mapping, type MappingEntry, type Node, scalar, textOf } from "../yaml/node.ts";
+import { Mapping, type MappingEntry, type Node, nodeText, scalar } from "../yaml/node.ts";
 import type { RewriteContext } from "./context.ts";
 
 const SHELL_KEYS = ["shell", "shell_args", "shell_packages"];
@@ -186,20 +186,20 @@ function refuseLeftovers(step: Mapping, { report }: RewriteContext, message: (ke
 /** Whether a list `command` is one program and its arguments, as it once was, and not several commands. */
 function readsAsArgv(command: Node | undefined, isOldFile: boolean): boolean {
   if (command?.kind !== "list") return false;
-  const [program, ...args] = command.items.map(textOf);
+  const [program, ...args] = command.items.map(nodeText);
   if (program === undefined || !/^\S+$/.test(program) || args.includes(undefined)) return false;
   return isOldFile || args.some((arg) => arg?.startsWith("-"));
 }
 
 /** `[make, make test]` is as likely to mean two commands as a program with one argument. */
 function mayBeCommands([, ...args]: readonly Node[]): boolean {
-  return args.length > 0 && args.every((arg) => /^[\w./][\w./-]*\s+\S/.test(textOf(arg) ?? ""));
+  return args.length > 0 && args.every((arg) => /^[\w./][\w./-]*\s+\S/.test(nodeText(arg) ?? ""));
 }
 
 /** Double quotes keep each word whole and leave its references live. */
 function joinArgv(words: readonly Node[]): string {
   return words
-    .map((word) => textOf(word) ?? "")
+    .map((word) => nodeText(word) ?? "")
     .map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `"${word.replace(/["`]|\\(?!\$)/g, "\\$&")}"`))
     .join(" ");
 }

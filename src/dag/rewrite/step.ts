@@ -2,7 +2,7 @@ import { describeNode, unknownKeyMessage } from "../check/conform.ts";
 import type { Report } from "../diagnostic.ts";
 import { type Fields, foldKey, respellKeys } from "../fields/define.ts";
 import { STEP_FIELDS } from "../fields/step.ts";
-import { childrenOf, Mapping, type Node, scalar, textOf } from "../yaml/node.ts";
+import { childrenOf, Mapping, type Node, nodeText, scalar } from "../yaml/node.ts";
 import type { RewriteContext } from "./context.ts";
 import { OLD_EXECUTION_KEYS, rewriteExecution } from "./execution.ts";
 
@@ -53,7 +53,7 @@ export function rewriteStep(node: Node, context: RewriteContext): RewrittenStep 
 function asMapping(node: Node, { report }: RewriteContext): Mapping {
   if (node.kind === "map") return rejoinedCommand(node, report) ?? node;
   const step = new Mapping(node.location);
-  if (textOf(node) === undefined)
+  if (nodeText(node) === undefined)
     report.error(node.location, `A step must be a map or a command, not ${describeNode(node)}.`);
   else step.set("command", node);
   return step;

@@ -44,7 +44,7 @@ export function isNull(node: Node): boolean {
   return node.kind === "scalar" && node.value === null;
 }
 
-export function textOf(node: Node | undefined): string | undefined {
+export function nodeText(node: Node | undefined): string | undefined {
   return node?.kind === "scalar" && node.value !== null ? node.text : undefined;
 }
 
@@ -104,7 +104,7 @@ export class Mapping {
   }
 
   text(key: string): string | undefined {
-    return textOf(this.get(key));
+    return nodeText(this.get(key));
   }
 
   number(key: string): number | undefined {

@@ -1,11 +1,11 @@
 import type { JsonObject } from "../../base/json.ts";
 import { ConflictError, UserError } from "../../base/user-error.ts";
 import type * as Rest from "../../history/rest-types.ts";
-import { checkStart, textsAt } from "../../review/dag-review.ts";
-import { RunReview } from "../../review/run-review.ts";
 import type { StepDecision } from "../../store/human-request.ts";
 import { StoreError } from "../../store/store.ts";
+import { checkStart, textsAt } from "../dag-review.ts";
 import { json, type Route, type RouteRequest, route } from "../route.ts";
+import { RunReview } from "../run-review.ts";
 import {
   ANY_OBJECT,
   arrayOf,

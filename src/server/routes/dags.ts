@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type * as Rest from "../../history/rest-types.ts";
-import { dagDetail, dagSummary, servedDagFile, servedDagFiles } from "../../review/dag-review.ts";
+import { dagDetail, dagSummary, servedDagFile, servedDagFiles } from "../dag-review.ts";
 import { json, type Route, route } from "../route.ts";
 import {
   ANY_OBJECT,

@@ -1,7 +1,7 @@
 import { NotFoundError } from "../../base/user-error.ts";
 import type * as Rest from "../../history/rest-types.ts";
-import { RunReview } from "../../review/run-review.ts";
 import { json, page, type Route, type RouteRequest, route, streamed } from "../route.ts";
+import { RunReview } from "../run-review.ts";
 import {
   arrayOf,
   CONVERSATION_ITEM,

@@ -86,18 +86,18 @@ export async function removeContainer(container: Container): Promise<void> {
 /** Ends what the notes of a dead process name. A note stays until that has worked. */
 export async function cleanUpFromNotes(
   files: readonly string[],
-  keeper: RunSecrets,
+  runSecrets: RunSecrets,
   graceMs: number,
 ): Promise<void> {
   const endOne = async (file: string): Promise<void> => {
     try {
       // Empty if the process died while writing it, and so before it had started anything.
       const sealed = readFileSync(file, "utf8");
-      if (sealed !== "") await cleanUp(JSON.parse(keeper.unseal(JSON.parse(sealed)).text), graceMs);
+      if (sealed !== "") await cleanUp(JSON.parse(runSecrets.unseal(JSON.parse(sealed)).text), graceMs);
       rmSync(file, { force: true });
     } catch (error) {
       throw new UserError(
-        `What the run left in Docker could not be ended. ${keeper.secrets.mask(errorMessage(explainDockerError(error)))} If it is gone already, delete the files in ${dirname(file)}.`,
+        `What the run left in Docker could not be ended. ${runSecrets.secrets.mask(errorMessage(explainDockerError(error)))} If it is gone already, delete the files in ${dirname(file)}.`,
       );
     }
   };

@@ -12,7 +12,7 @@ import {
   LIST,
   MAP,
   MEMBERS,
-  TEXT,
+  TEXT_ARGUMENT,
   type TemplateFunction,
   variadic,
   WHOLE,
@@ -22,7 +22,7 @@ import { textsOf } from "./strings.ts";
 
 /** Go's built-in functions see text as its UTF-8 bytes. */
 function sequence(value: ExactJson, meter: Meter): ExactJson[] | Buffer {
-  if (typeof value === "string") return Buffer.from(TEXT(value, meter));
+  if (typeof value === "string") return Buffer.from(TEXT_ARGUMENT(value, meter));
   if (Array.isArray(value)) return value;
   throw badArgument("text or a list", value, "Check the data.");
 }
@@ -34,10 +34,9 @@ const length: TemplateFunction = (args, meter) =>
   );
 
 const index: TemplateFunction = (args, meter) =>
-  variadic([ANY], TEXT, (keys, root) => keys.reduce((value, key) => member(value, key, meter), root))(
-    args,
-    meter,
-  );
+  variadic([ANY], TEXT_ARGUMENT, (keys, root) =>
+    keys.reduce((value, key) => member(value, key, meter), root),
+  )(args, meter);
 
 function member(value: ExactJson, key: string, meter: Meter): ExactJson {
   if (value instanceof Map) return value.get(key) ?? null;
@@ -64,7 +63,7 @@ function outOfRange(position: string, count: number): UserError {
 function dict(args: ExactJson[], meter: Meter): ExactJsonMap {
   const map: ExactJsonMap = new Map();
   for (let at = 0; at < args.length; at += 2)
-    map.set(TEXT(args[at] ?? null, meter), at + 1 < args.length ? (args[at + 1] ?? null) : "");
+    map.set(TEXT_ARGUMENT(args[at] ?? null, meter), at + 1 < args.length ? (args[at + 1] ?? null) : "");
   return map;
 }
 
@@ -79,7 +78,7 @@ function without(items: ExactJson[], unwanted: ExactJson[], isOnceEach = false):
 }
 
 function keeping(isKept: boolean): TemplateFunction {
-  return variadic([MEMBERS], TEXT, (keys, map) => {
+  return variadic([MEMBERS], TEXT_ARGUMENT, (keys, map) => {
     const named = new Set(keys);
     return new Map([...map].filter(([key]) => named.has(key) === isKept));
   });
@@ -88,7 +87,8 @@ function keeping(isKept: boolean): TemplateFunction {
 const dig: TemplateFunction = (args, meter) => {
   if (args.length < 3) throw new UserError("expected keys, a default and a map. Give all three.");
   let value: ExactJson | undefined = MAP(args.at(-1) ?? null, meter);
-  for (const key of args.slice(0, -2)) value = value instanceof Map ? value.get(TEXT(key, meter)) : undefined;
+  for (const key of args.slice(0, -2))
+    value = value instanceof Map ? value.get(TEXT_ARGUMENT(key, meter)) : undefined;
   return value === undefined ? (args.at(-2) ?? null) : value;
 };
 
@@ -104,10 +104,10 @@ export const COLLECTIONS: Functions = {
     [WHOLE, WHOLE],
     (item, items) => Array.isArray(items) && without(items, [item]).length < items.length,
   ),
-  get: fixed([MAP, TEXT], (map, key) => (map.has(key) ? (map.get(key) ?? null) : "")),
-  hasKey: fixed([MAP, TEXT], (map, key) => map.has(key)),
-  set: fixed([MAP, TEXT, ANY], (map, key, value) => map.set(key, value)),
-  unset: fixed([MAP, TEXT], (map, key) => {
+  get: fixed([MAP, TEXT_ARGUMENT], (map, key) => (map.has(key) ? (map.get(key) ?? null) : "")),
+  hasKey: fixed([MAP, TEXT_ARGUMENT], (map, key) => map.has(key)),
+  set: fixed([MAP, TEXT_ARGUMENT, ANY], (map, key, value) => map.set(key, value)),
+  unset: fixed([MAP, TEXT_ARGUMENT], (map, key) => {
     map.delete(key);
     return map;
   }),
@@ -131,7 +131,7 @@ export const COLLECTIONS: Functions = {
     sortAlpha: fixed([WHOLE], (value) => textsOf(value).sort(compareText)),
     keys: variadic([], MEMBERS, (maps) => maps.flatMap((map) => sortedMembers(map).map(([key]) => key))),
     values: fixed([MEMBERS], (map) => sortedMembers(map).map(([, item]) => item)),
-    pluck: variadic([TEXT], MAP, (maps, key) =>
+    pluck: variadic([TEXT_ARGUMENT], MAP, (maps, key) =>
       maps.filter((map) => map.has(key)).map((map) => map.get(key) ?? null),
     ),
   }),

@@ -30,7 +30,7 @@ export const WHOLE: Parameter<ExactJson> = (value, meter) => {
   return value;
 };
 
-export const TEXT: Parameter<string> = (value, meter) => {
+export const TEXT_ARGUMENT: Parameter<string> = (value, meter) => {
   if (isCollection(value)) throw badArgument("text", value, "Pass it through join or toJson first.");
   meter.spendOn(value);
   return formatValue(value ?? "");

@@ -3,7 +3,7 @@ import type { ExactJson } from "../../base/exact-json.ts";
 import { requirePackage } from "../../base/require-package.ts";
 import { errorMessage, UserError } from "../../base/user-error.ts";
 import { checkLength, type Meter } from "../meter.ts";
-import { building, COUNT, type Functions, fixed, TEXT } from "./define.ts";
+import { building, COUNT, type Functions, fixed, TEXT_ARGUMENT } from "./define.ts";
 
 interface Match {
   readonly start: number;
@@ -35,7 +35,7 @@ function compile(pattern: string, meter: Meter): Re2.RE2JS {
 }
 
 function PATTERN(value: ExactJson, meter: Meter): Search {
-  const pattern = compile(TEXT(value, meter), meter);
+  const pattern = compile(TEXT_ARGUMENT(value, meter), meter);
   const names = new Map(Object.entries(pattern.namedGroups()));
   return function* (text) {
     meter.spend((text.length * pattern.programSize()) / 32);
@@ -96,15 +96,15 @@ function split(search: Search, text: string, most: number): string[] {
 }
 
 export const PATTERNS: Functions = building({
-  regexMatch: fixed([PATTERN, TEXT], (search, text) => !search(text).next().done),
-  regexFind: fixed([PATTERN, TEXT], (search, text) => findAll(search, text, 1)[0] ?? ""),
-  regexFindAll: fixed([PATTERN, TEXT, COUNT], findAll),
-  regexSplit: fixed([PATTERN, TEXT, COUNT], split),
-  regexReplaceAll: fixed([PATTERN, TEXT, TEXT], (search, text, replacement) =>
+  regexMatch: fixed([PATTERN, TEXT_ARGUMENT], (search, text) => !search(text).next().done),
+  regexFind: fixed([PATTERN, TEXT_ARGUMENT], (search, text) => findAll(search, text, 1)[0] ?? ""),
+  regexFindAll: fixed([PATTERN, TEXT_ARGUMENT, COUNT], findAll),
+  regexSplit: fixed([PATTERN, TEXT_ARGUMENT, COUNT], split),
+  regexReplaceAll: fixed([PATTERN, TEXT_ARGUMENT, TEXT_ARGUMENT], (search, text, replacement) =>
     replaceAll(search, text, (match) => withGroups(replacement, match)),
   ),
-  regexReplaceAllLiteral: fixed([PATTERN, TEXT, TEXT], (search, text, replacement) =>
+  regexReplaceAllLiteral: fixed([PATTERN, TEXT_ARGUMENT, TEXT_ARGUMENT], (search, text, replacement) =>
     replaceAll(search, text, () => replacement),
   ),
-  regexQuoteMeta: fixed([TEXT], (text) => text.replace(/[\\.+*?()|[\]{}^$]/g, "\\$&")),
+  regexQuoteMeta: fixed([TEXT_ARGUMENT], (text) => text.replace(/[\\.+*?()|[\]{}^$]/g, "\\$&")),
 });

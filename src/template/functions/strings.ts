@@ -11,7 +11,7 @@ import {
   COUNT,
   type Functions,
   fixed,
-  TEXT,
+  TEXT_ARGUMENT,
   type TemplateFunction,
   variadic,
   WHOLE,
@@ -85,7 +85,7 @@ export const STRING_FUNCTIONS: Functions = building({
         " ",
       )}\n`,
   ),
-  printf: variadic([TEXT], WHOLE, (values, format) => printf(format, values)),
+  printf: variadic([TEXT_ARGUMENT], WHOLE, (values, format) => printf(format, values)),
   toString: fixed([WHOLE], (value) => formatValue(value)),
   toStrings: fixed([WHOLE], textsOf),
   cat: variadic([], WHOLE, (values) => join(textsOf(values), " ")),
@@ -96,36 +96,36 @@ export const STRING_FUNCTIONS: Functions = building({
       " ",
     ),
   ),
-  upper: fixed([TEXT], upper),
-  lower: fixed([TEXT], (text) => text.toLowerCase()),
-  title: fixed([TEXT], (text) => text.replace(/(?<=^|\s|[^\w\P{ASCII}])\p{Ll}/gu, upper)),
-  trim: fixed([TEXT], (text) => text.trim()),
-  trimAll: fixed([TEXT, TEXT], trimAll),
-  trimPrefix: fixed([TEXT, TEXT], (prefix, text) =>
+  upper: fixed([TEXT_ARGUMENT], upper),
+  lower: fixed([TEXT_ARGUMENT], (text) => text.toLowerCase()),
+  title: fixed([TEXT_ARGUMENT], (text) => text.replace(/(?<=^|\s|[^\w\P{ASCII}])\p{Ll}/gu, upper)),
+  trim: fixed([TEXT_ARGUMENT], (text) => text.trim()),
+  trimAll: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT], trimAll),
+  trimPrefix: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT], (prefix, text) =>
     text.startsWith(prefix) ? text.slice(prefix.length) : text,
   ),
-  trimSuffix: fixed([TEXT, TEXT], (suffix, text) =>
+  trimSuffix: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT], (suffix, text) =>
     text.endsWith(suffix) ? text.slice(0, text.length - suffix.length) : text,
   ),
-  contains: fixed([TEXT, TEXT], (part, text) => text.includes(part)),
-  hasPrefix: fixed([TEXT, TEXT], (prefix, text) => text.startsWith(prefix)),
-  hasSuffix: fixed([TEXT, TEXT], (suffix, text) => text.endsWith(suffix)),
-  replace: fixed([TEXT, TEXT, TEXT], (old, replacement, text) =>
+  contains: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT], (part, text) => text.includes(part)),
+  hasPrefix: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT], (prefix, text) => text.startsWith(prefix)),
+  hasSuffix: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT], (suffix, text) => text.endsWith(suffix)),
+  replace: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT, TEXT_ARGUMENT], (old, replacement, text) =>
     join(old === "" ? ["", ...split("", text), ""] : text.split(old), replacement),
   ),
-  repeat: fixed([COUNT, TEXT], repeat),
-  indent: fixed([COUNT, TEXT], indent),
-  nindent: fixed([COUNT, TEXT], (width, text) => `\n${indent(width, text)}`),
-  trunc: fixed([COUNT, TEXT], (count, text) =>
+  repeat: fixed([COUNT, TEXT_ARGUMENT], repeat),
+  indent: fixed([COUNT, TEXT_ARGUMENT], indent),
+  nindent: fixed([COUNT, TEXT_ARGUMENT], (width, text) => `\n${indent(width, text)}`),
+  trunc: fixed([COUNT, TEXT_ARGUMENT], (count, text) =>
     count < 0 ? characters(text, count) : characters(text, 0, count),
   ),
-  substr: fixed([COUNT, COUNT, TEXT], (start, end, text) =>
+  substr: fixed([COUNT, COUNT, TEXT_ARGUMENT], (start, end, text) =>
     characters(text, Math.max(start, 0), end < 0 ? undefined : end),
   ),
-  plural: fixed([TEXT, TEXT, COUNT], (one, many, count) => (count === 1 ? one : many)),
-  split: fixed([TEXT, TEXT], split),
-  splitList: fixed([TEXT, TEXT], split),
-  join: fixed([TEXT, WHOLE], (separator, value) => join(textsOf(value), separator)),
+  plural: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT, COUNT], (one, many, count) => (count === 1 ? one : many)),
+  split: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT], split),
+  splitList: fixed([TEXT_ARGUMENT, TEXT_ARGUMENT], split),
+  join: fixed([TEXT_ARGUMENT, WHOLE], (separator, value) => join(textsOf(value), separator)),
 });
 
 const HTML = new Map(
@@ -168,17 +168,16 @@ function fromBase64(text: string): string {
 }
 
 function digest(algorithm: string): TemplateFunction {
-  return fixed([TEXT], (text) => createHash(algorithm).update(text).digest("hex"));
+  return fixed([TEXT_ARGUMENT], (text) => createHash(algorithm).update(text).digest("hex"));
 }
 
 const toRawJson = fixed([WHOLE], (value) => jsonOf(value));
 
 // Empty text is what a parameter that was not given holds.
 const fromJson: TemplateFunction = (args, meter) =>
-  fixed([TEXT], (text) => (text.trim() === "" ? null : WHOLE(parseExactJson(text, "the text"), meter)))(
-    args,
-    meter,
-  );
+  fixed([TEXT_ARGUMENT], (text) =>
+    text.trim() === "" ? null : WHOLE(parseExactJson(text, "the text"), meter),
+  )(args, meter);
 
 export const ENCODINGS: Functions = building({
   html: escaper((text) => text.replace(/["'&<>\0]/g, (character) => HTML.get(character) ?? "")),
@@ -189,8 +188,8 @@ export const ENCODINGS: Functions = building({
   toRawJson,
   json: toRawJson,
   fromJson,
-  b64enc: fixed([TEXT], (text) => Buffer.from(text).toString("base64")),
-  b64dec: fixed([TEXT], fromBase64),
+  b64enc: fixed([TEXT_ARGUMENT], (text) => Buffer.from(text).toString("base64")),
+  b64dec: fixed([TEXT_ARGUMENT], fromBase64),
   sha1sum: digest("sha1"),
   sha256sum: digest("sha256"),
 });
@@ -205,9 +204,9 @@ function extension(path: string): string {
 }
 
 export const PATHS: Functions = building({
-  base: fixed([TEXT], (path) => posix.basename(path) || (path === "" ? "." : "/")),
-  dir: fixed([TEXT], (path) => clean(path.slice(0, path.lastIndexOf("/") + 1))),
-  ext: fixed([TEXT], extension),
-  clean: fixed([TEXT], clean),
-  isAbs: fixed([TEXT], (path) => path.startsWith("/")),
+  base: fixed([TEXT_ARGUMENT], (path) => posix.basename(path) || (path === "" ? "." : "/")),
+  dir: fixed([TEXT_ARGUMENT], (path) => clean(path.slice(0, path.lastIndexOf("/") + 1))),
+  ext: fixed([TEXT_ARGUMENT], extension),
+  clean: fixed([TEXT_ARGUMENT], clean),
+  isAbs: fixed([TEXT_ARGUMENT], (path) => path.startsWith("/")),
 });

@@ -3,7 +3,15 @@ import { UserError } from "../../base/user-error.ts";
 import { compareValues, isEqual, isTrue, jsonOf } from "../values.ts";
 import { ARITHMETIC } from "./arithmetic.ts";
 import { COLLECTIONS } from "./collections.ts";
-import { ANY, type Functions, fixed, TEXT, type TemplateFunction, variadic, WHOLE } from "./define.ts";
+import {
+  ANY,
+  type Functions,
+  fixed,
+  TEXT_ARGUMENT,
+  type TemplateFunction,
+  variadic,
+  WHOLE,
+} from "./define.ts";
 import { PATTERNS } from "./patterns.ts";
 import { ENCODINGS, PATHS, STRING_FUNCTIONS } from "./strings.ts";
 
@@ -36,7 +44,7 @@ const LOGIC: Functions = {
   any: variadic([], ANY, (values) => values.some(isTrue)),
   // A boolean parameter arrives as text, which Go would refuse here.
   ternary: fixed([ANY, ANY, ANY], (yes, no, test) => (isTrue(test) && test !== "false" ? yes : no)),
-  fail: fixed([TEXT], (message) => {
+  fail: fixed([TEXT_ARGUMENT], (message) => {
     throw new UserError(message);
   }),
 };

@@ -98,12 +98,12 @@ function addedBy(structured: Json, blocks: readonly Json[], texts: readonly stri
         wholeText.includes(value.join("\n").trim()))
     );
   };
-  const isCarried = (value: Json): boolean => {
+  const isInText = (value: Json): boolean => {
     if (wholes.has(canonical(value)) || isLongRepeat(value)) return true;
     if (Array.isArray(value)) return isListed(value);
     // An object of one member, such as `{result: …}`, only wraps it.
     const members = isJsonObject(value) ? Object.values(value) : [];
-    return members.length === 1 && members.every(isCarried);
+    return members.length === 1 && members.every(isInText);
   };
   // A list may come as a block or a line for each item.
   const isListed = (items: readonly Json[]): boolean =>
@@ -118,7 +118,7 @@ function addedBy(structured: Json, blocks: readonly Json[], texts: readonly stri
     return Object.fromEntries(Object.entries(value).map(([name, member]) => [name, shortened(member)]));
   };
 
-  if (isCarried(structured)) return undefined;
+  if (isInText(structured)) return undefined;
   if (!isJsonObject(structured)) return shortened(structured);
   const [only] = parsed.filter(isJsonObject).length === 1 ? parsed.filter(isJsonObject) : [];
   const added = Object.entries(structured).filter(
