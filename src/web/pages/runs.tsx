@@ -16,17 +16,12 @@ import { brief } from "../ui/text.tsx";
 /** Each costs a request of its own. */
 const OPENINGS_A_PAGE = 20;
 const FILTERS = ["text", "dag", "tool", "label", "queue", "status", "trigger", "from", "to", "all"];
-const TRIGGERS: readonly Trigger[] = [
-  "manual",
-  "schedule",
-  "catchup",
-  "webhook",
-  "api",
-  "enqueue",
-  "chat",
-  "call",
-  "replay",
-];
+/** Child runs are found through their parents, so the filter does not offer them. */
+const IS_OFFERED: Readonly<Record<Trigger, boolean>> = {
+  ...{ manual: true, schedule: true, catchup: true, webhook: true, api: true, enqueue: true },
+  ...{ chat: true, call: true, replay: true, child: false, tool: false, foreach: false },
+};
+const TRIGGERS = Object.entries(IS_OFFERED).flatMap(([trigger, isOffered]) => (isOffered ? trigger : []));
 
 export function RunListPage(): ReactNode {
   return (
