@@ -172,15 +172,10 @@ test("packs the entries that are selected, and replaces an archive only when tol
   ]);
 });
 
-test("selects, renames and overwrites entries when it unpacks", async () => {
+test("selects and renames entries when it unpacks", async () => {
   const project = site();
-  project.write("busy/site/run.sh", "mine");
-  project.write(
-    "twins.tar",
-    tarOf({ path: "a/x" }, { path: "b/x" }, { path: "a/x" }, hardlink("c", "./b/x")),
-  );
   const from = { source: "a.tgz" };
-  const { json, error } = await runActions(project, {
+  const { json } = await runActions(project, {
     pack: ["archive.create", { source: "site", destination: "a.tgz" }],
     some: [
       "archive.extract",
@@ -191,17 +186,24 @@ test("selects, renames and overwrites entries when it unpacks", async () => {
       { ...from, destination: "flat", include: "**/*.{csv,sh}", preserve_paths: false },
     ],
     dry: ["archive.extract", { ...from, destination: "dry", dry_run: true }],
+  });
+  expect([json("dry").filesExtracted, project.has("dry")]).toEqual([6, false]);
+  expect(pathsIn(project, "some")).toEqual(["data", "data/a.csv", "data/empty", "data/link"]);
+  expect(pathsIn(project, "flat")).toEqual(["a.csv", "run.sh"]);
+});
+
+test("unpacks over an existing file only when told to", async () => {
+  const project = site();
+  project.write("busy/site/run.sh", "mine");
+  const from = { source: "a.tgz" };
+  const { json, error } = await runActions(project, {
+    pack: ["archive.create", { source: "site", destination: "a.tgz" }],
     busy: ["archive.extract", { ...from, destination: "busy" }],
     untouched: ["file.list", { path: "busy", recursive: true, include_dirs: true }],
     tolerant: ["archive.extract", { ...from, destination: "busy", continue_on_error: true }],
     mine: ["file.read", { path: "busy/site/run.sh", format: "json" }],
     forced: ["archive.extract", { ...from, destination: "busy", overwrite: true }],
-    twins: ["archive.extract", { source: "twins.tar", destination: "twins" }],
-    collide: ["archive.extract", { source: "twins.tar", destination: "dry", preserve_paths: false }],
   });
-  expect([json("dry").filesExtracted, project.has("dry")]).toEqual([6, false]);
-  expect(pathsIn(project, "some")).toEqual(["data", "data/a.csv", "data/empty", "data/link"]);
-  expect(pathsIn(project, "flat")).toEqual(["a.csv", "run.sh"]);
   expect(error("busy")).toContain("run.sh already exists");
   expect(json("untouched").entries).toHaveLength(2);
   expect(json("tolerant")).toMatchObject({
@@ -210,8 +212,21 @@ test("selects, renames and overwrites entries when it unpacks", async () => {
     errors: [expect.stringContaining("already exists")],
   });
   expect([json("mine").content, project.read("busy/site/run.sh")]).toEqual(["mine", "echo"]);
+});
+
+test("unpacks repeated entries and hard links, and refuses entries that collide", async () => {
+  const project = new Project();
+  project.write(
+    "twins.tar",
+    tarOf({ path: "a/x" }, { path: "b/x" }, { path: "a/x" }, hardlink("c", "./b/x")),
+  );
+  const { error } = await runActions(project, {
+    twins: ["archive.extract", { source: "twins.tar", destination: "twins" }],
+    collide: ["archive.extract", { source: "twins.tar", destination: "dry", preserve_paths: false }],
+  });
   expect(statSync(project.path("twins/c")).ino).toBe(statSync(project.path("twins/b/x")).ino);
   expect(error("collide")).toContain("place of another entry");
+  expect(project.has("dry")).toBe(false);
 });
 
 test("no entry leaves the destination, and a bad archive changes nothing", async () => {

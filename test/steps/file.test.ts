@@ -267,11 +267,14 @@ test("deletes files and folders, and never a whole folder by mistake", async () 
   expect(error("shallow")).toContain("recursive: true");
   expect(error("blank")).toContain("would be all of that folder");
   expect(error("absent")).toContain("does not exist");
+});
+
+test("the root of the file system is refused", () => {
   expect(() => refuseRoot("/")).toThrow("root of the file system");
 });
 
-test("artifacts stay in the run's folder, and hold no secrets", async () => {
-  const project = new Project({ private: "mine" }, { TOKEN: "hunter2-hunter2" });
+test("artifacts are written, read and listed, and hold no secrets", async () => {
+  const project = new Project({}, { TOKEN: "hunter2-hunter2" });
   const { json, text, error, run } = await runActions(
     project,
     {
@@ -281,19 +284,29 @@ test("artifacts stay in the run's folder, and hold no secrets", async () => {
       read: ["artifact.read", { path: "notes/day.md" }],
       all: ["artifact.list", { recursive: true }],
       some: ["artifact.list", { path: "notes", pattern: "notes/*.md" }],
-      up: ["artifact.write", { path: "${UP}", content: "" }],
-      absolute: ["artifact.read", { path: "${PWD}/private" }],
-      link: ["exec", { command: "ln", args: ["-s", "${PWD}", "${DAG_RUN_ARTIFACTS_DIR}/out"] }],
-      linked_read: ["artifact.read", { path: "out/private" }],
-      linked_write: ["artifact.write", { path: "out/new/x", content: "" }],
     },
-    { env: { UP: "../x" }, secrets: [{ name: "TOKEN", provider: "env", key: "TOKEN" }] },
+    { secrets: [{ name: "TOKEN", provider: "env", key: "TOKEN" }] },
   );
   expect(readFileSync(join(run.artifactsDir ?? "", "notes/day.md"), "utf8")).toBe("key *******");
   expect([text("read"), project.read("config")]).toEqual(["key *******", "key hunter2-hunter2"]);
   expect(json("write").path).toBe("notes/day.md");
   for (const id of ["all", "some"]) expect(json(id).entries).toMatchObject([{ path: "notes/day.md" }]);
   expect(error("twice")).toContain("already exists");
+});
+
+test("artifacts stay in the run's folder", async () => {
+  const project = new Project({ private: "mine" });
+  const { error } = await runActions(
+    project,
+    {
+      up: ["artifact.write", { path: "${UP}", content: "" }],
+      absolute: ["artifact.read", { path: "${PWD}/private" }],
+      link: ["exec", { command: "ln", args: ["-s", "${PWD}", "${DAG_RUN_ARTIFACTS_DIR}/out"] }],
+      linked_read: ["artifact.read", { path: "out/private" }],
+      linked_write: ["artifact.write", { path: "out/new/x", content: "" }],
+    },
+    { env: { UP: "../x" } },
+  );
   for (const id of ["up", "absolute", "linked_read", "linked_write"])
     expect(error(id), id).toContain("not in the run's artifact folder");
 });

@@ -38,22 +38,56 @@ test("every built-in agent is called in its own way", async () => {
   );
 });
 
-test("flags, defaults, programs of one's own and fallbacks", async () => {
+test("options become flags, over the workflow's defaults", async () => {
   const project = new Project({
     "main.yaml": `
       type: graph
       env: { DIR: my src, EMPTY: "" }
       harness: { provider: claude, max_turns: 9, bare: true }
-      harnesses:
-        flagged: { binary: own, prefix_args: [go], prompt_mode: flag, prompt_flag: -q, prompt_position: after_flags, flag_style: single_dash, option_flags: { max_turns: -n } }
-        piped: { binary: ./bin/own, prompt_mode: stdin }
       steps:
         - id: flags
           action: harness.run
           with: { prompt: "- a list", stdin: "in \${DIR}", max-turns: 3, bare: false, add_dir: ["\${DIR}", b], note: "\${EMPTY}", version: 1.10 }
         - { id: old, type: harness, command: Fix., script: text }
+    `,
+  });
+  installAgents(project, ["claude"]);
+  const run = await project.start();
+  const seen = (id: string) => stdoutOf(run, id).replaceAll(SEPARATOR, "|");
+  expect(["flags", "old"].map(seen)).toEqual([
+    "claude|-p| - a list|--add-dir|my src|--add-dir|b|--max-turns|3|--version|1.10|in my src",
+    "claude|-p|Fix.|--bare|--max-turns|9|text",
+  ]);
+});
+
+test("a program of one's own is called as its harness says", async () => {
+  const project = new Project({
+    "main.yaml": `
+      type: graph
+      harness: { provider: claude, max_turns: 9, bare: true }
+      harnesses:
+        flagged: { binary: own, prefix_args: [go], prompt_mode: flag, prompt_flag: -q, prompt_position: after_flags, flag_style: single_dash, option_flags: { max_turns: -n } }
+        piped: { binary: ./bin/own, prompt_mode: stdin }
+      steps:
         - { id: flagged, action: harness.run, with: { provider: flagged, prompt: Fix. } }
         - { id: piped, action: harness.run, with: { provider: piped, prompt: Fix., stdin: text } }
+    `,
+  });
+  installAgents(project, ["own"]);
+  const run = await project.start();
+  const seen = (id: string) => stdoutOf(run, id).replaceAll(SEPARATOR, "|");
+  expect(["flagged", "piped"].map(seen)).toEqual([
+    "own|go|-bare|-n|9|-q|Fix.|",
+    "own|--bare|--max-turns|9|Fix.\n\ntext",
+  ]);
+});
+
+test("fallbacks are tried in order, but not after a timeout or with an unknown agent", async () => {
+  const project = new Project({
+    "main.yaml": `
+      type: graph
+      harness: { provider: claude, max_turns: 9, bare: true }
+      steps:
         - id: falls
           action: harness.run
           output: ANSWER
@@ -66,17 +100,10 @@ test("flags, defaults, programs of one's own and fallbacks", async () => {
         - { id: unknown, action: harness.run, with: { prompt: Fix., fallback: [{ provider: clod }] } }
     `,
   });
-  installAgents(project, ["claude", "codex", "own"]);
+  installAgents(project, ["claude", "codex"]);
   const run = await project.start();
   const seen = (id: string) => stdoutOf(run, id).replaceAll(SEPARATOR, "|");
-  expect(["flags", "old", "flagged", "piped", "falls", "unknown"].map(seen)).toEqual([
-    "claude|-p| - a list|--add-dir|my src|--add-dir|b|--max-turns|3|--version|1.10|in my src",
-    "claude|-p|Fix.|--bare|--max-turns|9|text",
-    "own|go|-bare|-n|9|-q|Fix.|",
-    "own|--bare|--max-turns|9|Fix.\n\ntext",
-    "codex|exec|Fix.|",
-    "",
-  ]);
+  expect(["falls", "unknown"].map(seen)).toEqual(["codex|exec|Fix.|", ""]);
   expect(run.outputs.ANSWER).toBe(stdoutOf(run, "falls"));
   expect(readFileSync(step(run, "falls").stderrFile ?? "", "utf8")).toMatch(
     /^out of credit\nclaude failed, so qwen is tried: exited with code 3\nqwen failed, so codex .*not found/,

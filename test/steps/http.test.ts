@@ -16,24 +16,37 @@ function requests(options: Record<string, object>, root = ""): string {
   return `type: graph\n${root}\nsteps: ${JSON.stringify(steps)}`;
 }
 
-test("a request carries its method, query, headers and each kind of body", async () => {
+test("a request carries its method, query, headers and the login in its address", async () => {
   const { url, at, port } = await webServer();
-  const upload = randomBytes(3_000_000);
-  const post = (path: string, more: object) => ({ method: "post", url: url + path, ...more });
   const project = new Project({
-    'scan "1".pdf': upload,
-    empty: "",
     "main.yaml": requests(
       {
         get: { url: `${url}/get?a=1#top`, query: { "b c": "${WHO}", n: 2 }, headers: { "X-Who": "${WHO}" } },
         login: { url: `http://ann:p%40ss@127.0.0.1:${port}/login` },
+      },
+      "env: { WHO: Zoë & 王 }",
+    ),
+  });
+  expect((await project.start()).error).toBeNull();
+  const sent = (path: string) => at(path)[0] as Received;
+  const who = encodeURIComponent("Zoë & 王");
+  expect(sent("/get")).toMatchObject({ method: "GET", url: `/get?a=1&b%20c=${who}&n=2` });
+  expect(Buffer.from(String(sent("/get").headers["x-who"]), "latin1").toString()).toBe("Zoë & 王");
+  expect(sent("/login").headers.authorization).toBe(`Basic ${btoa("ann:p@ss")}`);
+});
+
+test("a request's body is sent as JSON or as an encoded form", async () => {
+  const { url, at } = await webServer();
+  const post = (path: string, more: object) => ({ method: "post", url: url + path, ...more });
+  const project = new Project({
+    "main.yaml": requests(
+      {
         map: post("/map", { body: { who: "${WHO}", list: [1, true] } }),
         text: post("/text", { body: '{"cost": "\\$5"}' }),
         encoded: post("/encoded", {
           headers: { "Content-Type": "application/x-www-form-urlencoded" },
           form: { who: "${WHO}" },
         }),
-        upload: post("/upload", { form: { note: "a\nb" }, files: { scan: 'scan "1".pdf', none: "empty" } }),
       },
       "env: { WHO: Zoë & 王 }",
     ),
@@ -42,12 +55,24 @@ test("a request carries its method, query, headers and each kind of body", async
   const sent = (path: string) => at(path)[0] as Received;
   const typed = (path: string) => [sent(path).headers["content-type"], String(sent(path).body)];
   const who = encodeURIComponent("Zoë & 王");
-  expect(sent("/get")).toMatchObject({ method: "GET", url: `/get?a=1&b%20c=${who}&n=2` });
-  expect(Buffer.from(String(sent("/get").headers["x-who"]), "latin1").toString()).toBe("Zoë & 王");
-  expect(sent("/login").headers.authorization).toBe(`Basic ${btoa("ann:p@ss")}`);
   expect(typed("/map")).toEqual(["application/json", '{"who":"Zoë & 王","list":[1,true]}']);
   expect(typed("/text")).toEqual(["application/json", '{"cost": "$5"}']);
   expect(typed("/encoded")).toEqual(["application/x-www-form-urlencoded", `who=${who}`]);
+});
+
+test("files are uploaded whole, beside the form's fields", async () => {
+  const { url, at } = await webServer();
+  const upload = randomBytes(3_000_000);
+  const post = (path: string, more: object) => ({ method: "post", url: url + path, ...more });
+  const project = new Project({
+    'scan "1".pdf': upload,
+    empty: "",
+    "main.yaml": requests({
+      upload: post("/upload", { form: { note: "a\nb" }, files: { scan: 'scan "1".pdf', none: "empty" } }),
+    }),
+  });
+  expect((await project.start()).error).toBeNull();
+  const sent = (path: string) => at(path)[0] as Received;
   const form = await formOf(sent("/upload"));
   const scan = form.get("scan") as File;
   expect([form.get("note"), scan.name, scan.type]).toEqual(["a\nb", 'scan "1".pdf', "application/pdf"]);
@@ -55,34 +80,19 @@ test("a request carries its method, query, headers and each kind of body", async
   expect((form.get("none") as File).size).toBe(0);
 });
 
-test("a response is printed, reported as JSON or saved, and its failures say why", async () => {
+test("a response is printed with its head, or alone when silent, or saved", async () => {
   const large = randomBytes(5_000_000);
   const { url } = await webServer({
-    "/json": (response) => response.setHeader("x-tag", ["a", "b"]).end('{"id":12345678901234567890}'),
     "/zipped": (response) => response.setHeader("content-encoding", "gzip").end(gzipSync("unzipped")),
     "/large": (response) => response.end(large),
-    "/gone": (response) => response.writeHead(404).end("no such thing"),
-    "/cut": (response) =>
-      response.writeHead(200, { "content-length": 99 }).write("half", () => response.destroy()),
-    "/stall": (response) => response.write("begun"),
   });
   const project = new Project({
-    kept: "earlier",
     "main.yaml": requests({
       full: { url },
       silent: { url, silent: true },
       head: { url: `${url}/zipped`, method: "HEAD", silent: true },
-      json: { url: `${url}/json`, format: "json" },
-      text: { url, json: true },
       zipped: { url: `${url}/zipped`, silent: true },
       saved: { url: `${url}/large`, output: "new/large.bin", silent: true },
-      gone: { url: `${url}/gone?token=abc`, output: "kept" },
-      cut: { url: `${url}/cut`, output: "kept" },
-      stall: { url: `${url}/stall`, timeout: 0.2 },
-      folder: { url, output: "." },
-      unset: { url: "${NOWHERE}/x" },
-      missing: { url, files: { a: "absent" } },
-      both: { url, body: "a", form: { b: "c" } },
     }),
   });
   const run = await project.start();
@@ -94,13 +104,49 @@ test("a response is printed, reported as JSON or saved, and its failures say why
     "",
   ]);
   expect(statuses(run).head).toBe("succeeded");
+  expect(large.equals(readFileSync(project.path("new/large.bin")))).toBe(true);
+  expect(readdirSync(project.dir).sort()).toEqual(["main.yaml", "new"]);
+});
+
+test("a response is reported as JSON, with its digits kept", async () => {
+  const { url } = await webServer({
+    "/json": (response) => response.setHeader("x-tag", ["a", "b"]).end('{"id":12345678901234567890}'),
+  });
+  const project = new Project({
+    "main.yaml": requests({
+      json: { url: `${url}/json`, format: "json" },
+      text: { url, json: true },
+    }),
+  });
+  const run = await project.start();
   expect(stdoutOf(run, "json")).toContain('"body":{"id":12345678901234567890}');
   expect(JSON.parse(stdoutOf(run, "json"))).toMatchObject({
     status_code: 200,
     headers: { "X-Tag": ["a", "b"] },
   });
   expect(JSON.parse(stdoutOf(run, "text")).body).toBe("ok");
-  expect(large.equals(readFileSync(project.path("new/large.bin")))).toBe(true);
+});
+
+test("a request that fails says why, and leaves its output file as it was", async () => {
+  const { url } = await webServer({
+    "/gone": (response) => response.writeHead(404).end("no such thing"),
+    "/cut": (response) =>
+      response.writeHead(200, { "content-length": 99 }).write("half", () => response.destroy()),
+    "/stall": (response) => response.write("begun"),
+  });
+  const project = new Project({
+    kept: "earlier",
+    "main.yaml": requests({
+      gone: { url: `${url}/gone?token=abc`, output: "kept" },
+      cut: { url: `${url}/cut`, output: "kept" },
+      stall: { url: `${url}/stall`, timeout: 0.2 },
+      folder: { url, output: "." },
+      unset: { url: "${NOWHERE}/x" },
+      missing: { url, files: { a: "absent" } },
+      both: { url, body: "a", form: { b: "c" } },
+    }),
+  });
+  const run = await project.start();
   expect(step(run, "gone")).toMatchObject({ exitCode: 1, error: `GET ${url} answered 404 Not Found.` });
   expect(stdoutOf(run, "gone")).toContain("no such thing");
   expect(["cut", "stall", "folder", "unset", "missing", "both"].map((id) => step(run, id).error)).toEqual(
@@ -113,33 +159,21 @@ test("a response is printed, reported as JSON or saved, and its failures say why
       "one body",
     ].map((part) => expect.stringContaining(part)),
   );
-  expect([project.read("kept"), readdirSync(project.dir).sort()]).toEqual([
-    "earlier",
-    ["kept", "main.yaml", "new"],
-  ]);
+  expect([project.read("kept"), readdirSync(project.dir).sort()]).toEqual(["earlier", ["kept", "main.yaml"]]);
 });
 
-test("credentials and bodies follow a redirect within an origin only, and stay out of the debug log", async () => {
+test("a redirect to another origin gets no credentials or body, and the debug log hides them", async () => {
   const other = await webServer();
   const home = await webServer({
     "/away": redirect(302, `${other.url}/landed`),
     "/resend-away": redirect(307, `${other.url}/body`),
-    "/resend": redirect(308, "/resent"),
-    "/see": redirect(303, "/seen"),
-    "/loop": redirect(302, "/loop"),
-    "/scheme": redirect(302, "data:,text"),
   });
   const headers = { Authorization: "Bearer t0ken", "X-Tenant": "t1", Accept: "text/csv" };
   const to = (path: string, more = {}) => ({ url: home.url + path, headers, ...more });
   const project = new Project({
-    file: "content",
     "main.yaml": requests({
       away: to("/away", { debug: true }),
       resend_away: to("/resend-away", { method: "POST", body: "password=1" }),
-      resend: to("/resend", { method: "PUT", files: { file: "file" } }),
-      see: to("/see", { method: "POST", body: "x" }),
-      loop: to("/loop"),
-      scheme: to("/scheme"),
     }),
   });
   const run = await project.start();
@@ -150,14 +184,47 @@ test("credentials and bodies follow a redirect within an origin only, and stay o
     "host",
     "user-agent",
   ]);
+  expect(step(run, "resend_away").error).toContain(`sent on to ${other.url}`);
+  const log = readFileSync(step(run, "away").stderrFile ?? "", "utf8");
+  expect(log).toMatch(/^> GET http.*\/away\n.*> authorization: \*+\n.*< 200 OK/s);
+});
+
+test("a redirect within an origin keeps the credentials, and the body unless it is a 303", async () => {
+  const home = await webServer({
+    "/resend": redirect(308, "/resent"),
+    "/see": redirect(303, "/seen"),
+  });
+  const headers = { Authorization: "Bearer t0ken", "X-Tenant": "t1", Accept: "text/csv" };
+  const to = (path: string, more = {}) => ({ url: home.url + path, headers, ...more });
+  const project = new Project({
+    file: "content",
+    "main.yaml": requests({
+      resend: to("/resend", { method: "PUT", files: { file: "file" } }),
+      see: to("/see", { method: "POST", body: "x" }),
+    }),
+  });
+  await project.start();
   expect(home.at("/resent")).toMatchObject([{ method: "PUT", headers: { authorization: "Bearer t0ken" } }]);
   expect(String(home.at("/resent")[0]?.body)).toContain("\r\ncontent\r\n");
   expect(home.at("/seen")).toMatchObject([{ method: "GET", body: Buffer.alloc(0) }]);
-  expect(step(run, "resend_away").error).toContain(`sent on to ${other.url}`);
+});
+
+test("a redirect that loops or leaves HTTP fails the step", async () => {
+  const home = await webServer({
+    "/loop": redirect(302, "/loop"),
+    "/scheme": redirect(302, "data:,text"),
+  });
+  const headers = { Authorization: "Bearer t0ken", "X-Tenant": "t1", Accept: "text/csv" };
+  const to = (path: string, more = {}) => ({ url: home.url + path, headers, ...more });
+  const project = new Project({
+    "main.yaml": requests({
+      loop: to("/loop"),
+      scheme: to("/scheme"),
+    }),
+  });
+  const run = await project.start();
   expect(step(run, "loop").error).toContain("more than 10 times");
   expect(step(run, "scheme").error).toContain("not an HTTP address");
-  const log = readFileSync(step(run, "away").stderrFile ?? "", "utf8");
-  expect(log).toMatch(/^> GET http.*\/away\n.*> authorization: \*+\n.*< 200 OK/s);
 });
 
 test("a certificate is checked unless the step says not to", async (context) => {

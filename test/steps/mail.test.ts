@@ -1,4 +1,4 @@
-import { expect, test, vi } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { attachmentsOf, MAIL_PASSWORD, mailServer } from "../support/mail-server.ts";
 import { Project, step } from "../support/project.ts";
 import { runWithRecord } from "../support/runs.ts";
@@ -71,15 +71,25 @@ test("mail.send logs in, and sends recipients, headers and attachments with secr
   expect(server.deliveries).toHaveLength(3);
 });
 
-test("a bad login, an unset password and a missing server each give the remedy, and no password", async () => {
-  const server = await mailServer();
+describe("a mail that cannot be sent gives the remedy", () => {
   const errorOf = async (smtp: string, env = {}) =>
     (await new Project({ "main.yaml": `${smtp}\n${ONE_MAIL}` }, env).start()).error;
-  expect(await errorOf(server.smtp().replace("${MAIL_PASSWORD}", "wrong-one"))).toMatch(
-    /No login with \*+\. Check smtp.username and smtp.password/,
-  );
-  expect(await errorOf(server.smtp())).toContain("smtp.password refers to a variable that is not set");
-  expect(await errorOf("")).toContain("No mail server is set");
+
+  test("for a bad login, without the password", async () => {
+    const server = await mailServer();
+    expect(await errorOf(server.smtp().replace("${MAIL_PASSWORD}", "wrong-one"))).toMatch(
+      /No login with \*+\. Check smtp.username and smtp.password/,
+    );
+  });
+
+  test("for an unset password", async () => {
+    const server = await mailServer();
+    expect(await errorOf(server.smtp())).toContain("smtp.password refers to a variable that is not set");
+  });
+
+  test("for a missing server", async () => {
+    expect(await errorOf("")).toContain("No mail server is set");
+  });
 });
 
 test("TLS is verified when it is asked for, and never silently left out", async (context) => {
@@ -149,7 +159,7 @@ test("a failed run and its steps send one notice each, after retries, with maske
   expect(attachmentsOf(ended)).toMatchObject({ ...attachmentsOf(loaded), "1-fetch.out": "fetched\n" });
 });
 
-test("a pause, a success and a failed set-up are told, and a notice that fails is only a warning", async () => {
+test("a pause is told, and a success when mail_on says so", async () => {
   const server = await mailServer();
   const project = new Project(
     {
@@ -161,6 +171,23 @@ test("a pause, a success and a failed set-up are told, and a notice that fails i
       mail_on: { wait: true, success: "\${TELL}" }
       steps: [{ id: gate, action: noop, approval: { prompt: Ship it? } }]
     `,
+    },
+    { MAIL_PASSWORD },
+  );
+  await project.run("approve", "--run-id", (await project.start()).runId);
+  await project.run("approve", "--run-id", (await project.start("--", "TELL=false")).runId);
+  expect(server.deliveries.map(({ mail }) => mail.subject)).toEqual([
+    "main (waiting)",
+    "[OK] main (succeeded)",
+    "main (waiting)",
+  ]);
+  expect(server.deliveries[0]?.mail.text).toContain("gate: waiting - Ship it?");
+});
+
+test("a failed set-up is told", async () => {
+  const server = await mailServer();
+  const project = new Project(
+    {
       "unready.yaml": `
       ${server.smtp()}
       ${NOTICES}
@@ -168,20 +195,21 @@ test("a pause, a success and a failed set-up are told, and a notice that fails i
       secrets: [{ name: A, provider: file, key: absent }]
       steps: [{ action: noop }]
     `,
+    },
+    { MAIL_PASSWORD },
+  );
+  await project.run("start", "unready.yaml");
+  expect(server.deliveries.map(({ mail }) => mail.subject)).toEqual(["[BAD] unready (failed)"]);
+});
+
+test("a notice that fails is only a warning", async () => {
+  const server = await mailServer();
+  const project = new Project(
+    {
       "unheard.yaml": `${server.smtp()}\nmail_on: { success: true }\ninfo_mail: { to: nobody@example.test }\nsteps: [{ action: noop }]`,
     },
     { MAIL_PASSWORD },
   );
-  await project.run("approve", "--run-id", (await project.start()).runId);
-  await project.run("approve", "--run-id", (await project.start("--", "TELL=false")).runId);
-  await project.run("start", "unready.yaml");
-  expect(server.deliveries.map(({ mail }) => mail.subject)).toEqual([
-    "main (waiting)",
-    "[OK] main (succeeded)",
-    "main (waiting)",
-    "[BAD] unready (failed)",
-  ]);
-  expect(server.deliveries[0]?.mail.text).toContain("gate: waiting - Ship it?");
   const { code, stderr, run } = await runWithRecord(project, "start", "unheard.yaml");
   expect([code, run.status]).toEqual([0, "succeeded"]);
   expect(stderr).toMatch(/The success mail about unheard failed.*No such user/s);
