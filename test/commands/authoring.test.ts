@@ -42,17 +42,29 @@ test("validate reports every file, and prints nothing on stdout unless asked for
   expect(project.has("dags/ran")).toBe(false);
 });
 
-test("schema prints the whole, a field or an action", async () => {
+test("schema prints the whole schema", async () => {
   const project = new Project();
   expect(await project.json("schema", "dag")).toHaveProperty("properties.steps");
+});
+
+test("schema prints a field", async () => {
+  const project = new Project();
   expect(await project.json("schema", "dag", "steps.retry_policy")).toHaveProperty("properties.limit");
+});
+
+test("schema prints an action", async () => {
+  const project = new Project();
   expect(await project.json("schema", "router.route")).toHaveProperty("properties.routes");
+});
+
+test("schema suggests the field that was meant", async () => {
+  const project = new Project();
   expect(await refusal(project, "schema", "steps.retry_polcy")).toContain('Did you mean "retry_policy"?');
 });
 
 test("migrate prints, and with --write saves through a link and keeps the file's mode", async () => {
   const old = "# Keep me\nsteps:\n  - name: a\n    command: echo hi\n    retryPolicy: { limit: 2 }\n";
-  const project = new Project({ "real.yaml": old, "broken.yaml": "steps: 3" });
+  const project = new Project({ "real.yaml": old });
   chmodSync(project.path("real.yaml"), 0o640);
   symlinkSync("real.yaml", project.path("link.yaml"));
   const { stdout } = await project.run("migrate", "link.yaml");
@@ -66,6 +78,10 @@ test("migrate prints, and with --write saves through a link and keeps the file's
     statSync(project.path("real.yaml")).mode & 0o777,
   ]).toEqual([true, 0o640]);
   expect((await project.run("migrate", "-w", "real.yaml")).stderr).toContain("current spelling already");
+});
+
+test("migrate --write leaves a broken file as it is", async () => {
+  const project = new Project({ "broken.yaml": "steps: 3" });
   await refusal(project, "migrate", "-w", "broken.yaml");
   expect(project.read("broken.yaml")).toBe("steps: 3");
 });

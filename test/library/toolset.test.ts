@@ -13,7 +13,7 @@ const FILES = {
   "broken.yaml": "stepz: []",
 };
 
-test("DAGs are described in each format and called as recorded runs", async () => {
+test("a set describes its DAGs in each format, and names the files that are broken", async () => {
   const project = new Project(FILES);
   const engine = await engineOf(project);
   const toolset = await engine.tools({ tags: ["safe"] });
@@ -24,8 +24,12 @@ test("DAGs are described in each format and called as recorded runs", async () =
   );
   expect(toolset.definitions("openai")[0]?.function).toEqual(toolset.definitions()[0]);
   expect(() => toolset.definitions("other" as never)).toThrow("gemini");
-  await expect(engine.tools({ include: ["none*"] })).rejects.toThrow("No DAG");
+});
 
+test("a set's calls are recorded runs, and their arguments are checked and stay data", async () => {
+  const project = new Project(FILES);
+  const engine = await engineOf(project);
+  const toolset = await engine.tools({ tags: ["safe"] });
   const text = "$(touch hit) `touch hit` '";
   expect(await toolset.call("echo", { text })).toMatchObject({ status: "succeeded", outputs: { OUT: text } });
   expect((await toolset.call("echo", '{"text":"raw"}')).result).toBe('{"OUT":"raw"}');
@@ -37,11 +41,22 @@ test("DAGs are described in each format and called as recorded runs", async () =
   expect([project.has("hit"), project.has("ledger")]).toEqual([false, false]);
 });
 
-test("a set calls only what it offered, and an empty choice does not offer everything", async () => {
-  const project = new Project({ "ping.yaml": "steps: [{ action: noop }]" });
-  const engine = await engineOf(project);
+test("a choice that matches no DAG is refused", async () => {
+  const engine = await engineOf(new Project(FILES));
+  await expect(engine.tools({ include: ["none*"] })).rejects.toThrow("No DAG");
+});
+
+const PING = { "ping.yaml": "steps: [{ action: noop }]" };
+
+test("an empty choice does not offer everything", async () => {
+  const engine = await engineOf(new Project(PING));
   await expect(engine.tools({ include: [] })).rejects.toThrow("is empty");
   await expect(engine.tools({ include: [""] })).rejects.toThrow('Give "include"');
+});
+
+test("a set calls only what it offered", async () => {
+  const project = new Project(PING);
+  const engine = await engineOf(project);
   const { call } = await engine.tools();
   project.write("late.yaml", "steps: [{ run: touch ran }]");
   expect(await call("late", {})).toMatchObject({
@@ -50,6 +65,11 @@ test("a set calls only what it offered, and an empty choice does not offer every
   });
   expect(project.has("ran")).toBe(false);
   expect((await call("ping", "")).status).toBe("succeeded");
+});
+
+test("a call with a bad option, name or argument is refused", async () => {
+  const engine = await engineOf(new Project(PING));
+  const { call } = await engine.tools();
   await expect(call("ping", {}, { abortSignal: AbortSignal.abort() } as never)).rejects.toThrow(
     "abortSignal",
   );
@@ -57,7 +77,7 @@ test("a set calls only what it offered, and an empty choice does not offer every
   await expect(call("ping", { n: 1n })).rejects.toThrow("cannot be written as JSON");
 });
 
-test("a call is approved, denied, left waiting or stopped", async () => {
+test("a call is approved, denied or left waiting", async () => {
   const project = new Project(FILES);
   const engine = await engineOf(project);
   const { call } = await engine.tools();
@@ -68,7 +88,12 @@ test("a call is approved, denied, left waiting or stopped", async () => {
   await (await engine.answer(waiting, { approved: true })).wait();
   expect((await call("pay", {}, { approve: ({ tool }) => tool === "pay" })).status).toBe("succeeded");
   expect(project.read("ledger")).toBe("paid\npaid\n");
+});
 
+test("a call is interrupted by its signal, or by closing the engine", async () => {
+  const project = new Project(FILES);
+  const engine = await engineOf(project);
+  const { call } = await engine.tools();
   const controller = new AbortController();
   const staying = call("stay", {}, { signal: controller.signal });
   const undecided = call("pay", {}, { approve: () => new Promise(() => {}) });

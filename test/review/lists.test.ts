@@ -1,5 +1,5 @@
 import { parse } from "csv-parse/sync";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { csvReport } from "../../src/base/csv.ts";
 import { callFilter, runFilter } from "../../src/history/filters.ts";
 import { NO_USAGE } from "../../src/llm/usage.ts";
@@ -13,20 +13,21 @@ function rows(csv: string): Record<string, string>[] {
   return parse(csv, { columns: true });
 }
 
-test("history and calls filter, show cost, and print each format", async () => {
+/** A project with a priced run "one" and an unpriced run "two", and a way to get a command's stdout. */
+async function twoRuns() {
   const project = new Project(NIGHT);
   await project.run("start", "night", "-r", "one");
   await project.run("start", "free", "-r", "two");
   const out = async (...args: string[]): Promise<string> => (await project.run(...args)).stdout;
-  const [history, csv, byTool, table, calls, stats, statsCsv, statsJson] = await Promise.all([
+  return { project, out };
+}
+
+test("history filters runs, shows their cost, and prints each format", async () => {
+  const { project, out } = await twoRuns();
+  const [history, csv, byTool] = await Promise.all([
     project.run("history"),
     out("history", "-f", "csv"),
     project.json<RunRecord[]>("history", "--tool", "broken", "--text", "zEBRA", "--trigger", "manual"),
-    out("calls", "dags/night.yaml", "--text", "on fire", "--last", "1h", "-f", "table"),
-    out("calls", "--tool", "lookup", "-s", "invalid", "--from", "yesterday", "-f", "csv"),
-    out("calls", "--stats"),
-    out("calls", "--stats", "--tool", "broken", "-f", "csv"),
-    project.json("calls", "--stats", "free"),
   ]);
   expect(history.stdout).toMatch(
     /TOKENS +COST\ntwo +free .* 1\.5k +unknown\none +night .* 84\.4k +\$0\.2580\n$/,
@@ -37,6 +38,17 @@ test("history and calls filter, show cost, and print each format", async () => {
     { runId: "one", inputTokens: "84000", outputTokens: "400", costUsd: "0.258", unpriced: "false" },
   ]);
   expect(byTool).toMatchObject([{ runId: "one" }]);
+});
+
+test("calls filters calls, sums them up, and prints each format", async () => {
+  const { project, out } = await twoRuns();
+  const [table, calls, stats, statsCsv, statsJson] = await Promise.all([
+    out("calls", "dags/night.yaml", "--text", "on fire", "--last", "1h", "-f", "table"),
+    out("calls", "--tool", "lookup", "-s", "invalid", "--from", "yesterday", "-f", "csv"),
+    out("calls", "--stats"),
+    out("calls", "--stats", "--tool", "broken", "-f", "csv"),
+    project.json("calls", "--stats", "free"),
+  ]);
   expect(table).toMatch(/^STARTED +RUN +TOOL .* RESULT\n.* one +broken +failed .*disk on fire\n$/);
   expect(rows(calls)).toMatchObject([{ dag: "night", tool: "lookup", arguments: "' =1+1" }]);
   expect(stats).toMatch(
@@ -104,27 +116,41 @@ test("a cost is zero only when the price is", () => {
   ]);
 });
 
-test("filters are read from text, and a bad one is refused by name", () => {
+describe("a filter", () => {
   const at = (day: number, hour = 0): number => new Date(2026, 2, day, hour).getTime();
   const now = at(3, 12);
-  expect(runFilter({ from: "yesterday", to: "yesterday" }, now)).toMatchObject({
-    from: at(2),
-    to: at(3) - 1,
+
+  test("reads days, times and durations", () => {
+    expect(runFilter({ from: "yesterday", to: "yesterday" }, now)).toMatchObject({
+      from: at(2),
+      to: at(3) - 1,
+    });
+    expect(runFilter({ from: "2026-03-01 22:00", to: "2h" }, now)).toMatchObject({
+      from: at(1, 22),
+      to: at(3, 10),
+    });
+    expect(callFilter({ to: "2026-03-01", status: "" }, now)).toEqual({ to: at(2) - 1 });
+    expect(callFilter({ from: "2026-03-01T09:30:00+01:00" }).from).toBe(Date.UTC(2026, 2, 1, 8, 30));
   });
-  expect(runFilter({ from: "2026-03-01 22:00", to: "2h" }, now)).toMatchObject({
-    from: at(1, 22),
-    to: at(3, 10),
+
+  test("reads a list of statuses in any case", () => {
+    expect(runFilter({ status: "Failed, aborted" })).toEqual({
+      topLevel: true,
+      statuses: ["failed", "aborted"],
+    });
   });
-  expect(callFilter({ to: "2026-03-01", status: "" }, now)).toEqual({ to: at(2) - 1 });
-  expect(callFilter({ from: "2026-03-01T09:30:00+01:00" }).from).toBe(Date.UTC(2026, 2, 1, 8, 30));
-  expect(runFilter({ status: "Failed, aborted" })).toEqual({
-    topLevel: true,
-    statuses: ["failed", "aborted"],
+
+  test.each([
+    [{ from: "2026-02-31" }, '"2026-02-31" will not do for "from"'],
+    [{ to: "soon" }, '"soon" will not do for "to"'],
+    [{ last: "24" }, "Give a duration"],
+    [{ from: "1h", to: "2h" }, "before it starts"],
+    [{ trigger: "cron" }, "The triggers are"],
+  ])("of runs refuses %j", (given, message) => {
+    expect(() => runFilter(given)).toThrow(message);
   });
-  expect(() => runFilter({ from: "2026-02-31" })).toThrow('"2026-02-31" will not do for "from"');
-  expect(() => runFilter({ to: "soon" })).toThrow('"soon" will not do for "to"');
-  expect(() => runFilter({ last: "24" })).toThrow("Give a duration");
-  expect(() => runFilter({ from: "1h", to: "2h" })).toThrow("before it starts");
-  expect(() => runFilter({ trigger: "cron" })).toThrow("The triggers are");
-  expect(() => callFilter({ limit: "0" })).toThrow('"0" will not do for "limit"');
+
+  test("of calls refuses a limit of zero", () => {
+    expect(() => callFilter({ limit: "0" })).toThrow('"0" will not do for "limit"');
+  });
 });

@@ -108,13 +108,19 @@ test("--follow ends when the run's process dies", async () => {
   expect((await logs.result).stderr).toMatch(/ended: failed\. The process that ran this DAG died/);
 });
 
-test("a run's files are read by range, and never from outside their folder", async () => {
+/** A failed run "r", its files, and a secret outside its folder. */
+async function failedRun() {
   const project = new Project({
     "main.yaml": "steps: [{ id: a, run: printf 0123456789; exit 1 }, { id: b, run: echo never }]",
     secret: "private",
   });
   const run = await project.start("-r", "r");
   const { files } = (await openEngine(project)).history;
+  return { project, run, files };
+}
+
+test("a step's log is read by range, and never through a link", async () => {
+  const { project, run, files } = await failedRun();
   const log = await files.log("r", "a", "stdout");
   const read = async (): Promise<[number, string]> => [await log.size(), String(await readBytes(log, 2, 5))];
   expect(await read()).toEqual([10, "234"]);
@@ -125,7 +131,10 @@ test("a run's files are read by range, and never from outside their folder", asy
   expect(await read()).toEqual([0, ""]);
   symlinkSync(project.path("secret"), step(run, "a").stdoutFile ?? "");
   expect(await read()).toEqual([0, ""]);
+});
 
+test("a run's artifacts are never read from outside their folder", async () => {
+  const { project, run, files } = await failedRun();
   const folder = run.artifactsDir ?? "";
   mkdirSync(join(folder, "deep"));
   writeFileSync(join(folder, "deep/report.txt"), "report");
