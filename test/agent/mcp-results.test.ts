@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { CallToolResult } from "@modelcontextprotocol/client";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { mcpOutcome } from "../../src/tools/mcp/result.ts";
 
 const FILE = 'A line with "quotes".\n'.repeat(20);
@@ -44,21 +44,44 @@ test.each<[string[], unknown, string]>([
   expect(shown(texts, structured)).toBe([...texts, added].join("\n"));
 });
 
-test("base64 is described, wherever it is", () => {
-  expect(shown([IMAGE], { content: [IMAGE] })).toBe("[image/png, 3000 bytes, not shown]");
-  expect(shown([], { file: BASE64, size: 1 })).toBe(`{"file":"${HIDDEN}","size":1}`);
-  expect(shown([`![a](data:image/png;base64,${BASE64}) ok`])).toBe(
-    "![a]([image/png, 3000 bytes, not shown]) ok",
-  );
-  expect(shown([`File: ${BYTES.toString("base64url")}.`])).toBe(`File: ${HIDDEN}.`);
-  expect(shown([`File:\n${BASE64.replace(/.{76}/g, "$&\n")}\nThe end`])).toBe(`File:\n${HIDDEN}\nThe end`);
-  expect(shown([`{"id": 9007199254740993, "a": "${BASE64.replaceAll("/", "\\/")}"}`])).toBe(
-    `{"id": 9007199254740993, "a": "${HIDDEN}"}`,
-  );
-  expect(shown([JSON.stringify({ encoding: "base64", content: "A".repeat(40) })])).toContain(
-    "30 bytes, not shown",
-  );
-  expect(shown([JSON.stringify({ body: JSON.stringify({ a: BASE64 }) })])).toContain(HIDDEN);
+describe("base64 is described", () => {
+  test("in an image that the structured content repeats", () => {
+    expect(shown([IMAGE], { content: [IMAGE] })).toBe("[image/png, 3000 bytes, not shown]");
+  });
+
+  test("in structured content", () => {
+    expect(shown([], { file: BASE64, size: 1 })).toBe(`{"file":"${HIDDEN}","size":1}`);
+  });
+
+  test("in a data address", () => {
+    expect(shown([`![a](data:image/png;base64,${BASE64}) ok`])).toBe(
+      "![a]([image/png, 3000 bytes, not shown]) ok",
+    );
+  });
+
+  test("in its URL-safe alphabet", () => {
+    expect(shown([`File: ${BYTES.toString("base64url")}.`])).toBe(`File: ${HIDDEN}.`);
+  });
+
+  test("when it is wrapped into lines", () => {
+    expect(shown([`File:\n${BASE64.replace(/.{76}/g, "$&\n")}\nThe end`])).toBe(`File:\n${HIDDEN}\nThe end`);
+  });
+
+  test("in JSON that escapes its slashes", () => {
+    expect(shown([`{"id": 9007199254740993, "a": "${BASE64.replaceAll("/", "\\/")}"}`])).toBe(
+      `{"id": 9007199254740993, "a": "${HIDDEN}"}`,
+    );
+  });
+
+  test("when it is short but labelled", () => {
+    expect(shown([JSON.stringify({ encoding: "base64", content: "A".repeat(40) })])).toContain(
+      "30 bytes, not shown",
+    );
+  });
+
+  test("in JSON inside JSON", () => {
+    expect(shown([JSON.stringify({ body: JSON.stringify({ a: BASE64 }) })])).toContain(HIDDEN);
+  });
 });
 
 test.each([

@@ -11,19 +11,14 @@ function announcedWaits(progress: string, name: string): string[] {
   );
 }
 
-test("retry_policy counts extra attempts, narrows by exit code and backs off", async () => {
+test("retry_policy counts extra attempts, narrows by exit code and repeats all of a step's commands", async () => {
   const project = new Project({
     "count.sh": COUNT,
     "main.yaml": `
     type: graph
-    params: [TRIES: 2, WORD: many]
     steps:
       - { id: heals, run: "[ $(sh count.sh heals) = 3 ]", retry_policy: { limit: 5 } }
-      - { id: doubling, run: exit 1, retry_policy: { limit: 3, interval_sec: 0.01, backoff: true } }
-      - { id: capped, run: exit 1, retry_policy: { limit: 3, interval_sec: 0.01, backoff: 3, max_interval_sec: 0.05 } }
       - { id: listed, run: "exit $(sh count.sh listed)", retry_policy: { limit: 9, exit_code: [1, 2] } }
-      - { id: by_reference, run: exit 1, retry_policy: { limit: "\${TRIES}" } }
-      - { id: bad_reference, run: exit 1, retry_policy: { limit: "\${WORD}" } }
       - { id: then_tolerated, run: exit 1, retry_policy: { limit: 1 }, continue_on: { failure: true, mark_success: true } }
       - { id: commands, run: [echo one >> trace, "[ $(sh count.sh commands) = 2 ]", echo three >> trace], retry_policy: { limit: 1 } }
   `,
@@ -31,24 +26,47 @@ test("retry_policy counts extra attempts, narrows by exit code and backs off", a
   const { run, stderr } = await runWithRecord(project, "start", "main.yaml");
   expect(attempts(run)).toEqual({
     heals: 3,
-    doubling: 4,
-    capped: 4,
     listed: 3,
-    by_reference: 3,
-    bad_reference: 1,
     then_tolerated: 2,
     commands: 2,
   });
   expect(statuses(run)).toMatchObject({
     heals: "succeeded",
-    doubling: "failed",
     then_tolerated: "succeeded",
   });
   expect(announcedWaits(stderr, "heals")).toEqual(["0ms", "0ms"]);
+  expect(trace(project)).toEqual(["one", "one", "three"]);
+});
+
+test("retry_policy backs off, up to max_interval_sec", async () => {
+  const project = new Project({
+    "main.yaml": `
+    type: graph
+    steps:
+      - { id: doubling, run: exit 1, retry_policy: { limit: 3, interval_sec: 0.01, backoff: true } }
+      - { id: capped, run: exit 1, retry_policy: { limit: 3, interval_sec: 0.01, backoff: 3, max_interval_sec: 0.05 } }
+  `,
+  });
+  const { run, stderr } = await runWithRecord(project, "start", "main.yaml");
+  expect(attempts(run)).toEqual({ doubling: 4, capped: 4 });
+  expect(statuses(run)).toMatchObject({ doubling: "failed" });
   expect(announcedWaits(stderr, "doubling")).toEqual(["10ms", "20ms", "40ms"]);
   expect(announcedWaits(stderr, "capped")).toEqual(["10ms", "30ms", "50ms"]);
+});
+
+test("retry_policy takes its limit from a reference, which must be a number", async () => {
+  const project = new Project({
+    "main.yaml": `
+    type: graph
+    params: [TRIES: 2, WORD: many]
+    steps:
+      - { id: by_reference, run: exit 1, retry_policy: { limit: "\${TRIES}" } }
+      - { id: bad_reference, run: exit 1, retry_policy: { limit: "\${WORD}" } }
+  `,
+  });
+  const { run } = await runWithRecord(project, "start", "main.yaml");
+  expect(attempts(run)).toEqual({ by_reference: 3, bad_reference: 1 });
   expect(step(run, "bad_reference").error).toContain('"many" for retry_policy.limit');
-  expect(trace(project)).toEqual(["one", "one", "three"]);
 });
 
 test("repeat_policy tests its condition, else the exit code, else success", async () => {

@@ -3,12 +3,12 @@ import { expect, test } from "vitest";
 import { Project, stdoutOf, step } from "../support/project.ts";
 import { errors, printed } from "./support.ts";
 
-test("stdout and stderr also go to files and artifacts", async () => {
+test("stdout and stderr also go to files", async () => {
   const project = new Project({
     "out/report.txt": "earlier\n",
     "main.yaml": `
       type: graph
-      params: [DAY: monday, ESCAPE: ../escaped.txt]
+      params: [DAY: monday]
       steps:
         - id: files
           working_dir: out
@@ -16,14 +16,8 @@ test("stdout and stderr also go to files and artifacts", async () => {
           stdout: report.txt
           stderr: errors/\${DAY}.txt
           output: RESULT
-        - id: artifact
-          run: test -e tried && echo second || { touch tried; echo first; exit 1; }
-          retry_policy: { limit: 1 }
-          stdout: { artifact: "notes/\${DAY}.md" }
-        - { id: by_variable, run: echo card, stdout: "\${DAG_RUN_ARTIFACTS_DIR}/card.txt" }
         - { id: discarded, run: echo quiet, stdout: /dev/null }
         - { id: folder, run: echo lost, stdout: out }
-        - { id: escapes, run: echo lost, stdout: { artifact: "\${ESCAPE}" } }
     `,
   });
   const run = await project.start();
@@ -31,10 +25,29 @@ test("stdout and stderr also go to files and artifacts", async () => {
   expect(project.read("out/errors/monday.txt")).toBe("remark\n");
   expect(stdoutOf(run, "files")).toBe("result\n");
   expect(run.outputs.RESULT).toBe("result");
+  expect(errors(run)).toEqual({
+    folder: expect.stringMatching(/could not write its output to .*out .*Check the path/),
+  });
+});
+
+test("stdout also goes to an artifact, inside the run's folder", async () => {
+  const project = new Project({
+    "main.yaml": `
+      type: graph
+      params: [DAY: monday, ESCAPE: ../escaped.txt]
+      steps:
+        - id: artifact
+          run: test -e tried && echo second || { touch tried; echo first; exit 1; }
+          retry_policy: { limit: 1 }
+          stdout: { artifact: "notes/\${DAY}.md" }
+        - { id: by_variable, run: echo card, stdout: "\${DAG_RUN_ARTIFACTS_DIR}/card.txt" }
+        - { id: escapes, run: echo lost, stdout: { artifact: "\${ESCAPE}" } }
+    `,
+  });
+  const run = await project.start();
   expect(readFileSync(`${run.artifactsDir}/notes/monday.md`, "utf8")).toBe("second\n");
   expect(readFileSync(`${run.artifactsDir}/card.txt`, "utf8")).toBe("card\n");
   expect(errors(run)).toEqual({
-    folder: expect.stringMatching(/could not write its output to .*out .*Check the path/),
     escapes: expect.stringContaining("outside the run's artifact folder"),
   });
 });

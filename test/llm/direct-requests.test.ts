@@ -42,13 +42,17 @@ test("a request arrives whole, its connection is used again, and a compressed re
   expect(ports.size).toBe(1);
 });
 
-test("a reply that is cut off fails, and an abort closes the connection", async () => {
+test("a reply that is cut off fails", async () => {
   const server = createServer((_, response) => response.write("half"));
   const url = await listening(server);
   const cut = await sendDirectly(url, POST);
   server.closeAllConnections();
   await expect(bodyOf(cut)).rejects.toThrow("other side closed");
+});
 
+test("an abort closes the connection", async () => {
+  const server = createServer((_, response) => response.write("half"));
+  const url = await listening(server);
   const controller = new AbortController();
   const closed = new Promise((resolve) =>
     server.once("connection", (socket) => socket.once("close", resolve)),
@@ -115,12 +119,17 @@ async function answerFrom(project: Project, url: string): Promise<string> {
   return stdout.trim() || stderr;
 }
 
-test("the command follows a redirect, and leaves every request to fetch once a module is preloaded", async () => {
+test("the command follows a redirect", async () => {
   const url = await listening(createServer(model));
-  const project = new Project({ "preload.cjs": "" });
+  const project = new Project();
   expect(await answerFrom(project, url)).toBe("directly");
   expect(await answerFrom(project, `${url}/moved`)).toBe("directly");
   expect(await answerFrom(project, `${url}/later`)).toBe("GET by fetch");
+});
+
+test("the command leaves every request to fetch once a module is preloaded", async () => {
+  const url = await listening(createServer(model));
+  const project = new Project({ "preload.cjs": "" });
   project.env.NODE_OPTIONS = "--require ./preload.cjs";
   expect(await answerFrom(project, url)).toBe("POST by fetch");
 });

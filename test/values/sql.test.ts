@@ -48,11 +48,14 @@ test.each([
   expect(() => fill(sql, text)).toThrow(message);
 });
 
-test("an authored value is escaped in a string and pasted elsewhere, and params own $1", () => {
+test("an authored value is escaped in a string and pasted elsewhere", () => {
   expect(fillSql("SELECT $X, '$X'", holding("'a' || b"), { dialect: "postgres" })).toBe(
     "SELECT 'a' || b, '''a'' || b'",
   );
   expect(fillSql("SELECT 1-$X", holding("-2"), { dialect: "sqlite" })).toBe("SELECT 1- -2");
+});
+
+test("a placeholder that params bind is left to them", () => {
   expect(fill("SELECT $1, ${1}, $X", "2", { bound: ["0"] })).toBe("SELECT $1, 2, 2");
   expect(fill("SELECT $X, e'$X'", "\\", { dialect: "sqlite", bound: ["X"] })).toBe("SELECT $X, e'\\'");
 });
@@ -63,7 +66,7 @@ test("params that do not fit the query are refused", () => {
   expect(() => toStatements("SELECT $UNSET", "sqlite", undefined)).toThrow("define what it refers to");
 });
 
-test("an outside value cannot choose the server, the folder or the options", () => {
+test("an outside value cannot choose PostgreSQL's server or options", () => {
   const scope = holding(outside("../a?mode=rwc@b"));
   expect(fillPostgresDsn("postgres://u:$X@h/$X", scope, {})).toBe(
     "postgres://u:..%2Fa%3Fmode%3Drwc%40b@h/..%2Fa%3Fmode%3Drwc%40b",
@@ -71,6 +74,10 @@ test("an outside value cannot choose the server, the folder or the options", () 
   for (const dsn of ["postgres://u:p@$X/d", "postgres://h/d?a=$X", "host=h dbname=$X"]) {
     expect(() => fillPostgresDsn(dsn, scope, {})).toThrow("comes from outside");
   }
+});
+
+test("an outside value cannot choose SQLite's folder or options", () => {
+  const scope = holding(outside("../a?mode=rwc@b"));
   expect(() => fillSqliteDsn("file:data/$X", scope, {})).toThrow("out of");
   expect(() => fillSqliteDsn("file:$X", holding(outside("/a")), {})).toThrow("out of");
   expect(fillSqliteDsn("file:$X?mode=ro", holding(outside("a?b")), {}).path).toBe("a?b");
