@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { UserError } from "../base/user-error.ts";
 import { resolveSettings } from "../config/settings.ts";
 import { type Diagnostic, formatDiagnostic } from "../dag/diagnostic.ts";
-import { Engine, type Finished } from "../engine/engine.ts";
+import { Engine, type LaunchResult } from "../engine/engine.ts";
 import type { LoadedDag } from "../runtime/host.ts";
 import type { RunControls } from "../runtime/runner.ts";
 import { STORE_VARIABLE } from "../store/postgres/dsn.ts";
@@ -184,7 +184,7 @@ class EmbeddedEngine implements Api.Engine {
   }
 
   #launch(
-    work: (controls: RunControls, begin: (state: RunState) => void) => Promise<Finished>,
+    work: (controls: RunControls, begin: (state: RunState) => void) => Promise<LaunchResult>,
     signal?: AbortSignal,
   ): Promise<Api.Run> {
     const logEvent = logEvents(this.#logger);

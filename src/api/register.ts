@@ -128,7 +128,7 @@ export function functionTool<Args>(given: FunctionTool<Args>): (graceMs: number)
     definition: { name, description, parameters },
     asks: approval ? "consent" : undefined,
     readOnly,
-    async call({ arguments: args, cutOff, signal }) {
+    async call({ arguments: args, begunEarlier: cutOff, signal }) {
       if (cutOff) return cutOffOutcome(name);
       let value: unknown;
       try {

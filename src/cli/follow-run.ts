@@ -5,7 +5,7 @@ import type { Command } from "commander";
 import { stripControls } from "../base/display-text.ts";
 import { UserError } from "../base/user-error.ts";
 import type { CallDecision, CallHumanRequest } from "../conversation/events.ts";
-import type { Engine, Finished } from "../engine/engine.ts";
+import type { Engine, LaunchResult } from "../engine/engine.ts";
 import type { RunFiles } from "../history/run-files.ts";
 import { UNMET_PRECONDITION } from "../runtime/outcome.ts";
 import type { RunControls } from "../runtime/runner.ts";
@@ -23,8 +23,8 @@ const SHORT_OUTPUT_BYTES = 64 * 1024;
 export async function followRun(
   command: Command,
   { history: { files } }: Engine,
-  run: (controls: RunControls) => Promise<Finished>,
-): Promise<Finished> {
+  run: (controls: RunControls) => Promise<LaunchResult>,
+): Promise<LaunchResult> {
   const { quiet = false, json = false } = command.optsWithGlobals<GlobalOptions & { json?: boolean }>();
   const finished = await withControls(quiet, run, files);
   const { status, error } = finished.state;
@@ -46,7 +46,7 @@ export async function followRun(
 }
 
 /** A pipe gets a program's bytes as they are. A terminal, or a model's reply, gets no control codes. */
-async function printLastOutput({ state, loaded }: Finished, files: RunFiles): Promise<void> {
+async function printLastOutput({ state, loaded }: LaunchResult, files: RunFiles): Promise<void> {
   const last = inOrder(loaded.dag.steps).findLast(({ name }) => state.step(name).stdoutFile !== undefined);
   const file = last && state.step(last.name).stdoutFile;
   if (file === undefined) return;

@@ -18,7 +18,7 @@ import type { ToolRequest } from "./tool.ts";
 const MAX_ARGUMENT_BYTES = 1024 * 1024;
 const MAX_PROBLEMS_SHOWN = 20;
 
-type CheckedArguments = Pick<ToolRequest, "arguments" | "texts"> | { readonly problem: string };
+type CheckedArguments = Pick<ToolRequest, "arguments" | "argumentTexts"> | { readonly problem: string };
 
 /** Checks a model's argument text against a tool's schema. A problem says what to change. */
 export async function checkArguments(text: string, tool: ToolDefinition): Promise<CheckedArguments> {
@@ -66,7 +66,7 @@ export async function checkArguments(text: string, tool: ToolDefinition): Promis
     if (value.includes("\0")) problems.push(`"${name}" must not contain a NUL character`);
     if (/\p{Surrogate}/u.test(value)) problems.push(`"${name}" must not contain half of a surrogate pair`);
   }
-  if (problems.length === 0) return { arguments: values, texts };
+  if (problems.length === 0) return { arguments: values, argumentTexts: texts };
   const undeclared = Object.keys(values).find((name) => !schemaOf(name));
   const hint = undeclared === undefined ? "" : didYouMean(undeclared, Object.keys(properties));
   return refuse(`Invalid arguments: ${problems.slice(0, MAX_PROBLEMS_SHOWN).join("; ")}.${hint}`);

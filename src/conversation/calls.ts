@@ -9,7 +9,7 @@ import type { ConversationEvent } from "./events.ts";
 import { type CallState, type Exchange, questionOf, type Thread } from "./thread.ts";
 import { cutOffOutcome, type Tool, type ToolOutcome, type ToolRequest } from "./tool.ts";
 
-const MOST_READERS = 8;
+const MAX_PARALLEL_READ_ONLY_CALLS = 8;
 
 /** Gives a result to each call of a turn that has none. False when one has to wait for a person. */
 export async function runCalls(conversation: CallDeps, turn: Exchange): Promise<boolean> {
@@ -19,8 +19,10 @@ export async function runCalls(conversation: CallDeps, turn: Exchange): Promise<
     calls.push(await ToolCall.check(conversation, state, turn.stopReason === "max_tokens"));
 
   for (const group of overlapping(calls, conversation)) {
-    const finished = await mapLimited(group, conversation.maxParallelTools ?? MOST_READERS, (call) =>
-      call.advance(),
+    const finished = await mapLimited(
+      group,
+      conversation.maxParallelTools ?? MAX_PARALLEL_READ_ONLY_CALLS,
+      (call) => call.advance(),
     );
     if (finished.every(Boolean) || conversation.signal.aborted) continue;
     // The calls behind a waiting one may rely on it, so they do not run. Those next in line may be decided already.
@@ -50,7 +52,7 @@ const CUT_SHORT =
   "Your reply hit its token limit, so this call may be incomplete and was not run. Send a shorter one.";
 
 type Checked =
-  | { readonly tool: Tool; readonly given: Pick<ToolRequest, "arguments" | "texts"> }
+  | { readonly tool: Tool; readonly given: Pick<ToolRequest, "arguments" | "argumentTexts"> }
   | { readonly problem: string };
 
 /** One call, taken from wherever the journal left it towards its result. */
@@ -65,11 +67,11 @@ export class ToolCall {
     this.#checked = checked;
   }
 
-  static async check(conversation: CallDeps, state: CallState, cutShort: boolean): Promise<ToolCall> {
+  static async check(conversation: CallDeps, state: CallState, replyTruncated: boolean): Promise<ToolCall> {
     return new ToolCall(
       conversation,
       state,
-      cutShort ? { problem: CUT_SHORT } : await checked(state, conversation.tools),
+      replyTruncated ? { problem: CUT_SHORT } : await checked(state, conversation.tools),
     );
   }
 
@@ -145,7 +147,7 @@ export class ToolCall {
   async #run({ tool, given }: Extract<Checked, { tool: Tool }>): Promise<boolean> {
     const { phase, part, decision } = this.#state;
     const callId = part.id;
-    const cutOff = hasBegun(this.#state);
+    const begunEarlier = hasBegun(this.#state);
     await recordEvents(
       this.#conversation,
       phase === "new" ? this.#started() : { type: "call.resumed", callId },
@@ -154,8 +156,8 @@ export class ToolCall {
     const outcome = await tool.call({
       ...given,
       callId,
-      cutOff,
-      reply: decision?.text,
+      begunEarlier,
+      decisionText: decision?.text,
       signal: this.#conversation.signal,
     });
     if (outcome.status === "waiting")
@@ -214,6 +216,7 @@ export async function dropUnbegunCalls(conversation: CallDeps): Promise<void> {
   }
 }
 
+/** A call that waits with no request of its own waits inside its child run, so it has begun too. */
 function hasBegun({ phase, asks }: CallState): boolean {
   return phase === "running" || (phase === "waiting" && asks === undefined);
 }

@@ -13,7 +13,9 @@ export interface Tool {
    * For a tool whose arguments decide whether it asks. This is called when the call's turn comes, unless it has
    * been decided or begun already. An outcome ends the call with nothing asked and nothing run.
    */
-  prepare?(request: Omit<ToolRequest, "cutOff" | "reply">): Promise<Pick<Tool, "asks"> | ToolOutcome>;
+  prepare?(
+    request: Omit<ToolRequest, "begunEarlier" | "decisionText">,
+  ): Promise<Pick<Tool, "asks"> | ToolOutcome>;
   /** An expected failure is an outcome, which the model reads. Throwing ends the conversation. */
   call(request: ToolRequest): Promise<ToolOutcome | typeof WAITING>;
 }
@@ -28,11 +30,11 @@ export interface ToolRequest {
   /** Valid for the tool's schema. */
   readonly arguments: JsonObject;
   /** The same arguments as text, spelled as the model wrote them, so that a long number keeps its digits. */
-  readonly texts: ReadonlyMap<string, string>;
+  readonly argumentTexts: ReadonlyMap<string, string>;
   /** This call was made before and gave no result, so it may have had effects. The tool must not repeat them. */
-  readonly cutOff: boolean;
+  readonly begunEarlier: boolean;
   /** What the person wrote, for a tool that asks. */
-  readonly reply?: string;
+  readonly decisionText?: string;
   readonly signal: AbortSignal;
 }
 

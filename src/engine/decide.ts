@@ -16,7 +16,7 @@ import { RunState } from "../store/run-state.ts";
 import { JournalConflict, SEE_STATUS } from "../store/store.ts";
 import { checkDecision } from "./check-decision.ts";
 import { callIdOf, type LocatedRequest, locateRequests } from "./human-requests.ts";
-import type { Finished, RunLauncher } from "./run-launcher.ts";
+import type { LaunchResult, RunLauncher } from "./run-launcher.ts";
 
 const POLL_MS = 50;
 const FOLLOW_POLL_MS = 200;
@@ -42,7 +42,7 @@ export async function decide(
   ref: RequestRef,
   decision: Decision,
   controls: RunControls,
-): Promise<Finished> {
+): Promise<LaunchResult> {
   const { history } = launcher;
   const root = await history.state((await history.state(ref.runId)).started.rootRunId);
   checkAllowed(root, "decide");
@@ -114,7 +114,7 @@ class DecisionWriter {
     this.#controls = controls;
   }
 
-  async write(first: RunState): Promise<Finished> {
+  async write(first: RunState): Promise<LaunchResult> {
     const { history } = this.#launcher;
     const handedOver = { position: first.length };
     let [root, located]: [RunState, LocatedRequest | undefined] = [first, this.#chosen];
@@ -150,7 +150,7 @@ class DecisionWriter {
   }
 
   /** Throws `JournalConflict` if another process took the run first. */
-  async #resume(root: RunState, { state, lineage }: LocatedRequest): Promise<Finished> {
+  async #resume(root: RunState, { state, lineage }: LocatedRequest): Promise<LaunchResult> {
     const loaded = this.#loaded;
     const ended = await this.#launcher.launch(loaded, this.#controls, root, (runner) =>
       runner.resume(root, afterDecision(loaded.dag, root), { state, lineage, event: this.#event }),

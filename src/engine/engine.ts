@@ -29,12 +29,12 @@ import { ChatRuns } from "./chat-runs.ts";
 import type { RequestRef } from "./decide.ts";
 import { locateRequests } from "./human-requests.ts";
 import { removeRun } from "./remove-run.ts";
-import { type Finished, RunLauncher } from "./run-launcher.ts";
+import { type LaunchResult, RunLauncher } from "./run-launcher.ts";
 import { dequeueRun, stopRun } from "./stop-run.ts";
 
 const NEVER = new AbortController().signal;
 
-export type { Finished };
+export type { LaunchResult };
 
 /** Wires the store, the DAG library and the executors together. Every front end works through this. */
 export class Engine {
@@ -95,24 +95,28 @@ export class Engine {
   }
 
   async start(
-    request: Omit<NewRun, "trigger"> & Partial<Pick<QueueRequest, "trigger">>,
+    request: Omit<NewRun, "trigger"> & Partial<Pick<NewRun, "trigger">>,
     controls: RunControls,
-  ): Promise<Finished> {
+  ): Promise<LaunchResult> {
     return this.#start({ ...request, trigger: request.trigger ?? "manual" }, controls);
   }
 
   /** The run of one call from outside. `OutsideCalls` is the way to make one. */
-  async startCall(tool: LoadedDag | undefined, call: NewCall, controls: RunControls): Promise<Finished> {
+  async startCall(tool: LoadedDag | undefined, call: NewCall, controls: RunControls): Promise<LaunchResult> {
     const { dags, runsFolder } = this.#host;
     const loaded = tool ? callDag(dags, tool) : bareCallDag(dags, join(runsFolder, "call.yaml"));
     return this.#start({ loaded, params: { entries: [] }, trigger: "call" }, controls, callExecutors(call));
   }
 
-  async #start(run: NewRun, controls: RunControls, executors?: Record<string, Executor>): Promise<Finished> {
+  async #start(
+    run: NewRun,
+    controls: RunControls,
+    executors?: Record<string, Executor>,
+  ): Promise<LaunchResult> {
     const { loaded } = run;
     const begin = (runner: Runner): Promise<RunState> => runner.start(run);
     const state = await this.#launcher.launch(loaded, controls, undefined, begin, { executors });
-    return this.#relayRequests(await this.#launcher.retain(state, loaded, controls), controls);
+    return this.#relayRequests(await this.#launcher.pruneOldRuns(state, loaded, controls), controls);
   }
 
   /** Leaves a run for a scheduler to take. An id that is in use throws `JournalConflict`. */
@@ -142,7 +146,7 @@ export class Engine {
     state: RunState,
     only: { step?: string; downstream?: boolean },
     controls: RunControls,
-  ): Promise<Finished> {
+  ): Promise<LaunchResult> {
     checkAllowed(state, "retry");
     if (state.status === "running")
       throw new UserError(`Run ${state.runId} is still running. Wait for it, or stop it first.`);
@@ -173,14 +177,14 @@ export class Engine {
    * Decides a request in a run or beneath it, and resumes the top-level run. If another process has that run, this
    * returns once that one has recorded the decision.
    */
-  async decide(ref: RequestRef, decision: Decision, controls: RunControls): Promise<Finished> {
+  async decide(ref: RequestRef, decision: Decision, controls: RunControls): Promise<LaunchResult> {
     const finished = await (await import("./decide.ts")).decide(this.#launcher, ref, decision, controls);
     if (finished.handedOver) return finished;
     return { ...(await this.#relayRequests(finished, controls)), decided: finished.decided };
   }
 
   /** After a decision that was handed over, waits until the run has ended or waits. `stop` only ends the waiting. */
-  async follow(finished: Finished, controls: RunControls): Promise<Finished> {
+  async follow(finished: LaunchResult, controls: RunControls): Promise<LaunchResult> {
     if (!finished.handedOver) return finished;
     const { followOwner } = await import("./decide.ts");
     const state = await followOwner(
@@ -197,13 +201,13 @@ export class Engine {
     loaded: LoadedDag,
     controls: RunControls,
     work: (runner: Runner) => Promise<RunState>,
-  ): Promise<Finished> {
+  ): Promise<LaunchResult> {
     const ended = await this.#launcher.launch(loaded, controls, state, work);
     return this.#relayRequests(await this.#launcher.finished(ended, loaded), controls);
   }
 
   /** A worker has no person at hand, so once its run waits, its calls are put to the person who follows the run here. */
-  async #relayRequests(finished: Finished, controls: RunControls): Promise<Finished> {
+  async #relayRequests(finished: LaunchResult, controls: RunControls): Promise<LaunchResult> {
     const { requestDecision, stop = NEVER } = controls;
     if (!this.workers || !requestDecision || finished.requests.length === 0) return finished;
     for (const { request, lineage, blocked } of await locateRequests(finished.state, this.history)) {
@@ -223,7 +227,7 @@ export class Engine {
   }
 
   /** Stops a run if it is going, then starts a new one with the same parameters from the file as it is now. */
-  async restart(state: RunState, controls: RunControls): Promise<Finished> {
+  async restart(state: RunState, controls: RunControls): Promise<LaunchResult> {
     checkAllowed(state, "restart");
     const { source, params, paramsJson, labels, dag: name, defaultWorkingDir: workingDir } = state.started;
     const current = isFile(source.path)
@@ -263,7 +267,7 @@ export class Engine {
   }
 
   /** A run's conversations, with their DAGs' files named relative to `projectFolder`. */
-  async record(state: RunState, projectFolder: string): Promise<Recording> {
+  async exportRecording(state: RunState, projectFolder: string): Promise<Recording> {
     checkAllowed(state, "export");
     return (await import("../replay/record-run.ts")).recordRun(this.#host, state, projectFolder);
   }

@@ -20,7 +20,7 @@ import { humanRequestsIn } from "./human-requests.ts";
 import { applyRetention } from "./remove-run.ts";
 
 /** A run that has ended or waits, with the DAG that it ran. */
-export interface Finished {
+export interface LaunchResult {
   readonly state: RunState;
   readonly loaded: LoadedDag;
   /** What it waits for. */
@@ -96,13 +96,13 @@ export class RunLauncher implements Launcher {
     return new Journal(state, { store: this.host.store, secrets, listener }).record(...[events].flat());
   }
 
-  async finished(state: RunState, loaded: LoadedDag): Promise<Finished> {
+  async finished(state: RunState, loaded: LoadedDag): Promise<LaunchResult> {
     const retry = await owedRetry(this.host.store, state);
     return { state, loaded, requests: await humanRequestsIn(state, this.history), retry };
   }
 
   /** Deletes the runs that a new one has made too old. */
-  async retain(state: RunState, loaded: LoadedDag, controls: RunControls): Promise<Finished> {
+  async pruneOldRuns(state: RunState, loaded: LoadedDag, controls: RunControls): Promise<LaunchResult> {
     await applyRetention(this.host.store, this.history, state, loaded.dag).catch((error: unknown) => {
       const text = `Old runs could not be deleted: ${errorMessage(error)}`;
       controls.listener?.({ type: "run.warning", text, at: Date.now() }, state);

@@ -3,6 +3,7 @@ import { didYouMean } from "../base/nearest.ts";
 import { UserError } from "../base/user-error.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { ModelEnvironment, ModelSettings } from "./model.ts";
+import { findProvider } from "./providers.ts";
 
 /** What a model accepts. Keys are spelled as users write them in the override variable. */
 export interface ModelRules {
@@ -80,7 +81,7 @@ export function samplingOf(
 function guessRules(settings: ModelSettings, endpoint: Endpoint): ModelRules {
   const { bare: name, claude: namedClaude, gpt, gemini } = readModelName(settings.model);
   // A cloud speaks Anthropic's API only for Claude, whatever a deployment is called.
-  const isCloud = ["azure", "bedrock", "vertex"].includes(endpoint.provider);
+  const isCloud = findProvider(endpoint.provider)?.signInVariables !== undefined;
   const claude = namedClaude || (isCloud && endpoint.api === "anthropic" ? NEWEST : 0);
   const isOpenAiReasoner = gpt >= 500 || /^(o\d|codex)/.test(name);
   const isReasoningOff =

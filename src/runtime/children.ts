@@ -38,7 +38,7 @@ export function createRun(parts: Omit<Run, "runChild" | "stopWaitingChild">): Ru
 
 /**
  * Runs a child DAG until it ends or waits: a new run, or the one that this step had under the same key. Unless it asks
- * for a worker it runs in this process, and costs only its journal rows.
+ * for a worker it runs in this process, and costs only its journal rows and a folder.
  */
 async function runChild(
   parent: Run,
@@ -118,13 +118,13 @@ interface Child {
 
 async function newChild(parent: Run, step: string, request: ChildRequest): Promise<Child> {
   const { runId: parentRunId, started } = parent.journal.state;
-  // A call from outside stays with its caller, so it is the tool that distributed mode sends away.
-  const standsAlone = runKind(started.trigger).wrapsTool;
+  // The run that wraps an MCP client's or the library's call stays local, so its child is the one that may go to a worker.
+  const placeAsTopLevel = runKind(started.trigger).wrapsTool;
   const journal = await beginRun(parent.tree, {
     ...request,
     parentRunId,
     rootRunId: started.rootRunId,
-    standsAlone,
+    placeAsTopLevel,
   });
   const { key, callId, loaded } = request;
   await parent.journal.record({ type: "child.started", step, childRunId: journal.state.runId, key, callId });
@@ -134,7 +134,7 @@ async function newChild(parent: Run, step: string, request: ChildRequest): Promi
 /** The child that this step had before its run was resumed. */
 async function earlierChild(parent: Run, step: string, request: ChildRequest): Promise<Child | undefined> {
   const { tree } = parent;
-  const { children, wokenFor } = parent.journal.state.step(step);
+  const { children, resumedForRunIds: wokenFor } = parent.journal.state.step(step);
   const runId = request.key === undefined ? undefined : children.get(request.key);
   if (runId === undefined) return undefined;
   if (wokenFor?.includes(runId)) for (const id of wokenFor) tree.decided.add(id);
@@ -147,7 +147,7 @@ async function earlierChild(parent: Run, step: string, request: ChildRequest): P
   if (state.started.selector && (state.status === "queued" || state.status === "running"))
     return { loaded, journal, proceeds: true, resumption: [] };
   const resumed = resumptionOf(loaded, state, parent, request, wokenFor !== undefined);
-  if (resumed || !state.lost || request.repeats !== undefined || !parent.history?.takenOver)
+  if (resumed || !state.lost || request.rerunPolicy !== undefined || !parent.history?.takenOver)
     return { loaded, journal, proceeds: resumed !== undefined, resumption: resumed ? [resumed] : [] };
   const resumption = afterTakeover(loaded.dag, runId, entries, true);
   return {
@@ -163,7 +163,7 @@ function resumptionOf(
   { dag }: LoadedDag,
   child: RunState,
   parent: Run,
-  { repeats }: ChildRequest,
+  { rerunPolicy: repeats }: ChildRequest,
   isWoken: boolean,
 ): RunResumed | undefined {
   if (child.status === "succeeded") return undefined;

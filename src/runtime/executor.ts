@@ -182,7 +182,7 @@ export interface ChildRequest {
   /** Names the child within its step, so that a resumed step continues it rather than starting another. */
   readonly key?: string;
   /** Whether a retry runs again what that child did not finish. It does unless this is set. */
-  readonly repeats?: "if_lost" | "never";
+  readonly rerunPolicy?: "if_lost" | "never";
   readonly callId?: string;
   /** What the child's conversations spend from; by default the same as its parent's. */
   readonly budgets?: readonly Budget[];

@@ -28,7 +28,7 @@ export interface NewRun extends Pick<RunStarted, "trigger" | "parentRunId" | "qu
   /** Comes before the DAG's `worker_selector`. With no labels, any worker will do. */
   readonly placement?: Placement;
   /** A child that is placed as a top-level run would be. */
-  readonly standsAlone?: boolean;
+  readonly placeAsTopLevel?: boolean;
 }
 
 export interface RunToQueue extends NewRun {

@@ -17,7 +17,7 @@ import type { RunSecrets } from "./setup/run-secrets.ts";
 export interface PostedDecision {
   /** The run that it is posted to, and those beneath it down to the one that made the request. */
   readonly path: readonly string[];
-  /** The step of the first of those that waits. */
+  /** The waiting step of `path[0]` that leads to the request. */
   readonly through: string;
   /** The requesting step's `order`, which tells this request from a later one of the same step. */
   readonly order: number;

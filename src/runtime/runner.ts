@@ -108,6 +108,7 @@ export class Runner {
       const workers = await this.#workersFor(state);
       const journal = await this.#reopen(
         state,
+        // A worker learns from the stored field `answered` which runs hold the decision.
         workers ? { ...resumed, answered: decision?.lineage } : resumed,
         decision,
       );

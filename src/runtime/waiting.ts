@@ -12,7 +12,10 @@ export async function endWaiting(run: Pick<Run, "journal" | "stopWaitingChild">)
   const waiting = steps.filter(({ result }) => result.status === "waiting").map(({ name }) => name);
   // These had a decision, but stopped before their turn came, so nothing else ends their calls.
   const woken = steps
-    .filter(({ result, reopened, wokenFor }) => result.status === "aborted" && reopened && wokenFor)
+    .filter(
+      ({ result, reopened, resumedForRunIds: wokenFor }) =>
+        result.status === "aborted" && reopened && wokenFor,
+    )
     .map(({ name }) => name);
   const calls = [...waiting, ...woken].flatMap((step) =>
     new Thread(state.step(step).conversation).openCalls.map(

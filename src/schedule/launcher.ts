@@ -23,7 +23,7 @@ export interface Launcher {
   restore(state: RunState): Promise<LoadedDag>;
   record(state: RunState, events: RunEvent | RunEvent[], listener?: RunControls["listener"]): Promise<void>;
   /** Deletes the runs that this one has made too old. */
-  retain(state: RunState, loaded: LoadedDag, controls: RunControls): Promise<LaunchedRun>;
+  pruneOldRuns(state: RunState, loaded: LoadedDag, controls: RunControls): Promise<LaunchedRun>;
   /** Ends the processes and containers that a lost run left. */
   endAbandoned(state: RunState): Promise<void>;
   /** A launcher for the one run that a worker has taken. */

@@ -40,7 +40,7 @@ export async function runQueued(
     if (wasOurs && !(error instanceof JournalConflict)) await release(launcher, state, controls.stop);
     throw error;
   }
-  return state.length === length ? undefined : launcher.retain(state, loaded, controls);
+  return state.length === length ? undefined : launcher.pruneOldRuns(state, loaded, controls);
 }
 
 /** The DAG of a queued run. One that could not run here fails, with the reason. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { interruption, LONGEST_TIMER_MS, pause } from "../base/async.ts";
 import { errorMessage } from "../base/user-error.ts";
-import type { Finished } from "../engine/engine.ts";
+import type { LaunchResult } from "../engine/engine.ts";
 import type { LiveEvent } from "../runtime/host.ts";
 import type { RunControls } from "../runtime/runner.ts";
 
@@ -21,7 +21,7 @@ export class BackgroundRuns {
   /** Gives the run's id once one of `accepted` is in the journal. What `work` throws before that is thrown here. */
   begin(
     accepted: readonly LiveEvent["type"][],
-    work: (controls: RunControls) => Promise<Finished>,
+    work: (controls: RunControls) => Promise<LaunchResult>,
   ): Promise<string> {
     return new Promise((resolve, reject) => {
       let runId: string | undefined;

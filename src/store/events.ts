@@ -39,7 +39,7 @@ export type Trigger = (typeof TRIGGERS)[number];
 export type StepStatus = Exclude<RunStatus, "queued"> | "skipped" | "retrying";
 export type SealedValues = Readonly<Record<string, SealedValue>>;
 
-/** A run is the sequence of these. They are a stored format: changing one needs a migration. */
+/** A run is the sequence of these. They are a stored format: a new field is optional, and a new event needs a new format. */
 export type RunEvent =
   | RunStarted
   | {

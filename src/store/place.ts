@@ -16,7 +16,7 @@ export interface RunPlace {
   readonly workingDir: string;
   /** Set on a worker, or away from where the run began: what stands for the folder of the DAG's file. */
   readonly freshFolder?: string;
-  /** Keeps its processes apart from those that others start for the same top-level run. */
+  /** Names the worker process that ran it, so that a stop there spares what other workers started for the same tree. */
   readonly carrier?: string;
 }
 

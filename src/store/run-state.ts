@@ -31,8 +31,8 @@ export interface StepState {
   children: Map<string, string>;
   /** The next attempt continues the last one. */
   reopened: boolean;
-  /** Set when it went on within this attempt of the run: the runs beneath it that it went on for. */
-  wokenFor?: readonly string[];
+  /** Set when a decision resumed it while its run was still going: the runs beneath it that were decided. */
+  resumedForRunIds?: readonly string[];
   /** It is between two attempts or repeats, and the next will have children and a conversation of its own. */
   startsAfresh?: boolean;
   /** How much of `retry_policy` the current execution has used, and how much of `repeat_policy` the step has. */
@@ -172,7 +172,7 @@ export class RunState {
         this.resumedBy = entry.cause;
         if (entry.automatic) this.automaticRetries++;
         this.attemptStartedAt = entry.at;
-        if (!entry.takeover) for (const step of this.steps.values()) step.wokenFor = undefined;
+        if (!entry.takeover) for (const step of this.steps.values()) step.resumedForRunIds = undefined;
         for (const name of entry.reopened)
           this.#reopen(name, entry.cause === "answer" ? "everything" : "children");
         for (const step of entry.reopened.map((name) => this.step(name))) {
@@ -220,7 +220,7 @@ export class RunState {
         break;
       case "step.woken":
         this.#reopen(entry.step, "everything");
-        this.step(entry.step).wokenFor = entry.answered;
+        this.step(entry.step).resumedForRunIds = entry.answered;
         break;
       case "child.started":
         this.step(entry.step).childRunIds.add(entry.childRunId);
@@ -271,7 +271,7 @@ export class RunState {
     step.inputs = undefined;
     step.reopened = keeping !== "nothing";
     if (keeping === "nothing") [step.children, step.conversation] = [new Map(), []];
-    if (keeping !== "everything") [step.retries, step.repeats, step.wokenFor] = [0, 0, undefined];
+    if (keeping !== "everything") [step.retries, step.repeats, step.resumedForRunIds] = [0, 0, undefined];
   }
 
   #call({ step: name, callId, goesOn }: Extract<Entry, { type: "step.called" }>): void {

@@ -25,14 +25,21 @@ export async function dagTool(
     asks: asTool.approval ? "consent" : undefined,
     readOnly: asTool.readOnly,
     maxResultBytes: asTool.maxResultBytes,
-    async call({ callId, texts, signal }) {
+    async call({ callId, argumentTexts: texts, signal }) {
       const params = {
         entries: [...texts].map(([name, text]) => ({ name, value: outside(text) })),
         declaredOnly: true,
       };
       try {
         const repeats = asTool.idempotent ? "if_lost" : "never";
-        const child = await runChild({ loaded, params, trigger: "tool", callId, key: callId, repeats });
+        const child = await runChild({
+          loaded,
+          params,
+          trigger: "tool",
+          callId,
+          key: callId,
+          rerunPolicy: repeats,
+        });
         if (child.record.status === "waiting") return WAITING;
         return child.record.error === LOST_RUN_ERROR
           ? cutOffOutcome(name)
@@ -67,7 +74,8 @@ async function toolOutcome(child: ChildRun, stopped: boolean): Promise<ToolOutco
   const told = [...(isPartial ? Object.values(run.outputs) : []), step ? stderrTail(step) : ""];
   return {
     status: isPartial ? "succeeded" : "failed",
-    result: repeats(stdout, told) ? withoutStdout : worded(stdout),
+    result: isAlreadyShown(stdout, told) ? withoutStdout : worded(stdout),
+    // Older recordings hold a failure without its stdout, and must still replay.
     formerResult: () => withoutStdout,
   };
 }
@@ -82,7 +90,7 @@ function stderrTail({ stderrFile }: StepRecord): string {
 }
 
 /** Whether one of `texts` ends in the lines of `tail`, as when both streams share a log. */
-function repeats(tail: string, texts: readonly string[]): boolean {
+function isAlreadyShown(tail: string, texts: readonly string[]): boolean {
   const ending = tail.startsWith("…") ? tail.slice(1) : `\n${tail}`;
   return texts.some((text) => `\n${text}`.endsWith(ending));
 }

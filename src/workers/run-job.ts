@@ -140,7 +140,7 @@ async function retain(
   loaded: LoadedDag,
   controls: RunControls,
 ): Promise<void> {
-  if (state.started.parentRunId === undefined) await launcher.retain(state, loaded, controls);
+  if (state.started.parentRunId === undefined) await launcher.pruneOldRuns(state, loaded, controls);
 }
 
 function keptKilling(workers: number): string {

@@ -16,6 +16,6 @@ test("null is kept where the schema allows it, and otherwise leaves its argument
   });
   expect(checked).toEqual({
     arguments: { owner: null, due: null },
-    texts: new Map(Object.entries({ owner: "null", due: "null" })),
+    argumentTexts: new Map(Object.entries({ owner: "null", due: "null" })),
   });
 });

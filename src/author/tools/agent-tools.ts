@@ -94,7 +94,7 @@ export class AgentTools {
     const askUser: Tool = {
       definition: ASK_USER,
       prepare: async () => (this.#attendance.attended ? { asks: "reply" } : NOBODY_TO_ASK),
-      call: async ({ reply = "" }) => ({ status: "succeeded", result: reply }),
+      call: async ({ decisionText: reply = "" }) => ({ status: "succeeded", result: reply }),
     };
     const ofDags = await Promise.all(own.map((loaded) => this.#ofDag(loaded)));
     return [...AUTHOR_TOOLS.map((tool) => this.#builtIn(tool)), askUser, ...ofDags];

@@ -18,7 +18,7 @@ export interface ToolDeps {
   readonly budgets: readonly Budget[];
 }
 
-export type AuthorToolRequest = Pick<ToolRequest, "callId" | "arguments" | "texts" | "signal">;
+export type AuthorToolRequest = Pick<ToolRequest, "callId" | "arguments" | "argumentTexts" | "signal">;
 
 /** Plain text is a success. */
 export type AuthorToolResult = string | Awaited<ReturnType<Tool["call"]>>;

@@ -31,7 +31,7 @@ export const VALIDATE_TOOL: AuthorTool = {
     "name?": DAG_NAME,
     "content?": "A draft's YAML, to check in place of a file",
   }),
-  async plan({ texts }, { workspace }) {
+  async plan({ argumentTexts: texts }, { workspace }) {
     const [name, content] = [texts.get("name"), texts.get("content")];
     const check = (path: string, text?: string): AuthorToolResult => {
       const { file, diagnostics } = new Validator(workspace.services.engine.library, []).check(path, text);
@@ -56,7 +56,7 @@ export const DRY_RUN_TOOL: AuthorTool = {
     },
   ),
   async plan(request, { workspace }) {
-    const path = workspace.dagFile(request.texts.get("name") ?? "");
+    const path = workspace.dagFile(request.argumentTexts.get("name") ?? "");
     return {
       permission: permissionToRead(await workspace.access.resolve(path)),
       dag: workspace.dagName(path),
@@ -79,7 +79,7 @@ export function openDag({ services, mask }: Workspace, path: string): LoadedDag 
 }
 
 /** The model chose the names and the values, so both are outside text. */
-export function paramsOf({ texts }: AuthorToolRequest): GivenParams {
+export function paramsOf({ argumentTexts: texts }: AuthorToolRequest): GivenParams {
   const members = jsonMembers(texts.get("params") ?? "{}");
   return {
     entries: [...members].map(([name, text]) => ({ name, value: outside(text) })),

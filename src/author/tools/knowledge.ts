@@ -34,7 +34,7 @@ export const SCHEMA_TOOL: AuthorTool = {
   definition: define("schema", "Gives the JSON Schema of a field or an action. With no path, lists them.", {
     "path?": "Such as steps, steps.retry_policy or http.request",
   }),
-  plan: async ({ texts }) => ({
+  plan: async ({ argumentTexts: texts }) => ({
     run() {
       const path = texts.get("path") ?? "";
       // The whole schema is several times what a result may hold.
@@ -53,7 +53,7 @@ export const EXAMPLE_TOOL: AuthorTool = {
   definition: define("example", "Gives an example workflow. With no name, lists them.", {
     "name?": "From the list",
   }),
-  plan: async ({ texts }) => ({
+  plan: async ({ argumentTexts: texts }) => ({
     run() {
       const folder = shipped("dags");
       const examples = new Map(dagFilesIn(folder).map((path) => [nameIn(folder, path), path]));
@@ -74,7 +74,7 @@ export const EXAMPLE_TOOL: AuthorTool = {
 
 export const USE_SKILL_TOOL: AuthorTool = {
   definition: define("use_skill", "Loads a skill's instructions.", { name: "One of the listed skills" }),
-  async plan({ texts }, { workspace }) {
+  async plan({ argumentTexts: texts }, { workspace }) {
     const skills = await findSkills(workspace);
     const skill = skills.find(({ name }) => name === texts.get("name"));
     if (!skill) {
@@ -102,7 +102,7 @@ export const REMEMBER_TOOL: AuthorTool = {
       "dag?": "The DAG that it is about. Leave it out for a note about all work",
     },
   ),
-  async plan({ texts }, { workspace }) {
+  async plan({ argumentTexts: texts }, { workspace }) {
     const { memory, mask } = workspace;
     const written = texts.get("dag");
     const dag = written ? notedName(workspace, written) : undefined;

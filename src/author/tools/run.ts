@@ -31,7 +31,7 @@ export const RUN_DAG_TOOL: AuthorTool = {
   ),
   async plan(request, deps) {
     const { workspace } = deps;
-    const path = workspace.dagFile(request.texts.get("name") ?? "");
+    const path = workspace.dagFile(request.argumentTexts.get("name") ?? "");
     const resolved = await workspace.access.resolve(path);
     if (resolved.guard === "keys")
       throw new UserError(`${path} may hold keys, so it is not run from a chat.`);
@@ -69,7 +69,7 @@ export const RUN_STATUS_TOOL: AuthorTool = {
     "name?": "Show this DAG's latest run",
     "run_id?": "Show this run. With neither, the latest run of any DAG is shown",
   }),
-  async plan({ texts }, { workspace }) {
+  async plan({ argumentTexts: texts }, { workspace }) {
     const { history } = workspace.services.engine;
     const [name, runId] = [texts.get("name") || undefined, texts.get("run_id") || undefined];
     const [state] = runId === undefined ? await workspace.runs(1, name) : [await history.state(runId)];
@@ -89,7 +89,7 @@ async function runAsChild(
 ): Promise<AuthorToolResult> {
   const { callId, signal } = request;
   const child = { loaded, params: paramsOf(request), callId, key: callId, budgets };
-  const { record } = await context.runChild({ ...child, trigger: "tool", repeats: "never" });
+  const { record } = await context.runChild({ ...child, trigger: "tool", rerunPolicy: "never" });
   if (record.status === "waiting") return WAITING;
   if (record.error === LOST_RUN_ERROR) return cutOffOutcome(`Run ${record.runId} of ${record.dag}`);
   const result = await reportRun(record, workspace.services.engine.history);

@@ -11,7 +11,7 @@ export const SHELL_TOOL: AuthorTool = {
     `Runs a command in the working folder, with no input, for ${TIME_LIMIT_SEC} seconds at most. Whatever it starts ends with it.`,
     { command: { type: "string", minLength: 1, description: "A shell command" } },
   ),
-  async plan({ texts, signal }, deps) {
+  async plan({ argumentTexts: texts, signal }, deps) {
     const command = texts.get("command") ?? "";
     return {
       permission: { title: "Run this command?", command, grant: { key: "shell", label: "shell commands" } },

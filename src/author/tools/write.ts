@@ -37,7 +37,7 @@ export const WRITE_DAG_TOOL: AuthorTool = {
     },
   ),
   plan: (request, deps) =>
-    planSave(request, deps, () => (request.texts.get("content") ?? "").replace(/\n?$/, "\n")),
+    planSave(request, deps, () => (request.argumentTexts.get("content") ?? "").replace(/\n?$/, "\n")),
   resume: resumeSave,
 };
 
@@ -59,11 +59,11 @@ export const EDIT_DAG_TOOL: AuthorTool = {
     planSave(request, deps, (before) => {
       if (before === undefined)
         throw new UserError("There is no such DAG. See list_dags, or create it with write_dag.");
-      const old = request.texts.get("old_text") ?? "";
+      const old = request.argumentTexts.get("old_text") ?? "";
       // Counted in the text as the model sees it too, or an edit could test guesses at a secret.
       const counts = [deps.workspace.mask(before), before].map((text) => text.split(old).length - 1);
       const count = counts.find((found) => found !== 1);
-      if (count === undefined) return before.replace(old, () => request.texts.get("new_text") ?? "");
+      if (count === undefined) return before.replace(old, () => request.argumentTexts.get("new_text") ?? "");
       throw new UserError(
         count === 0
           ? "old_text is not in the file. Read the file, and copy the text exactly, with its indentation."
@@ -74,7 +74,7 @@ export const EDIT_DAG_TOOL: AuthorTool = {
 };
 
 async function planSave(
-  { callId, texts }: AuthorToolRequest,
+  { callId, argumentTexts: texts }: AuthorToolRequest,
   { workspace, context, log }: ToolDeps,
   rewrite: (before: string | undefined) => string,
 ): Promise<CallPlan> {

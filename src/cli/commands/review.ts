@@ -244,7 +244,10 @@ export function addExportCommand(program: Command): void {
     .action(
       (dag: string | undefined, { runId, output }: { runId?: string; output?: string }, command: Command) =>
         withEngine(settingsOf(command), async (engine) => {
-          const recording = await engine.record(await engine.history.select({ dag, runId }), process.cwd());
+          const recording = await engine.exportRecording(
+            await engine.history.select({ dag, runId }),
+            process.cwd(),
+          );
           if (output === undefined) return printJson(recording);
           try {
             mkdirSync(dirname(output), { recursive: true });
@@ -304,7 +307,8 @@ async function recordingOf(
     throw new UserError(
       'Give either a file that export wrote or --run-id. List the runs with "dagwright history".',
     );
-  if (file === undefined) return engine.record(await engine.history.select({ runId }), process.cwd());
+  if (file === undefined)
+    return engine.exportRecording(await engine.history.select({ runId }), process.cwd());
   return (await import("../../replay/recording.ts")).readRecording(file);
 }
 

@@ -20,7 +20,7 @@ const MERGED_BY_KEY = new Set([
   ...["defaults", "actions", "harnesses", "as_tool", "run_config", "artifacts", "llm"],
 ]);
 const RETENTION_KEYS = ["hist_retention_days", "hist_retention_runs"];
-const PROVIDERS = ["env", "file"];
+const SECRET_PROVIDERS = ["env", "file"];
 const UNSUPPORTED_PROVIDER = /^(vault|kubernetes|aws|gcp|azure|alibaba)\b/;
 const REMEDY = 'Use the provider "env" or "file".';
 /** These only hold settings for step types that are themselves refused, so they change nothing in a run. */
@@ -199,10 +199,10 @@ function buildSecrets({ root, report, refuseAtRun }: BuildContext): SecretSource
       report.error(secret.location, `The secret "${name}" needs "provider" and "key". ${REMEDY}`);
     else if (UNSUPPORTED_PROVIDER.test(provider))
       refuseAtRun(`the ${provider} secret provider`, location, REMEDY);
-    else if (!PROVIDERS.includes(provider))
+    else if (!SECRET_PROVIDERS.includes(provider))
       report.error(
         location,
-        `Unknown secret provider "${provider}".${report.suggest(provider, PROVIDERS) || ` ${REMEDY}`}`,
+        `Unknown secret provider "${provider}".${report.suggest(provider, SECRET_PROVIDERS) || ` ${REMEDY}`}`,
       );
     return { name, provider, key: secret.text("key") ?? "" };
   });

@@ -24,7 +24,7 @@ export function anthropicAdapter(target: ModelTarget): Adapter {
   };
 }
 
-/** Azure and Bedrock serve the Messages API as Anthropic does, but for the credentials, which the transport adds. */
+/** Azure and Bedrock serve the Messages API as Anthropic does, but for the credentials, which connection.ts adds. */
 async function anthropicClient(
   endpoint: Endpoint,
   connection: SdkConnection,

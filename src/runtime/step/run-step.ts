@@ -36,7 +36,8 @@ async function attemptUntilDone(job: StepJob): Promise<LastAttempt> {
   let plan = await planAttempt(job);
   // A step that only waited for a child run has passed its preconditions already.
   const own = run.journal.state.step(step.name);
-  const continuing = own.reopened && (own.wokenFor !== undefined || run.journal.state.resumedBy === "answer");
+  const continuing =
+    own.reopened && (own.resumedForRunIds !== undefined || run.journal.state.resumedBy === "answer");
   const unmet = continuing ? undefined : await plan.evaluator.firstUnmet(step.preconditions, plan.scope);
   if (unmet !== undefined)
     return { result: { status: "skipped", error: `a precondition was not met: ${unmet}` } };

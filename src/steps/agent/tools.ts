@@ -78,7 +78,10 @@ const ASK_USER: Tool = {
     },
   },
   asks: "reply",
-  call: async ({ reply }) => ({ status: "succeeded", result: reply || "The person's reply is empty." }),
+  call: async ({ decisionText: reply }) => ({
+    status: "succeeded",
+    result: reply || "The person's reply is empty.",
+  }),
 };
 
 /** A tool for each step of an agent DAG, under a name that is not `taken`. */
@@ -102,7 +105,7 @@ async function stepTools(
       definition: toolDefinition({ name, description }, await openParams(step, child)),
       asks: child?.dag.asTool.approval ? "consent" : undefined,
       maxResultBytes: MAX_RESULT_BYTES,
-      async call({ callId, cutOff, texts }) {
+      async call({ callId, begunEarlier: cutOff, argumentTexts: texts }) {
         if (progress.runsOf(name) >= MOST_RUNS) {
           const result = `${name} has run ${MOST_RUNS} times, which is the limit. Find another way, or close the task as failed.`;
           return { status: "invalid", result };

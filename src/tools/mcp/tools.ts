@@ -91,7 +91,7 @@ function mcpTool(
     readOnly,
     maxResultBytes: server.maxResultBytes,
     async call(request) {
-      if (request.cutOff) return cutOffOutcome(name);
+      if (request.begunEarlier) return cutOffOutcome(name);
       const rounded = roundedArgument(request);
       if (rounded === undefined) return connection.call(listed.name, request.arguments, name, request.signal);
       return {
@@ -103,7 +103,7 @@ function mcpTool(
 }
 
 /** The arguments are sent as parsed, so a long integer would reach the server as a different one. */
-function roundedArgument({ arguments: given, texts }: ToolRequest): string | undefined {
+function roundedArgument({ arguments: given, argumentTexts: texts }: ToolRequest): string | undefined {
   return [...texts].find(([name, text]) => {
     if (typeof given[name] === "string") return false;
     const sent = JSON.stringify(given[name]);

@@ -143,6 +143,7 @@ class Binder {
   }
 }
 
+/** The code that escapes values takes whatever is not PostgreSQL for SQLite. A third dialect needs a branch at each use. */
 export type SqlDialect = "postgres" | "sqlite";
 
 export interface Token {
