@@ -35,7 +35,10 @@ export function withFittedTools(model: Model, target: ModelTarget): Model {
     for (;;) {
       const offered = yield* offer(request.tools);
       const tools = [...offered.values()].map(({ definition }) => definition);
-      const messages = request.messages.map((message) => fitter.message(message, offered));
+      const messages =
+        fitter.dialect === "portable"
+          ? request.messages
+          : request.messages.map((message) => fitter.message(message, offered));
       try {
         for await (const event of model.stream({ ...request, tools, messages })) {
           if (event.type !== "reply") yield event;
@@ -82,7 +85,7 @@ class Fitter {
   }
 
   message(message: Message, tools: ReadonlyMap<string, FittedTool>): Message {
-    if (this.dialect === "portable" || message.role !== "assistant") return message;
+    if (message.role !== "assistant") return message;
     const known = this.#messages.get(message);
     if (known) return known;
     const sent = translated(message, tools, "toWire");

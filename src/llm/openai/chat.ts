@@ -35,7 +35,9 @@ const serialised = new WeakMap<object, string>();
 
 /** The whole history is sent with every request, so each message is serialised only once. */
 function serialise(message: object): string {
-  const text = serialised.get(message) ?? JSON.stringify(message);
+  const known = serialised.get(message);
+  if (known !== undefined) return known;
+  const text = JSON.stringify(message);
   serialised.set(message, text);
   return text;
 }
@@ -115,8 +117,11 @@ const converted = new WeakMap<Turn, WireMessage[]>();
 function chatMessages({ system, turns }: Prompt, target: ModelTarget): WireMessage[] {
   const messages: WireMessage[] = system ? [{ role: "system", content: system }] : [];
   for (const turn of turns) {
-    const ofTurn = converted.get(turn) ?? messagesOf(turn, target);
-    converted.set(turn, ofTurn);
+    let ofTurn = converted.get(turn);
+    if (!ofTurn) {
+      ofTurn = messagesOf(turn, target);
+      converted.set(turn, ofTurn);
+    }
     for (const message of ofTurn) append(messages, message);
   }
   return messages;
