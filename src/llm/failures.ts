@@ -33,7 +33,7 @@ const NO_ROOM_LEFT = /max_tokens must be at least 1, got -/;
 const ANOTHER_LIMIT =
   /deadline|timed? ?out|took too long|rate.?limit|per (second|min|hour|day)|quota|please wait|overload|busy|concurren|queue|too many requests|retries|^(?!.*(context|prompt|input)).*(max_(output_|completion_|new_)?tokens|maxOutputTokens|budget_tokens)/is;
 const ANOTHER_FIELD =
-  /^(?!.*(context|tokens)).*\b((tools?|functions?)(\[|\.\d)|(description|call_id|name|schema|image|header|temperature|top_p)s?\b)/is;
+  /^(?!.*(context|tokens)).*\b((tools?|functions?)(\[|\.\d)|(description|call_id|name|schema|image|header|temperature|top_p|allowed field|allowed param(eter)?|stream_option)s?\b)/is;
 const WAIT_UNITS: readonly (readonly [RegExp, number])[] = [
   [/^(ms|milli)/i, 1],
   [/^s/i, 1000],

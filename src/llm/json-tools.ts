@@ -134,10 +134,23 @@ function withEscapedLines(json: string): string {
 function brokenParts(text: string, { stopReason }: RawReply): AssistantPart[] | undefined {
   const [, name, rest] = /^\{\s*"tool"\s*:\s*"([^"]+)"(?:\s*,\s*"arguments"\s*:\s*(.*))?/s.exec(text) ?? [];
   if (name !== undefined && !leadingJson(text)) return [toolCall(undefined, name, rest ?? text)];
-  if (stopReason !== "max_tokens") return undefined;
+  if (stopReason !== "max_tokens") return answerWithBareQuotes(text);
   const begun = /^\{\s*"answer"\s*:\s*("(?:[^"\\]|\\u[\da-f]{4}|\\[^u])*)/i.exec(text)?.[1];
   const answer = begun === undefined ? undefined : tryParseJson(`${begun}"`);
   return answer === undefined ? undefined : [{ type: "text", text: jsonToText(answer) }];
+}
+
+/** As in `{"answer": "He said "hi""}`, from a server that does not hold the model to the schema. */
+function answerWithBareQuotes(text: string): AssistantPart[] | undefined {
+  const inner = /^\{\s*"answer"\s*:\s*"(.*)"\s*\}$/s.exec(text)?.[1];
+  // What looks like another key leaves it unclear where the answer ends.
+  if (inner === undefined || /"\s*:/.test(inner)) return undefined;
+  const answer = tryParseJson(`"${inner.replace(/\\.|["\n\r\t]/gs, escapedIfBare)}"`);
+  return typeof answer === "string" ? [{ type: "text", text: answer }] : undefined;
+}
+
+function escapedIfBare(match: string): string {
+  return match.startsWith("\\") ? match : JSON.stringify(match).slice(1, -1);
 }
 
 const asText = new WeakMap<AssistantTurn, Turn[]>();

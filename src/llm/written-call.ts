@@ -127,7 +127,7 @@ function isExcused(
 /** The name comes straight after the marker, or inside the JSON or the tags that do. */
 function followsMarker(text: string, { name }: ToolDefinition): boolean {
   const named = new RegExp(
-    `^\\s*["']?(functions\\.)?${name}(?![\\w-])|^\\s*([{[<]|print\\()[^]*?["'>=[.(]${name}["'<>(]`,
+    `^\\s*["']?(functions\\.|call:)?${name}(?![\\w-])|^\\s*([{[<]|print\\()[^]*?["'>=[.(]${name}["'<>(]`,
   );
   return [...text.matchAll(MARKER)].some(({ index, 0: marker }) =>
     named.test(text.slice(index + marker.length)),

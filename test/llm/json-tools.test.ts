@@ -74,6 +74,8 @@ test.each([
   [{ text: '{"answer": "Two\nlines"}' }, ["Two\nlines"]],
   [{ text: '{"answer": "Cut \\"sho\\', stop: "max_tokens" }, ['Cut "sho']],
   [{ text: 'Plain "words\nalone' }, ['Plain "words\nalone']],
+  [{ text: '{"answer":"He said "hi" and \\"bye\\""}' }, ['He said "hi" and "bye"']],
+  [{ text: '{"answer": "a", "port": "80"}' }, ['{"answer": "a", "port": "80"}']],
   [{ text: '{"name": "Ada"}' }, ['{"name": "Ada"}']],
   [{ text: '{"answer": ""}' }, []],
   [{ text: '{"tool": "add", "arguments": {"a": 1}, "answer": ""}' }, ['add {"a": 1}']],

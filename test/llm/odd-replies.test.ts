@@ -159,6 +159,7 @@ describe("a call written as text", () => {
     "{'name': 'add', 'arguments': {'a': 1}}",
     'Sure.<tool_call>\n{"name": "add", "arguments": {}}\n</tool_call>',
     "<tool_call>add\n<arg_key>a</arg_key>",
+    "<|tool_call>call:add{a:1}<tool_call|>",
     "<function=add><parameter=a>1</parameter></function>",
     '<invoke name="add">',
     '[TOOL_CALLS]add[ARGS]{"a": 1}',
@@ -255,6 +256,7 @@ describe("an overflow", () => {
     "Invalid 'tools[0].function.description': string too long.",
     "Invalid 'input[2].call_id': string too long.",
     "temperature must be less than 2 in this request",
+    "Request contains more than the allowed fields: seed",
   ])("is not %j", async (error) => {
     serve({ status: 400, error });
     expect((await failureOf(LOCAL)).kind).toBe("invalid_request");
