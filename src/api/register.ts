@@ -8,7 +8,7 @@ import { errorMessage, UserError } from "../base/user-error.ts";
 import { cutOffOutcome, type Tool } from "../conversation/tool.ts";
 import { type Schema, text } from "../dag/fields/define.ts";
 import type { Execution, OutputSink, StepContext } from "../runtime/executor.ts";
-import type { StepType } from "../steps/step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../steps/step-type.ts";
 import { toolName } from "../tools/definition.ts";
 import { expandJson } from "../values/expand.ts";
 import { checkOptions, type Kinds } from "./check-options.ts";
@@ -36,14 +36,7 @@ export function customStepType<Options>(action: string, executor: Executor<Optio
   const schema = JSON.parse(JSON.stringify(executor.optionsSchema ?? {})) as JsonObject;
   return {
     action,
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     description: executor.description ?? "Registered by the program that runs this DAG.",
     options: writtenOptions(schema),
     loadExecutor: async () => (context) => execute(executor, schema, context),

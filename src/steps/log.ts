@@ -1,18 +1,11 @@
 import { record, text } from "../dag/fields/define.ts";
 import type { Execution, StepContext } from "../runtime/executor.ts";
 import { expand } from "../values/expand.ts";
-import type { StepType } from "./step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "./step-type.ts";
 
 export const LOG_WRITE: StepType = {
   action: "log.write",
-  traits: {
-    kind: "other",
-    runsOn: ["local"],
-    interprets: {},
-    prints: "other",
-    outputs: "any",
-    resumable: false,
-  },
+  traits: PLAIN_LOCAL_TRAITS,
   loadExecutor: async () => writeLog,
   description: "Prints a message.",
   options: record("What to print.", { message: text("The text. A line break is added if it has none.") }, [

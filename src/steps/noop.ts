@@ -1,18 +1,11 @@
 import { record } from "../dag/fields/define.ts";
 import type { OldStep } from "../dag/step-type.ts";
 import { Mapping } from "../dag/yaml/node.ts";
-import type { StepType } from "./step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "./step-type.ts";
 
 export const NOOP: StepType = {
   action: "noop",
-  traits: {
-    kind: "other",
-    runsOn: ["local"],
-    interprets: {},
-    prints: "other",
-    outputs: "any",
-    resumable: false,
-  },
+  traits: PLAIN_LOCAL_TRAITS,
   loadExecutor: async () => async () => ({}),
   description: "Does nothing. It joins branches, publishes an `output`, or waits for an `approval`.",
   options: record("It has no options.", {}),

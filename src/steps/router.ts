@@ -2,18 +2,11 @@ import { linePattern } from "../base/line-pattern.ts";
 import { checkRegex, dictionary, oneOrMany, record, text } from "../dag/fields/define.ts";
 import type { Execution, StepContext } from "../runtime/executor.ts";
 import { expand } from "../values/expand.ts";
-import type { StepType } from "./step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "./step-type.ts";
 
 export const ROUTER: StepType = {
   action: "router.route",
-  traits: {
-    kind: "other",
-    runsOn: ["local"],
-    interprets: {},
-    prints: "other",
-    outputs: "any",
-    resumable: false,
-  },
+  traits: PLAIN_LOCAL_TRAITS,
   loadExecutor: async () => runRouter,
   description: "Runs the steps of every route that matches a value, and skips the others.",
   options: record(

@@ -1,7 +1,7 @@
 import { count, type Fields, flag, oneOrMany, settings, text } from "../../dag/fields/define.ts";
 import { takeSingleCommand } from "../../dag/step-options.ts";
 import type { StepCheckContext } from "../../dag/step-type.ts";
-import type { StepType } from "../step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../step-type.ts";
 import { formatNamed, formatOfFile, isSupported, unsupportedFormatMessage } from "./formats.ts";
 
 const OPTIONS: Fields = {
@@ -29,14 +29,7 @@ type Verb = "create" | "extract" | "list";
 function archiveType(verb: Verb, description: string, required: readonly string[]): StepType {
   return {
     action: `archive.${verb}`,
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     loadExecutor: async () => (await import("./executor.ts")).ARCHIVE_EXECUTORS[verb],
     check: (context) => warnOfFormat(context, verb === "create" ? "destination" : "source"),
     description,

@@ -11,7 +11,7 @@ import {
 import { exactlyOne } from "../../dag/step-options.ts";
 import type { StepCheckContext } from "../../dag/step-type.ts";
 import { keepDigits } from "../inline-data.ts";
-import type { StepType } from "../step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../step-type.ts";
 import { FORMATS } from "./job.ts";
 
 const FIELDS: Fields = {
@@ -42,14 +42,7 @@ const loadExecutor: StepType["loadExecutor"] = async () => (await import("./exec
 export const DATA_TYPES: readonly StepType[] = [
   {
     action: "data.convert",
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     description: "Converts data from one format to another.",
     options: settings("The data and the formats.", FIELDS, ["from", "to"]),
     check: checkInput,
@@ -57,14 +50,7 @@ export const DATA_TYPES: readonly StepType[] = [
   },
   {
     action: "data.pick",
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     description: "Prints one part of some data.",
     options: settings(
       "The data and the part.",

@@ -1,16 +1,9 @@
 import { flag, formerly, oneOrMany, settings, text, textByName } from "../../dag/fields/define.ts";
-import type { StepType } from "../step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../step-type.ts";
 
 export const MAIL_SEND: StepType = {
   action: "mail.send",
-  traits: {
-    kind: "other",
-    runsOn: ["local"],
-    interprets: {},
-    prints: "other",
-    outputs: "any",
-    resumable: false,
-  },
+  traits: PLAIN_LOCAL_TRAITS,
   loadExecutor: async () => (await import("./executor.ts")).sendMail,
   description: "Sends mail through the DAG's `smtp` server.",
   options: settings(

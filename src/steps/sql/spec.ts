@@ -12,7 +12,7 @@ import {
   TEXT,
   text,
 } from "../../dag/fields/define.ts";
-import type { StepType } from "../step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../step-type.ts";
 
 const CONNECTION: Fields = {
   timeout: amount(
@@ -109,14 +109,7 @@ function engineTypes(
     },
     {
       action: `${engine}.import`,
-      traits: {
-        kind: "other",
-        runsOn: ["local"],
-        interprets: {},
-        prints: "other",
-        outputs: "any",
-        resumable: false,
-      },
+      traits: PLAIN_LOCAL_TRAITS,
       description: `Loads a CSV, TSV or JSONL file into a ${product} table.`,
       options: settings("The import and the database.", { ...connection, import: IMPORT }, ["dsn", "import"]),
       loadExecutor,

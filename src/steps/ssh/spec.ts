@@ -1,7 +1,7 @@
 import { choice, settings, text, textOrList } from "../../dag/fields/define.ts";
 import { SSH_CONNECTION } from "../../dag/fields/integrations.ts";
 import type { StepCheckContext } from "../../dag/step-type.ts";
-import type { StepType } from "../step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../step-type.ts";
 
 const SSH_RUN: StepType = {
   action: "ssh.run",
@@ -31,14 +31,7 @@ const SSH_RUN: StepType = {
 function transfer(direction: "upload" | "download", description: string): StepType {
   return {
     action: `sftp.${direction}`,
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     loadExecutor: async () =>
       (await import("./sftp.ts"))[direction === "upload" ? "sftpUpload" : "sftpDownload"],
     description,

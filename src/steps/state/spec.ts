@@ -8,7 +8,7 @@ import {
   settings,
   text,
 } from "../../dag/fields/define.ts";
-import type { StepType } from "../step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../step-type.ts";
 
 const KEY = text("The entry's key.");
 const VALUE = keepingSpelling(anything("Any JSON value, up to 1 MiB."));
@@ -19,14 +19,7 @@ type Verb = "get" | "set" | "delete" | "list" | "diff";
 function stateType(verb: Verb, description: string, fields: Fields, required: readonly string[]): StepType {
   return {
     action: `state.${verb}`,
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     loadExecutor: async () => (await import("./executor.ts")).STATE_EXECUTORS[verb],
     description,
     options: settings(

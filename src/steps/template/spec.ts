@@ -6,18 +6,11 @@ import { checkFunctions } from "../../template/render.ts";
 import { TemplateError } from "../../template/template.ts";
 import { wholeReference } from "../../values/references.ts";
 import { keepDigits } from "../inline-data.ts";
-import type { StepType } from "../step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../step-type.ts";
 
 export const TEMPLATE_RENDER: StepType = {
   action: "template.render",
-  traits: {
-    kind: "other",
-    runsOn: ["local"],
-    interprets: {},
-    prints: "other",
-    outputs: "any",
-    resumable: false,
-  },
+  traits: PLAIN_LOCAL_TRAITS,
   loadExecutor: async () => (await import("./executor.ts")).renderStep,
   description: "Renders a Go text template.",
   options: record("The template and its data.", {

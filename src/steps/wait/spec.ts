@@ -8,49 +8,28 @@ import {
   textByName,
   timestamp,
 } from "../../dag/fields/define.ts";
-import type { StepType } from "../step-type.ts";
+import { PLAIN_LOCAL_TRAITS, type StepType } from "../step-type.ts";
 
 const POLL_INTERVAL = duration("The time between looks.", "1s");
 
 export const WAIT_TYPES: readonly StepType[] = [
   {
     action: "wait.duration",
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     loadExecutor: async () => (await import("./executor.ts")).waitDuration,
     description: "Waits for a length of time.",
     options: settings("How long.", { duration: duration("The time to wait.") }, ["duration"]),
   },
   {
     action: "wait.until",
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     loadExecutor: async () => (await import("./executor.ts")).waitUntil,
     description: "Waits until a moment.",
     options: settings("Until when.", { until: timestamp("The moment, in RFC 3339.") }, ["until"]),
   },
   {
     action: "wait.file",
-    traits: {
-      kind: "other",
-      runsOn: ["local"],
-      interprets: {},
-      prints: "other",
-      outputs: "any",
-      resumable: false,
-    },
+    traits: PLAIN_LOCAL_TRAITS,
     loadExecutor: async () => (await import("./executor.ts")).waitFile,
     description: "Waits for a file to appear or to go.",
     options: settings(
